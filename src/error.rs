@@ -1,0 +1,71 @@
+//! Errors that say what is wrong, where, and what to do about it.
+
+use std::fmt;
+
+/// Bad input, or a failure of a device or the system.
+#[derive(Clone, Debug)]
+pub struct Error {
+    input: bool,
+    message: String,
+    place: Option<String>,
+    help: Option<String>,
+}
+
+pub(crate) type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self { input: true, message: message.into(), place: None, help: None }
+    }
+
+    pub(crate) fn system(message: impl Into<String>) -> Self {
+        Self { input: false, ..Self::input(message) }
+    }
+
+    /// Sets the place, unless a more exact one is known.
+    pub(crate) fn at(mut self, place: impl Into<String>) -> Self {
+        self.place.get_or_insert_with(|| place.into());
+        self
+    }
+
+    pub(crate) fn help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
+    /// Suggests the known name that is nearest to `name`, if one is near.
+    pub(crate) fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        let name = name.to_lowercase();
+        let distances = known.into_iter().map(|known| (strsim::osa_distance(&name, &known.to_lowercase()), known));
+        match distances.min_by_key(|&(distance, _)| distance) {
+            Some((distance, known)) if distance <= (name.chars().count() + 1) / 3 => {
+                self.help(format!("did you mean `{known}`?"))
+            }
+            _ => self,
+        }
+    }
+
+    /// Whether the input is at fault, rather than a device or the system.
+    pub fn is_bad_input(&self) -> bool {
+        self.input
+    }
+}
+
+/// The text with its control characters spelt out, so that it cannot drive a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}", printable(&self.message))?;
+        if let Some(place) = &self.place {
+            write!(out, "\n  --> {}", printable(place))?;
+        }
+        if let Some(help) = &self.help {
+            write!(out, "\n  help: {}", printable(help))?;
+        }
+        Ok(())
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,105 @@
+//! Symbolic derivatives. They are right wherever the formula is smooth, and mean nothing elsewhere.
+
+use super::{Binary, Graph, Node, Op};
+use crate::interval::{Function, Interval};
+use std::collections::HashMap;
+
+impl Graph {
+    /// The partial derivatives of `roots` by one parameter.
+    pub fn partials(&mut self, roots: &[Node], parameter: usize) -> Vec<Node> {
+        self.derivatives(roots, |i| if i == parameter { Self::ONE } else { Self::ZERO })
+    }
+
+    /// The derivatives of `roots` along the direction in which parameter `i` changes by `rate(i)`.
+    pub fn derivatives(&mut self, roots: &[Node], rate: impl Fn(usize) -> Node) -> Vec<Node> {
+        let mut rates: HashMap<Node, Node> = HashMap::new();
+        for node in self.needed(roots, |_| false) {
+            let op = self.op(node);
+            let derivative = match op {
+                Op::Parameter(i) => rate(i),
+                _ if op.operands().all(|a| rates[&a] == Self::ZERO) => Self::ZERO,
+                Op::Neg(a) => self.neg(rates[&a]),
+                Op::Apply(function, a) => {
+                    let slope = self.slope(function, a, node);
+                    self.scale(slope, rates[&a])
+                }
+                Op::Binary(binary, a, b) => self.chain_rule(binary, node, (a, rates[&a]), (b, rates[&b])),
+                Op::Constant(_) | Op::Column(_) => Self::ZERO,
+            };
+            rates.insert(node, derivative);
+        }
+        roots.iter().map(|root| rates[root]).collect()
+    }
+
+    /// A product in which zero absorbs.
+    fn scale(&mut self, a: Node, b: Node) -> Node {
+        if a == Self::ZERO || b == Self::ZERO { Self::ZERO } else { self.mul(a, b) }
+    }
+
+    fn chain_rule(&mut self, binary: Binary, value: Node, (a, da): (Node, Node), (b, db): (Node, Node)) -> Node {
+        let (by_a, by_b) = match binary {
+            Binary::Add | Binary::Sub => return self.binary(binary, da, db),
+            Binary::Mul => (b, a),
+            Binary::Div => {
+                let quotient = self.div(value, b);
+                (self.apply(Function::Reciprocal, b), self.neg(quotient))
+            }
+            Binary::Pow => {
+                let (quotient, log) = (self.div(value, a), self.apply(Function::LogOfBase, a));
+                (self.mul(b, quotient), self.mul(value, log))
+            }
+            Binary::Atan2 => {
+                let (aa, bb, minus_a) = (self.power(a, 2), self.power(b, 2), self.neg(a));
+                let norm = self.add(aa, bb);
+                (self.div(b, norm), self.div(minus_a, norm))
+            }
+            // max' = a' (1 + s)/2 + b' (1 - s)/2 with s = sign(a - b); min has the opposite s.
+            Binary::Min | Binary::Max => {
+                let lead = if binary == Binary::Max { self.sub(a, b) } else { self.sub(b, a) };
+                let (sign, two) = (self.apply(Function::Sign, lead), self.integer(2));
+                let (more, less) = (self.add(Self::ONE, sign), self.sub(Self::ONE, sign));
+                (self.div(more, two), self.div(less, two))
+            }
+        };
+        let (left, right) = (self.scale(by_a, da), self.scale(by_b, db));
+        self.add(left, right)
+    }
+
+    /// The derivative of `function` at `x`, where it has the given `value`.
+    fn slope(&mut self, function: Function, x: Node, value: Node) -> Node {
+        use Function::*;
+        let (xx, vv) = (self.power(x, 2), self.power(value, 2));
+        // The slope is `factor*rest` or `1/(factor*rest)`.
+        let (factor, rest, inverse) = match function {
+            Square => (2, x, false),
+            Power(n) => (i128::from(n), self.power(x, n as i32 - 1), false),
+            Reciprocal => (-1, vv, false),
+            Sqrt => (2, value, true),
+            Cbrt => (3, vv, true),
+            Exp | Expm1 => (1, self.apply(Exp, x), false),
+            Log | LogOfBase => (1, x, true),
+            Log1p => (1, self.add(Self::ONE, x), true),
+            Sin => (1, self.apply(Cos, x), false),
+            Cos => (-1, self.apply(Sin, x), false),
+            Tan => (1, self.add(Self::ONE, vv), false),
+            Asin | Acos => {
+                let rest = self.sub(Self::ONE, xx);
+                (if function == Asin { 1 } else { -1 }, self.apply(Sqrt, rest), true)
+            }
+            Atan => (1, self.add(Self::ONE, xx), true),
+            Sinh => (1, self.apply(Cosh, x), false),
+            Cosh => (1, self.apply(Sinh, x), false),
+            Tanh => (1, self.sub(Self::ONE, vv), false),
+            Erf | Erfc => {
+                let (pi, exponent) = (self.named("pi", Interval::PI), self.neg(xx));
+                let (bell, root) = (self.apply(Exp, exponent), self.apply(Sqrt, pi));
+                (if function == Erf { 2 } else { -2 }, self.div(bell, root), false)
+            }
+            Abs => (1, self.apply(Sign, x), false),
+            Sign => return Self::ZERO,
+        };
+        let factor = self.integer(factor);
+        let product = self.mul(factor, rest);
+        if inverse { self.apply(Reciprocal, product) } else { product }
+    }
+}

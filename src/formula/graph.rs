@@ -1,0 +1,317 @@
+//! The shared graph of all formulas of a problem. Equal subformulas are one node.
+//!
+//! Building a node may simplify it, but never changes its value or its domain: `0*x` stays,
+//! since `x` may be undefined, and constants fold only in exact arithmetic.
+
+use super::ParameterSet;
+use crate::interval::decimal::Decimal;
+use crate::interval::{Domain, Function, Interval, Lanes};
+use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub, Signed};
+use std::collections::HashMap;
+
+type Ratio = num_rational::Ratio<i128>;
+
+/// A position in a graph or on a tape. Operands always come before their users.
+pub type Node = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Binary {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    Atan2,
+    Min,
+    Max,
+}
+
+impl Binary {
+    #[inline(always)]
+    pub fn apply<L: Lanes>(self, x: Interval<L>, y: Interval<L>, domain: &mut Domain<L>) -> Interval<L> {
+        match self {
+            Self::Add => x + y,
+            Self::Sub => x - y,
+            Self::Mul => x * y,
+            Self::Div => x.divide(y, domain),
+            Self::Pow => x.pow(y, domain),
+            Self::Atan2 => x.atan2(y, domain),
+            Self::Min => x.minimum(y, domain),
+            Self::Max => x.maximum(y, domain),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Op {
+    Constant(usize),
+    Parameter(usize),
+    Column(usize),
+    Neg(Node),
+    Apply(Function, Node),
+    Binary(Binary, Node, Node),
+}
+
+impl Op {
+    pub fn operands(self) -> impl Iterator<Item = Node> {
+        match self {
+            Self::Neg(a) | Self::Apply(_, a) => [Some(a), None],
+            Self::Binary(_, a, b) => [Some(a), Some(b)],
+            _ => [None, None],
+        }
+        .into_iter()
+        .flatten()
+    }
+
+    pub fn map(self, mut rename: impl FnMut(Node) -> Node) -> Self {
+        match self {
+            Self::Neg(a) => Self::Neg(rename(a)),
+            Self::Apply(function, a) => Self::Apply(function, rename(a)),
+            Self::Binary(binary, a, b) => Self::Binary(binary, rename(a), rename(b)),
+            leaf => leaf,
+        }
+    }
+}
+
+#[derive(Clone)]
+struct Entry {
+    op: Op,
+    parameters: ParameterSet,
+    columns: bool,
+    /// For a constant that is proved to be defined.
+    value: Option<Interval>,
+    exact: Option<Ratio>,
+}
+
+#[derive(Clone)]
+pub struct Graph {
+    entries: Vec<Entry>,
+    by_op: HashMap<Op, Node>,
+    by_ratio: HashMap<Ratio, Node>,
+    by_text: HashMap<String, Node>,
+}
+
+impl Graph {
+    pub const ZERO: Node = 0;
+    pub const ONE: Node = 1;
+
+    pub fn new() -> Self {
+        let (by_op, by_ratio, by_text) = Default::default();
+        let mut graph = Self { entries: Vec::new(), by_op, by_ratio, by_text };
+        graph.integer(0);
+        graph.integer(1);
+        graph
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn op(&self, node: Node) -> Op {
+        self.entries[node].op
+    }
+
+    pub fn parameters(&self, node: Node) -> ParameterSet {
+        self.entries[node].parameters
+    }
+
+    pub fn has_columns(&self, node: Node) -> bool {
+        self.entries[node].columns
+    }
+
+    pub fn is_constant(&self, node: Node) -> bool {
+        self.parameters(node) == 0 && !self.has_columns(node)
+    }
+
+    /// The enclosure of a constant that is proved to be defined.
+    pub fn value(&self, node: Node) -> Option<Interval> {
+        self.entries[node].value
+    }
+
+    /// The value of a constant that is proved to be an integer.
+    pub fn as_integer(&self, node: Node) -> Option<i128> {
+        match (self.entries[node].exact, self.value(node)?) {
+            (Some(ratio), _) => ratio.is_integer().then(|| ratio.to_integer()),
+            (None, x) => (x.lo == x.hi && x.lo.fract() == 0.0 && x.lo.abs() < 1e30).then_some(x.lo as i128),
+        }
+    }
+
+    /// Whether the node is a constant for which neither "integer" nor "no integer" is proved.
+    pub fn may_be_integer(&self, node: Node) -> bool {
+        self.entries[node].exact.is_none() && self.value(node).is_some_and(|x| x.lo <= x.hi.floor())
+    }
+
+    /// A new constant that lies in `value`. It equals no other node, whatever their enclosures.
+    pub fn enclosed(&mut self, value: Interval) -> Node {
+        let op = Op::Constant(self.len());
+        self.entries.push(Entry { op, parameters: 0, columns: false, value: Some(value), exact: None });
+        self.len() - 1
+    }
+
+    /// The one constant that `text` stands for.
+    pub fn named(&mut self, text: &str, value: Interval) -> Node {
+        let node = self.by_text.get(text).copied().unwrap_or_else(|| self.enclosed(value));
+        *self.by_text.entry(text.to_owned()).or_insert(node)
+    }
+
+    pub fn integer(&mut self, n: i128) -> Node {
+        self.ratio(Ratio::from_integer(n))
+    }
+
+    /// The exact value of decimal text, or nothing if it is not a number that a double can hold.
+    pub fn decimal(&mut self, text: &str) -> Option<Node> {
+        let decimal = Decimal::parse(text)?;
+        let ratio = decimal.exact.and_then(|(digits, exponent)| {
+            let (digits, power) = (i128::from(digits), 10i128.checked_pow(exponent.unsigned_abs())?);
+            Some(if exponent < 0 { Ratio::new(digits, power) } else { digits.checked_mul(power)?.into() })
+        });
+        Some(match ratio {
+            Some(ratio) => self.ratio(ratio),
+            None => self.named(text, decimal.enclosure()),
+        })
+    }
+
+    fn ratio(&mut self, ratio: Ratio) -> Node {
+        if let Some(&node) = self.by_ratio.get(&ratio) {
+            return node;
+        }
+        let enclose = |n: i128| match n as f64 {
+            x if x as i128 == n && x.abs() < 1e38 => Interval::point(x),
+            x => Interval::new(x.next_down(), x.next_up()),
+        };
+        let node = self.enclosed(enclose(*ratio.numer()).over(enclose(*ratio.denom())));
+        self.entries[node].exact = Some(ratio);
+        self.by_ratio.insert(ratio, node);
+        node
+    }
+
+    fn fold(&self, op: Op) -> Option<Ratio> {
+        let exact = |node: Node| self.entries[node].exact.filter(|ratio| *ratio.numer() != i128::MIN);
+        match op {
+            Op::Neg(a) => Some(-exact(a)?),
+            Op::Apply(Function::Abs, a) => Some(exact(a)?.abs()),
+            Op::Apply(Function::Square, a) => exact(a)?.checked_mul(&exact(a)?),
+            Op::Apply(Function::Power(n), a) => num_traits::checked_pow(exact(a)?, n as usize),
+            Op::Apply(Function::Reciprocal, a) => Ratio::from_integer(1).checked_div(&exact(a)?),
+            Op::Binary(binary, a, b) => {
+                let (a, b) = (exact(a)?, exact(b)?);
+                match binary {
+                    Binary::Add => a.checked_add(&b),
+                    Binary::Sub => a.checked_sub(&b),
+                    Binary::Mul => a.checked_mul(&b),
+                    Binary::Div => a.checked_div(&b),
+                    Binary::Min => Some(a.min(b)),
+                    Binary::Max => Some(a.max(b)),
+                    Binary::Pow | Binary::Atan2 => None,
+                }
+            }
+            _ => None,
+        }
+    }
+
+    pub fn node(&mut self, op: Op) -> Node {
+        use Binary::{Add, Div, Mul, Sub};
+        if let Some(ratio) = self.fold(op) {
+            return self.ratio(ratio);
+        }
+        match op {
+            Op::Constant(node) => return node,
+            Op::Binary(Add | Sub, a, Self::ZERO) | Op::Binary(Mul | Div, a, Self::ONE) => return a,
+            Op::Binary(Add, Self::ZERO, a) | Op::Binary(Mul, Self::ONE, a) => return a,
+            Op::Binary(Sub, Self::ZERO, a) => return self.neg(a),
+            Op::Binary(Div, Self::ONE, a) => return self.apply(Function::Reciprocal, a),
+            Op::Binary(Mul, a, b) if a == b => return self.apply(Function::Square, a),
+            Op::Binary(binary @ (Add | Mul), a, b) if a > b => return self.binary(binary, b, a),
+            Op::Neg(a) => {
+                if let Op::Neg(inner) = self.op(a) {
+                    return inner;
+                }
+            }
+            _ => {}
+        }
+        if let Some(&node) = self.by_op.get(&op) {
+            return node;
+        }
+        let mut domain = Domain::new();
+        let value = match op {
+            Op::Neg(a) => self.value(a).map(|a| -a),
+            Op::Apply(function, a) => self.value(a).map(|a| function.apply(a, &mut domain)),
+            Op::Binary(binary, a, b) => self.value(a).zip(self.value(b)).map(|(a, b)| binary.apply(a, b, &mut domain)),
+            _ => None,
+        };
+        let own = if let Op::Parameter(i) = op { 1 << i } else { 0 };
+        self.entries.push(Entry {
+            op,
+            parameters: op.operands().fold(own, |set, a| set | self.parameters(a)),
+            columns: matches!(op, Op::Column(_)) || op.operands().any(|a| self.has_columns(a)),
+            value: value.filter(|_| !domain.partial),
+            exact: None,
+        });
+        self.by_op.insert(op, self.len() - 1);
+        self.len() - 1
+    }
+
+    pub fn binary(&mut self, binary: Binary, a: Node, b: Node) -> Node {
+        self.node(Op::Binary(binary, a, b))
+    }
+
+    pub fn apply(&mut self, function: Function, a: Node) -> Node {
+        self.node(Op::Apply(function, a))
+    }
+
+    pub fn neg(&mut self, a: Node) -> Node {
+        self.node(Op::Neg(a))
+    }
+
+    pub fn add(&mut self, a: Node, b: Node) -> Node {
+        self.binary(Binary::Add, a, b)
+    }
+
+    pub fn sub(&mut self, a: Node, b: Node) -> Node {
+        self.binary(Binary::Sub, a, b)
+    }
+
+    pub fn mul(&mut self, a: Node, b: Node) -> Node {
+        self.binary(Binary::Mul, a, b)
+    }
+
+    pub fn div(&mut self, a: Node, b: Node) -> Node {
+        self.binary(Binary::Div, a, b)
+    }
+
+    /// `a^n`, for a base of either sign. `a^0` is 1 wherever `a` is defined.
+    pub fn power(&mut self, a: Node, n: i32) -> Node {
+        let power = match n.unsigned_abs() {
+            0 => {
+                let zero = self.mul(Self::ZERO, a);
+                self.add(Self::ONE, zero)
+            }
+            1 => a,
+            2 => self.apply(Function::Square, a),
+            n => self.apply(Function::Power(n), a),
+        };
+        if n < 0 { self.apply(Function::Reciprocal, power) } else { power }
+    }
+
+    /// The nodes that `roots` need, operands first. The operands of a `leaf` are not needed.
+    pub fn needed(&self, roots: &[Node], leaf: impl Fn(Node) -> bool) -> Vec<Node> {
+        let mut needed = vec![false; roots.iter().max().map_or(0, |last| last + 1)];
+        roots.iter().for_each(|&root| needed[root] = true);
+        for node in (0..needed.len()).rev() {
+            if needed[node] && !leaf(node) {
+                self.op(node).operands().for_each(|a| needed[a] = true);
+            }
+        }
+        (0..needed.len()).filter(|&node| needed[node]).collect()
+    }
+
+    /// Rebuilds `roots` from the leaves up. `rule` gets each operation on its rebuilt operands.
+    pub fn rewrite(&mut self, roots: &[Node], mut rule: impl FnMut(&mut Self, Op) -> Node) -> Vec<Node> {
+        let mut rebuilt = HashMap::new();
+        for node in self.needed(roots, |_| false) {
+            let op = self.op(node).map(|a| rebuilt[&a]);
+            rebuilt.insert(node, rule(self, op));
+        }
+        roots.iter().map(|root| rebuilt[root]).collect()
+    }
+}

@@ -1,0 +1,53 @@
+//! The error function and its complement, by self-validating recurrences.
+
+use super::exponential::exp;
+use super::{Interval, Lanes};
+
+/// Below this the series serves; from here on, the continued fraction.
+const SWITCH: f64 = 1.25;
+
+/// `2/sqrt(pi) exp(-x^2)`, the derivative of erf.
+#[inline(always)]
+pub(super) fn bell<L: Lanes>(x: Interval<L>) -> Interval<L> {
+    let square = x.square();
+    let height = Interval::splat(Interval::above(std::f64::consts::FRAC_2_SQRT_PI));
+    Interval::new(exp(-square.hi).lo, exp(-square.lo).hi) * height
+}
+
+/// `erf x = bell(x) x (1 + z/3 (1 + z/5 (1 + ...)))` with `z = 2 x^2`, for 0 <= x <= `SWITCH`.
+/// The bracket that is left out lies in [1, 2], since its ratios are below 1/2.
+#[inline(always)]
+fn series<L: Lanes>(x: L) -> Interval<L> {
+    let (x, one) = (Interval::point(x), L::splat(1.0));
+    let z = x.square() + x.square();
+    let mut sum = Interval::new(one, L::splat(2.0));
+    for n in (1..=22).rev() {
+        let odd = L::splat(f64::from(2 * n + 1));
+        sum = Interval::new(sum.lo.mul_down(z.lo).div_down(odd).add_down(one), sum.hi.mul_up(z.hi).div_up(odd).add_up(one));
+    }
+    bell(x) * x * sum
+}
+
+/// Laplace's `erfc x = bell(x)/2 / (x + (1/2)/(x + (2/2)/(x + ...)))`, for x >= `SWITCH`.
+/// The part that is left out is at least x, so any depth gives an enclosure.
+#[inline(always)]
+fn fraction<L: Lanes>(x: L) -> Interval<L> {
+    let depth = if L::any(x.lt(L::splat(2.5))) { 110 } else { 36 };
+    let finite = x.lesser(L::splat(f64::MAX));
+    let mut tail = Interval::new(finite, L::splat(f64::INFINITY));
+    for n in (1..=depth).rev() {
+        let top = L::splat(f64::from(n) / 2.0);
+        tail = Interval::new(finite.add_down(top.div_down(tail.hi)), x.add_up(top.div_up(tail.lo)));
+    }
+    bell(Interval::new(finite, x)).over(tail + tail)
+}
+
+/// `(erf x, erfc x)` for x >= 0.
+#[inline(always)]
+pub(super) fn erf_erfc<L: Lanes>(x: L) -> (Interval<L>, Interval<L>) {
+    let (one, switch) = (Interval::exactly(1.0), L::splat(SWITCH));
+    let near = x.lt(switch);
+    let erf = if L::any(near) { series(x.lesser(switch)) } else { one };
+    let erfc = if L::any(!near) { fraction(L::select(near, L::splat(9.0), x)) } else { one };
+    (Interval::select(near, erf, one - erfc), Interval::select(near, one - erf, erfc))
+}

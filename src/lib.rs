@@ -1,0 +1,4 @@
+mod error;
+pub mod interval;
+pub mod formula;
+pub mod problem;

@@ -1,0 +1,146 @@
+//! The TOML problem file.
+
+use super::{Declaration, Statement, encoding, options};
+use crate::error::{Error, Result};
+use crate::formula::Source;
+use std::path::Path;
+use toml::Spanned;
+use toml::de::{DeString, DeTable, DeValue};
+
+const MAX_BYTES: u64 = 16 << 20;
+
+type Value<'a> = Spanned<DeValue<'a>>;
+type Key<'a> = Spanned<DeString<'a>>;
+
+pub fn read(path: &Path) -> Result<Statement> {
+    let name = path.display().to_string();
+    let text = encoding::decode(encoding::read(path, MAX_BYTES)?, &name)?;
+    parse(&Source::new(text, name), path.parent().unwrap_or(Path::new("")))
+}
+
+/// Paths in the file are relative to `folder`.
+pub fn parse(source: &Source, folder: &Path) -> Result<Statement> {
+    let document = DeTable::parse(&source.text).map_err(|error| {
+        source.error(error.span().map_or(0, |span| span.start), format!("this is not valid TOML: {}", error.message()))
+    })?;
+    let (file, mut statement) = (File(source), Statement::default());
+    for (key, value) in document.get_ref() {
+        match file.known(key, &["constants", "parameters", "define", "fit", "options"])? {
+            "constants" => statement.constants = file.named_formulas(value)?,
+            "define" => statement.definitions = file.named_formulas(value)?,
+            "parameters" => {
+                let entries = file.table(value)?.iter();
+                statement.parameters = entries.map(|(key, value)| file.parameter(key, value)).collect::<Result<_>>()?;
+            }
+            "fit" => file.fit(value, folder, &mut statement)?,
+            _ => {
+                for (key, value) in file.table(value)? {
+                    file.option(key, value, folder, &mut statement)?;
+                }
+            }
+        }
+    }
+    if statement.data_place.is_none() {
+        return Err(source.error(0, "the file has no [fit] table").help("add one, with `model` and `data`"));
+    }
+    Ok(statement)
+}
+
+struct File<'a>(&'a Source);
+
+impl File<'_> {
+    fn known(&self, key: &Key, known: &[&'static str]) -> Result<&'static str> {
+        let name: &str = key.get_ref();
+        known.iter().copied().find(|&known| known == name).ok_or_else(|| {
+            let error = self.0.error(key.span().start, format!("`{name}` is not a known key here"));
+            error.help(format!("the known keys are {}", known.join(", "))).suggest(name, known.iter().copied())
+        })
+    }
+
+    fn expected(&self, what: &str, value: &Value) -> Error {
+        self.0.error(value.span().start, format!("expected {what}, found this {}", value.get_ref().type_str()))
+    }
+
+    fn table<'a, 'i>(&self, value: &'a Value<'i>) -> Result<&'a DeTable<'i>> {
+        value.get_ref().as_table().ok_or_else(|| self.expected("a table", value))
+    }
+
+    /// `text`, placed after the quotes that open at `start`.
+    fn placed(&self, start: usize, text: &str) -> Source {
+        let raw = &self.0.text[start..];
+        let quotes = raw.bytes().take(3).take_while(|byte| b"\"'".contains(byte)).count();
+        let newline = usize::from(quotes == 3 && raw[3..].starts_with('\n'));
+        self.0.part(start + quotes + newline, text)
+    }
+
+    /// A number keeps its own digits, since it means that exact decimal.
+    fn formula(&self, value: &Value) -> Result<Source> {
+        let text = match value.get_ref() {
+            DeValue::String(text) => text,
+            DeValue::Float(number) => number.as_str(),
+            DeValue::Integer(number) if number.radix() == 10 => number.as_str(),
+            _ => return Err(self.expected("a decimal number or a formula in quotes", value)),
+        };
+        Ok(self.placed(value.span().start, text))
+    }
+
+    fn formulas(&self, value: &Value) -> Result<Vec<Source>> {
+        match value.get_ref() {
+            DeValue::Array(items) => items.iter().map(|item| self.formula(item)).collect(),
+            _ => Ok(vec![self.formula(value)?]),
+        }
+    }
+
+    fn named_formulas(&self, value: &Value) -> Result<Vec<(Source, Source)>> {
+        let entries = self.table(value)?.iter();
+        entries.map(|(key, value)| Ok((self.placed(key.span().start, key.get_ref()), self.formula(value)?))).collect()
+    }
+
+    fn parameter(&self, key: &Key, value: &Value) -> Result<Declaration> {
+        let (mut range, mut start) = (value, None);
+        for (key, value) in value.get_ref().as_table().into_iter().flatten() {
+            match self.known(key, &["range", "start"])? {
+                "range" => range = value,
+                _ => start = Some(self.formula(value)?),
+            }
+        }
+        let ends = range.get_ref().is_array().then(|| self.formulas(range)).transpose()?;
+        let ends = ends.and_then(|ends| ends.try_into().ok()).ok_or_else(|| {
+            let error = self.0.error(range.span().start, format!("`{}` needs a range with two ends", key.get_ref()));
+            error.help("write `[0, 10]`, or `{ range = [0, 10], start = 1 }`")
+        })?;
+        Ok(Declaration { name: self.placed(key.span().start, key.get_ref()), ends, start })
+    }
+
+    fn fit(&self, table: &Value, folder: &Path, statement: &mut Statement) -> Result<()> {
+        for (key, value) in self.table(table)? {
+            match self.known(key, &["model", "data", "sigma", "subject_to"])? {
+                "model" => statement.models = self.formulas(value)?,
+                "sigma" => statement.sigma = Some(self.formula(value)?),
+                "subject_to" => statement.constraints = self.formulas(value)?,
+                _ => {
+                    let path = value.get_ref().as_str().ok_or_else(|| self.expected("a file name in quotes", value))?;
+                    statement.data = if path == "-" { path.into() } else { folder.join(path) };
+                    statement.data_place = Some(self.0.place(value.span().start));
+                }
+            }
+        }
+        match (statement.models.is_empty(), statement.data_place.is_none()) {
+            (true, _) => Err(self.0.error(table.span().start, "[fit] needs a `model`")),
+            (_, true) => Err(self.0.error(table.span().start, "[fit] needs `data`, the name of a data file")),
+            _ => Ok(()),
+        }
+    }
+
+    fn option(&self, key: &Key, value: &Value, folder: &Path, statement: &mut Statement) -> Result<()> {
+        let name: &str = key.get_ref();
+        let mut text = match value.get_ref() {
+            DeValue::Boolean(flag) => flag.to_string(),
+            _ => self.formulas(value)?.into_iter().map(|item| item.text).collect::<Vec<_>>().join(","),
+        };
+        if options::ALL.iter().any(|option| option.name == name && option.value == "FILE") {
+            text = folder.join(text).display().to_string();
+        }
+        statement.options.set(name, &text).map(|_| ()).map_err(|error| error.at(self.0.place(key.span().start)))
+    }
+}

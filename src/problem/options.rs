@@ -1,0 +1,211 @@
+//! Every option, once: the command line, `[options]` and the library all go through this list.
+
+use super::rules::Rules;
+use crate::error::{Error, Result};
+use std::path::PathBuf;
+
+/// Options by their names in a problem file, such as `rel_gap`, with values as text.
+#[derive(Clone, Debug, Default)]
+pub struct Options(Vec<(&'static Description, String)>);
+
+impl Options {
+    /// Sets one option. An unknown name or an unusable value is an error.
+    pub fn set(&mut self, name: &str, value: &str) -> Result<&mut Self> {
+        let option = ALL.iter().find(|option| option.name == name).ok_or_else(|| {
+            Error::input(format!("`{name}` is not an option")).suggest(name, ALL.iter().map(|option| option.name))
+        })?;
+        (option.apply)(&mut Settings::default(), value).map_err(|wanted| {
+            Error::input(format!("`{value}` is no value for {}: expected {wanted}", name.replace('_', "-")))
+        })?;
+        self.0.push((option, value.to_owned()));
+        Ok(self)
+    }
+}
+
+/// The order in which waiting boxes are taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    Best,
+    Depth,
+    Oldest,
+    /// Oldest and best in turn.
+    Alternating,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct TableSettings {
+    pub delimiter: Option<u8>,
+    pub decimal: Option<char>,
+    pub header_line: Option<usize>,
+    pub sheet: Option<String>,
+    pub drop_missing: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub device: String,
+    pub rel_gap: f64,
+    pub abs_gap: Option<f64>,
+    pub x_tol: f64,
+    pub time_limit: Option<f64>,
+    pub max_boxes: Option<u64>,
+    pub max_memory: Option<u64>,
+    pub threads: Option<usize>,
+    pub seed: u64,
+    pub json: bool,
+    pub report: Option<PathBuf>,
+    pub boxes_out: Option<PathBuf>,
+    pub table: TableSettings,
+    pub rules: Rules,
+    pub order: Order,
+    pub batch: Option<usize>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            device: "auto".into(),
+            rel_gap: 1e-6,
+            abs_gap: None,
+            x_tol: 1e-6,
+            time_limit: None,
+            max_boxes: None,
+            max_memory: None,
+            threads: None,
+            seed: 0,
+            json: false,
+            report: None,
+            boxes_out: None,
+            table: TableSettings::default(),
+            rules: Rules::DEFAULT,
+            order: Order::Best,
+            batch: None,
+        }
+    }
+}
+
+impl Settings {
+    /// The defaults, overridden by each layer in turn.
+    pub fn from_layers<'a>(layers: impl IntoIterator<Item = &'a Options>) -> Self {
+        let mut settings = Self::default();
+        for (option, value) in layers.into_iter().flat_map(|layer| &layer.0) {
+            (option.apply)(&mut settings, value).expect("checked when it was set");
+        }
+        settings
+    }
+}
+
+/// The error says what was expected.
+type Parsed<T> = std::result::Result<T, String>;
+
+#[derive(Debug)]
+pub struct Description {
+    pub name: &'static str,
+    /// What `--help` calls the value; empty for a flag.
+    pub value: &'static str,
+    pub group: &'static str,
+    pub help: &'static str,
+    apply: fn(&mut Settings, &str) -> Parsed<()>,
+}
+
+macro_rules! options {
+    ($($group:literal { $($name:ident $value:literal $help:literal => $($field:ident).+ = $parse:expr;)* })*) => {
+        &[$($(Description {
+            name: stringify!($name),
+            value: $value,
+            group: $group,
+            help: $help,
+            apply: |settings, text| {
+                settings.$($field).+ = $parse(text)?.into();
+                Ok(())
+            },
+        }),*),*]
+    };
+}
+
+pub const ALL: &[Description] = options! {
+    "Accuracy" {
+        rel_gap "SHARE" "Stop when upper - lower is within this share of the optimum [default: 1e-6]" => rel_gap = amount;
+        abs_gap "GAP" "... or within this [default: 1e-14 times the sum of (left/sigma)^2]" => abs_gap = amount;
+        x_tol "SHARE" "Relative width to which solutions are narrowed [default: 1e-6]" => x_tol = amount;
+    }
+    "Resources" {
+        device "DEVICE" "auto, cpu, gpu, or an index or name from `devices` [default: auto]" => device = word;
+        time_limit "SECONDS" "Stop after this long, with valid bounds" => time_limit = amount;
+        max_boxes "COUNT" "Stop after about this many boxes, with valid bounds" => max_boxes = whole;
+        max_memory "SIZE" "Memory for waiting boxes, such as 500M or 2G [default: half the machine's]" => max_memory = size;
+        threads "COUNT" "Threads to use [default: all]" => threads = count::<1024>;
+        seed "NUMBER" "Seed of the starting points [default: 0]" => seed = whole;
+    }
+    "Output" {
+        json "" "Print JSON" => json = flag;
+        report "FILE" "Write a self-contained HTML report" => report = path;
+        boxes_out "FILE" "Write the solution boxes as CSV" => boxes_out = path;
+    }
+    "Data" {
+        delimiter "NAME" "comma, semicolon, tab or space [default: detected]" => table.delimiter = delimiter;
+        decimal "MARK" "point or comma [default: detected]" => table.decimal = decimal;
+        header_line "LINE" "The line that names the columns, or 0 for none [default: detected]" => table.header_line = line;
+        sheet "NAME" "The sheet of a workbook, by name or by number from 1" => table.sheet = word;
+        drop_missing "" "Leave out rows with a missing value, and say how many" => table.drop_missing = flag;
+    }
+    "Search" {
+        rules "LIST" "Rules to use, as in `default,-symmetry` or `IPF`" => rules = Rules::parse;
+        order "ORDER" "best, depth, oldest or alternating [default: best]" => order = order;
+        batch "COUNT" "Boxes in one dispatch [default: chosen for the device]" => batch = count::<65536>;
+    }
+};
+
+fn amount(text: &str) -> Parsed<f64> {
+    text.parse().ok().filter(|x: &f64| x.is_finite() && *x >= 0.0).ok_or("a number that is not negative".into())
+}
+
+fn whole(text: &str) -> Parsed<u64> {
+    let scientific = amount(text).ok().filter(|x| x.fract() == 0.0 && *x < 1e19).map(|x| x as u64);
+    text.parse().ok().or(scientific).ok_or("a whole number that is not negative".into())
+}
+
+fn line(text: &str) -> Parsed<usize> {
+    whole(text).map(|line| line as usize)
+}
+
+fn count<const MOST: usize>(text: &str) -> Parsed<usize> {
+    text.parse().ok().filter(|n| (1..=MOST).contains(n)).ok_or(format!("a whole number from 1 to {MOST}"))
+}
+
+fn size(text: &str) -> Parsed<u64> {
+    let (number, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
+    let power = ["", "k", "m", "g", "t"].iter().position(|&u| u == unit.to_lowercase().trim_end_matches(['i', 'b']));
+    let bytes = amount(number.trim()).ok().zip(power).map(|(x, power)| x * 1024f64.powi(power as i32));
+    bytes.filter(|&bytes| bytes >= 65536.0).map(|bytes| bytes as u64).ok_or("64K or more, as in 500M or 2G".into())
+}
+
+fn word(text: &str) -> Parsed<String> {
+    if text.is_empty() { Err("a name".into()) } else { Ok(text.into()) }
+}
+
+fn path(text: &str) -> Parsed<PathBuf> {
+    word(text).map(PathBuf::from)
+}
+
+fn choice<T: Copy>(text: &str, choices: &[(&str, T)]) -> Parsed<T> {
+    let names = || format!("one of {}", choices.iter().map(|choice| choice.0).collect::<Vec<_>>().join(", "));
+    choices.iter().find(|choice| choice.0 == text).map(|choice| choice.1).ok_or_else(names)
+}
+
+fn flag(text: &str) -> Parsed<bool> {
+    choice(text, &[("true", true), ("false", false)])
+}
+
+fn delimiter(text: &str) -> Parsed<u8> {
+    choice(text, &[("comma", b','), ("semicolon", b';'), ("tab", b'\t'), ("space", b' ')])
+}
+
+fn decimal(text: &str) -> Parsed<char> {
+    choice(text, &[("point", '.'), ("comma", ',')])
+}
+
+fn order(text: &str) -> Parsed<Order> {
+    use Order::{Alternating, Best, Depth, Oldest};
+    choice(text, &[("best", Best), ("depth", Depth), ("oldest", Oldest), ("alternating", Alternating)])
+}

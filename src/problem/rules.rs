@@ -1,0 +1,86 @@
+//! The switches that choose which rules the search applies.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rule {
+    Affine,
+    Contract,
+    Eliminate,
+    Lift,
+    Rows,
+    Symmetry,
+    Local,
+    Bound,
+    Monotonicity,
+    Convexity,
+    Midpoint,
+    Hansen,
+    NewtonInverse,
+    NewtonPivot,
+}
+
+use Rule::*;
+
+const NAMES: [(&str, Rule); 14] = [
+    ("affine", Affine),
+    ("contract", Contract),
+    ("eliminate", Eliminate),
+    ("lift", Lift),
+    ("rows", Rows),
+    ("symmetry", Symmetry),
+    ("local", Local),
+    ("bound", Bound),
+    ("monotonicity", Monotonicity),
+    ("convexity", Convexity),
+    ("midpoint", Midpoint),
+    ("hansen", Hansen),
+    ("newton-inverse", NewtonInverse),
+    ("newton-pivot", NewtonPivot),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Rules(u32);
+
+impl Rules {
+    pub const DEFAULT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Rows, Symmetry, Local]);
+    /// The rules that work on interval enclosures of the objective and its derivatives.
+    pub const CLASSICAL: Self = Self::of(&[Bound, Monotonicity, Convexity, Midpoint, Hansen, NewtonInverse, NewtonPivot]);
+
+    pub const fn of(rules: &[Rule]) -> Self {
+        match rules {
+            [] => Self(0),
+            [first, rest @ ..] => Self(1 << *first as u32 | Self::of(rest).0),
+        }
+    }
+
+    pub fn has(self, rule: Rule) -> bool {
+        self.has_any(Self::of(&[rule]))
+    }
+
+    pub fn has_any(self, rules: Self) -> bool {
+        self.0 & rules.0 != 0
+    }
+
+    /// Reads a list of rules and presets; a leading `-` takes one away.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let mut rules = if text.starts_with('-') { Self::DEFAULT } else { Self(0) };
+        for word in text.split(',').map(str::trim) {
+            let named = Self::named(word.trim_start_matches('-')).ok_or_else(|| {
+                format!("a list of default, IPF, IF, IP, PF, I, P, F, N, {}", NAMES.map(|(name, _)| name).join(", "))
+            })?;
+            rules.0 = if word.starts_with('-') { rules.0 & !named.0 } else { rules.0 | named.0 };
+        }
+        if rules.has(Affine) || rules.has(Bound) { Ok(rules) } else { Err("a list with `affine` or `bound`".into()) }
+    }
+
+    fn named(name: &str) -> Option<Self> {
+        match name {
+            "default" => Some(Self::DEFAULT),
+            "IPF" | "IF" | "IP" | "PF" | "I" | "P" | "F" | "N" => {
+                let letters = [('I', NewtonInverse), ('P', NewtonPivot), ('F', Midpoint)];
+                let chosen = letters.iter().filter(|(letter, _)| name.contains(*letter)).map(|&(_, rule)| rule);
+                Some(Self::of(&chosen.chain([Bound, Monotonicity, Convexity, Hansen]).collect::<Vec<_>>()))
+            }
+            _ => NAMES.iter().find(|(known, _)| *known == name).map(|&(_, rule)| Self::of(&[rule])),
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! The names of a problem: constants, parameters, definitions and columns.
+
+use super::options::TableSettings;
+use super::table::{Data, Table};
+use super::{Declaration, Parameter};
+use crate::error::{Error, Result};
+use crate::formula::syntax::{self, Comparison};
+use crate::formula::{Graph, Lowering, Names, Node, Op, ParameterSet, Source};
+use crate::interval::Interval;
+use std::collections::BTreeMap;
+
+const MAX_PARAMETERS: usize = ParameterSet::BITS as usize;
+
+#[derive(Default)]
+pub struct Scope<'a> {
+    names: BTreeMap<String, Node>,
+    table: Option<&'a Table>,
+    /// The table's columns that formulas use, in the order of their `Op::Column` numbers.
+    used: Vec<usize>,
+}
+
+impl<'a> Scope<'a> {
+    pub fn add_table(&mut self, table: &'a Table) {
+        self.table = Some(table);
+    }
+
+    pub fn formula(&mut self, graph: &mut Graph, source: &Source) -> Result<Node> {
+        Lowering::new(graph, self, source).formula()
+    }
+
+    pub fn relations(&mut self, graph: &mut Graph, source: &Source) -> Result<Vec<(Node, Comparison, Node)>> {
+        Lowering::new(graph, self, source).relations()
+    }
+
+    pub fn define(&mut self, graph: &mut Graph, name: &Source, formula: &Source) -> Result<()> {
+        let (text, None) = syntax::declaration(name)? else {
+            return Err(name.error(0, "only parameters come in families"));
+        };
+        let node = self.formula(graph, formula)?;
+        self.bind(text, node, name)
+    }
+
+    pub fn bind(&mut self, name: String, node: Node, source: &Source) -> Result<()> {
+        if name == "pi" || self.names.contains_key(&name) {
+            return Err(source.error(0, format!("`{name}` is already defined")));
+        }
+        self.names.insert(name, node);
+        Ok(())
+    }
+
+    pub fn declare(&mut self, graph: &mut Graph, declarations: &[Declaration]) -> Result<Vec<Parameter>> {
+        let mut parameters = Vec::new();
+        for Declaration { name: source, ends, start } in declarations {
+            let (name, family) = syntax::declaration(source)?;
+            let [(low_node, low), (high_node, high)] = [self.number(graph, &ends[0])?, self.number(graph, &ends[1])?];
+            let width = graph.sub(high_node, low_node);
+            if low_node != high_node && graph.value(width).is_none_or(|width| width.lo < 0.0) {
+                let (low, high) = (ends[0].text.trim(), ends[1].text.trim());
+                let error = ends[0].error(0, format!("the bounds of `{name}` are reversed: {low} is not below {high}"));
+                return Err(error.help("put the lower bound first"));
+            }
+            let start = start.as_ref().map(|start| self.number(graph, start)).transpose()?.map(|(_, x)| x.middle());
+            let names: Vec<String> = match family {
+                None => vec![name],
+                Some(range) => {
+                    let mut lowering = Lowering::new(graph, self, source);
+                    let indices = lowering.integer(&range.first)?..=lowering.integer(&range.last)?;
+                    indices.take(MAX_PARAMETERS + 1).map(|index| format!("{name}[{index}]")).collect()
+                }
+            };
+            for name in names {
+                if parameters.len() == MAX_PARAMETERS {
+                    return Err(source.error(0, format!("a problem may have at most {MAX_PARAMETERS} parameters")));
+                }
+                self.bind(name.clone(), graph.node(Op::Parameter(parameters.len())), source)?;
+                parameters.push(Parameter { name, low, high, ends: [low_node, high_node], start });
+            }
+        }
+        Ok(parameters)
+    }
+
+    fn number(&mut self, graph: &mut Graph, source: &Source) -> Result<(Node, Interval)> {
+        let unbounded = || source.error(0, "a bound must be a finite number").help("a proof covers a finite box");
+        if matches!(source.text.trim().trim_start_matches(['-', '+']), "inf" | "nan") {
+            return Err(unbounded());
+        }
+        let node = self.formula(graph, source)?;
+        let value = graph.value(node).ok_or_else(|| source.error(0, "a bound may use constants, but no parameter"))?;
+        if value.magnitude().is_finite() { Ok((node, value)) } else { Err(unbounded()) }
+    }
+
+    /// The numbers in the columns that formulas have used.
+    pub fn data(&self, settings: &TableSettings) -> Result<Data> {
+        self.table.expect("a table was added").numbers(&self.used, settings, false)
+    }
+
+    fn column(&mut self, graph: &mut Graph, column: usize) -> Node {
+        if !self.used.contains(&column) {
+            self.used.push(column);
+        }
+        graph.node(Op::Column(self.used.iter().position(|&used| used == column).expect("just added")))
+    }
+}
+
+impl Names for Scope<'_> {
+    fn find(&mut self, graph: &mut Graph, name: &str, quoted: bool) -> Result<Node> {
+        if let Some(&node) = self.names.get(name).filter(|_| !quoted) {
+            return Ok(node);
+        }
+        let exact = self.table.map(|table| table.column(name, false)).transpose()?.flatten();
+        let column = match (exact, name) {
+            (_, "pi") if !quoted => return Ok(graph.named("pi", Interval::PI)),
+            (None, "e") if !quoted => return Ok(graph.named("e", Interval::E)),
+            (None, _) => self.table.map(|table| table.column(name, true)).transpose()?.flatten(),
+            _ => exact,
+        };
+        if let Some(column) = column {
+            return Ok(self.column(graph, column));
+        }
+        let known = self.names.keys().map(String::as_str);
+        let Some(table) = self.table else {
+            return Err(Error::input(format!("`{name}` is not a parameter or an earlier constant")).suggest(name, known));
+        };
+        let error = Error::input(format!("`{name}` is not a parameter, a constant or a column of {}", table.file));
+        let columns = table.names.iter().map(String::as_str);
+        let listed: Vec<String> = columns.clone().take(12).map(|name| format!("`{name}`")).collect();
+        Err(error.help(format!("the columns are {}", listed.join(", "))).suggest(name, columns.chain(known)))
+    }
+}

@@ -1,0 +1,82 @@
+//! The numbers of a table, and formulas computed over its rows.
+
+use crate::formula::{Graph, Node, Op, Tape};
+use crate::interval::lanes::{MAX_WIDTH, OnLanes, Simd};
+use crate::interval::{Domain, Interval, Lanes};
+
+pub struct Data {
+    pub file: String,
+    pub names: Vec<String>,
+    /// An enclosure of each cell's exact decimal, column by column.
+    pub columns: Vec<Vec<Interval>>,
+    /// The line of the file that each row came from.
+    pub lines: Vec<usize>,
+    /// What the reader left out.
+    pub notes: Vec<String>,
+}
+
+impl Data {
+    pub fn rows(&self) -> usize {
+        self.lines.len()
+    }
+
+    pub fn place(&self, row: usize) -> String {
+        format!("{}:{}", self.file, self.lines[row])
+    }
+
+    /// Encloses formulas of the columns alone in each row, and finds the first row in which one
+    /// of them is not proved to be defined.
+    pub fn compute(&self, graph: &Graph, nodes: &[Node]) -> (Vec<Vec<Interval>>, Option<usize>) {
+        self.compute_at(graph, nodes, &[])
+    }
+
+    /// [`Self::compute`], with a range for each parameter.
+    pub fn compute_at(&self, graph: &Graph, nodes: &[Node], sides: &[Interval]) -> (Vec<Vec<Interval>>, Option<usize>) {
+        let tape = Tape::from_data(graph, nodes);
+        let inputs = tape.columns.iter().map(|&node| match graph.op(node) {
+            Op::Column(column) => &self.columns[column][..],
+            _ => unreachable!("this tape reads only the file's columns"),
+        });
+        Simd::best().run(EachRow { inputs: inputs.collect(), tape: &tape, sides, rows: self.rows() })
+    }
+}
+
+struct EachRow<'a> {
+    tape: &'a Tape,
+    inputs: Vec<&'a [Interval]>,
+    sides: &'a [Interval],
+    rows: usize,
+}
+
+impl OnLanes for EachRow<'_> {
+    type Output = (Vec<Vec<Interval>>, Option<usize>);
+
+    fn run<L: Lanes>(self) -> Self::Output {
+        let Self { tape, inputs, sides, rows } = self;
+        L::enter(#[inline(always)] || {
+            let mut values = vec![Interval::<L>::exactly(0.0); tape.steps.len()];
+            let mut loaded = vec![Interval::<L>::exactly(0.0); inputs.len()];
+            let (mut outputs, mut undefined) = (vec![Vec::new(); tape.outputs.len()], None);
+            let (mut lo, mut hi) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
+            for first in (0..rows).step_by(L::WIDTH) {
+                for (input, loaded) in inputs.iter().zip(&mut loaded) {
+                    for lane in 0..L::WIDTH {
+                        Interval { lo: lo[lane], hi: hi[lane] } = input[(first + lane).min(rows - 1)];
+                    }
+                    *loaded = Interval::new(L::load(&lo), L::load(&hi));
+                }
+                let mut domain = Domain::new();
+                tape.run(0..tape.steps.len(), sides, &loaded, &mut values, &mut domain);
+                if L::any(domain.partial) {
+                    undefined.get_or_insert(first + L::bits(domain.partial).trailing_zeros() as usize);
+                }
+                for (&output, column) in tape.outputs.iter().zip(&mut outputs) {
+                    values[output].lo.store(&mut lo);
+                    values[output].hi.store(&mut hi);
+                    column.extend((0..L::WIDTH.min(rows - first)).map(|lane| Interval::new(lo[lane], hi[lane])));
+                }
+            }
+            (outputs, undefined)
+        })
+    }
+}
