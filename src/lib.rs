@@ -1,4 +1,38 @@
+//! Proves the best least-squares fit, on any GPU through wgpu or on the CPU.
+//!
+//! ```
+//! use boxbound::{Options, Problem, Status};
+//!
+//! let mut options = Options::default();
+//! options.set("time_limit", "60")?;
+//! let model = ["y = b1*(1 - exp(-b2*x))"];
+//! let answer = Problem::fit("data.csv", &model, &["b1=0..1000", "b2=0..0.002"], None, &options)?.solve()?;
+//! assert_eq!(answer.status(), Status::Proved);
+//! println!("{answer}");
+//! # Ok::<(), boxbound::Error>(())
+//! ```
+
+// Each module may use only those above it.
 mod error;
-pub mod interval;
-pub mod formula;
-pub mod problem;
+
+mod interval;
+
+mod formula;
+
+mod problem;
+
+mod eval;
+
+mod search;
+
+mod tasks;
+
+mod report;
+
+mod cli;
+
+#[doc(hidden)]
+pub use cli::main;
+pub use error::Error;
+pub use problem::{Options, Problem};
+pub use tasks::{Answer, Status};

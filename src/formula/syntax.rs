@@ -25,7 +25,11 @@ pub enum Form {
     Chain(Box<Expression>, Vec<(char, Expression)>),
     Power(Box<Expression>, Box<Expression>),
     Call(String, Vec<Expression>),
-    Fold { product: bool, range: Box<Range>, body: Box<Expression> },
+    Fold {
+        product: bool,
+        range: Box<Range>,
+        body: Box<Expression>,
+    },
 }
 
 /// `index = first..last`, both ends included.

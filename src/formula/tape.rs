@@ -74,22 +74,25 @@ impl Tape {
         values: &mut [Interval<L>],
         domain: &mut Domain<L>,
     ) {
-        L::enter(#[inline(always)] || {
-            for at in steps {
-                let (step, before) = (&self.steps[at], *domain);
-                values[at] = match step.op {
-                    Op::Constant(i) => Interval::splat(self.constants[i]),
-                    Op::Parameter(i) => Interval::splat(sides[i]),
-                    Op::Column(i) => row[i],
-                    Op::Neg(a) => -values[a],
-                    Op::Apply(function, a) => function.apply(values[a], domain),
-                    Op::Binary(binary, a, b) => binary.apply(values[a], values[b], domain),
-                };
-                if !step.guarded {
-                    *domain = before;
+        L::enter(
+            #[inline(always)]
+            || {
+                for at in steps {
+                    let (step, before) = (&self.steps[at], *domain);
+                    values[at] = match step.op {
+                        Op::Constant(i) => Interval::splat(self.constants[i]),
+                        Op::Parameter(i) => Interval::splat(sides[i]),
+                        Op::Column(i) => row[i],
+                        Op::Neg(a) => -values[a],
+                        Op::Apply(function, a) => function.apply(values[a], domain),
+                        Op::Binary(binary, a, b) => binary.apply(values[a], values[b], domain),
+                    };
+                    if !step.guarded {
+                        *domain = before;
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 
     /// Encloses the outputs over one box, with the given range for each column.

@@ -95,7 +95,10 @@ impl<L: Lanes> Form<L> {
         }
         for term in terms {
             let blame = term.reach().lesser(cap) / total * plain.radius.lesser(cap);
-            *term = Term { slope: L::select(useful, term.slope, L::splat(0.0)), blame: L::select(useful, term.blame, blame) };
+            *term = Term {
+                slope: L::select(useful, term.slope, L::splat(0.0)),
+                blame: L::select(useful, term.blame, blame),
+            };
         }
         Self {
             centre: L::select(useful, centre, plain.centre),
@@ -155,7 +158,10 @@ impl<L: Lanes> Form<L> {
         let share = bend.lesser(L::splat(MAX_BLAME)) / x.0.radius.lesser(L::splat(MAX_BLAME)).greater(L::splat(1e-200));
         let mut length = L::splat(0.0);
         for (term, from) in terms.iter_mut().zip(x.1) {
-            *term = Term { slope: line.slope * from.slope, blame: from.reach().mul_add(share, from.blame * line.slope.abs()) };
+            *term = Term {
+                slope: line.slope * from.slope,
+                blame: from.reach().mul_add(share, from.blame * line.slope.abs()),
+            };
             length = length + term.slope.abs();
         }
         Self::finish(centre, length, x.0.error.mul_add(line.slope.abs(), bend), line.range, terms)
@@ -163,7 +169,13 @@ impl<L: Lanes> Form<L> {
 
     /// The angle of the point `(x, y)`, by the mean value theorem around the centres, where it is smooth.
     #[inline(always)]
-    pub fn atan2(y: Operand<L>, x: Operand<L>, pairs: &[Pairing], domain: &mut Domain<L>, terms: &mut [Term<L>]) -> Self {
+    pub fn atan2(
+        y: Operand<L>,
+        x: Operand<L>,
+        pairs: &[Pairing],
+        domain: &mut Domain<L>,
+        terms: &mut [Term<L>],
+    ) -> Self {
         let (cy, cx, mut around) = (Interval::point(y.0.centre), Interval::point(x.0.centre), Domain::new());
         let (ys, xs) = (y.0.range.hull(cy), x.0.range.hull(cx));
         ys.atan2(xs, &mut around);
@@ -173,12 +185,14 @@ impl<L: Lanes> Form<L> {
         let mut length = L::splat(0.0);
         for (term, &(i, j)) in terms.iter_mut().zip(pairs) {
             let (a, b) = (y.term(i), x.term(j));
-            let blame = a.reach().mul_add(y_spread, a.blame * by_y.abs()) + b.reach().mul_add(x_spread, b.blame * by_x.abs());
+            let blame =
+                a.reach().mul_add(y_spread, a.blame * by_y.abs()) + b.reach().mul_add(x_spread, b.blame * by_x.abs());
             *term = Term { slope: a.slope.mul_add(by_y, b.slope * by_x), blame };
             length = length + term.slope.abs();
         }
         let x_spread = by_x.abs().mul_add(L::splat(U), x_spread);
-        let error = y.0.radius.mul_add(y_spread, y.0.error * by_y.abs()) + x.0.radius.mul_add(x_spread, x.0.error * by_x.abs());
+        let error =
+            y.0.radius.mul_add(y_spread, y.0.error * by_y.abs()) + x.0.radius.mul_add(x_spread, x.0.error * by_x.abs());
         let error = L::select(around.rough, L::splat(f64::INFINITY), error + bend);
         Self::finish(centre, length, error, y.0.range.atan2(x.0.range, domain), terms)
     }

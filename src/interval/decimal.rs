@@ -28,7 +28,8 @@ impl Decimal {
             exponent -= i64::from(fraction && byte != b'.');
         }
         let nearest = text.parse::<f64>().ok().filter(|x| x.is_finite())?;
-        let power = power.parse::<i32>().ok().and_then(|p| i32::try_from(i64::from(p) + exponent + i64::from(zeros)).ok());
+        let power =
+            power.parse::<i32>().ok().and_then(|p| i32::try_from(i64::from(p) + exponent + i64::from(zeros)).ok());
         let signed = digits.map(|d| if text.starts_with('-') { -d } else { d });
         Some(Self { nearest, exact: if digits == Some(0) { Some((0, 0)) } else { signed.zip(power) } })
     }
@@ -69,7 +70,13 @@ pub fn printable_above(x: f64) -> f64 {
 pub fn text_below(x: f64, digits: usize) -> String {
     let nearest = format!("{x:.*e}", digits - 1);
     let Some(decimal) = Decimal::parse(&nearest) else {
-        return if x > 0.0 && x.is_finite() { "1e308".into() } else if x > 0.0 { "inf".into() } else { "-inf".into() };
+        return if x > 0.0 && x.is_finite() {
+            "1e308".into()
+        } else if x > 0.0 {
+            "inf".into()
+        } else {
+            "-inf".into()
+        };
     };
     if decimal.enclosure().hi <= x {
         return plain(&nearest);

@@ -23,7 +23,10 @@ fn series<L: Lanes>(x: L) -> Interval<L> {
     let mut sum = Interval::new(one, L::splat(2.0));
     for n in (1..=22).rev() {
         let odd = L::splat(f64::from(2 * n + 1));
-        sum = Interval::new(sum.lo.mul_down(z.lo).div_down(odd).add_down(one), sum.hi.mul_up(z.hi).div_up(odd).add_up(one));
+        sum = Interval::new(
+            sum.lo.mul_down(z.lo).div_down(odd).add_down(one),
+            sum.hi.mul_up(z.hi).div_up(odd).add_up(one),
+        );
     }
     bell(x) * x * sum
 }

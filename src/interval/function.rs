@@ -65,10 +65,13 @@ impl Function {
     /// One copy of [`Self::image`] for all callers that do not know the function in advance.
     #[inline(always)]
     pub(super) fn image_out_of_line<L: Lanes>(self, x: Interval<L>, domain: &mut Domain<L>) -> Image<L> {
-        L::enter(#[inline(always)] || match self {
-            Self::Exp => Self::Exp.image(x, domain),
-            _ => self.image(x, domain),
-        })
+        L::enter(
+            #[inline(always)]
+            || match self {
+                Self::Exp => Self::Exp.image(x, domain),
+                _ => self.image(x, domain),
+            },
+        )
     }
 
     #[inline(always)]
@@ -135,7 +138,10 @@ impl Function {
             Self::Square => Interval::new(x.abs().lesser(L::splat(f64::MAX)), x.abs()).square(),
             Self::Exp => exp(x),
             Self::Log | Self::LogOfBase => log(x),
-            _ => L::enter(#[inline(always)] || self.rarely_at(x)),
+            _ => L::enter(
+                #[inline(always)]
+                || self.rarely_at(x),
+            ),
         }
     }
 
@@ -170,7 +176,11 @@ impl Function {
             Self::Tanh => odd(x, tanh(a)),
             Self::Erf | Self::Erfc => {
                 let (erf, erfc) = erf_erfc(a);
-                if self == Self::Erf { odd(x, erf) } else { Interval::select(x.lt(zero), Interval::point(one) + erf, erfc) }
+                if self == Self::Erf {
+                    odd(x, erf)
+                } else {
+                    Interval::select(x.lt(zero), Interval::point(one) + erf, erfc)
+                }
             }
             Self::Abs => Interval::new(a.lesser(L::splat(f64::MAX)), a),
             Self::Sign => Interval::new(L::select(zero.lt(x), one, -one), L::select(x.lt(zero), -one, one)),

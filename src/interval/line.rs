@@ -36,7 +36,10 @@ impl Function {
                 let at_hi = Interval::new(range.lo, range.lo.step_up());
                 Self::Reciprocal.chord(Image { argument: x, at_lo, at_hi, range }, anchor)
             }
-            _ => L::enter(#[inline(always)] || self.chord(self.image_out_of_line(x, domain), anchor)),
+            _ => L::enter(
+                #[inline(always)]
+                || self.chord(self.image_out_of_line(x, domain), anchor),
+            ),
         }
     }
 
@@ -93,14 +96,18 @@ impl Function {
                 let lower = if n == 3 { x } else { Self::Power(n - 2).apply(x, scratch) };
                 Interval::exactly(f64::from(n)) * Interval::exactly(f64::from(n - 1)) * lower
             }
-            Self::Cbrt => Interval::select(x.holds_zero(), entire, -(two * g).over(Interval::exactly(9.0) * x.square())),
+            Self::Cbrt => {
+                Interval::select(x.holds_zero(), entire, -(two * g).over(Interval::exactly(9.0) * x.square()))
+            }
             Self::Tan => two * g * (one + g.square()),
             Self::Asin | Self::Acos => {
                 let rest = one - x.square();
                 let bend = x.over(rest * Self::Sqrt.apply(rest, scratch));
                 if self == Self::Asin { bend } else { -bend }
             }
-            Self::Atan => (-(two * x).over((one + x.square()).square())).clamp(Interval::around(L::splat(0.0), L::splat(0.65))),
+            Self::Atan => {
+                (-(two * x).over((one + x.square()).square())).clamp(Interval::around(L::splat(0.0), L::splat(0.65)))
+            }
             Self::Sinh | Self::Cosh => g,
             Self::Tanh => -(two * g * (one - g.square())),
             Self::Erf => -(two * x * bell(x)),

@@ -89,10 +89,7 @@ impl<L: Lanes> Interval<L> {
     /// Each end moved into `bounds`: the intersection, if there is one.
     #[inline(always)]
     pub fn clamp(self, bounds: Self) -> Self {
-        Self {
-            lo: self.lo.greater(bounds.lo).lesser(bounds.hi),
-            hi: self.hi.lesser(bounds.hi).greater(bounds.lo),
-        }
+        Self { lo: self.lo.greater(bounds.lo).lesser(bounds.hi), hi: self.hi.lesser(bounds.hi).greater(bounds.lo) }
     }
 
     /// The largest absolute value.

@@ -89,7 +89,8 @@ impl<L: Lanes> Interval<L> {
         let left = x.hi.lt(zero) & up;
         let ratio = Self::select(right | left, y.over(x), -x.over(y));
         let quarter = pi * Self::exactly(0.5);
-        let offset = Self::select(right, Self::exactly(0.0), Self::select(left, pi, Self::select(up, quarter, -quarter)));
+        let offset =
+            Self::select(right, Self::exactly(0.0), Self::select(left, pi, Self::select(up, quarter, -quarter)));
         let angle = offset + Function::Atan.apply(ratio, domain);
         Self::select(right | up | down, angle, pi.hull(-pi))
     }

@@ -28,11 +28,14 @@ impl Declaration {
     /// Reads `name=low..high`.
     pub fn from_argument(argument: &str) -> Result<Self> {
         let source = Source::new(argument, format!("--param {argument}"));
-        let malformed = || source.error(0, "a parameter needs a name and a range").help("write it as `--param a=0..10`");
+        let malformed =
+            || source.error(0, "a parameter needs a name and a range").help("write it as `--param a=0..10`");
         let (name, range) = argument.split_once('=').ok_or_else(malformed)?;
         let (low, high) = range.split_once("..").ok_or_else(malformed)?;
         if high.starts_with('.') {
-            return Err(source.error(name.len() + 1, "three dots can be read in two ways").help("write `0..0.5` or `0..5`"));
+            return Err(source
+                .error(name.len() + 1, "three dots can be read in two ways")
+                .help("write `0..0.5` or `0..5`"));
         }
         let ends = [source.part(name.len() + 1, low), source.part(argument.len() - high.len(), high)];
         Ok(Self { name: source.part(0, name), ends, start: None })
@@ -86,6 +89,7 @@ pub struct Equation {
     pub text: String,
     pub left: Node,
     pub right: Node,
+    pub sigma: Node,
     /// `left/sigma`
     pub observed: Node,
     /// `(left - right)/sigma`
@@ -130,7 +134,8 @@ impl Problem {
 
     fn new(statement: Statement, options: &Options) -> Result<Self> {
         let settings = Settings::from_layers([&statement.options, options]);
-        let formulas = statement.models.iter().chain(&statement.sigma).chain(statement.definitions.iter().map(|d| &d.1));
+        let formulas =
+            statement.models.iter().chain(&statement.sigma).chain(statement.definitions.iter().map(|d| &d.1));
         let formulas: Vec<&str> = formulas.map(|source| source.text.as_str()).collect();
         let table = Table::read(&statement.data, &settings.table, &formulas);
         let table = table.map_err(|error| statement.data_place.iter().fold(error, Error::at))?;
@@ -160,7 +165,7 @@ impl Problem {
                 }
                 let (difference, sigma) = (graph.sub(left, right), sigma.map_or(Graph::ONE, |(_, node)| node));
                 let (observed, residual) = (graph.div(left, sigma), graph.div(difference, sigma));
-                equations.push(Equation { text: source.text.clone(), left, right, observed, residual });
+                equations.push(Equation { text: source.text.clone(), left, right, sigma, observed, residual });
             }
         }
         if equations.is_empty() || parameters.is_empty() {
@@ -171,7 +176,9 @@ impl Problem {
             for (left, comparison, right) in scope.relations(&mut graph, source)? {
                 match (graph.op(left), comparison, graph.op(right)) {
                     (Op::Parameter(i), Comparison::AtMost, Op::Parameter(j))
-                    | (Op::Parameter(j), Comparison::AtLeast, Op::Parameter(i)) => orderings.extend((i != j).then_some((i, j))),
+                    | (Op::Parameter(j), Comparison::AtLeast, Op::Parameter(i)) => {
+                        orderings.extend((i != j).then_some((i, j)))
+                    }
                     _ => return Err(source.error(0, "`subject_to` takes orderings of parameters, such as `a <= b`")),
                 }
             }
@@ -205,9 +212,11 @@ impl Problem {
         let columns = Tape::new(&self.graph, &residuals, residuals.len()).columns;
         match self.data.compute(&self.graph, &columns).1 {
             None => Ok(()),
-            Some(row) => Err(Error::input("whatever the parameters, the model is undefined for this row, or too near to tell")
-                .at(self.data.place(row))
-                .help("look for a division by zero, or a logarithm or root of a number that is out of its range")),
+            Some(row) => {
+                Err(Error::input("whatever the parameters, the model is undefined for this row, or too near to tell")
+                    .at(self.data.place(row))
+                    .help("look for a division by zero, or a logarithm or root of a number that is out of its range"))
+            }
         }
     }
 }

@@ -43,7 +43,8 @@ pub struct Rules(u32);
 impl Rules {
     pub const DEFAULT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Rows, Symmetry, Local]);
     /// The rules that work on interval enclosures of the objective and its derivatives.
-    pub const CLASSICAL: Self = Self::of(&[Bound, Monotonicity, Convexity, Midpoint, Hansen, NewtonInverse, NewtonPivot]);
+    pub const CLASSICAL: Self =
+        Self::of(&[Bound, Monotonicity, Convexity, Midpoint, Hansen, NewtonInverse, NewtonPivot]);
 
     pub const fn of(rules: &[Rule]) -> Self {
         match rules {

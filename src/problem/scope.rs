@@ -119,7 +119,9 @@ impl Names for Scope<'_> {
         }
         let known = self.names.keys().map(String::as_str);
         let Some(table) = self.table else {
-            return Err(Error::input(format!("`{name}` is not a parameter or an earlier constant")).suggest(name, known));
+            return Err(
+                Error::input(format!("`{name}` is not a parameter or an earlier constant")).suggest(name, known)
+            );
         };
         let error = Error::input(format!("`{name}` is not a parameter, a constant or a column of {}", table.file));
         let columns = table.names.iter().map(String::as_str);

@@ -53,30 +53,33 @@ impl OnLanes for EachRow<'_> {
 
     fn run<L: Lanes>(self) -> Self::Output {
         let Self { tape, inputs, sides, rows } = self;
-        L::enter(#[inline(always)] || {
-            let mut values = vec![Interval::<L>::exactly(0.0); tape.steps.len()];
-            let mut loaded = vec![Interval::<L>::exactly(0.0); inputs.len()];
-            let (mut outputs, mut undefined) = (vec![Vec::new(); tape.outputs.len()], None);
-            let (mut lo, mut hi) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
-            for first in (0..rows).step_by(L::WIDTH) {
-                for (input, loaded) in inputs.iter().zip(&mut loaded) {
-                    for lane in 0..L::WIDTH {
-                        Interval { lo: lo[lane], hi: hi[lane] } = input[(first + lane).min(rows - 1)];
+        L::enter(
+            #[inline(always)]
+            || {
+                let mut values = vec![Interval::<L>::exactly(0.0); tape.steps.len()];
+                let mut loaded = vec![Interval::<L>::exactly(0.0); inputs.len()];
+                let (mut outputs, mut undefined) = (vec![Vec::new(); tape.outputs.len()], None);
+                let (mut lo, mut hi) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
+                for first in (0..rows).step_by(L::WIDTH) {
+                    for (input, loaded) in inputs.iter().zip(&mut loaded) {
+                        for lane in 0..L::WIDTH {
+                            Interval { lo: lo[lane], hi: hi[lane] } = input[(first + lane).min(rows - 1)];
+                        }
+                        *loaded = Interval::new(L::load(&lo), L::load(&hi));
                     }
-                    *loaded = Interval::new(L::load(&lo), L::load(&hi));
+                    let mut domain = Domain::new();
+                    tape.run(0..tape.steps.len(), sides, &loaded, &mut values, &mut domain);
+                    if L::any(domain.partial) {
+                        undefined.get_or_insert(first + L::bits(domain.partial).trailing_zeros() as usize);
+                    }
+                    for (&output, column) in tape.outputs.iter().zip(&mut outputs) {
+                        values[output].lo.store(&mut lo);
+                        values[output].hi.store(&mut hi);
+                        column.extend((0..L::WIDTH.min(rows - first)).map(|lane| Interval::new(lo[lane], hi[lane])));
+                    }
                 }
-                let mut domain = Domain::new();
-                tape.run(0..tape.steps.len(), sides, &loaded, &mut values, &mut domain);
-                if L::any(domain.partial) {
-                    undefined.get_or_insert(first + L::bits(domain.partial).trailing_zeros() as usize);
-                }
-                for (&output, column) in tape.outputs.iter().zip(&mut outputs) {
-                    values[output].lo.store(&mut lo);
-                    values[output].hi.store(&mut hi);
-                    column.extend((0..L::WIDTH.min(rows - first)).map(|lane| Interval::new(lo[lane], hi[lane])));
-                }
-            }
-            (outputs, undefined)
-        })
+                (outputs, undefined)
+            },
+        )
     }
 }

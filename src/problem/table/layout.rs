@@ -32,7 +32,8 @@ fn typical_rows(grid: &Grid) -> (Vec<usize>, usize) {
 /// The delimiter that makes the most cells numbers, and lines a header up with them.
 pub fn delimiter(text: &str) -> u8 {
     let lines = text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with('#'));
-    let sample: String = lines.take(SAMPLE).flat_map(|line| [&line[..line.floor_char_boundary(20_000)], "\n"]).collect();
+    let sample: String =
+        lines.take(SAMPLE).flat_map(|line| [&line[..line.floor_char_boundary(20_000)], "\n"]).collect();
     let score = |&delimiter: &u8| {
         let grid = Grid::split(&sample, delimiter, "").unwrap_or_default();
         let (rows, width) = typical_rows(&grid);
@@ -77,7 +78,8 @@ impl Layout {
         let whole = (0..grid.len()).find(|&row| !is_comment(grid, row) && cells(row).all(is_number));
         let mut start = whole.filter(|_| !numeric.is_empty()).or(typical.last().copied()).unwrap_or(grid.len());
         let named = |row: usize| mentions(&header_cells(grid, row, width), formulas);
-        let damaged = |row: usize| cells(row).any(is_number) || (grid.width(row) == width && cells(row).all(is_missing));
+        let damaged =
+            |row: usize| cells(row).any(is_number) || (grid.width(row) == width && cells(row).all(is_missing));
         while start > 0 && !is_comment(grid, start - 1) && damaged(start - 1) && named(start - 1) == 0 {
             start -= 1;
         }
@@ -91,7 +93,9 @@ impl Layout {
             })?),
             None => {
                 let exact = |row: usize| header_cells(grid, row, width).len() == width;
-                let rank = |&row: &usize| (exact(row) && named(row) > 0, named(row), !is_comment(grid, row), start - row == 2, row);
+                let rank = |&row: &usize| {
+                    (exact(row) && named(row) > 0, named(row), !is_comment(grid, row), start - row == 2, row)
+                };
                 let prose = |row: usize| is_comment(grid, row) && !exact(row);
                 (start.saturating_sub(SAMPLE)..start).filter(|&row| fits(row) && !prose(row)).max_by_key(rank)
             }
@@ -101,7 +105,9 @@ impl Layout {
         let skipped: Vec<usize> = (first..start).filter(|&row| !is_comment(grid, row)).collect();
         match skipped[..] {
             [] => start = start.max(first),
-            [units] if !damaged(units) => notes.push(format!("{}: this row is taken to be units, not data", place(units))),
+            [units] if !damaged(units) => {
+                notes.push(format!("{}: this row is taken to be units, not data", place(units)))
+            }
             _ => start = first,
         }
         if let Some(above) = (0..start).rfind(|&row| !is_comment(grid, row)).filter(|_| header.is_none()) {
@@ -114,16 +120,24 @@ impl Layout {
         }
         let (comments, rows): (Vec<usize>, Vec<usize>) = (start..grid.len()).partition(|&row| is_comment(grid, row));
         if let Some(&comment) = comments.first() {
-            notes.push(format!("{}: lines that start with `#` are left out, {} in all", place(comment), comments.len()));
+            notes.push(format!(
+                "{}: lines that start with `#` are left out, {} in all",
+                place(comment),
+                comments.len()
+            ));
         }
         if rows.is_empty() {
             return Err(Error::input(format!("{file} has no rows of numbers")));
         }
         let mut names = header.map_or(vec![String::new(); width], |row| header_cells(grid, row, width));
         let width = names.len();
-        if let Some(&row) = rows.iter().find(|&&row| grid.width(row) > width || (grid.spaced && grid.width(row) < width)) {
+        if let Some(&row) =
+            rows.iter().find(|&&row| grid.width(row) > width || (grid.spaced && grid.width(row) < width))
+        {
             let message = format!("this row has {} cells, but the table has {width} columns", grid.width(row));
-            return Err(Error::input(message).at(place(row)).help("check the row, or name the separator with --delimiter"));
+            return Err(Error::input(message)
+                .at(place(row))
+                .help("check the row, or name the separator with --delimiter"));
         }
         for (column, name) in names.iter_mut().enumerate().filter(|(_, name)| name.is_empty()) {
             *name = format!("c{}", column + 1);

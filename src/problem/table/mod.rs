@@ -80,11 +80,13 @@ impl Table {
             notes.push(format!("{gone} of {all} rows of {} had a missing value and were left out", self.file));
         }
         let read = |column: usize| {
-            let value = |&row: &usize| number::parse(grid.cell(row, column), mark, unbounded).unwrap_or(Interval::ENTIRE);
+            let value =
+                |&row: &usize| number::parse(grid.cell(row, column), mark, unbounded).unwrap_or(Interval::ENTIRE);
             kept.par_iter().with_min_len(20_000).map(value).collect::<Vec<_>>()
         };
         let values: Vec<Vec<Interval>> = columns.iter().map(|&column| read(column)).collect();
-        let bad = |(at, values): (usize, &Vec<Interval>)| Some((values.iter().position(|&x| x == Interval::ENTIRE)?, at));
+        let bad =
+            |(at, values): (usize, &Vec<Interval>)| Some((values.iter().position(|&x| x == Interval::ENTIRE)?, at));
         if let Some((row, at)) = values.iter().enumerate().filter_map(bad).min() {
             let (cell, name) = (grid.cell(kept[row], columns[at]), &self.names[columns[at]]);
             let error = if number::is_missing(cell) {

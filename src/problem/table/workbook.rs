@@ -28,7 +28,9 @@ pub fn read(bytes: Vec<u8>, file: &str, sheet: Option<&str>) -> Result<Grid> {
             match &all.into_iter().filter(is_filled).collect::<Vec<_>>()[..] {
                 [] => return Err(Error::input(format!("{file} has no sheet with data"))),
                 [only] => only.clone(),
-                many => return Err(Error::input(format!("{file} has {} sheets with data", many.len())).help(listed(many))),
+                many => {
+                    return Err(Error::input(format!("{file} has {} sheets with data", many.len())).help(listed(many)));
+                }
             }
         }
     };

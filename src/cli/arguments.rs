@@ -1,0 +1,97 @@
+//! The command line.
+
+use crate::error::Result;
+use crate::problem::Options;
+use crate::problem::options::ALL;
+use clap::{Arg, ArgAction, ArgMatches, CommandFactory, Parser, Subcommand};
+use std::path::PathBuf;
+
+const EXAMPLES: &str = "\
+Examples:
+  boxbound fit data.csv --model 'y = a*exp(-b*x)' --param a=0..10 --param b=0..5
+  boxbound fit data.csv --model 'y = a*x + b' --param a=-1..1 --param b=0..9 --sigma dy --report fit.html
+  boxbound solve problems/tones.toml --device gpu --time-limit 60 --json
+  boxbound range 'x*sin(y)' --param x=1..2 --param y=-1..0.5
+
+Exit codes: 0 finished, 1 device or system failure, 2 bad input, 3 stopped early with valid bounds.";
+
+#[derive(Parser)]
+#[command(name = "boxbound", version, about, after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Prove the best least-squares fit of a formula to a data file
+    #[command(after_help = EXAMPLES)]
+    Fit {
+        /// A text table, an .xlsx or .ods workbook, or - for standard input
+        data: PathBuf,
+        /// An equation of parameters and columns; repeat it for several
+        #[arg(long, required = true, value_name = "EQUATION", allow_hyphen_values = true)]
+        model: Vec<String>,
+        /// A parameter and the range to search, such as a=0..10; repeat it for each
+        #[arg(long, required = true, value_name = "NAME=LOW..HIGH")]
+        param: Vec<String>,
+        /// The uncertainty of each row: a number or a formula of columns
+        #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+        sigma: Option<String>,
+    },
+    /// Solve the problem in a TOML file
+    #[command(after_help = EXAMPLES)]
+    Solve { file: PathBuf },
+    /// Enclose the values of a formula over a box, in one interval evaluation
+    #[command(after_help = EXAMPLES)]
+    Range {
+        #[arg(allow_hyphen_values = true)]
+        formula: String,
+        /// A variable and its range, such as x=1..2; repeat it for each
+        #[arg(long, value_name = "NAME=LOW..HIGH")]
+        param: Vec<String>,
+        /// A table with a box in each row, and columns such as x.lo and x.hi
+        #[arg(long, value_name = "FILE")]
+        boxes: Option<PathBuf>,
+    },
+    /// List each adapter and the result of its self-test
+    Devices,
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+/// The commands with the options that each takes.
+pub fn command() -> clap::Command {
+    Arguments::command().mut_subcommands(|command| {
+        let name = command.get_name().to_owned();
+        let options = ALL.iter().filter(|option| match name.as_str() {
+            "fit" | "solve" => true,
+            "range" => option.group == "Data" || ["device", "json"].contains(&option.name),
+            "devices" => option.name == "json",
+            _ => false,
+        });
+        command.args(options.map(|option| {
+            let argument =
+                Arg::new(option.name).long(option.name.replace('_', "-")).help(option.help).help_heading(option.group);
+            match option.value {
+                "" => argument.action(ArgAction::Set).num_args(0).default_missing_value("true"),
+                value => {
+                    argument.value_name(value).allow_hyphen_values(option.name == "rules").allow_negative_numbers(true)
+                }
+            }
+        }))
+    })
+}
+
+/// The options that were given to the chosen command.
+pub fn options(matches: &ArgMatches) -> Result<Options> {
+    let mut options = Options::default();
+    for option in ALL {
+        if let Some(value) =
+            matches.subcommand().and_then(|(_, given)| given.try_get_one::<String>(option.name).ok()?)
+        {
+            options.set(option.name, value)?;
+        }
+    }
+    Ok(options)
+}

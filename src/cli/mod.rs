@@ -1,0 +1,118 @@
+//! The `boxbound` command.
+
+mod arguments;
+mod progress;
+
+use crate::error::{Error, printable};
+use crate::eval::{Devices, gpu};
+use crate::interval::lanes::Simd;
+use crate::problem::{Options, Problem, Settings};
+use crate::report::{json, text};
+use crate::tasks::Status;
+use crate::tasks::fit::{self, Control};
+use crate::tasks::range::Ranges;
+use anstyle::{AnsiColor, Style};
+use anyhow::{Context, Result};
+use arguments::{Arguments, Command};
+use clap::FromArgMatches;
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+static INTERRUPT: AtomicBool = AtomicBool::new(false);
+
+/// Runs the command on the process's arguments.
+pub fn main() -> ExitCode {
+    run().unwrap_or_else(|error| {
+        label(AnsiColor::Red, "error", &format!("{error:#}"));
+        ExitCode::from(if error.downcast_ref().is_some_and(Error::is_bad_input) { 2 } else { 1 })
+    })
+}
+
+/// A line on standard error. The stream drops the colour when piped, and for `NO_COLOR`.
+fn label(colour: AnsiColor, label: &str, message: &str) {
+    let style = Style::new().fg_color(Some(colour.into())).bold();
+    // If standard error is gone, there is nowhere left to complain.
+    writeln!(anstream::stderr(), "{style}{label}:{style:#} {message}").ok();
+}
+
+fn warn<'a>(warnings: impl IntoIterator<Item = &'a String>) {
+    warnings.into_iter().for_each(|warning| label(AnsiColor::Yellow, "warning", &printable(warning)));
+}
+
+/// A reader that has stopped reading, such as `head`, is no failure.
+fn print(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error).context("cannot write the output"),
+        _ => Ok(()),
+    }
+}
+
+fn run() -> Result<ExitCode> {
+    let (start, matches) = (Instant::now(), arguments::command().get_matches());
+    let options = arguments::options(&matches)?;
+    match Arguments::from_arg_matches(&matches)?.command {
+        Command::Solve { file } => return solve(&Problem::from_file(file, &options)?, start),
+        Command::Fit { data, model, param, sigma } => {
+            return solve(&Problem::fit(data, &model, &param, sigma.as_deref(), &options)?, start);
+        }
+        Command::Range { formula, param, boxes } => range(&formula, &param, boxes.as_deref(), &options)?,
+        Command::Devices => devices(Settings::from_layers([&options]).json)?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut arguments::command(), "boxbound", &mut script);
+            print(&String::from_utf8_lossy(&script))?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
+    let settings = &problem.settings;
+    // The first Ctrl-C ends the search with its bounds; a second ends the process.
+    ctrlc::set_handler(|| {
+        if INTERRUPT.swap(true, Ordering::Relaxed) {
+            std::process::exit(130);
+        }
+    })
+    .context("cannot handle Ctrl-C")?;
+    let answer = {
+        let line = progress::Line::new();
+        let control = Control { start, interrupt: &INTERRUPT, watch: &mut |now| line.show(now) };
+        fit::solve(problem, Devices::open(&settings.device)?, control)?
+    };
+    print(&if settings.json { answer.to_json() + "\n" } else { answer.to_string() })?;
+    warn(&answer.warnings);
+    Ok(ExitCode::from(if matches!(answer.status, Status::Proved | Status::Infeasible) { 0 } else { 3 }))
+}
+
+fn range(formula: &str, parameters: &[String], boxes: Option<&Path>, options: &Options) -> Result<()> {
+    let settings = Settings::from_layers([options]);
+    let ranges = Ranges::new(formula, parameters, boxes, &settings.table)?;
+    let devices = Devices::open(&settings.device)?;
+    let line = |range| match (settings.json, range) {
+        (true, _) => json::range(range) + "\n",
+        (false, Some(range)) => text::bounds_in_full(range) + "\n",
+        (false, None) => "empty: the formula is undefined on the whole box\n".into(),
+    };
+    print(&ranges.enclose(&devices).into_iter().map(line).collect::<String>())?;
+    warn(ranges.notes.iter().chain(devices.warning()));
+    Ok(())
+}
+
+fn devices(as_json: bool) -> Result<()> {
+    let (cpu, adapters) = (format!("cpu ({})", Simd::best().name()), gpu::survey());
+    if as_json {
+        let adapter = |(index, (name, failure)): (usize, &(String, Option<String>))| serde_json::json!({ "index": index, "name": name, "passed": failure.is_none(), "failure": failure });
+        let adapters: Vec<_> = adapters.iter().enumerate().map(adapter).collect();
+        return print(&format!("{}\n", serde_json::json!({ "format": 1, "cpu": cpu, "adapters": adapters })));
+    }
+    print(&format!("{cpu}\n"))?;
+    for (index, (name, failure)) in adapters.iter().enumerate() {
+        let result = failure.as_ref().map_or("self-test passed".into(), |why| format!("self-test failed: {why}"));
+        print(&format!("{index}: {}: {}\n", printable(name), printable(&result)))?;
+    }
+    print(&if adapters.is_empty() { format!("no GPU adapter: {}\n", gpu::WHAT_TO_INSTALL) } else { String::new() })
+}

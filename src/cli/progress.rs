@@ -1,0 +1,37 @@
+//! The line that shows a search at work. It appears only on a terminal.
+
+use crate::interval::decimal::{text_above, text_below, text_nearest};
+use crate::tasks::Progress;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+
+/// A search that ends sooner than this shows nothing.
+const QUIET_SECONDS: f64 = 0.3;
+
+/// Clears itself when dropped.
+pub struct Line(ProgressBar);
+
+impl Line {
+    pub fn new() -> Self {
+        let style = ProgressStyle::with_template("{wide_msg}").expect("a valid template");
+        Self(
+            ProgressBar::with_draw_target(None, ProgressDrawTarget::stderr())
+                .with_style(style)
+                .with_finish(ProgressFinish::AndClear),
+        )
+    }
+
+    pub fn show(&self, now: &Progress) {
+        if now.seconds >= QUIET_SECONDS {
+            let (lower, upper) = (now.objective.lo, now.objective.hi);
+            self.0.set_message(format!(
+                "{:.0} s  [{}, {}]  gap {}%  cleared {:.2}%  {:.0} boxes/s",
+                now.seconds,
+                text_below(lower, 5),
+                text_above(upper, 5),
+                text_nearest(100.0 * (1.0 - (lower / upper).min(1.0)), 3),
+                (1e4 * now.cleared).floor() / 100.0,
+                now.boxes as f64 / now.seconds,
+            ));
+        }
+    }
+}

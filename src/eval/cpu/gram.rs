@@ -1,0 +1,257 @@
+//! The affine pass of [`crate::eval::separated`], on SIMD lanes; u is 2^-53.
+
+use super::forms::Forms;
+use super::{lanes, live};
+use crate::eval::{Gram, Separated, Variable};
+use crate::interval::{Domain, Interval, Lanes};
+
+const U: f64 = f64::EPSILON / 2.0;
+/// A row with a larger number gets no weight, so that no sum overflows.
+const LARGEST: f64 = 1e140;
+/// Its square exceeds all underflow in a sum by more than 1/u.
+const LEAST_NORM: f64 = 1e-140;
+/// Vectors of rows that are gathered before their products are summed.
+const BLOCK: usize = 4;
+
+/// One `gamma`, in every lane.
+#[derive(Clone, Copy)]
+struct Coefficient<L> {
+    range: Interval<L>,
+    centre: L,
+    /// At least the magnitudes of the range and of the centre.
+    size: L,
+    narrowed: Interval<L>,
+    /// The sum of `gamma phi` over the coefficients before this one, and its own term.
+    before: Interval<L>,
+    term: Interval<L>,
+}
+
+/// Sums over rows, apart from the matrix.
+struct Totals<L> {
+    floor: L,
+    remainder: L,
+    weight: L,
+}
+
+pub struct Scratch<L> {
+    state: Forms<L>,
+    coefficients: Vec<Coefficient<L>>,
+    /// The weighted rows, variable by variable.
+    block: Vec<[L; BLOCK]>,
+    /// The lower triangle of the matrix.
+    products: Vec<L>,
+    /// For each branched parameter, its blame in this row and in all rows.
+    blame: Vec<(L, L)>,
+}
+
+impl<L: Lanes> Scratch<L> {
+    pub fn new() -> Self {
+        let state = Forms { forms: Vec::new(), terms: Vec::new() };
+        Self { state, coefficients: Vec::new(), block: Vec::new(), products: Vec::new(), blame: Vec::new() }
+    }
+
+    pub fn linearise(&mut self, model: &Separated, rows: usize, radius: f64, gram: &mut Gram) {
+        L::enter(
+            #[inline(always)]
+            || {
+                let (zero, tape) = (L::splat(0.0), &model.kernel.tape);
+                self.prepare(model, gram);
+                let mut shared = Domain::new();
+                self.state.run(model, 0..tape.first_row_step, &gram.sides, 0, &mut shared);
+                let (mut totals, mut filled) = (Totals { floor: zero, remainder: zero, weight: zero }, 0);
+                for first in (0..rows).step_by(L::WIDTH) {
+                    let (mut domain, mut counts) = (shared, live::<L>(first, rows));
+                    self.state.run(model, tape.first_row_step..tape.steps.len(), &gram.sides, first, &mut domain);
+                    if !model.same_domain {
+                        counts = counts & !domain.partial;
+                    } else if L::any(domain.empty) {
+                        gram.undefined = true;
+                        return;
+                    }
+                    for equation in 0..model.equations() {
+                        let least = self.narrow(model, equation, counts, radius).mignitude();
+                        totals.floor = L::select(counts, totals.floor.add_down(least.mul_down(least)), totals.floor);
+                        self.gather(model, equation, counts, gram.scale, filled, &mut totals);
+                        filled += 1;
+                        if filled == BLOCK {
+                            self.multiply(&mut filled);
+                        }
+                    }
+                }
+                if filled > 0 {
+                    self.multiply(&mut filled);
+                }
+                self.finish(model, rows, totals, gram);
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn prepare(&mut self, model: &Separated, gram: &mut Gram) {
+        let (zero, m) = (L::splat(0.0), model.variables.len());
+        self.state.prepare(model);
+        (gram.undefined, gram.saturated) = (false, false);
+        gram.frame.clear();
+        gram.centres.clear();
+        self.coefficients.clear();
+        for &parameter in &model.branched {
+            // The same lanes as in the tape, so the same rounding.
+            let (centre, radius) = Interval::<L>::splat(gram.sides[parameter]).centre_radius();
+            gram.frame.extend(lanes(centre).zip(lanes(radius)).next());
+        }
+        for &range in &gram.coefficients {
+            let (centre, range) = (range.middle(), Interval::<L>::splat(range));
+            gram.centres.push(centre);
+            let (centre, size) = (L::splat(centre), range.magnitude());
+            self.coefficients.push(Coefficient { range, centre, size, narrowed: range, before: range, term: range });
+        }
+        self.block.resize(m, [zero; BLOCK]);
+        self.products.clear();
+        self.products.resize(m * (m + 1) / 2, zero);
+        self.blame.clear();
+        self.blame.resize(model.branched.len(), (zero, zero));
+    }
+
+    /// Encloses the residual, and narrows each coefficient by solving for it.
+    ///
+    /// Where `|r| <= radius`, `gamma_k phi_k` lies in `[-radius, radius]` minus the other terms.
+    #[inline(always)]
+    fn narrow(&mut self, model: &Separated, equation: usize, counts: L::Mask, radius: f64) -> Interval<L> {
+        let outputs = &model.kernel.tape.outputs[equation * (model.coefficients + 1)..];
+        let mut residual = self.state.forms[outputs[0]].range;
+        for (coefficient, &output) in self.coefficients.iter_mut().zip(&outputs[1..]) {
+            coefficient.before = residual;
+            coefficient.term = coefficient.range * self.state.forms[output].range;
+            residual = residual + coefficient.term;
+        }
+        let mut allowed = Interval::splat(Interval::new(-radius, radius));
+        for (coefficient, &output) in self.coefficients.iter_mut().zip(&outputs[1..]).rev() {
+            let (phi, old) = (self.state.forms[output].range, coefficient.narrowed);
+            let solved = (allowed - coefficient.before).over(phi);
+            let new = Interval::new(solved.lo.greater(old.lo), solved.hi.lesser(old.hi));
+            coefficient.narrowed = Interval::select(counts & !phi.holds_zero(), new, old);
+            allowed = allowed - coefficient.term;
+        }
+        residual
+    }
+
+    /// Weighs one vector of rows and puts it in the block.
+    #[inline(always)]
+    fn gather(
+        &mut self,
+        model: &Separated,
+        equation: usize,
+        counts: L::Mask,
+        scale: f64,
+        at: usize,
+        totals: &mut Totals<L>,
+    ) {
+        let (zero, one, cap) = (L::splat(0.0), L::splat(1.0), L::splat(1e100));
+        let (bases, n) = (model.coefficients + 1, model.branched.len());
+        let (outputs, places) =
+            (&model.kernel.tape.outputs[equation * bases..], &model.output_terms[equation * bases * n..]);
+        let form = |k: usize| &self.state.forms[outputs[k]];
+        let term = |k: usize, j: usize| self.state.terms[places[k * n + j]];
+
+        let (mut centre, mut rho) = (form(0).centre, form(0).error);
+        let mut size = centre.abs() + form(0).radius;
+        let mut largest = size;
+        for (k, coefficient) in self.coefficients.iter().enumerate() {
+            let phi = form(k + 1);
+            centre = coefficient.centre.mul_add(phi.centre, centre);
+            rho = coefficient.size.mul_add(phi.error, rho);
+            size = coefficient.size.mul_add(phi.centre.abs() + phi.radius, size);
+            largest = largest + (phi.centre.abs() + phi.radius);
+        }
+        // The sums over k, for `One`, each `Step` and `rho`, round by under `bases` u of `size` each.
+        let rho = size.mul_add(L::splat(2.0 * U * bases as f64), rho);
+        let usable = counts & (largest + size + rho).le(L::splat(LARGEST));
+        let excess = L::select(usable, rho * L::splat(1.0 / scale), L::splat(f64::INFINITY));
+        let ratio = one / excess.greater(one);
+        let weight = ratio * ratio;
+        let weighted = std::convert::identity(
+            #[inline(always)]
+            |x: L| L::select(usable, x * weight, zero),
+        );
+        totals.remainder = weighted(rho).mul_add(weighted(rho), totals.remainder);
+        totals.weight = weight.mul_add(weight, totals.weight);
+
+        for (entries, variable) in self.block.iter_mut().zip(&model.variables) {
+            entries[at] = weighted(match *variable {
+                Variable::One => centre,
+                Variable::Offset { k } => form(k + 1).centre,
+                Variable::Cross { k, j } | Variable::Scaled { k, j } => term(k + 1, j).slope,
+                Variable::Step { j } => {
+                    let mut slope = term(0, j).slope;
+                    for (k, coefficient) in self.coefficients.iter().enumerate() {
+                        slope = coefficient.centre.mul_add(term(k + 1, j).slope, slope);
+                    }
+                    slope
+                }
+            });
+        }
+
+        let mut total = L::splat(1e-290);
+        for (j, (blame, _)) in self.blame.iter_mut().enumerate() {
+            *blame = term(0, j).blame.lesser(cap);
+            for (k, coefficient) in self.coefficients.iter().enumerate() {
+                *blame = coefficient.size.lesser(cap).mul_add(term(k + 1, j).blame.lesser(cap), *blame);
+            }
+            total = total + *blame;
+        }
+        let share = excess.lesser(one) * excess.lesser(one) / total;
+        for (blame, sum) in &mut self.blame {
+            *sum = blame.mul_add(share, *sum);
+        }
+    }
+
+    #[inline(always)]
+    fn multiply(&mut self, filled: &mut usize) {
+        if *filled < BLOCK {
+            self.block.iter_mut().for_each(
+                #[inline(always)]
+                |entries| entries[*filled..].fill(L::splat(0.0)),
+            );
+        }
+        let mut products = &mut self.products[..];
+        for (a, &left) in self.block.iter().enumerate() {
+            let (these, rest) = products.split_at_mut(a + 1);
+            for (sum, right) in these.iter_mut().zip(&self.block) {
+                for i in 0..BLOCK {
+                    *sum = left[i].mul_add(right[i], *sum);
+                }
+            }
+            products = rest;
+        }
+        *filled = 0;
+    }
+
+    #[inline(always)]
+    fn finish(&self, model: &Separated, rows: usize, totals: Totals<L>, gram: &mut Gram) {
+        let m = model.variables.len();
+        gram.matrix.resize(m * m, 0.0);
+        let mut products = self.products.iter();
+        for a in 0..m {
+            for (b, product) in products.by_ref().take(a + 1).enumerate() {
+                let sum = product.sum();
+                (gram.matrix[a * m + b], gram.matrix[b * m + a]) = (sum, sum);
+            }
+        }
+        // A product passes through one rounding for each vector, at most 8 across the lanes and 2
+        // from weighting. By Cauchy-Schwarz the magnitudes of the products sum to at most n_a n_b.
+        gram.error = (rows.div_ceil(L::WIDTH) * model.equations() + 12) as f64 * U * 1.01;
+        gram.least_norm = LEAST_NORM;
+        gram.remainder = totals.remainder.sum().sqrt() * (1.0 + gram.error) + LEAST_NORM;
+        gram.floor = totals.floor.sum().min(f64::MAX) * (1.0 - 16.0 * U) - f64::MIN_POSITIVE;
+        gram.weight = totals.weight.sum();
+        gram.blame.clear();
+        gram.narrowed.clear();
+        for (_, sum) in &self.blame {
+            gram.blame.push(sum.sum());
+        }
+        for Coefficient { narrowed, .. } in &self.coefficients {
+            let lo = lanes(narrowed.lo).fold(f64::NEG_INFINITY, f64::greater);
+            gram.narrowed.push(Interval::new(lo, lanes(narrowed.hi).fold(f64::INFINITY, f64::lesser)));
+        }
+    }
+}

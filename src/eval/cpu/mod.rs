@@ -1,0 +1,135 @@
+//! The evaluator in 64-bit floats. A vector holds one box and several rows.
+
+mod forms;
+mod gram;
+mod normal;
+mod sums;
+
+pub use normal::Normal;
+
+use super::{Depth, Evaluator, Gram, Kernel, Objective, Separated, Sums};
+use crate::error::Result;
+use crate::interval::lanes::{OnLanes, Simd};
+use crate::interval::{Domain, Interval, Lanes};
+
+/// What only the CPU does.
+pub trait Host: Evaluator {
+    /// The linear least-squares problem at a point, over the first `rows` rows. The kernel's
+    /// outputs are the residuals, then their derivatives by each parameter in turn.
+    fn normal(&mut self, jacobian: &Kernel, rows: usize, point: &[f64]) -> Normal;
+
+    /// Encloses the sum of squares of a kernel's outputs over a box.
+    fn value(&mut self, residuals: &Kernel, sides: &[Interval]) -> (Interval, Domain);
+
+    /// Encloses each output of a kernel without columns, where it is defined.
+    fn outputs(&mut self, formulas: &Kernel, sides: &[Interval], ranges: &mut Vec<Interval>) -> Domain;
+}
+
+pub fn new(simd: Simd) -> Box<dyn Host> {
+    struct New;
+    impl OnLanes for New {
+        type Output = Box<dyn Host>;
+        fn run<L: Lanes>(self) -> Box<dyn Host> {
+            Box::new(Cpu::<L> { registers: Registers::new(), sums: sums::Scratch::new(), gram: gram::Scratch::new() })
+        }
+    }
+    simd.run(New)
+}
+
+/// Memory that is kept between batches, so that they allocate nothing.
+struct Cpu<L: Lanes> {
+    registers: Registers<L>,
+    sums: sums::Scratch<L>,
+    gram: gram::Scratch<L>,
+}
+
+/// The state of a tape that runs in interval arithmetic.
+struct Registers<L> {
+    values: Vec<Interval<L>>,
+    row: Vec<Interval<L>>,
+}
+
+impl<L: Lanes> Registers<L> {
+    fn new() -> Self {
+        Self { values: Vec::new(), row: Vec::new() }
+    }
+
+    /// Runs the steps that are the same for every row.
+    #[inline(always)]
+    fn start(&mut self, kernel: &Kernel, sides: &[Interval], domain: &mut Domain<L>) {
+        self.values.resize(kernel.tape.steps.len(), Interval::exactly(0.0));
+        self.row.resize(kernel.tape.columns.len(), Interval::exactly(0.0));
+        kernel.tape.run(0..kernel.tape.first_row_step, sides, &[], &mut self.values, domain);
+    }
+
+    /// Runs the other steps on the rows from `first` on.
+    #[inline(always)]
+    fn advance(&mut self, kernel: &Kernel, sides: &[Interval], first: usize, domain: &mut Domain<L>) {
+        for (column, cell) in self.row.iter_mut().enumerate() {
+            *cell = kernel.load(column, first);
+        }
+        let tape = &kernel.tape;
+        tape.run(tape.first_row_step..tape.steps.len(), sides, &self.row, &mut self.values, domain);
+    }
+}
+
+/// The lanes that hold one of `rows` rows, in the vector that starts at row `first`.
+#[inline(always)]
+fn live<L: Lanes>(first: usize, rows: usize) -> L::Mask {
+    L::load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]).lt(L::splat((rows - first) as f64))
+}
+
+#[inline(always)]
+fn lanes<L: Lanes>(x: L) -> impl Iterator<Item = f64> {
+    let mut all = [0.0; crate::interval::lanes::MAX_WIDTH];
+    x.store(&mut all);
+    all.into_iter().take(L::WIDTH)
+}
+
+#[inline(always)]
+fn in_any_lane<L: Lanes>(domain: Domain<L>) -> Domain {
+    Domain { empty: L::any(domain.empty), partial: L::any(domain.partial), rough: L::any(domain.rough) }
+}
+
+impl<L: Lanes> Evaluator for Cpu<L> {
+    fn range(&mut self, formula: &Kernel, boxes: &[Vec<Interval>]) -> Result<Vec<Option<Interval>>> {
+        let mut ranges = Vec::new();
+        Ok(boxes.iter().map(|sides| (!self.outputs(formula, sides, &mut ranges).empty).then(|| ranges[0])).collect())
+    }
+
+    fn sums(&mut self, objective: &Objective, depth: Depth, cutoff: f64, batch: &mut [Sums]) -> Result<()> {
+        batch.iter_mut().for_each(|sums| self.sums.passes(&mut self.registers, objective, depth, cutoff, sums));
+        Ok(())
+    }
+
+    fn gram(&mut self, model: &Separated, rows: usize, radius: f64, batch: &mut [Gram]) -> Result<()> {
+        batch.iter_mut().for_each(|gram| self.gram.linearise(model, rows, radius, gram));
+        Ok(())
+    }
+}
+
+impl<L: Lanes> Host for Cpu<L> {
+    fn normal(&mut self, jacobian: &Kernel, rows: usize, point: &[f64]) -> Normal {
+        normal::at(&mut self.registers, jacobian, rows, point)
+    }
+
+    fn value(&mut self, residuals: &Kernel, sides: &[Interval]) -> (Interval, Domain) {
+        self.sums.value(&mut self.registers, residuals, sides)
+    }
+
+    fn outputs(&mut self, formulas: &Kernel, sides: &[Interval], ranges: &mut Vec<Interval>) -> Domain {
+        L::enter(
+            #[inline(always)]
+            || {
+                let mut domain = Domain::new();
+                self.registers.start(formulas, sides, &mut domain);
+                ranges.clear();
+                for &output in &formulas.tape.outputs {
+                    let range = self.registers.values[output];
+                    ranges.extend(lanes(range.lo).zip(lanes(range.hi)).map(|(lo, hi)| Interval::new(lo, hi)).next());
+                }
+                in_any_lane(domain)
+            },
+        )
+    }
+}

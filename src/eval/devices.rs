@@ -1,0 +1,135 @@
+//! The devices of one run, and the fall back from shaders to the CPU.
+
+use super::Evaluator;
+use super::cpu::{self, Host};
+use super::gpu::{Choice, Gpu};
+use crate::error::Result;
+use crate::interval::lanes::Simd;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+/// Wall time during which at least one thread was at some work.
+#[derive(Default)]
+pub struct Busy(Mutex<(usize, Option<Instant>, Duration)>);
+
+impl Busy {
+    pub fn during<R>(&self, work: impl FnOnce() -> R) -> R {
+        self.change(|(threads, since, _)| {
+            *threads += 1;
+            since.get_or_insert_with(Instant::now);
+        });
+        let result = work();
+        self.change(|(threads, since, total)| {
+            *threads -= 1;
+            *total += since.take_if(|_| *threads == 0).map_or(Duration::ZERO, |since| since.elapsed());
+        });
+        result
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.change(|(_, _, total)| total.as_secs_f64())
+    }
+
+    fn change<R>(&self, change: impl FnOnce(&mut (usize, Option<Instant>, Duration)) -> R) -> R {
+        change(&mut self.0.lock().expect("no holder panics"))
+    }
+}
+
+pub struct Devices {
+    pub simd: Simd,
+    gpu: Option<Arc<Gpu>>,
+    /// Whether a hardware GPU may still be taken on, should the problem prove worth it.
+    undecided: bool,
+    /// Why the GPU is no longer used.
+    failure: OnceLock<String>,
+    host_busy: Busy,
+}
+
+impl Devices {
+    /// `name` is a value of `--device`.
+    pub fn open(name: &str) -> Result<Self> {
+        let mut devices = Self::on(Simd::best(), None);
+        match name {
+            "cpu" => {}
+            "auto" => devices.undecided = true,
+            "gpu" => devices.adopt(Choice::Best)?,
+            name => devices.adopt(Choice::Named(name))?,
+        }
+        Ok(devices)
+    }
+
+    pub fn on(simd: Simd, gpu: Option<Arc<Gpu>>) -> Self {
+        Self { simd, gpu, undecided: false, failure: OnceLock::new(), host_busy: Busy::default() }
+    }
+
+    fn adopt(&mut self, choice: Choice) -> Result<()> {
+        match Gpu::open(choice)? {
+            Ok(gpu) => self.gpu = Some(gpu),
+            Err(why) => self.give_up(&why),
+        }
+        Ok(())
+    }
+
+    /// Says that the problem is worth the time that a GPU takes to set up.
+    pub fn escalate(&mut self) {
+        if std::mem::take(&mut self.undecided) {
+            // An error only means that there is no such adapter, and the CPU goes on.
+            self.adopt(Choice::Hardware).ok();
+        }
+    }
+
+    fn give_up(&self, why: &str) {
+        self.failure.get_or_init(|| format!("the work moved from the GPU to the CPU: {why}"));
+    }
+
+    /// The GPU, as long as it is trusted.
+    pub fn gpu(&self) -> Option<&Arc<Gpu>> {
+        self.gpu.as_ref().filter(|_| self.failure.get().is_none())
+    }
+
+    pub fn warning(&self) -> Option<&String> {
+        self.failure.get()
+    }
+
+    pub fn name(&self) -> String {
+        self.gpu().map_or_else(|| format!("cpu ({})", self.simd.name()), |gpu| format!("gpu ({})", gpu.name))
+    }
+
+    pub fn setup_seconds(&self) -> f64 {
+        self.gpu.as_ref().map_or(0.0, |gpu| gpu.setup_seconds())
+    }
+
+    /// How long the device that [`Self::name`] names was at work.
+    pub fn busy_seconds(&self) -> f64 {
+        self.gpu().map_or(self.host_busy.seconds(), |gpu| gpu.busy.seconds())
+    }
+}
+
+/// The evaluators of one thread.
+pub struct Evaluators {
+    pub host: Box<dyn Host>,
+    shaders: Option<Box<dyn Evaluator>>,
+}
+
+impl Evaluators {
+    pub fn new(devices: &Devices) -> Self {
+        Self { host: cpu::new(devices.simd), shaders: None }
+    }
+
+    /// Does `work` on the GPU if that is wanted and possible, or else on the CPU. Says whether
+    /// the GPU did it.
+    pub fn run<R>(
+        &mut self,
+        devices: &Devices,
+        on_gpu: bool,
+        mut work: impl FnMut(&mut dyn Evaluator) -> Result<R>,
+    ) -> (R, bool) {
+        if let Some(gpu) = devices.gpu().filter(|_| on_gpu) {
+            match work(&mut **self.shaders.get_or_insert_with(|| gpu.evaluator())) {
+                Ok(result) => return (result, true),
+                Err(error) => devices.give_up(&error.to_string()),
+            }
+        }
+        (devices.host_busy.during(|| work(&mut *self.host)).expect("the CPU does not fail"), false)
+    }
+}

@@ -1,0 +1,30 @@
+//! Evaluators: a batch of boxes goes in, enclosures come out. They decide nothing.
+
+pub mod cpu;
+mod devices;
+pub mod gpu;
+mod kernel;
+mod objective;
+mod separated;
+
+pub use devices::{Devices, Evaluators};
+pub use kernel::{Kernel, Rows};
+pub use objective::{Depth, Objective, Sums};
+pub use separated::{Gram, Separated, Variable};
+
+use crate::error::Result;
+use crate::interval::Interval;
+
+/// After an error, the inputs of a batch are unchanged and its outputs mean nothing.
+pub trait Evaluator: Send {
+    /// Encloses a formula without columns over each box; nothing where it is nowhere defined.
+    fn range(&mut self, formula: &Kernel, boxes: &[Vec<Interval>]) -> Result<Vec<Option<Interval>>>;
+
+    /// Encloses the sum of squares and its derivatives, one pass for each order up to `depth`.
+    /// Later passes skip a box that is not smooth, or whose sum surely exceeds `cutoff`.
+    fn sums(&mut self, objective: &Objective, depth: Depth, cutoff: f64, batch: &mut [Sums]) -> Result<()>;
+
+    /// Linearises the first `rows` rows over each box. Only points at which no residual exceeds
+    /// `radius` in magnitude matter.
+    fn gram(&mut self, model: &Separated, rows: usize, radius: f64, batch: &mut [Gram]) -> Result<()>;
+}

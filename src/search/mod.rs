@@ -1,0 +1,272 @@
+//! The one branch-and-bound loop.
+//!
+//! It runs in rounds. Each job of a round takes a few waiting cells and works depth first until
+//! its budget is spent. Jobs share nothing, so on the CPU the answer depends neither on timing
+//! nor, up to 32 threads, on the number of threads.
+
+mod cell;
+pub mod cluster;
+mod frontier;
+
+pub use cell::{Cell, Incumbent, Verdict, can_split};
+
+use crate::problem::options::Order;
+use frontier::Frontier;
+use rayon::prelude::*;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+/// What one kind of problem does to cells.
+pub trait Task: Sync {
+    /// What a cell remembers for the task. Halves inherit it.
+    type Memo: Copy + Send;
+    /// The scratch memory of one thread.
+    type Worker: Send;
+
+    fn worker(&self) -> Self::Worker;
+
+    fn pace(&self) -> Pace;
+
+    /// Bounds and narrows each cell, and sets its verdict.
+    fn examine(&self, worker: &mut Self::Worker, cells: &mut [Cell<Self::Memo>], job: &mut Job);
+
+    /// Looks for a better incumbent at the end of a job.
+    fn conclude(&self, worker: &mut Self::Worker, job: &mut Job);
+
+    /// Takes note of the state of the search before a round.
+    fn begin_round(&mut self, worker: &mut Self::Worker, best: &Incumbent, tally: &Tally);
+
+    /// Called when no cell waits. Those of `settled` that get the verdict `Again` wait again.
+    fn review(&mut self, worker: &mut Self::Worker, settled: &mut Vec<Cell<Self::Memo>>, job: &mut Job);
+}
+
+/// The grain of work that suits a task's devices.
+#[derive(Clone, Copy)]
+pub struct Pace {
+    /// Cells examined at once.
+    pub batch: usize,
+    /// Jobs in a round.
+    pub jobs: usize,
+    /// The most work that one job does.
+    pub budget: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub boxes: u64,
+    pub gpu_boxes: u64,
+    /// In units of about a nanosecond of one core, counted and not timed.
+    pub work: u64,
+    /// The part of the work that went into local searches.
+    pub local_work: u64,
+    /// Boxes on which the formula is nowhere defined.
+    pub undefined: u64,
+}
+
+impl std::ops::AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.boxes += other.boxes;
+        self.gpu_boxes += other.gpu_boxes;
+        self.work += other.work;
+        self.local_work += other.local_work;
+        self.undefined += other.undefined;
+    }
+}
+
+/// What one job knows and has done.
+#[derive(Clone)]
+pub struct Job {
+    /// Its place in the round. Earlier jobs got the cells that were first in line.
+    pub index: usize,
+    pub best: Incumbent,
+    pub tally: Tally,
+}
+
+#[derive(Clone, Copy)]
+pub struct Limits<'a> {
+    pub deadline: Option<Instant>,
+    pub boxes: u64,
+    pub bytes: u64,
+    pub interrupt: &'a AtomicBool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Limit {
+    Time,
+    Boxes,
+    Memory,
+    Interrupt,
+}
+
+impl Limits<'_> {
+    pub fn passed(&self) -> Option<Limit> {
+        if self.interrupt.load(Ordering::Relaxed) {
+            return Some(Limit::Interrupt);
+        }
+        self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Limit::Time)
+    }
+}
+
+pub struct Search<M> {
+    frontier: Frontier<M>,
+    settled: Vec<Cell<M>>,
+    cell_bytes: u64,
+    pub best: Incumbent,
+    pub tally: Tally,
+}
+
+/// Work below this is not worth waking another thread for.
+const SERIAL_WORK: u64 = 400_000;
+
+impl<M: Copy + Send> Search<M> {
+    pub fn new(root: Cell<M>, order: Order, start: Job) -> Self {
+        // Lists of cells may have room for twice as many as they hold.
+        let cell_bytes = (2 * size_of::<Cell<M>>() + 48 + size_of_val(&root.sides[..])) as u64;
+        let mut frontier = Frontier::new(order);
+        frontier.push(root, false);
+        Self { frontier, settled: Vec::new(), cell_bytes, best: start.best, tally: start.tally }
+    }
+
+    /// Every cell that may still hold a solution.
+    pub fn cells(&self) -> impl Iterator<Item = &Cell<M>> + Clone {
+        self.frontier.cells().chain(&self.settled).filter(|cell| cell.lower <= self.best.value)
+    }
+
+    /// Searches until the task is done or a limit is reached. `watch` is called between rounds.
+    pub fn run<T: Task<Memo = M>>(
+        &mut self,
+        task: &mut T,
+        limits: Limits,
+        threads: usize,
+        mut watch: impl FnMut(&Self),
+    ) -> Option<Limit> {
+        let (workers, mut pool) = (Mutex::new(Vec::new()), None);
+        let with_worker = |task: &T| workers.lock().expect("no holder panics").pop().unwrap_or_else(|| task.worker());
+        let release = |worker| workers.lock().expect("no holder panics").push(worker);
+        let room = (limits.bytes / self.cell_bytes) as usize;
+        loop {
+            let mut worker = with_worker(task);
+            task.begin_round(&mut worker, &self.best, &self.tally);
+            if self.frontier.len() == 0 && !self.review(task, &mut worker) {
+                return None;
+            }
+            release(worker);
+            watch(self);
+            let mut held = self.frontier.len() + self.settled.len();
+            if held > room / 2 {
+                self.settled.retain(|cell| cell.lower <= self.best.value);
+                held = self.frontier.len() + self.settled.len();
+            }
+            let spent = (self.tally.boxes >= limits.boxes).then_some(Limit::Boxes);
+            if let Some(limit) = limits.passed().or(spent).or((held >= room).then_some(Limit::Memory)) {
+                return Some(limit);
+            }
+
+            // Depth first, a job holds about a batch of cells for each level that it goes down.
+            let (pace, free) = (task.pace(), room - held);
+            let jobs = pace.jobs.min(free / 256).min(self.frontier.len()).max(1);
+            let plan = Plan {
+                batch: pace.batch.min(free / (jobs * 64)).max(1),
+                budget: pace.budget.min(SERIAL_WORK / 8 + self.tally.work / jobs as u64 / 2),
+                boxes: (limits.boxes - self.tally.boxes).div_ceil(jobs as u64),
+                room: free / jobs,
+                descend: self.frontier.order != Order::Oldest && self.frontier.order != Order::Alternating,
+                limits,
+            };
+            let mut stacks: Vec<Vec<Cell<M>>> = (0..jobs).map(|_| Vec::new()).collect();
+            (0..jobs * plan.batch)
+                .map_while(|i| Some((i, self.frontier.pop()?)))
+                .for_each(|(i, cell)| stacks[i % jobs].push(cell));
+            let (task, best) = (&*task, &self.best);
+            let work = |(index, stack)| {
+                let (mut worker, mut job) =
+                    (with_worker(task), Job { index, best: best.clone(), tally: Tally::default() });
+                let cells = plan.descend(task, &mut worker, stack, &mut job);
+                release(worker);
+                (job, cells)
+            };
+            let parallel = threads > 1 && jobs > 1 && self.tally.work > SERIAL_WORK;
+            let start = || rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok();
+            let results: Vec<_> = match parallel.then(|| pool.get_or_insert_with(start).as_ref()).flatten() {
+                Some(pool) => pool.install(|| stacks.into_par_iter().enumerate().with_max_len(1).map(work).collect()),
+                None => stacks.into_iter().enumerate().map(work).collect(),
+            };
+            for (job, cells) in results {
+                self.absorb(job, cells, held > room / 2);
+            }
+        }
+    }
+
+    /// Whether cells wait again.
+    fn review<T: Task<Memo = M>>(&mut self, task: &mut T, worker: &mut T::Worker) -> bool {
+        let mut cells = std::mem::take(&mut self.settled);
+        cells.retain(|cell| cell.lower <= self.best.value);
+        let mut job = Job { index: 0, best: self.best.clone(), tally: Tally::default() };
+        task.review(worker, &mut cells, &mut job);
+        self.absorb(job, cells, false);
+        self.frontier.len() > 0
+    }
+
+    fn absorb(&mut self, job: Job, cells: Vec<Cell<M>>, crowded: bool) {
+        self.tally += job.tally;
+        if job.best.value < self.best.value {
+            self.best = job.best;
+        }
+        for cell in cells.into_iter().filter(|cell| cell.lower <= self.best.value) {
+            match cell.verdict {
+                Verdict::Settle => self.settled.push(cell),
+                _ => self.frontier.push(cell, crowded),
+            }
+        }
+    }
+}
+
+/// What each job of a round may do.
+struct Plan<'a> {
+    batch: usize,
+    budget: u64,
+    boxes: u64,
+    room: usize,
+    /// Whether a job may go on to the halves of its cells. The orders by age forbid it.
+    descend: bool,
+    limits: Limits<'a>,
+}
+
+impl Plan<'_> {
+    /// Returns the cells that are left, settled or not.
+    fn descend<T: Task>(
+        &self,
+        task: &T,
+        worker: &mut T::Worker,
+        mut stack: Vec<Cell<T::Memo>>,
+        job: &mut Job,
+    ) -> Vec<Cell<T::Memo>> {
+        let (mut batch, mut settled, mut spare) = (Vec::new(), Vec::new(), Vec::new());
+        stack.reverse();
+        while !stack.is_empty() && self.limits.passed().is_none() {
+            // A cell whose lower bound exceeds a known value holds no minimizer.
+            let top = stack.drain(stack.len().saturating_sub(self.batch)..);
+            batch.extend(top.filter(|cell| cell.lower <= job.best.value));
+            task.examine(worker, &mut batch, job);
+            for mut cell in batch.drain(..) {
+                match cell.verdict {
+                    _ if cell.lower > job.best.value => spare.push(cell.sides),
+                    Verdict::Discard => spare.push(cell.sides),
+                    Verdict::Settle => settled.push(cell),
+                    Verdict::Again => stack.push(cell),
+                    Verdict::Split { side, at } => {
+                        stack.extend([cell.split(side, at, spare.pop().unwrap_or_default()), cell])
+                    }
+                }
+            }
+            let full = stack.len() + settled.len() >= self.room;
+            if !self.descend || full || job.tally.work >= self.budget || job.tally.boxes >= self.boxes {
+                break;
+            }
+        }
+        task.conclude(worker, job);
+        stack.append(&mut settled);
+        stack
+    }
+}

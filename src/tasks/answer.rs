@@ -1,0 +1,90 @@
+//! What a search has found and proved.
+
+use crate::interval::Interval;
+use crate::search::Limit;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// The bounds on the optimum are within the gap that was asked for.
+    Proved,
+    /// It is proved that no point qualifies.
+    Infeasible,
+    /// A limit or an interrupt stopped the search. The bounds and boxes hold all the same.
+    Limit,
+    /// 64-bit floats cannot close the gap. The bounds and boxes hold all the same.
+    Precision,
+}
+
+#[derive(Clone, Debug)]
+pub struct Solution {
+    pub sides: Vec<Interval>,
+    /// Proved to hold exactly one local minimizer.
+    pub unique: bool,
+}
+
+/// The usual estimates from the model linearised at the best point. None of them is proved.
+#[derive(Clone, Debug)]
+pub struct Statistics {
+    /// NaN for a parameter that is fixed or cannot be identified.
+    pub standard_errors: Vec<f64>,
+    /// Half the width of a 95% interval, in standard errors.
+    pub coverage: f64,
+    pub correlations: Vec<Vec<f64>>,
+    /// Parameters that can change together without changing the fit.
+    pub unidentified: Vec<usize>,
+    pub rmse: f64,
+    pub r_squared: f64,
+    pub degrees_of_freedom: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    pub seconds: f64,
+    pub objective: Interval,
+    /// The share of the search box that is discarded.
+    pub cleared: f64,
+    pub boxes: u64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Stats {
+    pub seconds: f64,
+    pub setup_seconds: f64,
+    pub device_seconds: f64,
+    pub boxes: u64,
+    pub gpu_boxes: u64,
+    pub device: String,
+}
+
+/// The result of [`crate::Problem::solve`]. It displays as the text that the command prints.
+#[derive(Clone, Debug)]
+pub struct Answer {
+    pub(crate) status: Status,
+    pub(crate) limit: Option<Limit>,
+    pub(crate) objective: Interval,
+    pub(crate) names: Vec<String>,
+    pub(crate) best: Option<Vec<f64>>,
+    /// The one with the best point comes first.
+    pub(crate) solutions: Vec<Solution>,
+    pub(crate) statistics: Option<Statistics>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) stats: Stats,
+    pub(crate) history: Vec<Progress>,
+}
+
+impl Answer {
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// A lower and an upper bound on the optimum, whatever the status.
+    pub fn objective(&self) -> (f64, f64) {
+        (self.objective.lo, self.objective.hi)
+    }
+
+    /// The named parameter at the best point found.
+    pub fn best(&self, parameter: &str) -> Option<f64> {
+        Some(self.best.as_ref()?[self.names.iter().position(|name| name == parameter)?])
+    }
+}

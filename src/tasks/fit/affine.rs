@@ -1,0 +1,165 @@
+//! The rules that bound and narrow a cell from its linearisation.
+
+use super::relaxation::Relaxation;
+use super::views::{Coefficient, View};
+use crate::eval::{Gram, Variable};
+use crate::interval::lanes::OnLanes;
+use crate::interval::{Interval, Lanes};
+
+/// The range of a coefficient over a cell.
+#[inline(always)]
+pub fn coefficient_range(coefficient: Coefficient, sides: &[Interval]) -> Interval {
+    match coefficient {
+        Coefficient::Side(i) => sides[i],
+        Coefficient::Reciprocal(i) => Interval::exactly(1.0).over(sides[i]),
+    }
+}
+
+/// Narrows a cell to where a coefficient lies in `range`; nothing if that is nowhere.
+#[inline(always)]
+fn confine(coefficient: Coefficient, range: Interval, sides: &mut [Interval]) -> Option<()> {
+    match coefficient {
+        Coefficient::Side(i) => sides[i] = sides[i].intersect(range)?,
+        Coefficient::Reciprocal(i) => sides[i] = Interval::exactly(1.0).solve_within(range, sides[i])?,
+    }
+    Some(())
+}
+
+/// What the linearisation says about a cell that survives it.
+#[derive(Clone, Copy)]
+pub struct Finding {
+    /// A lower bound on the sum of squares where it is at most the square of the radius.
+    pub lower: f64,
+    /// A guess at the least length of the weighted linear part; nothing if that was not bounded.
+    pub least: Option<f64>,
+    /// How much of that guess rounding took from the bound.
+    pub rounding: f64,
+}
+
+#[derive(Default)]
+pub struct Scratch {
+    pub relaxation: Relaxation,
+    ranges: Vec<Interval>,
+}
+
+/// Bounds a cell, and narrows it to where the residuals can have a length of at most `radius`.
+pub struct Bound<'a> {
+    pub view: &'a View,
+    pub gram: &'a mut Gram,
+    pub sides: &'a mut [Interval],
+    pub radius: f64,
+    pub contract: bool,
+    pub scratch: &'a mut Scratch,
+}
+
+impl OnLanes for Bound<'_> {
+    /// Nothing if no point of the cell is within the radius.
+    type Output = Option<Finding>;
+
+    fn run<L: Lanes>(self) -> Option<Finding> {
+        L::enter(
+            #[inline(always)]
+            || self.apply::<L>(),
+        )
+    }
+}
+
+impl Bound<'_> {
+    #[inline(always)]
+    fn apply<L: Lanes>(self) -> Option<Finding> {
+        let Self { view, gram, sides, radius, contract, scratch: Scratch { relaxation, ranges } } = self;
+        let variables = &view.model.variables;
+        // The least squares of some rows sum to no more than the squares of all.
+        let mut finding = Finding { lower: gram.floor.max(0.0), least: None, rounding: 0.0 };
+        if gram.undefined || finding.lower > radius.mul_up(radius) {
+            return None;
+        }
+        for ((narrowed, &given), &coefficient) in
+            gram.narrowed.iter_mut().zip(&gram.coefficients).zip(&view.coefficients)
+        {
+            *narrowed = if contract && narrowed.lo <= narrowed.hi {
+                narrowed.intersect(given)?
+            } else if contract {
+                return None;
+            } else {
+                given
+            };
+            confine(coefficient, *narrowed, sides)?;
+        }
+
+        ranges.clear();
+        let symmetric = |x: Interval| Interval::new(-x.magnitude(), x.magnitude());
+        for variable in variables {
+            ranges.push(match *variable {
+                Variable::One => Interval::point(1.0),
+                Variable::Offset { k } => gram.narrowed[k] - Interval::point(gram.centres[k]),
+                Variable::Step { .. } => Interval::new(-1.0, 1.0),
+                Variable::Cross { k, .. } => symmetric(ranges[1 + k]),
+                Variable::Scaled { k, .. } => symmetric(gram.narrowed[k]),
+            });
+        }
+        if !relaxation.set::<L>(gram, ranges) {
+            return Some(finding);
+        }
+
+        // No weight exceeds 1, so |r| >= |s r| >= |B x| - remainder.
+        let (bound, guess) = relaxation.lower_bound::<L>();
+        let length = bound.add_down(-gram.remainder).max(0.0);
+        finding =
+            Finding { lower: finding.lower.max(length.mul_down(length)), least: Some(guess), rounding: guess - bound };
+        if length > radius {
+            return None;
+        }
+        if !contract || radius == f64::INFINITY {
+            return Some(finding);
+        }
+
+        // For the same reason, |r| <= radius needs |B x| <= radius + remainder.
+        let wanted = |a: usize| !matches!(variables[a], Variable::Cross { .. });
+        relaxation.contract::<L>(radius.add_up(gram.remainder), wanted).then_some(())?;
+        for (a, variable) in variables.iter().enumerate() {
+            let (j, step) = match *variable {
+                Variable::One | Variable::Cross { .. } => continue,
+                Variable::Offset { k } => {
+                    gram.narrowed[k] =
+                        gram.narrowed[k].intersect(relaxation.range(a) + Interval::point(gram.centres[k]))?;
+                    confine(view.coefficients[k], gram.narrowed[k], sides)?;
+                    continue;
+                }
+                Variable::Step { j } => (j, relaxation.range(a)),
+                Variable::Scaled { k, j } => {
+                    (j, relaxation.range(a).solve_within(gram.narrowed[k], Interval::new(-1.0, 1.0))?)
+                }
+            };
+            if step.lo > -1.0 || step.hi < 1.0 {
+                let ((centre, half), side) = (gram.frame[j], &mut sides[view.model.branched[j]]);
+                *side = side.intersect(Interval::new(
+                    centre.add_down(half.mul_down(step.lo)),
+                    centre.add_up(half.mul_up(step.hi)),
+                ))?;
+            }
+        }
+        Some(finding)
+    }
+}
+
+/// Moves `point` to where the linear part of the residuals is about least.
+pub fn best_guess(view: &View, gram: &Gram, relaxation: &Relaxation, point: &mut [f64]) {
+    let gamma = |k: usize| gram.centres[k] + relaxation.guess(1 + k);
+    for (a, variable) in view.model.variables.iter().enumerate() {
+        let moved =
+            |j: usize, step: f64| (view.model.branched[j], gram.frame[j].0 + gram.frame[j].1 * step.clamp(-1.0, 1.0));
+        let (i, value) = match *variable {
+            Variable::One | Variable::Cross { .. } => continue,
+            Variable::Step { j } => moved(j, relaxation.guess(a)),
+            Variable::Scaled { k, j } => moved(j, relaxation.guess(a) / gamma(k)),
+            Variable::Offset { k } => match view.coefficients[k] {
+                Coefficient::Side(i) => (i, gamma(k)),
+                Coefficient::Reciprocal(i) => (i, 1.0 / gamma(k)),
+            },
+        };
+        if i < point.len() && value.is_finite() {
+            point[i] = value;
+        }
+    }
+}

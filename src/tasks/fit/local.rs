@@ -1,0 +1,168 @@
+//! Good points by bounded Levenberg-Marquardt, and the proof of their value.
+
+use super::Fit;
+use crate::eval::cpu::{Host, Normal};
+use crate::formula::{ParameterSet, members};
+use crate::interval::Interval;
+use crate::search::{Incumbent, Job};
+use nalgebra::{DMatrix, DVector};
+
+/// A search from a poor start begins on this many rows.
+const SAMPLE_ROWS: usize = 128;
+
+/// One local search.
+pub struct Descent<'a> {
+    pub bounds: &'a [Interval],
+    /// The parameters of a group are equal and move together. Those in no group stay.
+    pub groups: &'a [ParameterSet],
+    pub rows: usize,
+    pub steps: usize,
+    /// The search ends when a step would gain less than this share of the value.
+    pub patience: f64,
+}
+
+impl Descent<'_> {
+    /// The point that minimizes the damped linear model. A group that would leave the bounds is
+    /// held at them, and the others are solved for again.
+    fn step(&self, normal: &Normal, point: &[f64], damping: f64) -> Option<Vec<f64>> {
+        let (mut target, mut free, mut slope) = (point.to_vec(), self.groups.to_vec(), normal.slope.clone());
+        let range = |group| members(group).fold(Interval::ENTIRE, |range: Interval, i| range.clamp(self.bounds[i]));
+        let at = |group: ParameterSet| point[group.trailing_zeros() as usize];
+        let block = |a, b| members(a).flat_map(|i| members(b).map(move |j| normal.matrix[(i, j)])).sum::<f64>();
+        free.retain(|&group| {
+            let (range, slope) = (range(group), members(group).map(|i| slope[i]).sum::<f64>());
+            block(group, group) > 0.0 && !(at(group) <= range.lo && slope > 0.0 || at(group) >= range.hi && slope < 0.0)
+        });
+        loop {
+            let norms: Vec<f64> = free.iter().map(|&group| block(group, group).sqrt()).collect();
+            let entry =
+                |a: usize, b: usize| block(free[a], free[b]) / norms[a] / norms[b] + if a == b { damping } else { 0.0 };
+            let downhill =
+                DVector::from_fn(free.len(), |a, _| -members(free[a]).map(|i| slope[i]).sum::<f64>() / norms[a]);
+            let moves = DMatrix::from_fn(free.len(), free.len(), entry).cholesky()?.solve(&downhill);
+            let wanted = |a: usize| at(free[a]) + moves[a] / norms[a];
+            let allowed = |a: usize| wanted(a).max(range(free[a]).lo).min(range(free[a]).hi);
+            let share = |a: usize| (allowed(a) - at(free[a])) / (wanted(a) - at(free[a]));
+            let blocked =
+                (0..free.len()).filter(|&a| allowed(a) != wanted(a)).min_by(|&a, &b| share(a).total_cmp(&share(b)));
+            (0..free.len()).for_each(|a| members(free[a]).for_each(|i| target[i] = allowed(a)));
+            let Some(blocked) = blocked else { return Some(target) };
+            members(free.swap_remove(blocked))
+                .for_each(|i| slope.axpy(target[i] - point[i], &normal.matrix.column(i), 1.0));
+        }
+    }
+}
+
+impl Fit<'_> {
+    /// Moves `point` downhill, and returns about its value on the rows used.
+    pub(super) fn descend(&self, host: &mut dyn Host, descent: &Descent, point: &mut Vec<f64>, job: &mut Job) -> f64 {
+        let mut evaluate = |point: &[f64]| {
+            let work = self.jacobian.work(descent.rows) + 100 * (point.len() as u64 + 2).pow(2);
+            job.tally.work += work;
+            job.tally.local_work += work;
+            host.normal(&self.jacobian, descent.rows, point)
+        };
+        point.iter_mut().zip(descent.bounds).for_each(|(x, bounds)| *x = x.max(bounds.lo).min(bounds.hi));
+        let (mut normal, mut damping) = (evaluate(point), 1e-6);
+        for _ in 0..descent.steps {
+            if !normal.value.is_finite() || damping > 1e12 || self.limits.passed().is_some() {
+                break;
+            }
+            let Some(target) = descent.step(&normal, point, damping) else {
+                damping *= 100.0;
+                continue;
+            };
+            let step = DVector::from_fn(point.len(), |i, _| target[i] - point[i]);
+            let promised = -step.dot(&(2.0 * &normal.slope + &normal.matrix * &step));
+            let (next, last) = (evaluate(&target), promised.abs() <= descent.patience * normal.value);
+            let gained = (normal.value - next.value) / promised;
+            // Rounding hides the gain of the last steps, which still bring the gradient down.
+            if next.value < normal.value || last && next.value <= normal.value * (1.0 + 1e-12) {
+                (normal, *point) = (next, target);
+            }
+            if last && (damping < 1e-11 || gained < 0.25 || gained.is_nan()) {
+                break;
+            }
+            damping *= if gained > 0.75 {
+                0.03
+            } else if gained > 0.25 {
+                0.5
+            } else if gained > 0.0 {
+                2.0
+            } else {
+                10.0
+            };
+            damping = f64::max(damping, 1e-16);
+        }
+        normal.value
+    }
+
+    /// Searches downhill from `point`, and takes the result as the best point if it is.
+    pub(super) fn search_from(&self, host: &mut dyn Host, mut point: Vec<f64>, job: &mut Job) {
+        let alone = |set| members(set).map(|i| 1 << i).collect::<Vec<ParameterSet>>();
+        let (linear, mut groups) = (alone(self.eliminated), alone(self.used));
+        let rows = if self.rows > 2 * SAMPLE_ROWS { SAMPLE_ROWS } else { self.rows };
+        let rough = Descent { bounds: &self.root, groups: &linear, rows, steps: 4, patience: 1e-3 };
+        if !linear.is_empty() {
+            self.descend(host, &rough, &mut point, job);
+        }
+        let mut value = self.descend(host, &Descent { groups: &groups, steps: 25, ..rough }, &mut point, job);
+        for level in
+            std::iter::successors(Some(rows), |&rows| (rows < self.rows).then(|| (8 * rows).min(self.rows))).skip(1)
+        {
+            if value > 1.5 * job.best.value * (level as f64 / 8.0).max(rows as f64) / self.rows as f64 {
+                return;
+            }
+            value = self.descend(
+                host,
+                &Descent { bounds: &self.root, groups: &groups, rows: level, steps: 25, patience: 1e-3 },
+                &mut point,
+                job,
+            );
+        }
+        // Where the result breaks an ordering, the two parameters are tied and the search goes on.
+        while value < job.best.value * 1.01 {
+            let descent = Descent { bounds: &self.root, groups: &groups, rows: self.rows, steps: 200, patience: 1e-15 };
+            value = self.descend(host, &descent, &mut point, job);
+            let Some(&(i, j)) = self.problem.orderings.iter().find(|&&(i, j)| point[i] > point[j]) else { break };
+            let tied = groups
+                .extract_if(.., |group| *group & (1 << i | 1 << j) != 0)
+                .fold(1 << i | 1 << j, |all, group| all | group);
+            let range = members(tied).try_fold(Interval::ENTIRE, |range, i| range.intersect(self.root[i]));
+            let Some(range) = range else { return };
+            let middle = (0.5 * (point[i] + point[j])).max(range.lo).min(range.hi);
+            members(tied).for_each(|i| point[i] = middle);
+            groups.push(tied);
+        }
+        if value < job.best.value {
+            self.offer(host, &point, job);
+        }
+    }
+
+    /// A box at `point` that surely holds a feasible point.
+    pub(super) fn witness(&self, point: &[f64]) -> Option<Vec<Interval>> {
+        let parameters = &self.problem.parameters;
+        let sides: Vec<Interval> = parameters.iter().zip(point).map(|(parameter, &x)| parameter.witness(x)).collect();
+        // Two parameters at ends that are the same number are equal, although no double shows it.
+        let end = |i: usize| parameters[i].ends[usize::from(point[i] >= parameters[i].high.lo)];
+        let at_end = |i: usize| sides[i].lo < sides[i].hi;
+        let ordered =
+            |&(i, j): &(usize, usize)| sides[i].hi <= sides[j].lo || at_end(i) && at_end(j) && end(i) == end(j);
+        self.problem.orderings.iter().all(ordered).then_some(sides)
+    }
+
+    /// The only source of upper bounds: a rigorous evaluation on the CPU, over a box that holds a
+    /// feasible point and on all of which the model is defined.
+    pub(super) fn offer(&self, host: &mut dyn Host, point: &[f64], job: &mut Job) {
+        let Some(sides) = self.witness(point) else { return };
+        let (value, domain) = host.value(&self.residuals, &sides);
+        job.tally.work += self.residuals.work(self.rows);
+        if !domain.partial && value.hi < job.best.value {
+            // Of the two doubles around a bound, the one with fewer digits is what the user wrote.
+            let plain = |side: &Interval| {
+                if format!("{:e}", side.hi).len() < format!("{:e}", side.lo).len() { side.hi } else { side.lo }
+            };
+            job.best = Incumbent { value: value.hi, point: sides.iter().map(plain).collect() };
+        }
+    }
+}

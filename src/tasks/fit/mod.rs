@@ -1,0 +1,317 @@
+//! Least squares as a task for the search.
+
+mod affine;
+mod classical;
+mod convex;
+mod isolate;
+mod local;
+mod ordering;
+mod passes;
+mod relaxation;
+mod solve;
+mod statistics;
+mod steer;
+mod tableau;
+mod views;
+mod warnings;
+
+pub use solve::{Control, solve};
+
+use crate::eval::cpu::Host;
+use crate::eval::{Devices, Evaluators, Gram, Kernel, Objective, Rows};
+use crate::formula::{ParameterSet, members};
+use crate::interval::Interval;
+use crate::problem::Problem;
+use crate::problem::rules::{Rule, Rules};
+use crate::search::{Cell, Incumbent, Job, Limits, Pace, Tally, Task, Verdict};
+use classical::Constraints;
+use ordering::Mirrors;
+use rand::{RngExt, SeedableRng};
+use steer::FOR_GOOD;
+use views::Views;
+
+#[inline(always)]
+pub fn tune(i: usize, default: f64) -> f64 {
+    static T: std::sync::OnceLock<Vec<f64>> = std::sync::OnceLock::new();
+    let x = T.get_or_init(|| {
+        (0..32).map(|i| std::env::var(format!("T{i}")).map_or(f64::NAN, |s| s.parse().unwrap())).collect()
+    })[i];
+    if x.is_nan() { default } else { x }
+}
+
+/// After this much work on the CPU, `--device auto` looks for a GPU.
+const WORTH_A_GPU: u64 = 3_000_000_000;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Memo {
+    /// How many rows the next affine pass takes.
+    rows: u32,
+    /// Whether it takes the lifted view.
+    lifted: bool,
+    /// For how many more passes the cell stays off the GPU.
+    on_cpu: u8,
+    /// Whether the cell is proved to hold exactly one local minimizer.
+    unique: bool,
+    /// The remainder above which a row loses weight.
+    scale: f64,
+    /// About how much the last lower bound lost to the cell's width.
+    loss: f64,
+}
+
+/// The most promising point that a job has seen.
+#[derive(Default)]
+struct Lead {
+    point: Vec<f64>,
+    value: f64,
+    all_rows: bool,
+}
+
+pub struct Worker {
+    evaluators: Evaluators,
+    grams: Vec<Gram>,
+    /// Places in a batch, by device, view and rows.
+    queue: Vec<((bool, usize, u32), usize)>,
+    ranges: Vec<Interval>,
+    scratch: affine::Scratch,
+    lead: Lead,
+}
+
+pub struct Fit<'a> {
+    problem: &'a Problem,
+    devices: Devices,
+    limits: Limits<'a>,
+    threads: usize,
+    root: Vec<Interval>,
+    rows: usize,
+    /// The parameters that the model uses, and those that some view does not branch on.
+    used: ParameterSet,
+    eliminated: ParameterSet,
+    views: Views,
+    mirrors: Mirrors,
+    residuals: Kernel,
+    jacobian: Kernel,
+    objective: Option<Objective>,
+    /// The sum of (left/sigma)^2, or the like where that says nothing.
+    data_size: f64,
+    abs_gap: f64,
+    undefined_somewhere: bool,
+
+    /// The search as of the start of this round.
+    tally: Tally,
+    best_value: f64,
+    /// How many jobs of this round may search locally on the off chance.
+    explorers: usize,
+    /// The gap that rounding leaves open even on a box that is one point.
+    noise: f64,
+    /// Whether parameters can change at the best point without changing the fit.
+    degenerate: bool,
+    /// The loss to which cells are refined once the optimum is bounded.
+    resolution: Option<f64>,
+    /// The work at which the optimum was bounded, and that at which refining ends.
+    bounded_at: Option<u64>,
+    work_limit: u64,
+}
+
+impl<'a> Fit<'a> {
+    fn new(problem: &'a Problem, devices: Devices, limits: Limits<'a>, threads: usize) -> Self {
+        let (mut graph, rows, root) = (problem.graph.clone(), Rows::new(&problem.data), problem.search_box());
+        let (residuals, settings) = (problem.residuals(), &problem.settings);
+        let views = Views::new(problem, &mut graph, &rows);
+        let branched = &views.all[views.lifted.as_ref().map_or(0, |lifted| lifted.0)].model.branched;
+        let mirrored = settings.rules.has(Rule::Symmetry) && problem.orderings.is_empty();
+        let used = residuals.iter().fold(0, |set, &residual| set | graph.parameters(residual));
+        let mut outputs = residuals.clone();
+        (0..root.len()).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
+        let observed =
+            problem.equations.iter().map(|equation| equation.observed).filter(|&node| graph.parameters(node) == 0);
+        let observed = problem.data.compute(&graph, &observed.collect::<Vec<_>>()).0;
+        let data_size = observed.iter().flatten().map(|y| y.lo * y.lo).sum::<f64>().min(1e300);
+        Self {
+            problem,
+            devices,
+            limits,
+            threads,
+            rows: problem.data.rows(),
+            used,
+            eliminated: branched.iter().fold(used, |set, i| set & !(1 << i)),
+            mirrors: if mirrored { Mirrors::find(problem, branched) } else { Mirrors::default() },
+            residuals: Kernel::new(&graph, &residuals, residuals.len(), &rows),
+            jacobian: Kernel::new(&graph, &outputs, residuals.len(), &rows),
+            objective: Objective::new(&mut graph, &residuals, root.len(), &rows),
+            views,
+            root,
+            data_size,
+            abs_gap: settings.abs_gap.unwrap_or(1e-14 * data_size),
+            undefined_somewhere: false,
+            tally: Tally::default(),
+            best_value: f64::INFINITY,
+            explorers: 0,
+            noise: 0.0,
+            degenerate: false,
+            resolution: None,
+            bounded_at: None,
+            work_limit: u64::MAX,
+        }
+    }
+
+    /// Searches locally from the user's start, and tries some random points.
+    fn first_guesses(&mut self, host: &mut dyn Host, job: &mut Job) {
+        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(self.problem.settings.seed);
+        let mut anywhere = |side: &Interval| {
+            let share: f64 = random.random();
+            side.lo * (1.0 - share) + side.hi * share
+        };
+        let (mut sizes, parameters) = (Vec::new(), &self.problem.parameters);
+        for attempt in 0..16 {
+            let point: Vec<f64> = match attempt {
+                0 => parameters.iter().map(|parameter| parameter.start.unwrap_or(parameter.range().middle())).collect(),
+                _ => self.root.iter().map(&mut anywhere).collect(),
+            };
+            let sides: Vec<Interval> =
+                parameters.iter().zip(&point).map(|(parameter, &x)| parameter.witness(x)).collect();
+            if self.rows <= 4096 || attempt == 0 {
+                let (value, domain) = host.value(&self.residuals, &sides);
+                self.undefined_somewhere |= domain.empty && attempt > 0;
+                sizes.extend((!domain.partial).then_some(value.lo));
+            }
+            if self.problem.settings.rules.has(Rule::Local) && (attempt < 2 || job.best.value.is_infinite()) {
+                self.search_from(host, point, job);
+            }
+        }
+        if self.data_size == 0.0 {
+            // In a model such as `0 = f(x, y)`, only the residuals have a size.
+            self.data_size = sizes.into_iter().filter(|&size| size > 0.0).reduce(f64::min).unwrap_or(1.0).min(1e300);
+            self.abs_gap = self.problem.settings.abs_gap.unwrap_or(1e-20 * self.data_size);
+        }
+    }
+
+    fn root_cell(&self) -> Cell<Memo> {
+        let variables = self.views.all[0].model.variables.len();
+        let rows = if self.problem.settings.rules.has(Rule::Rows) {
+            (tune(10, 2.0) as usize * variables).next_multiple_of(8).max(16)
+        } else {
+            self.rows
+        };
+        // Squares of residuals must fit 32-bit floats with room to spare.
+        let on_cpu = if (1e-16..1e24).contains(&self.data_size) { 0 } else { FOR_GOOD };
+        let (lifted, scale) = (self.views.lifted.is_some(), self.typical_residual(self.data_size));
+        let memo = Memo { rows: self.row_level(rows), lifted, on_cpu, unique: false, scale, loss: f64::INFINITY };
+        let sides = self.root.iter().copied().chain(std::iter::repeat_n(Interval::ENTIRE, self.views.lifted_sides()));
+        Cell::new(sides.collect(), 0.0, memo)
+    }
+
+    /// The size of each residual if their squares sum to `total`.
+    fn typical_residual(&self, total: f64) -> f64 {
+        (total / (self.rows * self.problem.equations.len()) as f64).sqrt().clamp(1e-135, 1e135)
+    }
+
+    fn constraints(&self) -> Constraints<'_> {
+        Constraints { parameters: &self.problem.parameters, orderings: &self.problem.orderings }
+    }
+
+    /// The gap that the user allows, with a margin, but no less than rounding leaves.
+    fn gap(&self, upper: f64) -> f64 {
+        let share = self.problem.settings.rel_gap;
+        (0.99 * self.abs_gap.max(share / (1.0 + share) * upper.min(1e300))).max(self.noise)
+    }
+
+    /// The loss to which cells are refined now. A continuum of minimizers takes endless cells at a
+    /// fine resolution, so there it starts coarse.
+    fn tolerance(&self, upper: f64) -> f64 {
+        self.resolution.unwrap_or(if self.degenerate { f64::INFINITY } else { self.gap(upper) }).max(self.noise)
+    }
+
+    fn is_closed(&self, lower: f64, upper: f64) -> bool {
+        lower >= upper - self.gap(upper).min(self.tolerance(upper))
+    }
+
+    /// Whether the cell needs no more work for now. Values near overflow cannot be told apart.
+    fn is_settled(&self, cell: &Cell<Memo>, upper: f64) -> bool {
+        self.is_closed(cell.lower, upper) && cell.memo.loss <= self.tolerance(upper) || cell.lower > 1e270
+    }
+
+    /// Measures `noise` and `degenerate` at a new best point.
+    fn study(&mut self, worker: &mut Worker, best: &Incumbent) {
+        let (host, mut gram) = (&mut worker.evaluators.host, [Gram::default()]);
+        let mut sides =
+            self.witness(&best.point).unwrap_or_else(|| best.point.iter().map(|&x| Interval::point(x)).collect());
+        sides
+            .iter_mut()
+            .zip(&self.root)
+            .for_each(|(x, &root)| *x = (*x * Interval::around(1.0, 16.0 * f64::EPSILON)).clamp(root));
+        self.pose(0, &sides, 1e135, &mut gram[0]);
+        host.gram(&self.views.all[0].model, self.rows, f64::INFINITY, &mut gram).expect("the CPU does not fail");
+        let (remainder, error) = (gram[0].remainder, gram[0].error + 1e-14);
+        let rounding = host.value(&self.residuals, &sides).0.width().min(best.value);
+        self.noise = 4.0 * (remainder * (2.0 * best.value.sqrt() + remainder) + rounding) + 16.0 * error * best.value;
+        let normal = host.normal(&self.jacobian, self.rows, &best.point);
+        self.degenerate = !statistics::Inverse::of(self.problem, &normal).unidentified.is_empty();
+    }
+}
+
+impl Task for Fit<'_> {
+    type Memo = Memo;
+    type Worker = Worker;
+
+    fn worker(&self) -> Worker {
+        let (grams, queue, ranges, scratch, lead) = Default::default();
+        Worker { evaluators: Evaluators::new(&self.devices), grams, queue, ranges, scratch, lead }
+    }
+
+    fn pace(&self) -> Pace {
+        let pace = match self.devices.gpu() {
+            Some(_) => Pace { batch: 4096, jobs: self.threads.max(2), budget: 200_000_000 },
+            None => Pace { batch: (4096 / self.rows).clamp(1, 8), jobs: self.threads.max(32), budget: 2_000_000 },
+        };
+        Pace { batch: self.problem.settings.batch.unwrap_or(pace.batch), ..pace }
+    }
+
+    fn examine(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
+        if self.tally.work >= self.work_limit {
+            return cells.iter_mut().for_each(|cell| cell.verdict = Verdict::Settle);
+        }
+        for cell in cells.iter_mut() {
+            cell.verdict = self.prepare(worker, cell).map_or(Verdict::Discard, |()| Verdict::Again);
+        }
+        let rules = self.problem.settings.rules;
+        if let Some(objective) = self.objective.as_ref().filter(|_| rules.has_any(Rules::CLASSICAL)) {
+            self.classical_pass(objective, worker, cells, job);
+        }
+        if rules.has(Rule::Affine) {
+            self.affine_pass(worker, cells, job);
+        }
+    }
+
+    fn conclude(&self, worker: &mut Worker, job: &mut Job) {
+        let (lead, host) = (std::mem::take(&mut worker.lead), &mut *worker.evaluators.host);
+        let promising = lead.all_rows && lead.value < job.best.value - 0.25 * self.gap(job.best.value);
+        if lead.point.is_empty() {
+        } else if !self.problem.settings.rules.has(Rule::Local) {
+            self.offer(host, &lead.point, job);
+        } else if promising || job.index < self.explorers || job.best.value.is_infinite() {
+            self.offer(host, &lead.point, job);
+            self.search_from(host, lead.point, job);
+        }
+    }
+
+    fn begin_round(&mut self, worker: &mut Worker, best: &Incumbent, tally: &Tally) {
+        if best.value < self.best_value - self.noise {
+            self.study(worker, best);
+            self.best_value = best.value;
+        }
+        if tally.work > WORTH_A_GPU {
+            self.devices.escalate();
+        }
+        // Local searches get a share of the work that falls as the search goes on.
+        let share = if tally.work < 300_000_000 { tune(11, 0.2) } else { 0.03 };
+        let spare = share * tally.work as f64 - tally.local_work as f64;
+        let price =
+            30 * (self.jacobian.work(self.rows.min(256)) + 100 * (members(self.used).count() as u64 + 2).pow(2));
+        self.explorers = if self.bounded_at.is_some() { 0 } else { (spare / price as f64).ceil() as usize };
+        self.tally = *tally;
+    }
+
+    fn review(&mut self, worker: &mut Worker, settled: &mut Vec<Cell<Memo>>, job: &mut Job) {
+        self.isolate(&mut *worker.evaluators.host, settled, job);
+    }
+}

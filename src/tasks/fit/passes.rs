@@ -1,0 +1,220 @@
+//! Sends batches of cells through the evaluators, and applies the rules to what comes back.
+
+use super::affine::{Bound, best_guess, coefficient_range};
+use super::classical::{Expansion, Preconditioner, Smooth, keep_downhill_faces, keep_faces_where_concave};
+use super::ordering::keep_ordered;
+use super::steer::{FOR_GOOD, Pass};
+use super::{Fit, Memo, Worker};
+use crate::eval::{Depth, Gram, Objective, Sums};
+use crate::interval::Interval;
+use crate::problem::rules::{Rule, Rules};
+use crate::search::{Cell, Job, Verdict, can_split};
+
+impl Fit<'_> {
+    /// Narrows a cell by what needs no data; nothing if no point is left.
+    pub(super) fn prepare(&self, worker: &mut Worker, cell: &mut Cell<Memo>) -> Option<()> {
+        (keep_ordered(&mut cell.sides, &self.problem.orderings)
+            && keep_ordered(&mut cell.sides, &self.mirrors.orderings))
+        .then_some(())?;
+        // A lifted coefficient is a formula of the parameters, so it lies in that formula's range.
+        if let Some((_, formulas)) = &self.views.lifted
+            && !worker.evaluators.host.outputs(formulas, &cell.sides, &mut worker.ranges).empty
+        {
+            for (side, &range) in cell.sides[self.root.len()..].iter_mut().zip(&worker.ranges) {
+                *side = side.intersect(range)?;
+            }
+        }
+        Some(())
+    }
+
+    fn on_gpu(&self, cell: &Cell<Memo>) -> bool {
+        cell.memo.on_cpu == 0 && self.devices.gpu().is_some()
+    }
+
+    fn view(&self, cell: &Cell<Memo>) -> usize {
+        let pole = self.views.poles.iter().find(|&&(parameter, _)| cell.sides[parameter].holds_zero());
+        let lifted = self.views.lifted.as_ref().filter(|_| cell.memo.lifted);
+        pole.map(|&(_, view)| view).or(lifted.map(|&(view, _)| view)).unwrap_or(0)
+    }
+
+    /// Sets up the inputs of the affine pass.
+    pub(super) fn pose(&self, view: usize, sides: &[Interval], scale: f64, gram: &mut Gram) {
+        gram.sides.clear();
+        gram.sides.extend(sides);
+        gram.coefficients.clear();
+        gram.coefficients.extend(self.views.all[view].coefficients.iter().map(|&k| coefficient_range(k, sides)));
+        gram.scale = scale;
+    }
+
+    pub(super) fn affine_pass(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
+        let Worker { evaluators, grams, queue, scratch, lead, .. } = worker;
+        let live = cells.iter().enumerate().filter(|(_, cell)| cell.verdict != Verdict::Discard);
+        queue.clear();
+        queue.extend(live.map(|(at, cell)| ((self.on_gpu(cell), self.view(cell), cell.memo.rows), at)));
+        queue.sort_unstable();
+        let (upper, contract) = (job.best.value, self.problem.settings.rules.has(Rule::Contract));
+        let radius = upper.sqrt().next_up();
+        for group in queue.chunk_by(|a, b| a.0 == b.0) {
+            let ((on_gpu, index, rows), count) = (group[0].0, group.len() as u64);
+            let (view, rows) = (&self.views.all[index], rows as usize);
+            grams.resize_with(grams.len().max(group.len()), Gram::default);
+            for (&(_, at), gram) in group.iter().zip(grams.iter_mut()) {
+                self.pose(index, &cells[at].sides, cells[at].memo.scale, gram);
+            }
+            let batch = &mut grams[..group.len()];
+            let ((), on_gpu) =
+                evaluators.run(&self.devices, on_gpu, |evaluator| evaluator.gram(&view.model, rows, radius, batch));
+            job.tally.boxes += count;
+            job.tally.gpu_boxes += if on_gpu { count } else { 0 };
+            job.tally.work +=
+                count * (2 * view.model.kernel.work(rows) + 300 + 25 * view.model.variables.len().pow(2) as u64);
+            for (&(_, at), gram) in group.iter().zip(batch) {
+                let cell = &mut cells[at];
+                job.tally.undefined += u64::from(gram.undefined);
+                cell.memo.on_cpu -= u8::from(cell.memo.on_cpu % FOR_GOOD != 0);
+                let Some(finding) =
+                    self.devices.simd.run(Bound { view, gram, sides: &mut cell.sides, radius, contract, scratch })
+                else {
+                    cell.verdict = Verdict::Discard;
+                    continue;
+                };
+                cell.lower = cell.lower.max(finding.lower);
+                let guess =
+                    self.steer(cell, index, Pass { gram, finding, relaxation: &scratch.relaxation, on_gpu, upper });
+                if guess < lead.value || lead.point.is_empty() {
+                    lead.point.clear();
+                    lead.point.extend(cell.sides[..self.root.len()].iter().map(|side| side.middle()));
+                    (lead.value, lead.all_rows) = (guess, rows == self.rows);
+                    if finding.least.is_some() {
+                        best_guess(view, gram, &scratch.relaxation, &mut lead.point);
+                    }
+                }
+            }
+        }
+    }
+
+    pub(super) fn classical_pass(
+        &self,
+        objective: &Objective,
+        worker: &mut Worker,
+        cells: &mut [Cell<Memo>],
+        job: &mut Job,
+    ) {
+        for on_gpu in [true, false] {
+            let chosen = |cell: &&mut Cell<Memo>| cell.verdict != Verdict::Discard && self.on_gpu(cell) == on_gpu;
+            let group: Vec<&mut Cell<Memo>> = cells.iter_mut().filter(chosen).collect();
+            if !group.is_empty() {
+                self.classical_group(objective, worker, group, on_gpu, job);
+            }
+        }
+    }
+
+    fn classical_group(
+        &self,
+        objective: &Objective,
+        worker: &mut Worker,
+        cells: Vec<&mut Cell<Memo>>,
+        on_gpu: bool,
+        job: &mut Job,
+    ) {
+        let (rules, n, upper) = (self.problem.settings.rules, self.root.len(), job.best.value);
+        let newton = rules.has_any(Rules::of(&[Rule::NewtonInverse, Rule::NewtonPivot]));
+        let mut evaluate = |depth: Depth, cutoff: f64, boxes: Vec<Vec<Interval>>, job: &mut Job| {
+            let mut batch: Vec<Sums> = boxes.into_iter().map(Sums::over).collect();
+            job.tally.work += batch.len() as u64 * (1000 + objective.work(depth));
+            let run = worker
+                .evaluators
+                .run(&self.devices, on_gpu, |evaluator| evaluator.sums(objective, depth, cutoff, &mut batch));
+            (batch, run.1)
+        };
+        let depth = if newton || rules.has(Rule::Convexity) { Depth::Hessian } else { Depth::Gradient };
+        let (wholes, on_gpu) = evaluate(depth, upper, cells.iter().map(|cell| cell.sides[..n].to_vec()).collect(), job);
+        if !rules.has(Rule::Affine) {
+            job.tally.boxes += wholes.len() as u64;
+            job.tally.gpu_boxes += if on_gpu { wholes.len() as u64 } else { 0 };
+        }
+
+        let mut alive = Vec::new();
+        for (cell, whole) in cells.into_iter().zip(&wholes) {
+            job.tally.undefined += u64::from(whole.domain.empty);
+            // The bound test: the search drops a cell whose lower bound exceeds a known value.
+            cell.lower = cell.lower.max(whole.value.lo);
+            let survives = !whole.domain.empty
+                && cell.lower <= upper
+                && Smooth::new(whole).is_none_or(|over| {
+                    let (sides, constraints) = (&mut cell.sides[..n], self.constraints());
+                    (!rules.has(Rule::Monotonicity) || keep_downhill_faces(sides, over, constraints).is_some())
+                        && (!rules.has(Rule::Convexity) || keep_faces_where_concave(sides, over, constraints).is_some())
+                });
+            match survives {
+                true => alive.push((
+                    cell,
+                    whole,
+                    whole.sides.iter().map(|side| Interval::point(side.middle())).collect::<Vec<_>>(),
+                )),
+                false => cell.verdict = Verdict::Discard,
+            }
+        }
+
+        let centres =
+            evaluate(Depth::Gradient, f64::INFINITY, alive.iter().map(|(_, _, centre)| centre.clone()).collect(), job)
+                .0;
+        let hansen = alive.iter().filter(|_| rules.has(Rule::Hansen));
+        let hansen = hansen.flat_map(|(_, whole, centre)| Expansion::narrowed_boxes(&whole.sides, centre)).collect();
+        let narrowed = evaluate(if newton { Depth::Hessian } else { Depth::Gradient }, f64::INFINITY, hansen, job).0;
+        for (at, ((cell, whole, _), centre)) in alive.into_iter().zip(&centres).enumerate() {
+            // Without midpoint sampling, a point is tried only if its whole box beats the best.
+            if (if rules.has(Rule::Midpoint) { centre.value.lo } else { whole.value.hi }) < job.best.value {
+                self.offer(
+                    &mut *worker.evaluators.host,
+                    &centre.sides.iter().map(|side| side.lo).collect::<Vec<_>>(),
+                    job,
+                );
+            }
+            let mut value = whole.value;
+            if let Some((whole, centre)) = Smooth::new(whole).zip(Smooth::new(centre)) {
+                let column = |j: usize| {
+                    narrowed.get(at * (n - 1) + j).filter(|_| j + 1 < n).and_then(Smooth::new).unwrap_or(whole)
+                };
+                let expansion = Expansion { whole, centre, columns: (0..n).map(column).collect() };
+                let steps =
+                    [(Rule::NewtonPivot, Preconditioner::Pivot), (Rule::NewtonInverse, Preconditioner::Inverse)];
+                let mut steps = steps.into_iter().filter(|&(rule, _)| rules.has(rule));
+                if steps.any(|(_, kind)| expansion.newton(&mut cell.sides[..n], kind, self.constraints()).is_none()) {
+                    cell.verdict = Verdict::Discard;
+                    continue;
+                }
+                value = expansion.value(&cell.sides).clamp(value);
+                cell.lower = cell.lower.max(value.lo);
+            }
+            if !rules.has(Rule::Affine) {
+                self.steer_classically(cell, whole, value, on_gpu.then_some(centre.value), job.best.value);
+            }
+        }
+    }
+
+    /// A cell that lost 40% of its volume goes round again. Any other is split along the side
+    /// with the largest product of its width and the width of the gradient.
+    fn steer_classically(
+        &self,
+        cell: &mut Cell<Memo>,
+        whole: &Sums,
+        value: Interval,
+        gpu_centre: Option<Interval>,
+        upper: f64,
+    ) {
+        let sides = whole.sides.iter().zip(&cell.sides).filter(|(old, _)| can_split(**old));
+        let volume: f64 = sides.map(|(old, new)| new.width() / old.width()).product();
+        (cell.verdict, cell.memo.loss) = (Verdict::Again, value.width());
+        if gpu_centre.is_some_and(|centre| value.width() <= 16.0 * centre.width() || cell.lower > 0.999 * upper) {
+            cell.memo.on_cpu = FOR_GOOD;
+        } else if self.is_settled(cell, upper) {
+            cell.verdict = Verdict::Settle;
+        } else if volume > 0.6 {
+            let merit = |i: usize| whole.gradient[i].width() * cell.sides[i].width();
+            let sides = (0..whole.gradient.len()).filter(|&i| can_split(cell.sides[i]) && merit(i) > 0.0);
+            let side = sides.max_by(|&a, &b| merit(a).total_cmp(&merit(b))).filter(|&i| merit(i).is_finite());
+            self.split(cell, side);
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! What a user should know about an answer.
+
+use super::Fit;
+use crate::tasks::{Answer, Status};
+
+fn listed(names: &[String], chosen: &[usize]) -> String {
+    let quoted: Vec<String> = chosen.iter().map(|&i| format!("`{}`", names[i])).collect();
+    match &quoted[..] {
+        [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => quoted.concat(),
+    }
+}
+
+impl Fit<'_> {
+    /// `undefined` says that the search met a box on which the model is nowhere defined.
+    pub(super) fn warnings(&self, answer: &Answer, undefined: bool) -> Vec<String> {
+        let (problem, names) = (self.problem, &answer.names);
+        let mut warnings: Vec<String> = problem.data.notes.iter().chain(self.devices.warning()).cloned().collect();
+        if answer.status == Status::Infeasible {
+            warnings.push(match (undefined, problem.orderings.is_empty()) {
+                (false, false) => "no point of the search box obeys `subject_to`".into(),
+                (_, true) => "the model is undefined everywhere in the search box, for at least one row".into(),
+                (true, false) => "the model is undefined wherever `subject_to` holds, for at least one row".into(),
+            });
+        } else if undefined || self.undefined_somewhere {
+            warnings.push("the model is undefined on a part of the search box; the answer is about the rest".into());
+        }
+        for (parameter, &x) in problem.parameters.iter().zip(answer.best.iter().flatten()) {
+            let end =
+                [("lower", parameter.low), ("upper", parameter.high)].into_iter().find(|(_, end)| end.contains(x));
+            if let Some((end, _)) = end.filter(|_| parameter.ends[0] != parameter.ends[1]) {
+                let name = &parameter.name;
+                warnings.push(format!("`{name}` lies on its {end} bound: a wider range may fit better, and its standard error means little"));
+            }
+        }
+        if answer.status == Status::Limit {
+            return warnings;
+        }
+        let unidentified = answer.statistics.as_ref().map_or(&[][..], |statistics| &statistics.unidentified);
+        let mut wide: Vec<usize> =
+            answer.solutions.iter().flat_map(|s| self.wide_sides(&s.sides, problem.settings.x_tol)).collect();
+        wide.sort_unstable();
+        wide.dedup();
+        if !unidentified.is_empty() && !wide.is_empty() {
+            let names = listed(names, unidentified);
+            warnings.push(format!("{names} cannot be identified from this data: other values fit as well, and the solution box is their hull"));
+        } else if !wide.is_empty() {
+            warnings.push(format!(
+                "{} could not be narrowed to --x-tol; the solution boxes hold every best fit all the same",
+                listed(names, &wide)
+            ));
+        }
+        if answer.solutions.len() > 1 {
+            warnings.push(format!("{} separate fits are equally good, to within the gap", answer.solutions.len()));
+        }
+        warnings
+    }
+}

@@ -1,0 +1,83 @@
+//! One interval evaluation of a formula over each of some boxes.
+
+use crate::error::{Error, Result};
+use crate::eval::{Devices, Evaluators, Kernel};
+use crate::formula::{Graph, Op, ParameterSet, Source, Tape};
+use crate::interval::Interval;
+use crate::problem::options::TableSettings;
+use crate::problem::table::Table;
+use crate::problem::{Declaration, Parameter, Scope};
+use std::path::Path;
+
+pub struct Ranges {
+    formula: Kernel,
+    boxes: Vec<Vec<Interval>>,
+    pub notes: Vec<String>,
+}
+
+impl Ranges {
+    /// `parameters` are such as `x=1..2`. A file of `boxes` has the columns `x.lo` and `x.hi`
+    /// for each further variable.
+    pub fn new(formula: &str, parameters: &[String], boxes: Option<&Path>, settings: &TableSettings) -> Result<Self> {
+        let (mut graph, mut scope) = (Graph::new(), Scope::default());
+        let declarations: Vec<_> = parameters.iter().map(|p| Declaration::from_argument(p)).collect::<Result<_>>()?;
+        let common: Vec<Interval> = scope.declare(&mut graph, &declarations)?.iter().map(Parameter::range).collect();
+        let (mut boxes, mut notes, file) = (vec![common.clone()], Vec::new(), boxes);
+        if let Some(path) = file {
+            let table = Table::read(path, settings, &[])?;
+            let (names, columns) = variables(&table)?;
+            if common.len() + names.len() > ParameterSet::BITS as usize {
+                return Err(
+                    Error::input(format!("a box may have at most {} sides", ParameterSet::BITS)).at(&table.file)
+                );
+            }
+            for (i, name) in names.iter().enumerate() {
+                scope.bind(
+                    name.to_string(),
+                    graph.node(Op::Parameter(common.len() + i)),
+                    &Source::new(*name, &table.file),
+                )?;
+            }
+            let data = table.numbers(&columns, settings, true)?;
+            let side = |row: usize, i: usize| match Interval::new(
+                data.columns[2 * i][row].lo,
+                data.columns[2 * i + 1][row].hi,
+            ) {
+                side if side.lo <= side.hi && side.lo < f64::INFINITY && side.hi > f64::NEG_INFINITY => Ok(side),
+                _ => Err(Error::input(format!("the bounds of `{}` are reversed", names[i])).at(data.place(row))),
+            };
+            let sides =
+                |row| common.iter().map(|&side| Ok(side)).chain((0..names.len()).map(|i| side(row, i))).collect();
+            boxes = (0..data.rows()).map(sides).collect::<Result<_>>()?;
+            notes = data.notes;
+        }
+        let node = scope.formula(&mut graph, &Source::new(formula, "the formula"))?;
+        Ok(Self { formula: Kernel::without_rows(Tape::new(&graph, &[node], 1)), boxes, notes })
+    }
+
+    /// Nothing for a box on which the formula is nowhere defined.
+    pub fn enclose(&self, devices: &Devices) -> Vec<Option<Interval>> {
+        Evaluators::new(devices).run(devices, true, |evaluator| evaluator.range(&self.formula, &self.boxes)).0
+    }
+}
+
+/// The variables of a table of boxes, and the two columns of each.
+fn variables(table: &Table) -> Result<(Vec<&str>, Vec<usize>)> {
+    let names: Vec<&str> = table.names.iter().filter_map(|name| name.strip_suffix(".lo")).collect();
+    if names.is_empty() {
+        return Err(Error::input("no column is named like `x.lo`")
+            .at(&table.file)
+            .help("give each variable the columns `x.lo` and `x.hi`"));
+    }
+    let column = |name: String| {
+        table
+            .column(&name, false)?
+            .ok_or_else(|| Error::input(format!("the column `{name}` is missing")).at(&table.file))
+    };
+    let columns = names
+        .iter()
+        .flat_map(|name| [format!("{name}.lo"), format!("{name}.hi")])
+        .map(column)
+        .collect::<Result<_>>()?;
+    Ok((names, columns))
+}
