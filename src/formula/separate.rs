@@ -56,15 +56,15 @@ pub fn lifted(
 ) -> Option<Separation> {
     let reference = reference.iter().map(|&value| graph.enclosed(value)).collect();
     let mut separator = Separator { graph, reference: Some(reference), shifted };
-    let start = separator.separate(residuals, exact.eliminated).filter(Separation::keeps_freedom)?;
+    let start = separator.separate(residuals, exact.eliminated).filter(|start| start.excess() <= shifted.len())?;
     let grown = separator.grow(residuals, start, candidates, |_, _| true);
     (grown.coefficients != exact.coefficients).then_some(grown)
 }
 
 impl Separation {
-    /// More coefficients than parameters could fit data that the model cannot.
-    fn keeps_freedom(&self) -> bool {
-        self.coefficients.len() <= self.eliminated.count_ones() as usize
+    /// Coefficients beyond the number of parameters could fit data that the model cannot.
+    fn excess(&self) -> usize {
+        self.coefficients.len().saturating_sub(self.eliminated.count_ones() as usize)
     }
 }
 
@@ -83,7 +83,7 @@ impl Separator<'_> {
         allowed: impl Fn(&Graph, Node) -> bool,
     ) -> Separation {
         for i in members(candidates & !best.eliminated) {
-            let next = self.separate(residuals, best.eliminated | 1 << i).filter(Separation::keeps_freedom);
+            let next = self.separate(residuals, best.eliminated | 1 << i).filter(|next| next.excess() <= best.excess());
             best = next.filter(|next| next.coefficients.iter().all(|&k| allowed(self.graph, k))).unwrap_or(best);
         }
         best

@@ -9,8 +9,8 @@ use super::{Domain, Function, Interval, Lanes};
 
 /// Covers underflow in any operation here, and is too small to matter otherwise.
 const UNDERFLOW: f64 = 1e-300;
-/// Blame is capped at this, so that it stays a number when the error does not.
-const MAX_BLAME: f64 = 1e100;
+/// A wider form gives way to its interval. Blame is capped at this, so that it stays a number.
+const MAX_BLAME: f64 = 1e140;
 
 /// An affine form apart from its slopes. `centre` and the slopes are always finite.
 #[derive(Clone, Copy)]
@@ -84,17 +84,20 @@ impl<L: Lanes> Form<L> {
         let error = error.mul_add(L::splat(1.0 + 16.0 * U), rounding);
         let radius = (length + error) * L::splat(1.0 + 160.0 * U);
         let range = Interval::around(centre, radius).clamp(range);
-        let useful = (error + error).lt(range.hi - range.lo);
+        let moderate = radius.le(L::splat(MAX_BLAME));
+let useful = (error + error).lt(range.hi - range.lo) & moderate;
         if !L::any(!useful) {
             return Self { centre, error, radius, range };
         }
         let (plain, cap) = (Self::constant(range), L::splat(MAX_BLAME));
         let mut total = L::splat(UNDERFLOW);
         for term in terms.iter() {
-            total = total + term.reach().lesser(cap);
+            total = total + L::select(moderate, term.reach(), term.blame);
         }
+        // An error that is no parameter's fault stays so.
+        let share = plain.radius.lesser(cap) / L::select(moderate, total.greater(radius), total).greater(L::splat(1e-160));
         for term in terms {
-            let blame = term.reach().lesser(cap) / total * plain.radius.lesser(cap);
+            let blame = L::select(moderate, term.reach(), term.blame) * share;
             *term = Term {
                 slope: L::select(useful, term.slope, L::splat(0.0)),
                 blame: L::select(useful, term.blame, blame),
@@ -136,10 +139,11 @@ impl<L: Lanes> Form<L> {
         let (zero, half, cap) = (L::splat(0.0), L::splat(0.5), L::splat(MAX_BLAME));
         let (cx, cy, rx, ry) = (x.0.centre, y.0.centre, x.0.radius, y.0.radius);
         let (by_x, by_y) = ((ry * half).lesser(cap), (rx * half).lesser(cap));
+let (size_x, size_y) = (cx.abs().lesser(cap), cy.abs().lesser(cap));
         let (mut length, mut shift, mut saved) = (zero, zero, zero);
         for (term, &(i, j)) in terms.iter_mut().zip(pairs) {
             let (a, b) = (x.term(i), y.term(j));
-            let blame = a.blame.mul_add(cy.abs(), b.blame * cx.abs()) + a.reach().mul_add(by_x, b.reach() * by_y);
+            let blame = a.blame.mul_add(size_y, b.blame * size_x) + a.reach().mul_add(by_x, b.reach() * by_y);
             *term = Term { slope: a.slope.mul_add(cy, b.slope * cx), blame };
             length = length + term.slope.abs();
             (shift, saved) = (shift + a.slope * b.slope, saved + (a.slope * b.slope).abs());
@@ -155,12 +159,12 @@ impl<L: Lanes> Form<L> {
     pub fn apply(function: Function, x: Operand<L>, domain: &mut Domain<L>, terms: &mut [Term<L>]) -> Self {
         let line = function.line(x.0.range, x.0.centre, domain);
         let (centre, bend) = Self::offset(line.offset);
-        let share = bend.lesser(L::splat(MAX_BLAME)) / x.0.radius.lesser(L::splat(MAX_BLAME)).greater(L::splat(1e-200));
+        let share = bend.lesser(L::splat(MAX_BLAME)) / x.0.radius.lesser(L::splat(MAX_BLAME)).greater(L::splat(1e-160));
         let mut length = L::splat(0.0);
         for (term, from) in terms.iter_mut().zip(x.1) {
             *term = Term {
                 slope: line.slope * from.slope,
-                blame: from.reach().mul_add(share, from.blame * line.slope.abs()),
+                blame: from.reach().mul_add(share, from.blame * line.slope.abs().lesser(L::splat(MAX_BLAME))),
             };
             length = length + term.slope.abs();
         }

@@ -193,9 +193,9 @@ impl<L: Lanes> Scratch<L> {
 
         let mut total = L::splat(1e-290);
         for (j, (blame, _)) in self.blame.iter_mut().enumerate() {
-            *blame = term(0, j).blame.lesser(cap);
+            *blame = term(0, j).blame.lesser(L::splat(1e280));
             for (k, coefficient) in self.coefficients.iter().enumerate() {
-                *blame = coefficient.size.lesser(cap).mul_add(term(k + 1, j).blame.lesser(cap), *blame);
+                *blame = coefficient.size.lesser(cap).mul_add(term(k + 1, j).blame.lesser(L::splat(1e180)), *blame);
             }
             total = total + *blame;
         }

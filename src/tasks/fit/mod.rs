@@ -284,7 +284,7 @@ impl Task for Fit<'_> {
 
     fn conclude(&self, worker: &mut Worker, job: &mut Job) {
         let (lead, host) = (std::mem::take(&mut worker.lead), &mut *worker.evaluators.host);
-        let promising = lead.all_rows && lead.value < job.best.value - 0.25 * self.gap(job.best.value);
+        let promising = lead.all_rows && lead.value < job.best.value - 0.25 * self.gap(job.best.value).min(self.tolerance(job.best.value));
         if lead.point.is_empty() {
         } else if !self.problem.settings.rules.has(Rule::Local) {
             self.offer(host, &lead.point, job);

@@ -100,7 +100,7 @@ impl Relaxation {
                     (step, blocked) = ((end - point[a]) / (target - point[a]), Some((a, end)));
                 }
             }
-            let (mut gain, mut chosen) = (1e-9 * dot::<L>(fixed, slope).abs(), None);
+            let (mut gain, mut chosen) = (1e-15 * dot::<L>(fixed, slope).abs(), None);
             for a in 1..m {
                 if free[a] {
                     point[a] += step * (-slope[a] - point[a]);

@@ -84,6 +84,9 @@ impl Fit<'_> {
         let prospect = after / before * if gram.narrowed.is_empty() { 1.0 } else { sizes / gram.narrowed.len() as f64 };
         let shrank = gram.sides.iter().zip(&cell.sides).any(|(&old, &new)| can_split(new) && kept(old, new) < 0.5);
 
+        if tune(31, 0.0) > 0.0 && { static C: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0); C.fetch_add(1, std::sync::atomic::Ordering::Relaxed) } % tune(31, 1.0) as u64 == 0 {
+            eprintln!("DBG v{view} n{rows} L{least:.2e} R{:.1e} Re{remainder:.1e} fl{:.1e} rad{radius:.1e} w{:.1} tau{:.1e} pr{prospect:.2} {} | {}", gram.remainder, gram.floor.max(0.0).sqrt(), gram.weight, gram.scale, gram.blame.iter().map(|b| format!("{b:.1e} ")).collect::<String>(), cell.sides.iter().map(|s| format!("{:.3e}+{:.1e} ", s.lo, s.width())).collect::<String>());
+        }
         cell.verdict = Verdict::Again;
         if on_gpu {
             let near_rounding = remainder < 3e-5 * data || finding.rounding > 0.5 * (remainder + radius);
@@ -102,7 +105,7 @@ impl Fit<'_> {
             return guess;
         }
         let linear = loss <= self.tolerance(upper).min(self.gap(upper)) || remainder < 1e-3 * finding.rounding;
-        if cell.memo.lifted && (linear || loss < tune(8, 0.02) * upper) && !self.is_settled(cell, upper) && !shrank {
+        if cell.memo.lifted && (linear || loss < tune(8, 0.02) * upper) && !shrank {
             cell.memo.lifted = false;
         } else if self.is_settled(cell, upper) {
             cell.verdict = if shrank && self.tolerance(upper).is_finite() { Verdict::Again } else { Verdict::Settle };
@@ -113,9 +116,13 @@ impl Fit<'_> {
             let blamed =
                 gram.blame.iter().zip(&model.branched).filter(|&(&blame, &i)| blame > 0.0 && can_split(cell.sides[i]));
             let blamed = blamed.max_by(|a, b| a.0.total_cmp(b.0)).map(|(_, &i)| i);
-            let side = match blamed {
+            let coarse = |i: usize| cell.sides[i].width() / self.size(i, cell.sides[i]).max(1e-300);
+let coarsest = model.branched.iter().copied().max_by(|&a, &b| coarse(a).total_cmp(&coarse(b))).unwrap_or(0);
+let side = match blamed {
                 Some(side) if sources != 0 => self.widest(cell, members(sources | 1 << side)),
-                Some(side) if !linear => Some(side),
+                // Blame is a guess, so it may not leave one side whole while it grinds another to dust.
+Some(side) if remainder > 0.1 * radius && coarse(side) < 1e-6 * coarse(coarsest) => Some(coarsest),
+Some(side) if !linear => Some(side),
                 _ => None,
             };
             self.split(cell, side);

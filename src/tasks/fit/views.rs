@@ -51,10 +51,19 @@ impl Views {
         };
         if rules.has(Rule::Lift) && candidates != 0 {
             let steep =
-                |&node: &Node| matches!(graph.op(node), Op::Apply(Function::Exp, x) if highest(graph, x) > STEEP);
+                |&node: &Node| matches!(graph.op(node), Op::Apply(Function::Exp, x) if highest(graph, x) > super::tune(12, STEEP));
             let shifted: Vec<Node> = graph.needed(&residuals, |_| false).into_iter().filter(steep).collect();
-            if let Some(lifted) =
-                separate::lifted(graph, &residuals, &exact, candidates, &central_row(problem), &shifted)
+            // Measured from the row in which it is largest, an exponential stays below about 1.
+let centre: Vec<Interval> = root.iter().map(|side| Interval::point(side.middle())).collect();
+let exponents = shifted.iter().flat_map(|&node| graph.op(node).operands()).take(1).collect::<Vec<_>>();
+let remoteness = match problem.data.compute_at(graph, &exponents, &centre).0.first() {
+Some(exponent) => exponent.iter().map(|x| -x.lo).collect(),
+None => distances_from_mean(problem),
+};
+let row = (0..remoteness.len()).min_by(|&a, &b| remoteness[a].total_cmp(&remoteness[b])).expect("a table has rows");
+let reference: Vec<Interval> = problem.data.columns.iter().map(|column| column[row]).collect();
+if let Some(lifted) =
+                separate::lifted(graph, &residuals, &exact, candidates, &reference, &shifted)
             {
                 let (view, formulas) = View::new(graph, &lifted, false, root.len(), rows);
                 views.lifted =
@@ -98,8 +107,8 @@ impl View {
     }
 }
 
-/// The row that is nearest to the mean of the columns.
-fn central_row(problem: &Problem) -> Vec<Interval> {
+/// How far each row's predictors are from their means.
+fn distances_from_mean(problem: &Problem) -> Vec<f64> {
     let (data, mut distances) = (&problem.data, vec![0.0; problem.data.rows()]);
     let observed: Vec<Node> = problem.equations.iter().map(|equation| equation.left).collect();
     let right: Vec<Node> = problem.equations.iter().map(|equation| equation.right).collect();
@@ -111,6 +120,5 @@ fn central_row(problem: &Problem) -> Vec<Interval> {
         let spread = column.iter().map(|x| (x.lo - mean).abs()).fold(f64::MIN_POSITIVE, f64::max);
         distances.iter_mut().zip(column).for_each(|(distance, x)| *distance += (x.lo - mean).abs() / spread);
     }
-    let row = (0..data.rows()).min_by(|&a, &b| distances[a].total_cmp(&distances[b])).expect("a table has rows");
-    data.columns.iter().map(|column| column[row]).collect()
+    distances
 }
