@@ -8,9 +8,10 @@
 
 use super::{Kernel, Rows};
 use crate::formula::separate::Separation;
-use crate::formula::{Graph, Op, members};
-use crate::interval::Interval;
+use crate::formula::{Graph, Op, ParameterSet, members};
 use crate::interval::affine::Pairing;
+use crate::interval::lanes::MAX_WIDTH;
+use crate::interval::{Function, Interval};
 use std::ops::Range;
 
 /// `k` counts coefficients from 0, `j` counts [`Separated::branched`], and `g` is the centre of
@@ -35,6 +36,7 @@ pub struct Separated {
     pub coefficients: usize,
     /// The parameters that the `phi` depend on.
     pub branched: Vec<usize>,
+    /// `One`, an `Offset` for each coefficient, a `Step` or `Scaled` for each parameter, and each `Cross`.
     pub variables: Vec<Variable>,
     /// Whether the `phi` are defined wherever the model is. If not, a row in which one may be
     /// undefined says nothing.
@@ -50,21 +52,33 @@ pub struct Separated {
 impl Separated {
     pub fn new(graph: &mut Graph, separation: &Separation, same_domain: bool, rows: &Rows) -> Self {
         let bases = graph.for_affine_arithmetic(&separation.bases);
-        let (kernel, coefficients) = (Kernel::new(graph, &bases, bases.len(), rows), separation.coefficients.len());
-        let used = |k: usize| bases[k..].iter().step_by(coefficients + 1).fold(0, |set, &b| set | graph.parameters(b));
+        let (mut kernel, coefficients) = (Kernel::new(graph, &bases, bases.len(), rows), separation.coefficients.len());
+        kernel.tape.steps.iter_mut().for_each(|step| step.parameters &= !separation.held);
+        let steps = &kernel.tape.steps;
+        let mut varying: Vec<ParameterSet> = Vec::new();
+        for step in steps {
+            varying.push(match step.op {
+                Op::Parameter(_) => step.parameters,
+                Op::Apply(Function::LeastReciprocal, _) => 0,
+                op => op.operands().fold(0, |set, a| set | varying[a]),
+            });
+        }
+        let used =
+            |k: usize| kernel.tape.outputs[k..].iter().step_by(coefficients + 1).fold(0, |set, &o| set | varying[o]);
         let branched: Vec<usize> = members((0..=coefficients).fold(0, |set, k| set | used(k))).collect();
-        let mut variables = vec![Variable::One];
+        let (mut variables, mut crosses) = (vec![Variable::One], Vec::new());
         variables.extend((0..coefficients).map(|k| Variable::Offset { k }));
         for (j, &parameter) in branched.iter().enumerate() {
             match (0..=coefficients).filter(|&k| used(k) >> parameter & 1 == 1).collect::<Vec<_>>()[..] {
                 [k] if k > 0 => variables.push(Variable::Scaled { k: k - 1, j }),
                 ref users => {
                     variables.push(Variable::Step { j });
-                    variables.extend(users.iter().filter(|&&k| k > 0).map(|k| Variable::Cross { k: k - 1, j }));
+                    crosses.extend(users.iter().filter(|&&k| k > 0).map(|k| Variable::Cross { k: k - 1, j }));
                 }
             }
         }
-        let steps = &kernel.tape.steps;
+        variables.append(&mut crosses);
+
         let place = |step: usize, parameter| members(steps[step].parameters).position(|p| p == parameter);
         let (mut slots, mut pairs) = (Vec::new(), vec![(None, None)]);
         for step in steps {
@@ -107,8 +121,9 @@ pub struct Gram {
     pub centres: Vec<f64>,
     /// `(c_j, w_j)`
     pub frame: Vec<(f64, f64)>,
-    /// `G = sum s^2 b b'`, row by row.
+    /// `G = sum s^2 b b'`, in rows that are padded with zeros to `stride`.
     pub matrix: Vec<f64>,
+    stride: usize,
     /// An entry of `matrix` errs by at most `error n_a n_b`, where `n_a = sqrt(G_aa) + least_norm`.
     pub error: f64,
     pub least_norm: f64,
@@ -118,4 +133,27 @@ pub struct Gram {
     pub weight: f64,
     /// A guess at each branched parameter's share in the remainders.
     pub blame: Vec<f64>,
+}
+
+impl Gram {
+    /// Sets the matrix of `m` variables from its lower triangle, row by row.
+    #[inline(always)]
+    pub fn set_matrix(&mut self, m: usize, mut triangle: impl FnMut(usize) -> f64) {
+        self.stride = m.next_multiple_of(MAX_WIDTH);
+        if self.matrix.len() != m * self.stride {
+            self.matrix.clear();
+            self.matrix.resize(m * self.stride, 0.0);
+        }
+        for a in 0..m {
+            for b in 0..=a {
+                let entry = triangle(a * (a + 1) / 2 + b);
+                (self.matrix[a * self.stride + b], self.matrix[b * self.stride + a]) = (entry, entry);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn entry(&self, a: usize, b: usize) -> f64 {
+        self.matrix[a * self.stride + b]
+    }
 }

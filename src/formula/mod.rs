@@ -1,6 +1,7 @@
 //! Formulas: text becomes a shared graph, and the graph becomes tapes. Knows no device.
 
 mod derivative;
+mod fractions;
 mod graph;
 mod lower;
 mod poles;

@@ -20,6 +20,8 @@ pub struct Separation {
     pub coefficients: Vec<Node>,
     /// For each residual, `phi_0` and then the `phi` of each coefficient.
     pub bases: Vec<Node>,
+    /// Parameters that `phi_0` takes at one point `g`. Their coefficients are then `p - g`.
+    pub held: ParameterSet,
 }
 
 /// The parameter, if the coefficient is `p` (false) or `1/p` (true).
@@ -37,7 +39,7 @@ pub fn simple_coefficient(graph: &Graph, coefficient: Node) -> Option<(usize, bo
 /// Eliminates as many `candidates` as can each be one coefficient, `p` or `1/p`.
 pub fn exact(graph: &mut Graph, residuals: &[Node], candidates: ParameterSet) -> Separation {
     let mut separator = Separator { graph, reference: None, shifted: &[] };
-    let start = Separation { eliminated: 0, coefficients: Vec::new(), bases: residuals.to_vec() };
+    let start = Separation { eliminated: 0, coefficients: Vec::new(), bases: residuals.to_vec(), held: 0 };
     separator.grow(residuals, start, candidates, |graph, k| simple_coefficient(graph, k).is_some())
 }
 
@@ -62,6 +64,27 @@ pub fn lifted(
 }
 
 impl Separation {
+    /// Rewrites the residuals as `r(g) + sum (p_k - g_k) phi_k` if they have a sum of coefficients
+    /// with a common factor, as `(a + b x)/(1 + c x)` has. The error in that factor then counts for
+    /// the sum, and not for each of its terms, which may cancel.
+    pub fn keeping_factors(mut self, graph: &Graph, residuals: &[Node]) -> Self {
+        let is_sum = |a: Node| (graph.parameters(a) & self.eliminated).count_ones() > 1;
+        let varies = |a: Node| graph.parameters(a) & !self.eliminated != 0;
+        let factored = graph.needed(residuals, |_| false).into_iter().any(|node| match graph.op(node) {
+            Op::Binary(Binary::Mul | Binary::Div, a, b) => is_sum(a) && varies(b) || is_sum(b) && varies(a),
+            _ => false,
+        });
+        if factored && self.coefficients.iter().all(|&k| matches!(graph.op(k), Op::Parameter(_))) {
+            self.held = self.eliminated;
+            self.bases
+                .iter_mut()
+                .step_by(self.coefficients.len() + 1)
+                .zip(residuals)
+                .for_each(|(phi, &residual)| *phi = residual);
+        }
+        self
+    }
+
     /// Coefficients beyond the number of parameters could fit data that the model cannot.
     fn excess(&self) -> usize {
         self.coefficients.len().saturating_sub(self.eliminated.count_ones() as usize)
@@ -112,7 +135,7 @@ impl Separator<'_> {
         coefficients.dedup();
         let basis = |terms: &Terms, k| terms.iter().find(|term| term.0 == k).map_or(Graph::ZERO, |term| term.1);
         let bases = residuals.iter().flat_map(|r| coefficients.iter().map(|&k| basis(&forms[r], k))).collect();
-        Some(Separation { eliminated, coefficients: coefficients.split_off(1), bases })
+        Some(Separation { eliminated, coefficients: coefficients.split_off(1), bases, held: 0 })
     }
 
     fn expand(&mut self, op: Op, forms: &HashMap<Node, Terms>) -> Option<Terms> {

@@ -85,7 +85,7 @@ impl<L: Lanes> Form<L> {
         let radius = (length + error) * L::splat(1.0 + 160.0 * U);
         let range = Interval::around(centre, radius).clamp(range);
         let moderate = radius.le(L::splat(MAX_BLAME));
-let useful = (error + error).lt(range.hi - range.lo) & moderate;
+        let useful = (error + error).lt(range.hi - range.lo) & moderate;
         if !L::any(!useful) {
             return Self { centre, error, radius, range };
         }
@@ -95,7 +95,8 @@ let useful = (error + error).lt(range.hi - range.lo) & moderate;
             total = total + L::select(moderate, term.reach(), term.blame);
         }
         // An error that is no parameter's fault stays so.
-        let share = plain.radius.lesser(cap) / L::select(moderate, total.greater(radius), total).greater(L::splat(1e-160));
+        let share =
+            plain.radius.lesser(cap) / L::select(moderate, total.greater(radius), total).greater(L::splat(1e-160));
         for term in terms {
             let blame = L::select(moderate, term.reach(), term.blame) * share;
             *term = Term {
@@ -139,7 +140,7 @@ let useful = (error + error).lt(range.hi - range.lo) & moderate;
         let (zero, half, cap) = (L::splat(0.0), L::splat(0.5), L::splat(MAX_BLAME));
         let (cx, cy, rx, ry) = (x.0.centre, y.0.centre, x.0.radius, y.0.radius);
         let (by_x, by_y) = ((ry * half).lesser(cap), (rx * half).lesser(cap));
-let (size_x, size_y) = (cx.abs().lesser(cap), cy.abs().lesser(cap));
+        let (size_x, size_y) = (cx.abs().lesser(cap), cy.abs().lesser(cap));
         let (mut length, mut shift, mut saved) = (zero, zero, zero);
         for (term, &(i, j)) in terms.iter_mut().zip(pairs) {
             let (a, b) = (x.term(i), y.term(j));

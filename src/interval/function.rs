@@ -33,6 +33,9 @@ pub enum Function {
     Abs,
     /// The derivative of `Abs`: any of [-1, 1] at zero.
     Sign,
+    /// One number that is at most `1/|x|` for every `x` of the interval. It is no function of a
+    /// point, but a weight that is constant over a box.
+    LeastReciprocal,
 }
 
 /// A function over an interval, with what was learnt on the way to its range.
@@ -58,6 +61,7 @@ impl Function {
         match self {
             Self::Square => x.square(),
             Self::Reciprocal => Interval::exactly(1.0).divide(x, domain),
+            Self::LeastReciprocal => Interval::point(L::splat(1.0).div_down(x.magnitude().greater(L::splat(1e-100)))),
             _ => self.image_out_of_line(x, domain).range,
         }
     }
@@ -149,7 +153,9 @@ impl Function {
     fn rarely_at<L: Lanes>(self, x: L) -> Interval<L> {
         let (zero, one, a) = (L::splat(0.0), L::splat(1.0), x.abs());
         match self {
-            Self::Square | Self::Exp | Self::Log | Self::LogOfBase => unreachable!("handled in line"),
+            Self::Square | Self::Exp | Self::Log | Self::LogOfBase | Self::LeastReciprocal => {
+                unreachable!("handled in line")
+            }
             Self::Power(n) if n % 2 == 0 => Interval::power_at(a, n),
             Self::Power(n) => odd(x, Interval::power_at(a, n)),
             Self::Reciprocal => odd(x, Interval::new(one.div_down(a), one.div_up(a))),

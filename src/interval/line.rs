@@ -22,6 +22,10 @@ impl Function {
         match self {
             Self::Sin | Self::Cos => wave(self == Self::Cos, x, anchor),
             Self::Exp => Self::Exp.chord(Self::Exp.image(x, domain), anchor),
+            Self::LeastReciprocal => {
+                let range = self.apply(x, domain);
+                Line { slope: L::splat(0.0), offset: range, range }
+            }
             Self::Square => {
                 // x^2 = 2m (x - anchor) + m (2 anchor - m) + (x - m)^2, for any m.
                 let (m, h) = x.centre_radius();

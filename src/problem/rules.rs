@@ -6,6 +6,7 @@ pub enum Rule {
     Contract,
     Eliminate,
     Lift,
+    Clear,
     Rows,
     Symmetry,
     Local,
@@ -20,11 +21,12 @@ pub enum Rule {
 
 use Rule::*;
 
-const NAMES: [(&str, Rule); 14] = [
+const NAMES: [(&str, Rule); 15] = [
     ("affine", Affine),
     ("contract", Contract),
     ("eliminate", Eliminate),
     ("lift", Lift),
+    ("clear", Clear),
     ("rows", Rows),
     ("symmetry", Symmetry),
     ("local", Local),
@@ -41,7 +43,7 @@ const NAMES: [(&str, Rule); 14] = [
 pub struct Rules(u32);
 
 impl Rules {
-    pub const DEFAULT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Rows, Symmetry, Local]);
+    pub const DEFAULT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Clear, Rows, Symmetry, Local]);
     /// The rules that work on interval enclosures of the objective and its derivatives.
     pub const CLASSICAL: Self =
         Self::of(&[Bound, Monotonicity, Convexity, Midpoint, Hansen, NewtonInverse, NewtonPivot]);

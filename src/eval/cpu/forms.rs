@@ -39,6 +39,7 @@ impl<L: Lanes> Forms<L> {
                     forms[at] = match step.op {
                         Op::Constant(i) => Form::constant(Interval::splat(tape.constants[i])),
                         Op::Column(i) => Form::constant(model.kernel.load(i, first)),
+                        Op::Parameter(i) if terms.is_empty() => Form::constant(Interval::splat(sides[i])),
                         Op::Parameter(i) => Form::parameter(Interval::splat(sides[i]), &mut terms[0]),
                         Op::Neg(a) => Form::negative(operand(a), terms),
                         Op::Apply(function, a) => Form::apply(function, operand(a), domain, terms),

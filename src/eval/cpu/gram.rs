@@ -60,7 +60,8 @@ impl<L: Lanes> Scratch<L> {
                 self.state.run(model, 0..tape.first_row_step, &gram.sides, 0, &mut shared);
                 let (mut totals, mut filled) = (Totals { floor: zero, remainder: zero, weight: zero }, 0);
                 for first in (0..rows).step_by(L::WIDTH) {
-                    let (mut domain, mut counts) = (shared, live::<L>(first, rows));
+                    let live = live::<L>(first, rows);
+                    let (mut domain, mut counts) = (shared, live);
                     self.state.run(model, tape.first_row_step..tape.steps.len(), &gram.sides, first, &mut domain);
                     if !model.same_domain {
                         counts = counts & !domain.partial;
@@ -71,7 +72,7 @@ impl<L: Lanes> Scratch<L> {
                     for equation in 0..model.equations() {
                         let least = self.narrow(model, equation, counts, radius).mignitude();
                         totals.floor = L::select(counts, totals.floor.add_down(least.mul_down(least)), totals.floor);
-                        self.gather(model, equation, counts, gram.scale, filled, &mut totals);
+                        self.gather(model, equation, [live, counts], gram.scale, filled, &mut totals);
                         filled += 1;
                         if filled == BLOCK {
                             self.multiply(&mut filled);
@@ -141,7 +142,7 @@ impl<L: Lanes> Scratch<L> {
         &mut self,
         model: &Separated,
         equation: usize,
-        counts: L::Mask,
+        [live, counts]: [L::Mask; 2],
         scale: f64,
         at: usize,
         totals: &mut Totals<L>,
@@ -199,7 +200,7 @@ impl<L: Lanes> Scratch<L> {
             }
             total = total + *blame;
         }
-        let share = excess.lesser(one) * excess.lesser(one) / total;
+        let share = L::select(live, excess.lesser(one) * excess.lesser(one) / total, zero);
         for (blame, sum) in &mut self.blame {
             *sum = blame.mul_add(share, *sum);
         }
@@ -228,15 +229,11 @@ impl<L: Lanes> Scratch<L> {
 
     #[inline(always)]
     fn finish(&self, model: &Separated, rows: usize, totals: Totals<L>, gram: &mut Gram) {
-        let m = model.variables.len();
-        gram.matrix.resize(m * m, 0.0);
-        let mut products = self.products.iter();
-        for a in 0..m {
-            for (b, product) in products.by_ref().take(a + 1).enumerate() {
-                let sum = product.sum();
-                (gram.matrix[a * m + b], gram.matrix[b * m + a]) = (sum, sum);
-            }
-        }
+        gram.set_matrix(
+            model.variables.len(),
+            #[inline(always)]
+            |at| self.products[at].sum(),
+        );
         // A product passes through one rounding for each vector, at most 8 across the lanes and 2
         // from weighting. By Cauchy-Schwarz the magnitudes of the products sum to at most n_a n_b.
         gram.error = (rows.div_ceil(L::WIDTH) * model.equations() + 12) as f64 * U * 1.01;
@@ -250,8 +247,7 @@ impl<L: Lanes> Scratch<L> {
             gram.blame.push(sum.sum());
         }
         for Coefficient { narrowed, .. } in &self.coefficients {
-            let lo = lanes(narrowed.lo).fold(f64::NEG_INFINITY, f64::greater);
-            gram.narrowed.push(Interval::new(lo, lanes(narrowed.hi).fold(f64::INFINITY, f64::lesser)));
+            gram.narrowed.push(Interval::new(narrowed.lo.largest(), -(-narrowed.hi).largest()));
         }
     }
 }

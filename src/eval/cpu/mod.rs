@@ -9,7 +9,7 @@ pub use normal::Normal;
 
 use super::{Depth, Evaluator, Gram, Kernel, Objective, Separated, Sums};
 use crate::error::Result;
-use crate::interval::lanes::{OnLanes, Simd};
+use crate::interval::lanes::{OnLanes, Simd, counting};
 use crate::interval::{Domain, Interval, Lanes};
 
 /// What only the CPU does.
@@ -76,7 +76,7 @@ impl<L: Lanes> Registers<L> {
 /// The lanes that hold one of `rows` rows, in the vector that starts at row `first`.
 #[inline(always)]
 fn live<L: Lanes>(first: usize, rows: usize) -> L::Mask {
-    L::load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]).lt(L::splat((rows - first) as f64))
+    counting::<L>().lt(L::splat((rows - first) as f64))
 }
 
 #[inline(always)]

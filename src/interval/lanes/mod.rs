@@ -95,6 +95,14 @@ pub trait Lanes:
         Self::bits(mask) != 0
     }
 
+    /// The largest lane.
+    #[inline(always)]
+    fn largest(self) -> f64 {
+        let mut lanes = [f64::NEG_INFINITY; MAX_WIDTH];
+        self.store(&mut lanes);
+        lanes[..Self::WIDTH].iter().fold(f64::NEG_INFINITY, |most, lane| lane.greater(most))
+    }
+
     /// At least the next double. The increment exceeds half a unit in the last place, so
     /// rounding to nearest cannot lead back.
     #[inline(always)]
@@ -162,6 +170,12 @@ pub trait Lanes:
             Self::select(zero.le(excess) & normal, root, root.step_up()),
         )
     }
+}
+
+/// The lanes 0, 1, 2 and so on.
+#[inline(always)]
+pub fn counting<L: Lanes>() -> L {
+    L::load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
 }
 
 /// Work that can run on any kind of lanes.

@@ -40,6 +40,7 @@ impl Lanes for Avx512 {
         fn load(from: &[f64]) -> Self { Self(unsafe { _mm512_loadu_pd(from[..8].as_ptr()) }) }
         fn store(self, to: &mut [f64]) { unsafe { _mm512_storeu_pd(to[..8].as_mut_ptr(), self.0) } }
         fn sum(self) -> f64 { unsafe { _mm512_reduce_add_pd(self.0) } }
+        fn largest(self) -> f64 { unsafe { _mm512_reduce_max_pd(self.0) } }
         fn mul_add(self, b: Self, c: Self) -> Self { Self(unsafe { _mm512_fmadd_pd(self.0, b.0, c.0) }) }
         fn sqrt(self) -> Self { Self(unsafe { _mm512_sqrt_pd(self.0) }) }
         fn abs(self) -> Self { Self(unsafe { _mm512_abs_pd(self.0) }) }

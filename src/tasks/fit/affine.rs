@@ -1,25 +1,34 @@
 //! The rules that bound and narrow a cell from its linearisation.
 
 use super::relaxation::Relaxation;
+use super::tableau::Padded;
 use super::views::{Coefficient, View};
 use crate::eval::{Gram, Variable};
 use crate::interval::lanes::OnLanes;
 use crate::interval::{Interval, Lanes};
 
-/// The range of a coefficient over a cell.
-#[inline(always)]
-pub fn coefficient_range(coefficient: Coefficient, sides: &[Interval]) -> Interval {
-    match coefficient {
+/// Sets up the inputs of the affine pass over a cell.
+pub fn pose(view: &View, sides: &[Interval], scale: f64, gram: &mut Gram) {
+    gram.scale = scale;
+    gram.sides.clear();
+    gram.sides.extend(sides);
+    gram.coefficients.clear();
+    gram.coefficients.extend(view.coefficients.iter().map(|&coefficient| match coefficient {
         Coefficient::Side(i) => sides[i],
         Coefficient::Reciprocal(i) => Interval::exactly(1.0).over(sides[i]),
-    }
+        Coefficient::Offset(i) => {
+            gram.sides[i] = Interval::point(sides[i].middle());
+            sides[i] - gram.sides[i]
+        }
+    }));
 }
 
 /// Narrows a cell to where a coefficient lies in `range`; nothing if that is nowhere.
 #[inline(always)]
-fn confine(coefficient: Coefficient, range: Interval, sides: &mut [Interval]) -> Option<()> {
+fn confine(coefficient: Coefficient, range: Interval, posed: &[Interval], sides: &mut [Interval]) -> Option<()> {
     match coefficient {
         Coefficient::Side(i) => sides[i] = sides[i].intersect(range)?,
+        Coefficient::Offset(i) => sides[i] = sides[i].intersect(range + posed[i])?,
         Coefficient::Reciprocal(i) => sides[i] = Interval::exactly(1.0).solve_within(range, sides[i])?,
     }
     Some(())
@@ -57,16 +66,34 @@ impl OnLanes for Bound<'_> {
     type Output = Option<Finding>;
 
     fn run<L: Lanes>(self) -> Option<Finding> {
+        let size = self.view.model.variables.len();
+        if const { L::WIDTH >= 4 } {
+            match size {
+                ..=8 => {
+                    return L::enter(
+                        #[inline(always)]
+                        || self.apply(Padded::<L, 8>::new(size)),
+                    );
+                }
+                9..=16 => {
+                    return L::enter(
+                        #[inline(always)]
+                        || self.apply(Padded::<L, 16>::new(size)),
+                    );
+                }
+                _ => {}
+            }
+        }
         L::enter(
             #[inline(always)]
-            || self.apply::<L>(),
+            || self.apply(Padded::<L, 0>::new(size)),
         )
     }
 }
 
 impl Bound<'_> {
     #[inline(always)]
-    fn apply<L: Lanes>(self) -> Option<Finding> {
+    fn apply<L: Lanes, const N: usize>(self, shape: Padded<L, N>) -> Option<Finding> {
         let Self { view, gram, sides, radius, contract, scratch: Scratch { relaxation, ranges } } = self;
         let variables = &view.model.variables;
         // The least squares of some rows sum to no more than the squares of all.
@@ -84,7 +111,7 @@ impl Bound<'_> {
             } else {
                 given
             };
-            confine(coefficient, *narrowed, sides)?;
+            confine(coefficient, *narrowed, &gram.sides, sides)?;
         }
 
         ranges.clear();
@@ -98,12 +125,12 @@ impl Bound<'_> {
                 Variable::Scaled { k, .. } => symmetric(gram.narrowed[k]),
             });
         }
-        if !relaxation.set::<L>(gram, ranges) {
+        if !relaxation.set(shape, gram, ranges) {
             return Some(finding);
         }
 
         // No weight exceeds 1, so |r| >= |s r| >= |B x| - remainder.
-        let (bound, guess) = relaxation.lower_bound::<L>();
+        let (bound, guess) = relaxation.lower_bound(shape, gram.remainder);
         let length = bound.add_down(-gram.remainder).max(0.0);
         finding =
             Finding { lower: finding.lower.max(length.mul_down(length)), least: Some(guess), rounding: guess - bound };
@@ -115,21 +142,19 @@ impl Bound<'_> {
         }
 
         // For the same reason, |r| <= radius needs |B x| <= radius + remainder.
-        let wanted = |a: usize| !matches!(variables[a], Variable::Cross { .. });
-        relaxation.contract::<L>(radius.add_up(gram.remainder), wanted).then_some(())?;
+        let wanted = 1 + view.model.coefficients + view.model.branched.len();
+        relaxation.contract(shape, radius.add_up(gram.remainder), wanted).then_some(())?;
+        relaxation.ranges(shape, &mut ranges[..wanted]);
         for (a, variable) in variables.iter().enumerate() {
             let (j, step) = match *variable {
                 Variable::One | Variable::Cross { .. } => continue,
                 Variable::Offset { k } => {
-                    gram.narrowed[k] =
-                        gram.narrowed[k].intersect(relaxation.range(a) + Interval::point(gram.centres[k]))?;
-                    confine(view.coefficients[k], gram.narrowed[k], sides)?;
+                    gram.narrowed[k] = gram.narrowed[k].intersect(ranges[a] + Interval::point(gram.centres[k]))?;
+                    confine(view.coefficients[k], gram.narrowed[k], &gram.sides, sides)?;
                     continue;
                 }
-                Variable::Step { j } => (j, relaxation.range(a)),
-                Variable::Scaled { k, j } => {
-                    (j, relaxation.range(a).solve_within(gram.narrowed[k], Interval::new(-1.0, 1.0))?)
-                }
+                Variable::Step { j } => (j, ranges[a]),
+                Variable::Scaled { k, j } => (j, ranges[a].solve_within(gram.narrowed[k], Interval::new(-1.0, 1.0))?),
             };
             if step.lo > -1.0 || step.hi < 1.0 {
                 let ((centre, half), side) = (gram.frame[j], &mut sides[view.model.branched[j]]);
@@ -155,6 +180,7 @@ pub fn best_guess(view: &View, gram: &Gram, relaxation: &Relaxation, point: &mut
             Variable::Scaled { k, j } => moved(j, relaxation.guess(a) / gamma(k)),
             Variable::Offset { k } => match view.coefficients[k] {
                 Coefficient::Side(i) => (i, gamma(k)),
+                Coefficient::Offset(i) => (i, gram.sides[i].lo + gamma(k)),
                 Coefficient::Reciprocal(i) => (i, 1.0 / gamma(k)),
             },
         };

@@ -48,6 +48,8 @@ pub struct Memo {
     rows: u32,
     /// Whether it takes the lifted view.
     lifted: bool,
+    /// Whether it takes the view with cleared denominators, before any other.
+    cleared: bool,
     /// For how many more passes the cell stays off the GPU.
     on_cpu: u8,
     /// Whether the cell is proved to hold exactly one local minimizer.
@@ -195,7 +197,15 @@ impl<'a> Fit<'a> {
         // Squares of residuals must fit 32-bit floats with room to spare.
         let on_cpu = if (1e-16..1e24).contains(&self.data_size) { 0 } else { FOR_GOOD };
         let (lifted, scale) = (self.views.lifted.is_some(), self.typical_residual(self.data_size));
-        let memo = Memo { rows: self.row_level(rows), lifted, on_cpu, unique: false, scale, loss: f64::INFINITY };
+        let memo = Memo {
+            rows: self.row_level(rows),
+            lifted,
+            cleared: self.views.cleared.is_some(),
+            on_cpu,
+            unique: false,
+            scale,
+            loss: f64::INFINITY,
+        };
         let sides = self.root.iter().copied().chain(std::iter::repeat_n(Interval::ENTIRE, self.views.lifted_sides()));
         Cell::new(sides.collect(), 0.0, memo)
     }
@@ -239,7 +249,7 @@ impl<'a> Fit<'a> {
             .iter_mut()
             .zip(&self.root)
             .for_each(|(x, &root)| *x = (*x * Interval::around(1.0, 16.0 * f64::EPSILON)).clamp(root));
-        self.pose(0, &sides, 1e135, &mut gram[0]);
+        affine::pose(&self.views.all[0], &sides, 1e135, &mut gram[0]);
         host.gram(&self.views.all[0].model, self.rows, f64::INFINITY, &mut gram).expect("the CPU does not fail");
         let (remainder, error) = (gram[0].remainder, gram[0].error + 1e-14);
         let rounding = host.value(&self.residuals, &sides).0.width().min(best.value);
@@ -284,7 +294,8 @@ impl Task for Fit<'_> {
 
     fn conclude(&self, worker: &mut Worker, job: &mut Job) {
         let (lead, host) = (std::mem::take(&mut worker.lead), &mut *worker.evaluators.host);
-        let promising = lead.all_rows && lead.value < job.best.value - 0.25 * self.gap(job.best.value).min(self.tolerance(job.best.value));
+        let promising = lead.all_rows
+            && lead.value < job.best.value - 0.25 * self.gap(job.best.value).min(self.tolerance(job.best.value));
         if lead.point.is_empty() {
         } else if !self.problem.settings.rules.has(Rule::Local) {
             self.offer(host, &lead.point, job);

@@ -1,6 +1,6 @@
 //! Sends batches of cells through the evaluators, and applies the rules to what comes back.
 
-use super::affine::{Bound, best_guess, coefficient_range};
+use super::affine::{Bound, best_guess, pose};
 use super::classical::{Expansion, Preconditioner, Smooth, keep_downhill_faces, keep_faces_where_concave};
 use super::ordering::keep_ordered;
 use super::steer::{FOR_GOOD, Pass};
@@ -34,16 +34,8 @@ impl Fit<'_> {
     fn view(&self, cell: &Cell<Memo>) -> usize {
         let pole = self.views.poles.iter().find(|&&(parameter, _)| cell.sides[parameter].holds_zero());
         let lifted = self.views.lifted.as_ref().filter(|_| cell.memo.lifted);
-        pole.map(|&(_, view)| view).or(lifted.map(|&(view, _)| view)).unwrap_or(0)
-    }
-
-    /// Sets up the inputs of the affine pass.
-    pub(super) fn pose(&self, view: usize, sides: &[Interval], scale: f64, gram: &mut Gram) {
-        gram.sides.clear();
-        gram.sides.extend(sides);
-        gram.coefficients.clear();
-        gram.coefficients.extend(self.views.all[view].coefficients.iter().map(|&k| coefficient_range(k, sides)));
-        gram.scale = scale;
+        let cleared = self.views.cleared.filter(|_| cell.memo.cleared);
+        pole.map(|&(_, view)| view).or(cleared).or(lifted.map(|&(view, _)| view)).unwrap_or(0)
     }
 
     pub(super) fn affine_pass(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
@@ -59,7 +51,7 @@ impl Fit<'_> {
             let (view, rows) = (&self.views.all[index], rows as usize);
             grams.resize_with(grams.len().max(group.len()), Gram::default);
             for (&(_, at), gram) in group.iter().zip(grams.iter_mut()) {
-                self.pose(index, &cells[at].sides, cells[at].memo.scale, gram);
+                pose(view, &cells[at].sides, cells[at].memo.scale, gram);
             }
             let batch = &mut grams[..group.len()];
             let ((), on_gpu) =

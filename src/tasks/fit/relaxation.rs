@@ -3,7 +3,7 @@
 //! Everything rests on Cauchy-Schwarz: for any vector `y`, `(G y)'x <= sqrt(y'G y) |B x|`. The
 //! vectors `y` are guesses. Variables are scaled so that the columns of `B` have length at most 1.
 
-use super::tableau::{Tableau, add_multiple, dot};
+use super::tableau::{Padded, load, only, store};
 use crate::eval::Gram;
 use crate::interval::{Interval, Lanes};
 
@@ -14,213 +14,256 @@ const LARGEST: f64 = 1e100;
 #[derive(Default)]
 pub struct Relaxation {
     size: usize,
-    gram: Tableau,
-    work: Tableau,
+    gram: Vec<f64>,
     norms: Vec<f64>,
     lo: Vec<f64>,
     hi: Vec<f64>,
-    /// Bounds the error in an entry of `gram`, plus all rounding in a [`Cut`] relative to `|y|_1`.
+    /// Bounds the error in an entry of `gram`, plus all rounding in a [`Cut`].
     error: f64,
     /// At least `|x|_1` on the box.
     span: f64,
-    /// Roughly minimizes `|B x|` on the box, and its product with `gram`.
+    /// Roughly minimizes `|B x|` on the box; and its product with `gram`.
     point: Vec<f64>,
     slope: Vec<f64>,
-    y: Vec<f64>,
-    normal: Vec<f64>,
-    free: Vec<bool>,
+    matrices: [Vec<f64>; 2],
+    vectors: [Vec<f64>; 4],
 }
 
-/// For all `x` in the box, `least + sum |normal_a| d_a <= length |B x|`, where `d_a` is the
-/// distance of `x_a` from the end at which `normal_a x_a` is least.
-struct Cut {
-    least: f64,
-    length: f64,
+/// The inequality for one `y` in each lane, built from the computed `normal = G y`.
+///
+/// With `weight >= |y|_1`, an entry of `normal` errs by at most `error weight`, and `y'normal` by
+/// at most `error weight^2`.
+struct Cut<L> {
+    /// The least `normal'x` on the box.
+    least: L,
+    /// `y'normal`
+    square: L,
+    weight: L,
+}
+
+impl<L: Lanes> Cut<L> {
+    /// `(least, length)` such that on the box, `least + sum |normal_a| d_a <= length |B x|`.
+    /// `d_a` is the distance of `x_a` from the end at which `normal_a x_a` is least.
+    #[inline(always)]
+    fn proved(&self, error: f64, span: f64) -> (L, L) {
+        let weight = self.weight + L::splat(1e-140);
+        let doubt = weight * L::splat(error);
+        let length = doubt.mul_add(weight, self.square.abs()).sqrt() * L::splat(1.0 + 8.0 * U);
+        let usable = weight.le(L::splat(LARGEST));
+        let least = L::select(usable, self.least - doubt * L::splat(span), L::splat(f64::NEG_INFINITY));
+        (least, L::select(usable, length, L::splat(1.0)))
+    }
+}
+
+/// Narrows a variable to where `|normal| d <= slack`.
+#[inline(always)]
+fn narrow<L: Lanes>(range: Interval<L>, normal: L, slack: L) -> Interval<L> {
+    let (reach, zero) = (slack / normal.abs() * L::splat(1.0 + 4.0 * U), L::splat(0.0));
+    Interval::new(
+        L::select(normal.lt(zero), range.hi.add_down(-reach).greater(range.lo), range.lo),
+        L::select(zero.lt(normal), range.lo.add_up(reach).lesser(range.hi), range.hi),
+    )
 }
 
 impl Relaxation {
     /// Takes on a matrix and a range for each variable. False if the numbers are too large.
     #[inline(always)]
-    pub fn set<L: Lanes>(&mut self, gram: &Gram, ranges: &[Interval]) -> bool {
-        let (m, stride) = (ranges.len(), ranges.len().next_multiple_of(L::WIDTH));
-        for list in [
-            &mut self.norms,
-            &mut self.lo,
-            &mut self.hi,
-            &mut self.point,
-            &mut self.slope,
-            &mut self.y,
-            &mut self.normal,
-        ] {
-            list.clear();
-            list.resize(stride, 0.0);
+    pub fn set<L: Lanes, const N: usize>(&mut self, shape: Padded<L, N>, gram: &Gram, ranges: &[Interval]) -> bool {
+        let Self { norms, lo, hi, point, slope, vectors: [inverses, b, c, d], .. } = self;
+        let m = ranges.len();
+        for list in [&mut *norms, &mut *lo, &mut *hi, point, slope, &mut *inverses, b, c, d] {
+            list.resize(shape.len(), 0.0);
+            list[..shape.len()].fill(0.0);
         }
-        (self.size, self.gram.stride, self.span) = (m, stride, 0.0);
         for (a, range) in ranges.iter().enumerate() {
-            let norm = gram.matrix[a * m + a].sqrt() * (1.0 + gram.error) + gram.least_norm;
-            (self.norms[a], self.y[a]) = (norm, 1.0 / norm);
-            (self.lo[a], self.hi[a]) = (range.lo.mul_down(norm), range.hi.mul_up(norm));
-            self.span += self.hi[a].max(-self.lo[a]);
+            (norms[a], lo[a], hi[a]) = (gram.entry(a, a), range.lo, range.hi);
         }
-        self.gram.entries.clear();
-        self.gram.entries.resize(m * stride, 0.0);
-        for ((row, from), &inverse) in
-            self.gram.entries.chunks_exact_mut(stride).zip(gram.matrix.chunks_exact(m)).zip(&self.y)
-        {
-            for ((entry, from), other) in row.iter_mut().zip(from).zip(&self.y) {
-                *entry = from * inverse * other;
+        let mut span = L::splat(0.0);
+        for part in shape.parts() {
+            let norm = load::<L>(norms, part).sqrt().mul_add(L::splat(1.0 + gram.error), L::splat(gram.least_norm));
+            let range = Interval::new(load::<L>(lo, part).mul_down(norm), load::<L>(hi, part).mul_up(norm));
+            span = span + range.magnitude();
+            store(norm, norms, part);
+            store(L::splat(1.0) / norm, inverses, part);
+            store(range.lo, lo, part);
+            store(range.hi, hi, part);
+        }
+        self.gram.resize(m * shape.len(), 0.0);
+        for (a, row) in self.gram.chunks_exact_mut(shape.len()).enumerate() {
+            for part in shape.parts() {
+                store(
+                    load::<L>(&gram.matrix[a * shape.len()..], part) * L::splat(inverses[a]) * load(inverses, part),
+                    row,
+                    part,
+                );
             }
         }
         // Scaling takes 4 roundings; a cut takes three sums of m terms and under 20 other steps.
-        self.error = gram.error * 1.01 + (3 * m + 40) as f64 * U;
-        self.span = self.span * (1.0 + self.error) + 1e-150;
+        (self.size, self.error) = (m, gram.error * 1.01 + (3 * m + 40) as f64 * U);
+        self.span = span.sum() * (1.0 + self.error) + 1e-150;
         self.span <= LARGEST
     }
 
     /// An active-set method: frees the variable that gains most, and fixes those that hit an end.
+    /// It stops early once `|B x|` is known to within a small share of `remainder`.
     #[inline(always)]
-    fn minimize<L: Lanes>(&mut self) {
-        let Self { size: m, work, lo, hi, point, slope, y: fixed, free, .. } = self;
-        let (m, ridge) = (*m, self.error);
-        work.copy(&self.gram);
-        free.clear();
-        free.resize(m, false);
-        for a in 0..m {
-            *work.diagonal(a) += if a == 0 { 0.0 } else { ridge };
-            point[a] = 0.5 * (lo[a] + hi[a]);
+    fn minimize<L: Lanes, const N: usize>(&mut self, shape: Padded<L, N>, remainder: f64) {
+        let Self { lo, hi, point, slope, matrices: [work, _], vectors: [fixed, free, score, pivot], .. } = self;
+        let (zero, one) = (L::splat(0.0), L::splat(1.0));
+        let [lo, hi, point, slope, fixed, free, score] =
+            [lo, hi, point, slope, fixed, free, score].map(|list| &mut list[..shape.len()]);
+        work.clone_from(&self.gram);
+        (1..self.size).for_each(|a| work[a * shape.len() + a] += self.error);
+        for part in shape.parts() {
+            store((load::<L>(lo, part) + load(hi, part)) * L::splat(0.5), point, part);
         }
         fixed.copy_from_slice(point);
-        for _ in 0..4 * m {
+        for _ in 0..4 * self.size {
             // `slope` is the gradient for a fixed variable, and minus the best value for a free one.
-            work.times::<L>(fixed, slope);
-            let (mut step, mut blocked) = (1.0, None);
-            for a in (1..m).filter(|&a| free[a]) {
-                let (target, end) = (-slope[a], (-slope[a]).max(lo[a]).min(hi[a]));
-                if end != target && (end - point[a]).abs() < step * (target - point[a]).abs() {
-                    (step, blocked) = ((end - point[a]) / (target - point[a]), Some((a, end)));
+            shape.times(work, fixed, slope);
+            let mut blocked = zero.lt(zero);
+            for part in shape.parts() {
+                let (target, now) = (-load::<L>(slope, part), load::<L>(point, part));
+                let end = target.greater(load(lo, part)).lesser(load(hi, part));
+                let beyond = zero.lt(load(free, part)) & !end.equals(target);
+                store(L::select(beyond, (target - end) / (target - now), zero), score, part);
+                blocked = blocked | beyond;
+            }
+            let blocked = L::any(blocked);
+            let (first, lost) = if blocked { shape.largest(score) } else { (0, 0.0) };
+            for part in shape.parts() {
+                let (slope, now, is_free) = (load::<L>(slope, part), load::<L>(point, part), zero.lt(load(free, part)));
+                let moved = (slope + now).mul_add(L::splat(lost), -slope);
+                store(L::select(is_free, moved, now).greater(load(lo, part)).lesser(load(hi, part)), point, part);
+                let gain = slope * (now - L::select(zero.lt(slope), load(lo, part), load(hi, part)));
+                store(L::select(is_free | only::<L>(0, part), zero, gain), score, part);
+            }
+            let (a, gain) = if blocked { (first, 0.0) } else { shape.largest(score) };
+            if !blocked {
+                let value = shape.dot(fixed, slope).abs();
+                if !(gain > 1e-15 * value + super::tune(13, 0.003) * remainder * value.sqrt()
+                    && work[a * shape.len() + a] > 0.0)
+                {
+                    break;
                 }
             }
-            let (mut gain, mut chosen) = (1e-15 * dot::<L>(fixed, slope).abs(), None);
-            for a in 1..m {
-                if free[a] {
-                    point[a] += step * (-slope[a] - point[a]);
-                } else {
-                    let room = slope[a] * (point[a] - if slope[a] > 0.0 { lo[a] } else { hi[a] });
-                    if room > gain && *work.diagonal(a) > 0.0 {
-                        (gain, chosen) = (room, Some(a));
-                    }
-                }
-            }
-            let Some((a, end)) = blocked.or(chosen.map(|a| (a, 0.0))) else { break };
-            work.sweep::<L>(a, free[a]);
-            (free[a], fixed[a]) = (!free[a], end);
-            if !free[a] {
-                point[a] = end;
+            shape.sweep(work, a, blocked, pivot);
+            for part in shape.parts() {
+                let (own, (now, flag)) =
+                    (only::<L>(a, part), if blocked { (load(point, part), zero) } else { (zero, one) });
+                store(L::select(own, now, load(fixed, part)), fixed, part);
+                store(L::select(own, flag, load(free, part)), free, part);
             }
         }
-        for a in 0..m {
-            point[a] = point[a].max(lo[a]).min(hi[a]);
-        }
-        self.gram.times::<L>(point, slope);
+        shape.times(&self.gram, point, slope);
     }
 
-    /// `normal` is the computed `G y`, and `weight` is at least `|y|_1`. Then each entry of
-    /// `normal` errs by at most `error weight`, and `y'normal` by at most `error weight^2`.
+    /// The cut whose `y` is the minimizer, in every lane.
     #[inline(always)]
-    fn cut<L: Lanes>(&self, y: &[f64], normal: &[f64], weight: f64) -> Cut {
-        let (weight, mut least) = (weight + 1e-140, L::splat(0.0));
-        let ends = self.lo.chunks_exact(L::WIDTH).zip(self.hi.chunks_exact(L::WIDTH));
-        for (normal, (lo, hi)) in normal.chunks_exact(L::WIDTH).zip(ends) {
-            least = least + (L::load(normal) * L::load(lo)).lesser(L::load(normal) * L::load(hi));
+    fn own_cut<L: Lanes, const N: usize>(&self, shape: Padded<L, N>) -> Cut<L> {
+        let (mut least, mut weight) = (L::splat(0.0), L::splat(0.0));
+        for part in shape.parts() {
+            let normal = load::<L>(&self.slope, part);
+            least = least + (normal * load(&self.lo, part)).lesser(normal * load(&self.hi, part));
+            weight = weight + load::<L>(&self.point, part).abs();
         }
-        let length = (dot::<L>(y, normal).max(0.0) + self.error * weight * weight).sqrt() * (1.0 + 8.0 * U);
-        match weight <= LARGEST {
-            true => Cut { least: least.sum() - self.error * weight * self.span, length },
-            false => Cut { least: f64::NEG_INFINITY, length: 1.0 },
+        Cut {
+            least: L::splat(least.sum()),
+            square: L::splat(shape.dot(&self.point, &self.slope)),
+            weight: L::splat(weight.sum()),
         }
     }
 
     /// A lower bound on `|B x|` over the box, and a guess at the true minimum.
     #[inline(always)]
-    pub fn lower_bound<L: Lanes>(&mut self) -> (f64, f64) {
-        self.minimize::<L>();
-        let cut = self.cut::<L>(&self.point, &self.slope, sum_of_magnitudes::<L>(&self.point));
-        ((cut.least / cut.length * (1.0 - 4.0 * U)).max(0.0), dot::<L>(&self.point, &self.slope).max(0.0).sqrt())
+    pub fn lower_bound<L: Lanes, const N: usize>(&mut self, shape: Padded<L, N>, remainder: f64) -> (f64, f64) {
+        self.minimize(shape, remainder);
+        let cut = self.own_cut(shape);
+        let (least, length) = cut.proved(self.error, self.span);
+        (((least / length).largest() * (1.0 - 4.0 * U)).max(0.0), cut.square.largest().max(0.0).sqrt())
     }
 
-    /// Narrows variable `a` to where the cut allows `|B x| <= radius`.
+    /// Narrows at least the first `wanted` variables to where `|B x| <= radius`. False if that is
+    /// nowhere. Call [`Self::lower_bound`] first.
     #[inline(always)]
-    fn narrow(&mut self, a: usize, normal: f64, slack: f64) {
-        let reach = slack / normal.abs() * (1.0 + 4.0 * U);
-        if normal > 0.0 {
-            self.hi[a] = self.hi[a].min(self.lo[a].add_up(reach));
-        } else if normal < 0.0 {
-            self.lo[a] = self.lo[a].max(self.hi[a].add_down(-reach));
-        }
-    }
-
-    /// Narrows the `wanted` variables to where `|B x| <= radius`. False if that is nowhere.
-    /// Call [`Self::lower_bound`] first.
-    #[inline(always)]
-    pub fn contract<L: Lanes>(&mut self, radius: f64, wanted: impl Fn(usize) -> bool) -> bool {
-        let (m, weight) = (self.size, sum_of_magnitudes::<L>(&self.point));
-        let cut = self.cut::<L>(&self.point, &self.slope, weight);
-        let slack = cut.length * radius - cut.least;
-        if slack < 0.0 {
+    pub fn contract<L: Lanes, const N: usize>(&mut self, shape: Padded<L, N>, radius: f64, wanted: usize) -> bool {
+        let (own, zero, m, len) = (self.own_cut(shape), L::splat(0.0), self.size, shape.len());
+        let Self { lo, hi, point, slope, matrices: [inverse, normals], vectors: [ridge, pivot, ..], .. } = self;
+        let (least, length) = own.proved(self.error, self.span);
+        let slack = length * L::splat(radius) - least;
+        if L::any(slack.lt(zero)) {
             return false;
         }
-        for a in 1..m {
-            self.narrow(a, self.slope[a], slack);
+        let room = (L::splat(radius * radius) - own.square).greater(L::splat(self.error * radius * radius));
+        for part in shape.parts() {
+            let range = narrow(Interval::new(load(lo, part), load(hi, part)), load::<L>(slope, part), slack);
+            store(range.lo, lo, part);
+            store(range.hi, hi, part);
+            let width = range.hi - range.lo;
+            store((L::splat(super::tune(0, 1.0)) * room / (width * width)).lesser(L::splat(1e30)), ridge, part);
         }
 
-        // The rows of the inverse single out one variable each. The ridge stands in for the box.
-        let least = dot::<L>(&self.point, &self.slope).max(1e-290);
-        let room = (radius * radius - least).max(self.error * radius * radius);
-        self.work.copy(&self.gram);
+        // A column of the inverse singles out one variable. The ridge stands in for the box.
+        inverse.clone_from(&self.gram);
+        (1..m).for_each(|a| inverse[a * len + a] += ridge[a] + self.error);
         for a in 1..m {
-            let width = self.hi[a] - self.lo[a];
-            *self.work.diagonal(a) += (super::tune(0, 1.0) * room / (width * width)).min(1e30) + self.error;
+            shape.sweep(inverse, a, false, pivot);
         }
-        for a in 1..m {
-            self.work.sweep::<L>(a, false);
-        }
-        let lean = 1.0 / room.sqrt();
-        for a in (1..m).filter(|&a| wanted(a)) {
-            let mut row_weight = 0.0;
-            let scale = 1.0 / *self.work.diagonal(a);
-            for (y, entry) in self.y.iter_mut().zip(self.work.row(a)).skip(1) {
-                *y = entry * scale;
-                row_weight += y.abs();
-            }
-            self.y[0] = 0.0;
-            self.gram.times::<L>(&self.y, &mut self.normal);
-            // Adding the minimizer to `y` uses up the part of the radius that no point can avoid.
-            let along = dot::<L>(&self.y, &self.slope) / least;
-            let across = (dot::<L>(&self.y, &self.normal) - along * along * least).max(0.0).sqrt();
-            let (mut added, mut added_weight) = (0.0, 0.0);
-            for sign in [1.0, -1.0] {
-                let more = sign * across * lean - along - added;
-                add_multiple::<L>(&mut self.y, more, &self.point);
-                add_multiple::<L>(&mut self.normal, more, &self.slope);
-                (added, added_weight) = (added + more, added_weight + more.abs() * weight);
-                if sign < 0.0 {
-                    self.y.iter_mut().chain(&mut self.normal).for_each(|x| *x = -*x);
+        inverse[..len].fill(0.0);
+        normals.resize(m * len, 0.0);
+        for part in 0..wanted.div_ceil(L::WIDTH) {
+            let (mut along, mut square, mut weight, mut pull, mut push) = (zero, zero, zero, zero, zero);
+            for (a, row) in self.gram.chunks_exact(len).enumerate() {
+                let (mut normal, mut other) = (zero, zero);
+                for (b, y) in inverse.chunks_exact(len).enumerate() {
+                    (normal, other) = (other, load::<L>(y, part).mul_add(L::splat(row[b]), normal));
                 }
-                let cut = self.cut::<L>(&self.y, &self.normal, row_weight + added_weight);
-                let slack = cut.length * radius - cut.least;
-                if slack < 0.0 {
+                let (normal, y) = (normal + other, load::<L>(&inverse[a * len..], part));
+                store(normal, &mut normals[a * len..], part);
+                (along, square, weight) =
+                    (y.mul_add(L::splat(slope[a]), along), y.mul_add(normal, square), weight + y.abs());
+                (pull, push) = (
+                    L::select(only::<L>(a, part), normal, pull),
+                    L::select(only::<L>(a, part), L::splat(slope[a]), push),
+                );
+            }
+            // Adding the minimizer to `y` uses up the part of the radius that no point can avoid.
+            let along = along / own.square.greater(L::splat(1e-290));
+            let lean = ((square - along * along * own.square).greater(zero) / room).sqrt();
+            for sign in [L::splat(1.0), L::splat(-1.0)] {
+                let added = lean - sign * along;
+                let mut cut = Cut { least: zero, square: zero, weight: added.abs().mul_add(own.weight, weight) };
+                for a in 0..m {
+                    let normal = added.mul_add(L::splat(slope[a]), sign * load(&normals[a * len..], part));
+                    let y = added.mul_add(L::splat(point[a]), sign * load(&inverse[a * len..], part));
+                    cut.least = cut.least + (normal * L::splat(lo[a])).lesser(normal * L::splat(hi[a]));
+                    cut.square = y.mul_add(normal, cut.square);
+                }
+                let (least, length) = cut.proved(self.error, self.span);
+                let slack = length * L::splat(radius) - least;
+                if L::any(slack.lt(zero)) {
                     return false;
                 }
-                self.narrow(a, self.normal[a], slack);
+                let range =
+                    narrow(Interval::new(load(lo, part), load(hi, part)), added.mul_add(push, sign * pull), slack);
+                store(range.lo, lo, part);
+                store(range.hi, hi, part);
             }
         }
         true
     }
 
-    /// What is left of variable `a`.
+    /// Writes what is left of each variable into `ranges`.
     #[inline(always)]
-    pub fn range(&self, a: usize) -> Interval {
-        Interval::new(self.lo[a].div_down(self.norms[a]), self.hi[a].div_up(self.norms[a]))
+    pub fn ranges<L: Lanes, const N: usize>(&mut self, shape: Padded<L, N>, ranges: &mut [Interval]) {
+        let [lo, hi, ..] = &mut self.vectors;
+        for part in shape.parts() {
+            store(load::<L>(&self.lo, part).div_down(load(&self.norms, part)), lo, part);
+            store(load::<L>(&self.hi, part).div_up(load(&self.norms, part)), hi, part);
+        }
+        for (a, range) in ranges.iter_mut().enumerate() {
+            *range = Interval::new(lo[a], hi[a]);
+        }
     }
 
     /// Variable `a` where `|B x|` is about least.
@@ -233,13 +276,4 @@ impl Relaxation {
     pub fn effect(&self, a: usize) -> f64 {
         self.hi[a] - self.lo[a]
     }
-}
-
-#[inline(always)]
-fn sum_of_magnitudes<L: Lanes>(x: &[f64]) -> f64 {
-    let mut sum = L::splat(0.0);
-    for x in x.chunks_exact(L::WIDTH) {
-        sum = sum + L::load(x).abs();
-    }
-    sum.sum()
 }

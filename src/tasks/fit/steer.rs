@@ -38,6 +38,16 @@ impl Fit<'_> {
         let radius = upper.min(1e300).sqrt();
         let data = (self.data_size * count / all).sqrt();
 
+        let ranges = gram.sides.iter().zip(&cell.sides).chain(gram.coefficients.iter().zip(&gram.narrowed));
+        let least_kept =
+            ranges.filter(|(_, new)| can_split(**new)).map(|(&old, &new)| kept(old, new)).fold(1.0, f64::min);
+        let shrank = least_kept < 0.5;
+        if Some(view) == self.views.cleared {
+            // This view cannot tell which side to split, so the next one has a turn once it stalls.
+            (cell.memo.cleared, cell.verdict) = (least_kept < tune(14, 0.3) && cell.memo.loss > upper, Verdict::Again);
+            return f64::INFINITY;
+        }
+
         // A row that lost weight has a remainder above the scale.
         let mut remainder = (gram.remainder.powi(2) + gram.scale.powi(2) * (count - gram.weight).max(0.0)).sqrt();
         if finding.least.is_some() {
@@ -82,10 +92,22 @@ impl Fit<'_> {
             )
             .sum();
         let prospect = after / before * if gram.narrowed.is_empty() { 1.0 } else { sizes / gram.narrowed.len() as f64 };
-        let shrank = gram.sides.iter().zip(&cell.sides).any(|(&old, &new)| can_split(new) && kept(old, new) < 0.5);
 
-        if tune(31, 0.0) > 0.0 && { static C: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0); C.fetch_add(1, std::sync::atomic::Ordering::Relaxed) } % tune(31, 1.0) as u64 == 0 {
-            eprintln!("DBG v{view} n{rows} L{least:.2e} R{:.1e} Re{remainder:.1e} fl{:.1e} rad{radius:.1e} w{:.1} tau{:.1e} pr{prospect:.2} {} | {}", gram.remainder, gram.floor.max(0.0).sqrt(), gram.weight, gram.scale, gram.blame.iter().map(|b| format!("{b:.1e} ")).collect::<String>(), cell.sides.iter().map(|s| format!("{:.3e}+{:.1e} ", s.lo, s.width())).collect::<String>());
+        if tune(31, 0.0) > 0.0 && {
+            static C: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
+            C.fetch_add(1, std::sync::atomic::Ordering::Relaxed)
+        } % tune(31, 1.0) as u64
+            == 0
+        {
+            eprintln!(
+                "DBG v{view} n{rows} L{least:.2e} R{:.1e} Re{remainder:.1e} fl{:.1e} rad{radius:.1e} w{:.1} tau{:.1e} pr{prospect:.2} {} | {}",
+                gram.remainder,
+                gram.floor.max(0.0).sqrt(),
+                gram.weight,
+                gram.scale,
+                gram.blame.iter().map(|b| format!("{b:.1e} ")).collect::<String>(),
+                cell.sides.iter().map(|s| format!("{:.3e}+{:.1e} ", s.lo, s.width())).collect::<String>()
+            );
         }
         cell.verdict = Verdict::Again;
         if on_gpu {
@@ -117,14 +139,15 @@ impl Fit<'_> {
                 gram.blame.iter().zip(&model.branched).filter(|&(&blame, &i)| blame > 0.0 && can_split(cell.sides[i]));
             let blamed = blamed.max_by(|a, b| a.0.total_cmp(b.0)).map(|(_, &i)| i);
             let coarse = |i: usize| cell.sides[i].width() / self.size(i, cell.sides[i]).max(1e-300);
-let coarsest = model.branched.iter().copied().max_by(|&a, &b| coarse(a).total_cmp(&coarse(b))).unwrap_or(0);
-let side = match blamed {
+            let coarsest = model.branched.iter().copied().max_by(|&a, &b| coarse(a).total_cmp(&coarse(b))).unwrap_or(0);
+            let side = match blamed {
                 Some(side) if sources != 0 => self.widest(cell, members(sources | 1 << side)),
                 // Blame is a guess, so it may not leave one side whole while it grinds another to dust.
-Some(side) if remainder > 0.1 * radius && coarse(side) < 1e-6 * coarse(coarsest) => Some(coarsest),
-Some(side) if !linear => Some(side),
+                Some(side) if remainder > 0.1 * radius && coarse(side) < 1e-6 * coarse(coarsest) => Some(coarsest),
+                Some(side) if !linear => Some(side),
                 _ => None,
             };
+            cell.memo.cleared = self.views.cleared.is_some() && remainder > tune(15, 0.5) * radius;
             self.split(cell, side);
         }
         guess

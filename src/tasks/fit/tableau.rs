@@ -1,79 +1,100 @@
 //! Small symmetric systems by the sweep operator, on SIMD lanes. Everything here is a guess.
 
 use crate::interval::Lanes;
+use crate::interval::lanes::{MAX_WIDTH, counting};
+use std::marker::PhantomData;
 
-/// A square matrix whose rows are padded with zeros to a whole number of vectors.
-#[derive(Clone, Default)]
-pub struct Tableau {
-    pub entries: Vec<f64>,
-    pub stride: usize,
-    pivot: Vec<f64>,
-}
+/// The length to which vectors are padded with zeros. If `FIXED` is not 0 it is that, which lets
+/// the compiler unroll the loops.
+#[derive(Clone, Copy)]
+pub struct Padded<L, const FIXED: usize>(usize, PhantomData<L>);
 
-/// `to += factor*from`
 #[inline(always)]
-pub fn add_multiple<L: Lanes>(to: &mut [f64], factor: f64, from: &[f64]) {
-    for (to, from) in to.chunks_exact_mut(L::WIDTH).zip(from.chunks_exact(L::WIDTH)) {
-        L::load(from).mul_add(L::splat(factor), L::load(to)).store(to);
-    }
+pub fn load<L: Lanes>(list: &[f64], part: usize) -> L {
+    L::load(&list[part * L::WIDTH..])
 }
 
 #[inline(always)]
-pub fn dot<L: Lanes>(a: &[f64], b: &[f64]) -> f64 {
-    let mut sum = L::splat(0.0);
-    for (a, b) in a.chunks_exact(L::WIDTH).zip(b.chunks_exact(L::WIDTH)) {
-        sum = L::load(a).mul_add(L::load(b), sum);
-    }
-    sum.sum()
+pub fn store<L: Lanes>(x: L, list: &mut [f64], part: usize) {
+    x.store(&mut list[part * L::WIDTH..]);
 }
 
-impl Tableau {
+/// The lane of a part that holds entry `a`, if any.
+#[inline(always)]
+pub fn only<L: Lanes>(a: usize, part: usize) -> L::Mask {
+    counting::<L>().equals(L::splat(a as f64 - (part * L::WIDTH) as f64))
+}
+
+impl<L: Lanes, const FIXED: usize> Padded<L, FIXED> {
     #[inline(always)]
-    pub fn row(&self, a: usize) -> &[f64] {
-        &self.entries[a * self.stride..][..self.stride]
+    pub fn new(size: usize) -> Self {
+        assert!(FIXED == 0 || size <= FIXED);
+        Self(size.next_multiple_of(MAX_WIDTH), PhantomData)
     }
 
     #[inline(always)]
-    pub fn diagonal(&mut self, a: usize) -> &mut f64 {
-        &mut self.entries[a * self.stride + a]
+    pub fn len(self) -> usize {
+        if FIXED > 0 { FIXED } else { self.0 }
+    }
+
+    /// The SIMD vectors that make up one vector.
+    #[inline(always)]
+    pub fn parts(self) -> std::ops::Range<usize> {
+        0..self.len() / L::WIDTH
     }
 
     #[inline(always)]
-    pub fn copy(&mut self, other: &Self) {
-        self.entries.clone_from(&other.entries);
-        self.stride = other.stride;
+    pub fn dot(self, a: &[f64], b: &[f64]) -> f64 {
+        let mut sum = L::splat(0.0);
+        for part in self.parts() {
+            sum = load::<L>(a, part).mul_add(load(b, part), sum);
+        }
+        sum.sum()
     }
 
-    /// `product = self x`
+    /// The place and value of the largest entry.
     #[inline(always)]
-    pub fn times<L: Lanes>(&self, x: &[f64], product: &mut [f64]) {
-        for (at, product) in product.chunks_exact_mut(L::WIDTH).enumerate() {
-            let mut sum = L::splat(0.0);
-            for (row, &x) in self.entries.chunks_exact(self.stride).zip(x) {
-                sum = L::load(&row[at * L::WIDTH..]).mul_add(L::splat(x), sum);
+    pub fn largest(self, list: &[f64]) -> (usize, f64) {
+        let mut most = L::splat(f64::NEG_INFINITY);
+        for part in self.parts() {
+            most = load::<L>(list, part).greater(most);
+        }
+        let (most, mut place) = (most.largest(), 0);
+        for part in self.parts() {
+            let found = L::bits(load::<L>(list, part).equals(L::splat(most)));
+            place = if found == 0 { place } else { part * L::WIDTH + found.trailing_zeros() as usize };
+        }
+        (place, most)
+    }
+
+    /// `product = matrix x`, for a symmetric matrix.
+    #[inline(always)]
+    pub fn times(self, matrix: &[f64], x: &[f64], product: &mut [f64]) {
+        for part in self.parts() {
+            let (mut sum, mut other) = (L::splat(0.0), L::splat(0.0));
+            for (a, row) in matrix.chunks_exact(self.len()).enumerate() {
+                // Two sums in turn halve the wait for each product.
+                (sum, other) = (other, load::<L>(row, part).mul_add(L::splat(x[a]), sum));
             }
-            sum.store(product);
+            store(sum + other, product, part);
         }
     }
 
     /// Trades variable `a` for its equation, or back if `undo`. With the set F swept, the matrix
     /// G has become `-inv(G_FF)` on F, `inv(G_FF) G_FB` between F and the rest B, and the Schur
-    /// complement on B.
+    /// complement on B. `pivot` is scratch.
     #[inline(always)]
-    pub fn sweep<L: Lanes>(&mut self, a: usize, undo: bool) {
-        let (stride, sign) = (self.stride, if undo { -1.0 } else { 1.0 });
-        self.pivot.clear();
-        self.pivot.extend_from_slice(&self.entries[a * stride..][..stride]);
-        let inverse = 1.0 / self.pivot[a];
-        for (row, &entry) in self.entries.chunks_exact_mut(stride).zip(&self.pivot) {
-            add_multiple::<L>(row, -entry * inverse, &self.pivot);
+    pub fn sweep(self, matrix: &mut [f64], a: usize, undo: bool, pivot: &mut [f64]) {
+        let (pivot, sign) = (&mut pivot[..self.len()], if undo { -1.0 } else { 1.0 });
+        pivot.copy_from_slice(&matrix[a * self.len()..][..self.len()]);
+        let inverse = L::splat(1.0 / pivot[a]);
+        for part in self.parts() {
+            let own = only::<L>(a, part);
+            let scaled = L::select(own, L::splat(sign), -load::<L>(pivot, part)) * inverse;
+            for (b, row) in matrix.chunks_exact_mut(self.len()).enumerate() {
+                store(scaled.mul_add(L::splat(pivot[b]), L::select(own, L::splat(0.0), load(row, part))), row, part);
+            }
+            store(scaled * L::splat(-sign), &mut matrix[a * self.len()..], part);
         }
-        for (row, &entry) in self.entries.chunks_exact_mut(stride).zip(&self.pivot) {
-            row[a] = sign * entry * inverse;
-        }
-        for (entry, &pivot) in self.entries[a * stride..][..stride].iter_mut().zip(&self.pivot) {
-            *entry = sign * pivot * inverse;
-        }
-        *self.diagonal(a) = -inverse;
     }
 }

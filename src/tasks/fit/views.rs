@@ -17,6 +17,8 @@ pub enum Coefficient {
     Side(usize),
     /// It is the reciprocal of this side.
     Reciprocal(usize),
+    /// It is this side, measured from the point at which the view holds it.
+    Offset(usize),
 }
 
 pub struct View {
@@ -31,6 +33,8 @@ pub struct Views {
     pub all: Vec<View>,
     /// The view whose coefficients are formulas, and those formulas. A cell has a further side for each.
     pub lifted: Option<(usize, Kernel)>,
+    /// The view with cleared denominators, which bounds wide cells well and narrow ones badly.
+    pub cleared: Option<usize>,
     /// A parameter, and the view for cells in which it can be zero.
     pub poles: Vec<(usize, usize)>,
 }
@@ -43,33 +47,42 @@ impl Views {
         let used = residuals.iter().fold(0, |set, &residual| set | graph.parameters(residual));
         let candidates = if rules.has(Rule::Eliminate) { used & !ordered } else { 0 };
         let exact = separate::exact(graph, &residuals, candidates);
-        let mut views =
-            Self { all: vec![View::new(graph, &exact, true, root.len(), rows).0], lifted: None, poles: Vec::new() };
+        let factored = exact.clone().keeping_factors(graph, &residuals);
+        let mut views = Self {
+            all: vec![View::new(graph, &factored, true, root.len(), rows).0],
+            lifted: None,
+            cleared: None,
+            poles: Vec::new(),
+        };
 
         let highest = |graph: &Graph, node: Node| {
             problem.data.compute_at(graph, &[node], &root).0[0].iter().map(|x| x.hi).fold(f64::NEG_INFINITY, f64::max)
         };
         if rules.has(Rule::Lift) && candidates != 0 {
-            let steep =
-                |&node: &Node| matches!(graph.op(node), Op::Apply(Function::Exp, x) if highest(graph, x) > super::tune(12, STEEP));
+            let steep = |&node: &Node| matches!(graph.op(node), Op::Apply(Function::Exp, x) if highest(graph, x) > super::tune(12, STEEP));
             let shifted: Vec<Node> = graph.needed(&residuals, |_| false).into_iter().filter(steep).collect();
             // Measured from the row in which it is largest, an exponential stays below about 1.
-let centre: Vec<Interval> = root.iter().map(|side| Interval::point(side.middle())).collect();
-let exponents = shifted.iter().flat_map(|&node| graph.op(node).operands()).take(1).collect::<Vec<_>>();
-let remoteness = match problem.data.compute_at(graph, &exponents, &centre).0.first() {
-Some(exponent) => exponent.iter().map(|x| -x.lo).collect(),
-None => distances_from_mean(problem),
-};
-let row = (0..remoteness.len()).min_by(|&a, &b| remoteness[a].total_cmp(&remoteness[b])).expect("a table has rows");
-let reference: Vec<Interval> = problem.data.columns.iter().map(|column| column[row]).collect();
-if let Some(lifted) =
-                separate::lifted(graph, &residuals, &exact, candidates, &reference, &shifted)
-            {
+            let centre: Vec<Interval> = root.iter().map(|side| Interval::point(side.middle())).collect();
+            let exponents = shifted.iter().flat_map(|&node| graph.op(node).operands()).take(1).collect::<Vec<_>>();
+            let remoteness = match problem.data.compute_at(graph, &exponents, &centre).0.first() {
+                Some(exponent) => exponent.iter().map(|x| -x.lo).collect(),
+                None => distances_from_mean(problem),
+            };
+            let row = (0..remoteness.len())
+                .min_by(|&a, &b| remoteness[a].total_cmp(&remoteness[b]))
+                .expect("a table has rows");
+            let reference: Vec<Interval> = problem.data.columns.iter().map(|column| column[row]).collect();
+            if let Some(lifted) = separate::lifted(graph, &residuals, &exact, candidates, &reference, &shifted) {
                 let (view, formulas) = View::new(graph, &lifted, false, root.len(), rows);
                 views.lifted =
                     Some((views.all.len(), Kernel::without_rows(Tape::new(graph, &formulas, formulas.len()))));
                 views.all.push(view);
             }
+        }
+        if let Some(cleared) = rules.has(Rule::Clear).then(|| graph.with_cleared_denominators(&residuals)).flatten() {
+            let separation = separate::exact(graph, &cleared, exact.eliminated);
+            views.cleared = Some(views.all.len());
+            views.all.push(View::new(graph, &separation, true, root.len(), rows).0);
         }
         for parameter in (0..root.len()).filter(|&i| root[i].holds_zero()) {
             if let Some(enclosing) =
@@ -94,6 +107,7 @@ impl View {
     fn new(graph: &mut Graph, separation: &Separation, exact: bool, n: usize, rows: &Rows) -> (Self, Vec<Node>) {
         let mut formulas = Vec::new();
         let coefficient = |&node: &Node| match simple_coefficient(graph, node) {
+            Some((i, false)) if separation.held >> i & 1 == 1 => Coefficient::Offset(i),
             Some((i, false)) => Coefficient::Side(i),
             Some((i, true)) => Coefficient::Reciprocal(i),
             None => {
