@@ -270,7 +270,9 @@ impl Task for Fit<'_> {
 
     fn pace(&self) -> Pace {
         let pace = match self.devices.gpu() {
-            Some(_) => Pace { batch: 4096, jobs: self.threads.max(2), budget: 200_000_000 },
+            Some(_) => {
+                Pace { batch: ((1 << 23) / self.rows).clamp(4, 4096), jobs: self.threads.max(2), budget: 200_000_000 }
+            }
             None => Pace { batch: (4096 / self.rows).clamp(1, 8), jobs: self.threads.max(32), budget: 2_000_000 },
         };
         Pace { batch: self.problem.settings.batch.unwrap_or(pace.batch), ..pace }
@@ -289,6 +291,10 @@ impl Task for Fit<'_> {
         }
         if rules.has(Rule::Affine) {
             self.affine_pass(worker, cells, job);
+        }
+        // Next to a large batch, a local search costs little.
+        if cells.len() >= 256 && self.explorers > 0 {
+            self.conclude(worker, job);
         }
     }
 

@@ -271,6 +271,11 @@ impl Relaxation {
         self.point[a] / self.norms[a]
     }
 
+    /// The length below which the error of the matrix hides what `B x` does on the box.
+    pub fn blur(&self) -> f64 {
+        self.error.sqrt() * self.span
+    }
+
     /// How far variable `a` can still move `B x`.
     #[inline(always)]
     pub fn effect(&self, a: usize) -> f64 {

@@ -115,23 +115,25 @@ impl Fit<'_> {
             if near_rounding && rows == self.rows || cell.lower > 0.999 * upper {
                 cell.memo.on_cpu = FOR_GOOD;
                 return guess;
-            } else if gram.saturated {
-                cell.memo.on_cpu = 6;
+            } else if gram.saturated
+                || finding.least.is_some() && relaxation.blur() > tune(16, 2.0) * (radius + remainder)
+            {
+                cell.memo.on_cpu = tune(17, 4.0) as u8;
                 return guess;
             }
         }
         if rows < self.rows
-            && (remainder < (tune(6, 0.5) * radius).max(tune(7, 0.01) * data) || self.is_closed(cell.lower, upper))
+            && (remainder < (tune(6, 1.0) * radius).max(tune(7, 0.01) * data) || self.is_closed(cell.lower, upper))
         {
             cell.memo.rows = self.row_level(4 * rows);
             return guess;
         }
         let linear = loss <= self.tolerance(upper).min(self.gap(upper)) || remainder < 1e-3 * finding.rounding;
-        if cell.memo.lifted && (linear || loss < tune(8, 0.02) * upper) && !shrank {
+        if cell.memo.lifted && (linear || loss < tune(8, 0.002) * upper) && !shrank {
             cell.memo.lifted = false;
         } else if self.is_settled(cell, upper) {
             cell.verdict = if shrank && self.tolerance(upper).is_finite() { Verdict::Again } else { Verdict::Settle };
-        } else if prospect > tune(9, 0.35) && !(linear && shrank) {
+        } else if prospect > tune(9, 0.45) && !(linear && shrank) {
             let unbounded =
                 self.views.all[view].sources.iter().zip(&gram.narrowed).filter(|(_, range)| range.magnitude() > 1e100);
             let sources = unbounded.fold(0, |set, (sources, _)| set | sources);

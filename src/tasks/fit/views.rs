@@ -8,7 +8,7 @@ use crate::problem::Problem;
 use crate::problem::rules::Rule;
 
 /// An exponential whose argument can exceed this is measured from a reference row.
-const STEEP: f64 = 30.0;
+const STEEP: f64 = 15.0;
 
 /// Where a cell keeps the range of a coefficient.
 #[derive(Clone, Copy, Debug)]
@@ -45,7 +45,8 @@ impl Views {
         // An ordering narrows boxes, which only helps for parameters that are split.
         let ordered = problem.orderings.iter().fold(0, |set: ParameterSet, &(i, j)| set | 1 << i | 1 << j);
         let used = residuals.iter().fold(0, |set, &residual| set | graph.parameters(residual));
-        let candidates = if rules.has(Rule::Eliminate) { used & !ordered } else { 0 };
+        // Only contraction narrows a parameter that is eliminated.
+        let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { used & !ordered } else { 0 };
         let exact = separate::exact(graph, &residuals, candidates);
         let factored = exact.clone().keeping_factors(graph, &residuals);
         let mut views = Self {

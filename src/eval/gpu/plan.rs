@@ -1,0 +1,118 @@
+//! The passes of one submission, and the records that come back from it.
+
+use super::session::Program;
+use crate::error::{Error, Result};
+use crate::interval::{Domain, Interval};
+use std::sync::Arc;
+
+/// Rows that one invocation sums, and records that one invocation of a reduction merges.
+pub const ROWS_IN_SLICE: u32 = 32;
+pub const FAN_IN: u32 = 16;
+/// The nonce, the count of rows and the domain.
+const HEADER: u32 = 3;
+
+/// `Pass` of `shaders/dispatch.wgsl`.
+#[derive(Clone, Copy, Default, encase::ShaderType)]
+pub struct Uniforms {
+    pub nonce: u32,
+    pub boxes: u32,
+    pub items: u32,
+    pub slices: u32,
+    pub rows: u32,
+    pub span: u32,
+    pub source: u32,
+    pub records: u32,
+    pub residuals: u32,
+    pub jacobian: u32,
+    pub sums: u32,
+    pub maxima: u32,
+    pub fields: u32,
+    pub limit: f32,
+    pub three: u32,
+}
+
+#[derive(Default)]
+pub struct Plan {
+    /// A pass without a program is a reduction.
+    pub passes: Vec<(Option<Arc<Program>>, Uniforms)>,
+    /// The words of the work buffer that are in use.
+    pub words: u64,
+    /// The last pass of each chain, and the rows that it must have counted.
+    pub results: Vec<(Uniforms, u32)>,
+}
+
+impl Plan {
+    /// An offset beyond 32 bits is never used: the plan is then too large to run.
+    pub fn reserve(&mut self, words: usize) -> u32 {
+        self.words += words as u64;
+        (self.words - words as u64) as u32
+    }
+
+    /// Adds a pass over the rows, and the reductions that leave one record an item. Returns
+    /// where those records are.
+    pub fn chain(&mut self, program: &Arc<Program>, first: Uniforms) -> u32 {
+        let (mut program, mut pass) = (Some(program.clone()), Uniforms { span: ROWS_IN_SLICE, three: 3, ..first });
+        loop {
+            pass.slices = pass.rows.div_ceil(pass.span);
+            pass.records = self.reserve((HEADER + pass.fields) as usize * pass.items as usize * pass.slices as usize);
+            self.passes.push((program.take(), pass));
+            if pass.slices == 1 {
+                self.results.push((pass, first.rows));
+                return pass.records;
+            }
+            pass = Uniforms { rows: pass.slices, span: FAN_IN, source: pass.records, ..pass };
+        }
+    }
+
+    /// Adds passes with no work, of a program and of the reduction that its `rows` may need.
+    pub fn warm_up(&mut self, program: &Arc<Program>, rows: usize) {
+        let idle = Uniforms { boxes: 1, items: 1, ..Default::default() };
+        self.passes.push((Some(program.clone()), idle));
+        self.passes.extend((rows > ROWS_IN_SLICE as usize).then_some((None, idle)));
+    }
+
+    /// A rough price, in steps of a tape on one row.
+    pub fn work(&self) -> f64 {
+        let price = |(program, pass): &(Option<Arc<Program>>, Uniforms)| {
+            f64::from(pass.items) * f64::from(pass.rows) * program.as_ref().map_or(1, |program| program.steps) as f64
+        };
+        self.passes.iter().map(price).sum()
+    }
+}
+
+impl Uniforms {
+    /// The size of one record for each item.
+    pub fn result_words(&self) -> usize {
+        ((HEADER + self.fields) * self.items) as usize
+    }
+}
+
+/// One record for each item, field by field. Each comes from this submission and covers all rows.
+pub struct Records {
+    words: Vec<u32>,
+    items: usize,
+}
+
+impl Records {
+    pub fn checked(words: &[u32], pass: &Uniforms, nonce: u32, rows: u32) -> Result<Self> {
+        let items = pass.items as usize;
+        if words[..items].iter().any(|&word| word != nonce) || words[items..2 * items].iter().any(|&word| word != rows)
+        {
+            return Err(Error::system("a dispatch was cut short"));
+        }
+        Ok(Self { words: words.to_vec(), items })
+    }
+
+    pub fn field(&self, item: usize, field: usize) -> f32 {
+        f32::from_bits(self.words[(HEADER as usize + field) * self.items + item])
+    }
+
+    pub fn range(&self, item: usize, field: usize) -> Interval {
+        super::number::unpack(self.field(item, field), self.field(item, field + 1))
+    }
+
+    pub fn domain(&self, item: usize) -> Domain {
+        let flags = self.words[2 * self.items + item];
+        Domain { empty: flags & 1 != 0, partial: flags & 2 != 0, rough: flags & 4 != 0 }
+    }
+}

@@ -1,0 +1,227 @@
+//! An open device: its pipelines, its buffers, and one submission at a time.
+
+use super::number::{is_out_of_range, pack};
+use super::plan::{Plan, Records};
+use super::source::REDUCE;
+use crate::error::{Error, Result};
+use crate::eval::Kernel;
+use crate::interval::Interval;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+use wgpu::BufferUsages;
+use wgpu::util::DeviceExt;
+
+/// wgpu's default limits on a binding and on a dispatch.
+pub const MOST_WORDS: u64 = (128 << 20) / 4;
+pub const MOST_INVOCATIONS: u64 = 65_535 * WORKGROUP as u64;
+const WORKGROUP: u32 = 64;
+/// The uniforms of each pass have a slot of this size.
+const SLOT: usize = 256;
+/// A device that takes longer than this for one submission is given up.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// A compiled kernel with its constants and columns.
+pub struct Program {
+    pipeline: wgpu::ComputePipeline,
+    table: wgpu::Buffer,
+    pub steps: usize,
+    /// Whether 32 bits lose much of a constant or a column.
+    pub out_of_range: bool,
+}
+
+/// A buffer that grows as needed.
+struct Growing(Option<wgpu::Buffer>, BufferUsages);
+
+impl Growing {
+    fn at_least(&mut self, device: &wgpu::Device, bytes: usize) -> &wgpu::Buffer {
+        self.0.take_if(|buffer| buffer.size() < bytes as u64);
+        let size = bytes.max(SLOT).next_power_of_two() as u64;
+        self.0.get_or_insert_with(|| {
+            device.create_buffer(&wgpu::BufferDescriptor {
+                label: None,
+                size,
+                usage: self.1,
+                mapped_at_creation: false,
+            })
+        })
+    }
+}
+
+pub struct Session {
+    pub(super) device: wgpu::Device,
+    queue: wgpu::Queue,
+    primitives: String,
+    layout: wgpu::BindGroupLayout,
+    reduction: Option<wgpu::ComputePipeline>,
+    uniforms: Growing,
+    boxes: Growing,
+    work: Growing,
+    readback: Growing,
+    nonce: u32,
+    /// The first error that the device has reported.
+    trouble: Arc<OnceLock<String>>,
+}
+
+fn failure(why: impl ToString) -> Error {
+    Error::system(why.to_string())
+}
+
+impl Session {
+    pub fn open(adapter: &wgpu::Adapter, primitives: &str) -> Result<Self> {
+        let descriptor =
+            wgpu::DeviceDescriptor { required_limits: wgpu::Limits::downlevel_defaults(), ..Default::default() };
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).map_err(failure)?;
+        let trouble = Arc::new(OnceLock::new());
+        let (on_error, on_loss) = (trouble.clone(), trouble.clone());
+        device.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string()))));
+        device.set_device_lost_callback(move |_, why| drop(on_loss.set(format!("the device was lost: {why}"))));
+        let storage = |read_only| wgpu::BufferBindingType::Storage { read_only };
+        let entry = |(binding, ty)| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility: wgpu::ShaderStages::COMPUTE,
+            ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+            count: None,
+        };
+        let entries: Vec<_> = (0..)
+            .zip([wgpu::BufferBindingType::Uniform, storage(true), storage(true), storage(false)])
+            .map(entry)
+            .collect();
+        Ok(Self {
+            layout: device
+                .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries }),
+            device,
+            queue,
+            primitives: primitives.to_owned(),
+            reduction: None,
+            uniforms: Growing(None, BufferUsages::UNIFORM | BufferUsages::COPY_DST),
+            boxes: Growing(None, BufferUsages::STORAGE | BufferUsages::COPY_DST),
+            work: Growing(None, BufferUsages::STORAGE | BufferUsages::COPY_SRC),
+            readback: Growing(None, BufferUsages::MAP_READ | BufferUsages::COPY_DST),
+            nonce: 0,
+            trouble,
+        })
+    }
+
+    fn check(&self) -> Result<()> {
+        self.trouble.get().map_or(Ok(()), |why| Err(failure(why)))
+    }
+
+    fn pipeline(&self, source: &str) -> Result<wgpu::ComputePipeline> {
+        let source = wgpu::ShaderSource::Wgsl(format!("{}{source}", self.primitives).into());
+        let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
+        let layout = wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(&self.layout)], ..Default::default() };
+        let pipeline = self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: None,
+            layout: Some(&self.device.create_pipeline_layout(&layout)),
+            module: &module,
+            entry_point: Some("main"),
+            compilation_options: Default::default(),
+            cache: None,
+        });
+        self.check().map(|()| pipeline)
+    }
+
+    pub fn compile(&self, kernel: &Kernel, source: &str) -> Result<Program> {
+        let tape = &kernel.tape;
+        if 4 * (tape.constants.len() + kernel.rows * tape.columns.len()) as u64 >= MOST_WORDS {
+            return Err(failure("the data do not fit in one GPU buffer"));
+        }
+        let cells =
+            (0..kernel.rows).flat_map(|row| (0..tape.columns.len()).map(move |column| kernel.load::<f64>(column, row)));
+        let numbers: Vec<[f32; 4]> =
+            tape.constants.iter().copied().chain(cells).chain([Interval::ZERO]).map(pack).collect();
+        let extent = |column| (0..kernel.rows).fold(Interval::ZERO, |all, row| all.hull(kernel.load(column, row)));
+        let contents = bytemuck::cast_slice(&numbers);
+        Ok(Program {
+            table: self.device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
+                label: None,
+                contents,
+                usage: BufferUsages::STORAGE,
+            }),
+            pipeline: self.pipeline(source)?,
+            steps: tape.steps.len(),
+            out_of_range: tape
+                .constants
+                .iter()
+                .copied()
+                .chain((0..tape.columns.len()).map(extent))
+                .any(is_out_of_range),
+        })
+    }
+
+    /// Runs the passes on `boxes`, and returns the checked records of each chain.
+    pub fn submit(&mut self, plan: &Plan, boxes: &[[f32; 4]]) -> Result<Vec<Records>> {
+        if self.reduction.is_none() && plan.passes.iter().any(|(program, _)| program.is_none()) {
+            self.reduction = Some(self.pipeline(REDUCE)?);
+        }
+        self.nonce = self.nonce % u32::MAX + 1;
+        let (device, nonce, mut slots) = (&self.device, self.nonce, vec![0u8; SLOT * plan.passes.len()]);
+        for (slot, (_, pass)) in slots.chunks_mut(SLOT).zip(&plan.passes) {
+            encase::UniformBuffer::new(slot).write(&super::plan::Uniforms { nonce, ..*pass }).map_err(failure)?;
+        }
+        let bytes = 4 * plan.results.iter().map(|(pass, _)| pass.result_words()).sum::<usize>();
+        let (uniforms, inputs) =
+            (self.uniforms.at_least(device, slots.len()), self.boxes.at_least(device, size_of_val(boxes)));
+        let (work, readback) =
+            (self.work.at_least(device, 4 * plan.words as usize), self.readback.at_least(device, bytes));
+        self.queue.write_buffer(uniforms, 0, &slots);
+        self.queue.write_buffer(inputs, 0, bytemuck::cast_slice(boxes));
+
+        let mut encoder = device.create_command_encoder(&Default::default());
+        for (at, (program, pass)) in plan.passes.iter().enumerate() {
+            let slot = wgpu::BufferBinding {
+                buffer: uniforms,
+                offset: (at * SLOT) as u64,
+                size: wgpu::BufferSize::new(SLOT as u64),
+            };
+            let table = program.as_ref().map_or(inputs, |program| &program.table);
+            let resources = [
+                wgpu::BindingResource::Buffer(slot),
+                inputs.as_entire_binding(),
+                table.as_entire_binding(),
+                work.as_entire_binding(),
+            ];
+            let entries: Vec<_> =
+                (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+            let mut compute = encoder.begin_compute_pass(&Default::default());
+            compute.set_pipeline(
+                program.as_ref().map(|program| &program.pipeline).or(self.reduction.as_ref()).expect("compiled above"),
+            );
+            compute.set_bind_group(
+                0,
+                &device.create_bind_group(&wgpu::BindGroupDescriptor {
+                    label: None,
+                    layout: &self.layout,
+                    entries: &entries,
+                }),
+                &[],
+            );
+            compute.dispatch_workgroups((pass.items * pass.slices).div_ceil(WORKGROUP).max(1), 1, 1);
+        }
+        let mut offset = 0;
+        for (pass, _) in &plan.results {
+            encoder.copy_buffer_to_buffer(
+                work,
+                4 * u64::from(pass.records),
+                readback,
+                offset,
+                4 * pass.result_words() as u64,
+            );
+            offset += 4 * pass.result_words() as u64;
+        }
+        self.queue.submit([encoder.finish()]);
+        let offset = offset.max(4);
+        readback.map_async(wgpu::MapMode::Read, ..offset, drop);
+        let (waited, readback) =
+            (device.poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) }), readback.clone());
+        self.check()?;
+        waited.map_err(failure)?;
+        let words: Vec<u32> = bytemuck::pod_collect_to_vec(&readback.get_mapped_range(..offset).map_err(failure)?);
+        readback.unmap();
+        let mut rest = &words[..];
+        let records = |(pass, rows): &(super::plan::Uniforms, u32)| {
+            Records::checked(rest.split_off(..pass.result_words()).expect("as much as was copied"), pass, nonce, *rows)
+        };
+        plan.results.iter().map(records).collect()
+    }
+}
