@@ -111,12 +111,12 @@ impl Fit<'_> {
         }
         cell.verdict = Verdict::Again;
         if on_gpu {
-            let near_rounding = remainder < 3e-5 * data || finding.rounding > 0.5 * (remainder + radius);
+            let near_rounding = remainder < 2e-4 * data || finding.rounding > 0.5 * (remainder + radius);
             if near_rounding && rows == self.rows || cell.lower > 0.999 * upper {
                 cell.memo.on_cpu = FOR_GOOD;
                 return guess;
             } else if gram.saturated
-                || finding.least.is_some() && relaxation.blur() > tune(16, 2.0) * (radius + remainder)
+                || finding.least.is_some() && relaxation.blur() > tune(16, 0.5) * (radius + remainder)
             {
                 cell.memo.on_cpu = tune(17, 4.0) as u8;
                 return guess;
@@ -139,7 +139,10 @@ impl Fit<'_> {
             let sources = unbounded.fold(0, |set, (sources, _)| set | sources);
             let blamed =
                 gram.blame.iter().zip(&model.branched).filter(|&(&blame, &i)| blame > 0.0 && can_split(cell.sides[i]));
-            let blamed = blamed.max_by(|a, b| a.0.total_cmp(b.0)).map(|(_, &i)| i);
+            // Blame is least reliable for rows that lost weight, so there a side that is still wide gets a bonus.
+            let doubt = tune(18, 0.2) * (1.0 - gram.weight / count).max(0.0);
+            let merits = blamed.map(|(blame, &i)| (blame * kept(self.root[i], cell.sides[i]).powf(doubt), i));
+            let blamed = merits.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, i)| i);
             let coarse = |i: usize| cell.sides[i].width() / self.size(i, cell.sides[i]).max(1e-300);
             let coarsest = model.branched.iter().copied().max_by(|&a, &b| coarse(a).total_cmp(&coarse(b))).unwrap_or(0);
             let side = match blamed {
