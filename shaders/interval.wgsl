@@ -53,7 +53,7 @@ fn square(x: vec2f) -> vec2f {
 fn largest_quotient(a: f32, near: f32, far: f32) -> f32 {
     let b = select(far, near, a > 0.0);
     let unbounded = (a >= LIMIT) | ((a > 0.0) & (near == 0.0));
-    return select(select(div_up(a, max(b, TINY)), 0.0, (a <= 0.0) & (far >= LIMIT)), BIG, unbounded);
+    return select(select(div_up(a, max(b, 0.5 * TINY)), 0.0, (a <= 0.0) & (far >= LIMIT)), BIG, unbounded);
 }
 
 // {x/y : y != 0}, as one interval.

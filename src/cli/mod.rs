@@ -7,7 +7,8 @@ use crate::error::{Error, printable};
 use crate::eval::{Devices, gpu};
 use crate::interval::lanes::Simd;
 use crate::problem::{Options, Problem, Settings};
-use crate::report::{json, text};
+use crate::report::destination::Destination;
+use crate::report::{boxes, html, json, text};
 use crate::tasks::Status;
 use crate::tasks::fit::{self, Control};
 use crate::tasks::range::Ranges;
@@ -71,6 +72,9 @@ fn run() -> Result<ExitCode> {
 
 fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
     let settings = &problem.settings;
+    let report = settings.report.as_ref().map(|path| Destination::new(path, &problem.files)).transpose()?;
+    let taken = [&problem.files, settings.report.as_slice()].concat();
+    let boxes_out = settings.boxes_out.as_ref().map(|path| Destination::new(path, &taken)).transpose()?;
     // The first Ctrl-C ends the search with its bounds; a second ends the process.
     ctrlc::set_handler(|| {
         if INTERRUPT.swap(true, Ordering::Relaxed) {
@@ -85,6 +89,8 @@ fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
     };
     print(&if settings.json { answer.to_json() + "\n" } else { answer.to_string() })?;
     warn(&answer.warnings);
+    boxes_out.map(|file| file.write(&boxes::csv(&answer))).transpose()?;
+    report.map(|file| file.write(html::page(problem, &answer).as_bytes())).transpose()?;
     Ok(ExitCode::from(if matches!(answer.status, Status::Proved | Status::Infeasible) { 0 } else { 3 }))
 }
 

@@ -42,6 +42,8 @@ pub struct Kernel {
     pub id: u64,
     pub tape: Tape,
     pub rows: usize,
+    /// Whether every column is proved to be defined in every row. No evaluator checks that.
+    pub columns_defined: bool,
     /// For each column, its lower ends and then its upper ends, padded with the last row.
     ends: Vec<[Vec<f64>; 2]>,
 }
@@ -55,13 +57,18 @@ impl Kernel {
         let ends = |column: Vec<Interval>| {
             [order().map(|row| column[row].lo).collect(), order().map(|row| column[row].hi).collect()]
         };
-        let ends = rows.data.compute(graph, &tape.columns).0.into_iter().map(ends).collect();
-        Self { rows: count, ends, ..Self::without_rows(tape) }
+        let (columns, undefined) = rows.data.compute(graph, &tape.columns);
+        Self {
+            rows: count,
+            ends: columns.into_iter().map(ends).collect(),
+            columns_defined: undefined.is_none(),
+            ..Self::without_rows(tape)
+        }
     }
 
     pub fn without_rows(tape: Tape) -> Self {
         static NEXT: AtomicU64 = AtomicU64::new(0);
-        Self { id: NEXT.fetch_add(1, Ordering::Relaxed), tape, rows: 1, ends: Vec::new() }
+        Self { id: NEXT.fetch_add(1, Ordering::Relaxed), tape, rows: 1, columns_defined: true, ends: Vec::new() }
     }
 
     /// The cells of a column from row `first` on, one to a lane.

@@ -6,6 +6,8 @@ pub mod gpu;
 mod kernel;
 mod objective;
 mod separated;
+#[cfg(test)]
+pub mod tests;
 
 pub use devices::{Devices, Evaluators};
 pub use kernel::{Kernel, Rows};

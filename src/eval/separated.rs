@@ -123,7 +123,7 @@ pub struct Gram {
     pub frame: Vec<(f64, f64)>,
     /// `G = sum s^2 b b'`, in rows that are padded with zeros to `stride`.
     pub matrix: Vec<f64>,
-    stride: usize,
+    pub stride: usize,
     /// An entry of `matrix` errs by at most `error n_a n_b`, where `n_a = sqrt(G_aa) + least_norm`.
     pub error: f64,
     pub least_norm: f64,

@@ -10,6 +10,8 @@ mod source;
 pub mod symmetry;
 pub mod syntax;
 mod tape;
+#[cfg(test)]
+mod tests;
 
 pub use graph::{Binary, Graph, Node, Op};
 pub use lower::{Lowering, Names};

@@ -233,7 +233,7 @@ impl Graph {
     }
 
     /// The same functions in terms of sums, products, `atan2` and functions of one argument.
-    /// The domain may grow: `0^0` is not noticed.
+    /// The domain may grow: zero to a power that is not positive goes unnoticed.
     pub fn for_affine_arithmetic(&mut self, roots: &[Node]) -> Vec<Node> {
         self.rewrite(roots, |graph, op| match op {
             _ if op.operands().all(|a| graph.parameters(a) == 0) => graph.node(op),

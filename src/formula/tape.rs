@@ -94,11 +94,4 @@ impl Tape {
             },
         );
     }
-
-    /// Encloses the outputs over one box, with the given range for each column.
-    pub fn enclose(&self, sides: &[Interval], row: &[Interval]) -> (Vec<Interval>, Domain) {
-        let (mut values, mut domain) = (vec![Interval::ZERO; self.steps.len()], Domain::new());
-        self.run(0..self.steps.len(), sides, row, &mut values, &mut domain);
-        (self.outputs.iter().map(|&output| values[output]).collect(), domain)
-    }
 }

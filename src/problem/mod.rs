@@ -17,6 +17,9 @@ use crate::interval::Interval;
 use std::path::{Path, PathBuf};
 use table::{Data, Table};
 
+/// Where the largest `left/sigma` must lie, unless it is zero.
+const OBSERVED: std::ops::RangeInclusive<f64> = 1e-100..=1e90;
+
 /// A parameter as the user declared it.
 pub struct Declaration {
     pub name: Source,
@@ -55,6 +58,21 @@ pub struct Statement {
     /// Where the data file is named, if that is in a file.
     pub data_place: Option<String>,
     pub options: Options,
+}
+
+impl Statement {
+    fn formulas(&self) -> Vec<(&'static str, String)> {
+        let named = self
+            .constants
+            .iter()
+            .chain(&self.definitions)
+            .map(|(name, formula)| ("where", format!("{} = {}", name.text, formula.text)));
+        let others = [("model", &self.models[..]), ("sigma", self.sigma.as_slice()), ("subject to", &self.constraints)];
+        let others = others
+            .into_iter()
+            .flat_map(|(role, sources)| sources.iter().map(move |source| (role, source.text.clone())));
+        others.chain(named).collect()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -105,12 +123,18 @@ pub struct Problem {
     pub(crate) orderings: Vec<(usize, usize)>,
     pub(crate) data: Data,
     pub(crate) settings: Settings,
+    /// Each formula as it was written, after what it is for.
+    pub(crate) statement: Vec<(&'static str, String)>,
+    /// The files that it was read from.
+    pub(crate) files: Vec<PathBuf>,
 }
 
 impl Problem {
     /// Reads a problem file. `options` win over those in the file.
     pub fn from_file(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        Self::new(file::read(path.as_ref())?, options)
+        let mut problem = Self::new(file::read(path.as_ref())?, options)?;
+        problem.files.push(path.as_ref().to_owned());
+        Ok(problem)
     }
 
     /// A fit of `models` such as `y = a*exp(-b*x)` to a data file, with `parameters` such as
@@ -184,7 +208,16 @@ impl Problem {
             }
         }
         let data = scope.data(&settings.table)?;
-        let problem = Self { graph, parameters, equations, orderings, data, settings };
+        let problem = Self {
+            graph,
+            parameters,
+            equations,
+            orderings,
+            data,
+            settings,
+            statement: statement.formulas(),
+            files: vec![statement.data.clone()],
+        };
         problem.check_rows(&statement.models[0], sigma)?;
         Ok(problem)
     }
@@ -197,6 +230,13 @@ impl Problem {
         self.parameters.iter().map(Parameter::range).collect()
     }
 
+    /// `left/sigma` in each row, for each equation whose left side has no parameter.
+    pub(crate) fn observed(&self) -> Vec<Vec<Interval>> {
+        let nodes =
+            self.equations.iter().map(|equation| equation.observed).filter(|&node| self.graph.parameters(node) == 0);
+        self.data.compute(&self.graph, &nodes.collect::<Vec<_>>()).0
+    }
+
     /// Evaluators take it as given that whatever depends on the row alone is defined in every row.
     fn check_rows(&self, model: &Source, sigma: Option<(&Source, Node)>) -> Result<()> {
         if self.data.names.is_empty() {
@@ -207,6 +247,11 @@ impl Problem {
             if let Some(row) = undefined.or_else(|| values[0].iter().position(|value| value.lo <= 0.0)) {
                 return Err(source.error(0, format!("sigma is not a positive number for {}", self.data.place(row))));
             }
+        }
+        let largest = self.observed().iter().flatten().map(|y| y.magnitude()).fold(0.0, f64::max);
+        if largest != 0.0 && !OBSERVED.contains(&largest) {
+            let error = model.error(0, format!("the left side reaches {largest:.1e} at most, and the squares of such numbers do not fit 64-bit floats"));
+            return Err(error.help(format!("change the units, or give --sigma {largest:.0e}")));
         }
         let residuals = self.residuals();
         let columns = Tape::new(&self.graph, &residuals, residuals.len()).columns;

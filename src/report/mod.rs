@@ -1,4 +1,9 @@
 //! Answers as text, JSON, CSV and HTML. Bounds are rounded outward in each.
 
+pub mod boxes;
+mod chart;
+pub mod destination;
+pub mod html;
 pub mod json;
+mod plots;
 pub mod text;

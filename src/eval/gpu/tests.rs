@@ -1,1 +1,126 @@
+//! Test devices, and what happens when one cannot be trusted.
 
+use super::source::{self, PRIMITIVES, Pass};
+use super::{Gpu, adapters};
+use crate::error::Result;
+use crate::eval::tests::{FORMULAS, linearised, problem};
+use crate::eval::{Devices, Objective, Rows};
+use crate::interval::lanes::Simd;
+use crate::tasks::fit::{Control, solve};
+use crate::tasks::{Answer, Status};
+use naga::back::{glsl, hlsl, msl, spv};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, LazyLock};
+use std::time::Instant;
+
+fn open(primitives: &str) -> Result<Arc<Gpu>> {
+    Gpu::tested(adapters().first().expect("the tests need a GPU adapter"), primitives, Instant::now())
+}
+
+/// Every adapter, and then the first with hostile primitives.
+pub static ALL: LazyLock<Vec<(String, Arc<Gpu>)>> = LazyLock::new(|| {
+    let adapters = adapters();
+    for backend in [wgpu::Backend::Vulkan, wgpu::Backend::Gl].into_iter().filter(|_| cfg!(target_os = "linux")) {
+        assert!(
+            adapters.iter().any(|adapter| adapter.get_info().backend == backend),
+            "the tests need a {backend} adapter"
+        );
+    }
+    let real = adapters.iter().map(|adapter| Gpu::tested(adapter, PRIMITIVES, Instant::now()).unwrap());
+    let hostile = |lean| format!("{}const LEAN = {lean:?};\n", include_str!("../../../shaders/tests/hostile.wgsl"));
+    let hostile = [0.0, 1.0, -1.0].map(|lean| (format!("hostile {lean}"), open(&hostile(lean)).unwrap()));
+    real.map(|gpu| (gpu.name.clone(), gpu)).chain(hostile).collect()
+});
+
+fn translate(source: &str) {
+    let source = format!("{PRIMITIVES}{source}");
+    let module =
+        naga::front::wgsl::parse_str(&source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
+    let mut validator =
+        naga::valid::Validator::new(naga::valid::ValidationFlags::all(), naga::valid::Capabilities::empty());
+    let info = validator.validate(&module).unwrap();
+    assert!(!spv::write_vec(&module, &info, &spv::Options::default(), None).unwrap().is_empty());
+    let mut texts = [
+        msl::write_string(&module, &info, &Default::default(), &Default::default()).unwrap().0,
+        String::new(),
+        String::new(),
+    ];
+    hlsl::Writer::new(&mut texts[1], &Default::default(), &Default::default()).write(&module, &info, None).unwrap();
+    let stage =
+        glsl::PipelineOptions { shader_stage: naga::ShaderStage::Compute, entry_point: "main".into(), multiview: None };
+    glsl::Writer::new(&mut texts[2], &module, &info, &Default::default(), &stage, Default::default())
+        .unwrap()
+        .write()
+        .unwrap();
+    assert!(texts.iter().all(|text| text.contains("sign_receipt")));
+}
+
+#[test]
+fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
+    translate(source::REDUCE);
+    for formula in FORMULAS {
+        let problem = problem("x,y\n1,2\n", &format!("y = c*({formula}) + x*a"), &["a=0..1", "b=0..1", "c=0..1"], &[]);
+        let (mut graph, rows) = (problem.graph.clone(), Rows::new(&problem.data));
+        let objective = Objective::new(&mut graph, &problem.residuals(), 3, &rows).unwrap();
+        translate(&source::intervals(Pass::Range, &objective.residuals.tape, 3));
+        translate(&source::intervals(Pass::Residuals, &objective.residuals.tape, 3));
+        translate(&source::intervals(Pass::Gradient, &objective.first.tape, 3));
+        translate(&source::intervals(Pass::Hessian, &objective.second.tape, 3));
+        translate(&source::gram(&linearised(&problem, 4), 3));
+    }
+}
+
+#[test]
+fn the_self_test_catches_each_bad_primitive() {
+    for (good, bad) in [
+        ("a + b", "(a + b) * 1.000001"),
+        ("a * b", "a * b * 0.999999"),
+        ("a / b", "a / b * 1.000002"),
+        ("inverseSqrt(a)", "inverseSqrt(a) * 1.00001"),
+    ] {
+        let error = open(&PRIMITIVES.replace(good, bad)).err().unwrap_or_else(|| panic!("{bad} passed"));
+        assert!(error.to_string().contains("is not enclosed"), "{error}");
+    }
+}
+
+/// Solves a fit on a GPU to which `between_rounds` may do harm, and checks that nothing is lost.
+fn survives(gpu: Arc<Gpu>, mut between_rounds: impl FnMut(u64)) -> Answer {
+    let rows: String =
+        (0..40).map(|i| format!("{i},{}\n", 2.0 * (0.7 * f64::from(i)).sin() + f64::from(i % 3) / 50.0)).collect();
+    let problem = problem(&format!("x,y\n{rows}"), "y = a*sin(b*x)", &["a=0..5", "b=0..3"], &[]);
+    let control = Control {
+        start: Instant::now(),
+        interrupt: &AtomicBool::new(false),
+        watch: &mut |now| between_rounds(now.boxes),
+    };
+    let (answer, truth) =
+        (solve(&problem, Devices::on(Simd::best(), Some(gpu)), control).unwrap(), problem.solve().unwrap());
+    assert_eq!((answer.status, answer.solutions.len()), (Status::Proved, 1));
+    assert!(answer.objective.intersect(truth.objective).is_some());
+    assert!(answer.solutions[0].sides.iter().zip(&truth.solutions[0].sides).all(|(a, &b)| a.intersect(b).is_some()));
+    assert!(
+        answer.stats.device.starts_with("cpu")
+            && answer.warnings[0].starts_with("the work moved from the GPU to the CPU")
+    );
+    answer
+}
+
+#[test]
+fn a_lost_device_hands_its_boxes_to_the_cpu() {
+    let gpu = open(PRIMITIVES).unwrap();
+    let destroy = |boxes| {
+        if boxes > 0 {
+            gpu.state.lock().unwrap().session.device.destroy()
+        }
+    };
+    assert!(survives(gpu.clone(), destroy).stats.gpu_boxes > 0);
+}
+
+#[test]
+fn a_dispatch_that_is_cut_short_is_redone_on_the_cpu() {
+    // One ends the loop over the rows early. The other loses the record, so an old one is read.
+    for harm in ["last_row = min(last_row, first_row + 3u);", "if job.rows > 1u && job.nonce > 6u { record = 0u; }"] {
+        let gpu = open(&PRIMITIVES.replace("return a * b;", &format!("{harm} return a * b;"))).unwrap();
+        assert!(survives(gpu, drop).warnings[0].contains("cut short"));
+    }
+}

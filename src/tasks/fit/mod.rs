@@ -12,6 +12,8 @@ mod solve;
 mod statistics;
 mod steer;
 mod tableau;
+#[cfg(test)]
+mod tests;
 mod views;
 mod warnings;
 
@@ -20,7 +22,7 @@ pub use solve::{Control, solve};
 use crate::eval::cpu::Host;
 use crate::eval::{Devices, Evaluators, Gram, Kernel, Objective, Rows};
 use crate::formula::{ParameterSet, members};
-use crate::interval::Interval;
+use crate::interval::{Domain, Interval};
 use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
 use crate::search::{Cell, Incumbent, Job, Limits, Pace, Tally, Task, Verdict};
@@ -96,7 +98,9 @@ pub struct Fit<'a> {
     /// The sum of (left/sigma)^2, or the like where that says nothing.
     data_size: f64,
     abs_gap: f64,
+    /// What the first evaluations showed of the model's domain.
     undefined_somewhere: bool,
+    domain_on_root: Domain,
 
     /// The search as of the start of this round.
     tally: Tally,
@@ -124,10 +128,7 @@ impl<'a> Fit<'a> {
         let used = residuals.iter().fold(0, |set, &residual| set | graph.parameters(residual));
         let mut outputs = residuals.clone();
         (0..root.len()).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
-        let observed =
-            problem.equations.iter().map(|equation| equation.observed).filter(|&node| graph.parameters(node) == 0);
-        let observed = problem.data.compute(&graph, &observed.collect::<Vec<_>>()).0;
-        let data_size = observed.iter().flatten().map(|y| y.lo * y.lo).sum::<f64>().min(1e300);
+        let data_size = problem.observed().iter().flatten().map(|y| y.lo * y.lo).sum::<f64>();
         Self {
             problem,
             devices,
@@ -145,6 +146,7 @@ impl<'a> Fit<'a> {
             data_size,
             abs_gap: settings.abs_gap.unwrap_or(1e-14 * data_size),
             undefined_somewhere: false,
+            domain_on_root: Domain::new(),
             tally: Tally::default(),
             best_value: f64::INFINITY,
             explorers: 0,
@@ -163,6 +165,7 @@ impl<'a> Fit<'a> {
             let share: f64 = random.random();
             side.lo * (1.0 - share) + side.hi * share
         };
+        self.domain_on_root = host.value(&self.residuals, &self.root).1;
         let (mut sizes, parameters) = (Vec::new(), &self.problem.parameters);
         for attempt in 0..16 {
             let point: Vec<f64> = match attempt {
@@ -283,7 +286,7 @@ impl Task for Fit<'_> {
             return cells.iter_mut().for_each(|cell| cell.verdict = Verdict::Settle);
         }
         for cell in cells.iter_mut() {
-            cell.verdict = self.prepare(worker, cell).map_or(Verdict::Discard, |()| Verdict::Again);
+            cell.verdict = self.prepare(worker, cell, job).map_or(Verdict::Discard, |()| Verdict::Again);
         }
         let rules = self.problem.settings.rules;
         if let Some(objective) = self.objective.as_ref().filter(|_| rules.has_any(Rules::CLASSICAL)) {

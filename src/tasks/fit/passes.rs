@@ -11,8 +11,15 @@ use crate::problem::rules::{Rule, Rules};
 use crate::search::{Cell, Job, Verdict, can_split};
 
 impl Fit<'_> {
-    /// Narrows a cell by what needs no data; nothing if no point is left.
-    pub(super) fn prepare(&self, worker: &mut Worker, cell: &mut Cell<Memo>) -> Option<()> {
+    /// Narrows a cell before any pass; nothing if no point is left.
+    pub(super) fn prepare(&self, worker: &mut Worker, cell: &mut Cell<Memo>, job: &mut Job) -> Option<()> {
+        // A point where the model is undefined is no solution. The views may not notice it.
+        if self.domain_on_root.empty
+            || self.views.hide_domain && worker.evaluators.host.value(&self.residuals, &cell.sides).1.empty
+        {
+            job.tally.undefined += 1;
+            return None;
+        }
         (keep_ordered(&mut cell.sides, &self.problem.orderings)
             && keep_ordered(&mut cell.sides, &self.mirrors.orderings))
         .then_some(())?;

@@ -7,7 +7,7 @@ use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::rules::Rules;
 use crate::search::{Incumbent, Job, Limits, Search, Tally, Task};
-use crate::tasks::{Answer, Progress, Stats, Status};
+use crate::tasks::{Answer, Progress, Solution, Stats, Status};
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
@@ -32,6 +32,21 @@ fn half_the_memory() -> u64 {
     system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
     let total = system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory);
     total.max(1 << 28) / 2
+}
+
+/// Sorts the solutions, with the one nearest to `best` first. Rounding may have left `best` a few
+/// digits outside the box of its minimizer; it is then moved in.
+fn put_best_first(solutions: &mut [Solution], best: &mut [f64]) {
+    let lows = |solution: &Solution| solution.sides.iter().map(|side| side.lo).collect::<Vec<_>>();
+    solutions.sort_by(|a, b| lows(a).partial_cmp(&lows(b)).expect("no end is NaN"));
+    let outside = |(side, x): (&Interval, &f64)| (side.lo - x).max(x - side.hi) / side.magnitude().max(x.abs());
+    let distance = |at: usize| solutions[at].sides.iter().zip(&*best).map(outside).fold(0.0, f64::max);
+    if let Some(nearest) = (0..solutions.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b))) {
+        if solutions[nearest].unique && distance(nearest) < 1e-6 {
+            best.iter_mut().zip(&solutions[nearest].sides).for_each(|(x, side)| *x = x.clamp(side.lo, side.hi));
+        }
+        solutions[..=nearest].rotate_right(1);
+    }
 }
 
 pub fn solve(problem: &Problem, devices: Devices, control: Control) -> Result<Answer> {
@@ -74,10 +89,8 @@ pub fn solve(problem: &Problem, devices: Devices, control: Control) -> Result<An
 
     job.best = search.best.clone();
     let mut solutions = fit.solutions(&mut *worker.evaluators.host, search.cells(), &mut job);
-    let best = job.best.value.is_finite().then_some(job.best.point);
-    let holds_best = |sides: &[Interval]| best.iter().flatten().zip(sides).all(|(&x, side)| side.contains(x));
-    let order = |sides: &[Interval]| (!holds_best(sides), sides.iter().map(|side| side.lo).collect::<Vec<_>>());
-    solutions.sort_by(|a, b| order(&a.sides).partial_cmp(&order(&b.sides)).expect("no end is NaN"));
+    let mut best = job.best.value.is_finite().then_some(job.best.point);
+    put_best_first(&mut solutions, best.as_deref_mut().unwrap_or_default());
     let mut last = progress(&search);
     last.objective.hi = job.best.value;
     history.push(last);

@@ -2,7 +2,7 @@
 
 use crate::eval::{Kernel, Rows, Separated};
 use crate::formula::separate::{self, Separation, simple_coefficient};
-use crate::formula::{Graph, Node, Op, ParameterSet, Tape};
+use crate::formula::{Binary, Graph, Node, Op, ParameterSet, Tape};
 use crate::interval::{Function, Interval};
 use crate::problem::Problem;
 use crate::problem::rules::Rule;
@@ -37,6 +37,8 @@ pub struct Views {
     pub cleared: Option<usize>,
     /// A parameter, and the view for cells in which it can be zero.
     pub poles: Vec<(usize, usize)>,
+    /// Whether the model may raise zero to a negative power, which is `exp(inf)` to every view.
+    pub hide_domain: bool,
 }
 
 impl Views {
@@ -54,11 +56,19 @@ impl Views {
             lifted: None,
             cleared: None,
             poles: Vec::new(),
+            hide_domain: false,
         };
 
         let highest = |graph: &Graph, node: Node| {
             problem.data.compute_at(graph, &[node], &root).0[0].iter().map(|x| x.hi).fold(f64::NEG_INFINITY, f64::max)
         };
+        views.hide_domain = graph.needed(&residuals, |_| false).into_iter().any(|node| match graph.op(node) {
+            Op::Binary(Binary::Pow, base, exponent) => {
+                let ranges = problem.data.compute_at(graph, &[base, exponent], &root).0;
+                ranges[0].iter().zip(&ranges[1]).any(|(base, exponent)| base.magnitude() == 0.0 && exponent.lo < 0.0)
+            }
+            _ => false,
+        });
         if rules.has(Rule::Lift) && candidates != 0 {
             let steep = |&node: &Node| matches!(graph.op(node), Op::Apply(Function::Exp, x) if highest(graph, x) > super::tune(12, STEEP));
             let shifted: Vec<Node> = graph.needed(&residuals, |_| false).into_iter().filter(steep).collect();
@@ -90,8 +100,11 @@ impl Views {
                 graph.without_poles(&residuals, parameter, |graph, node| highest(graph, node) <= 0.0)
             {
                 let separation = separate::exact(graph, &enclosing, exact.eliminated);
-                views.poles.push((parameter, views.all.len()));
-                views.all.push(View::new(graph, &separation, false, root.len(), rows).0);
+                let view = View::new(graph, &separation, false, root.len(), rows).0;
+                if view.model.kernel.columns_defined {
+                    views.poles.push((parameter, views.all.len()));
+                    views.all.push(view);
+                }
             }
         }
         views

@@ -33,7 +33,13 @@ impl Fit<'_> {
                 warnings.push(format!("`{name}` lies on its {end} bound: a wider range may fit better, and its standard error means little"));
             }
         }
-        if answer.status == Status::Limit {
+        if answer.status != Status::Proved {
+            if self.domain_on_root.partial
+                && answer.status != Status::Infeasible
+                && answer.objective.lo < 0.5 * answer.objective.hi
+            {
+                warnings.push("the model may have a pole or a 0/0 in the search box, near which a proof can stall; ranges that leave it out may help".into());
+            }
             return warnings;
         }
         let unidentified = answer.statistics.as_ref().map_or(&[][..], |statistics| &statistics.unidentified);

@@ -1,0 +1,109 @@
+//! One suite for every evaluator: each kind of lanes, each adapter, and hostile shaders.
+
+mod arithmetic;
+pub mod oracle;
+mod passes;
+mod vectors;
+
+use super::{Evaluator, Rows, Separated, cpu, gpu};
+use crate::formula::{ParameterSet, Source, separate};
+use crate::interval::Interval;
+use crate::interval::lanes::Simd;
+use crate::problem::table::Table;
+use crate::problem::{Declaration, Options, Problem, Settings, Statement};
+use rand::{RngExt, SeedableRng};
+
+pub type Random = rand_pcg::Pcg64Mcg;
+
+/// Every operation of the language, on the parameters `a` and `b`.
+pub const FORMULAS: [&str; 35] = [
+    "a + b",
+    "a - b",
+    "a*b",
+    "a/b",
+    "a^b",
+    "atan2(a, b)",
+    "min(a, b)",
+    "max(a, b)",
+    "-a^2",
+    "a^3",
+    "a^6",
+    "1/a",
+    "a^-3",
+    "sqrt(a)",
+    "cbrt(a)",
+    "exp(a)",
+    "expm1(a)",
+    "log(a)",
+    "log1p(a)",
+    "log2(a)",
+    "log10(a)",
+    "sin(a)",
+    "cos(a)",
+    "tan(a)",
+    "asin(a)",
+    "acos(a)",
+    "atan(a)",
+    "sinh(a)",
+    "cosh(a)",
+    "tanh(a)",
+    "erf(a)",
+    "erfc(a)",
+    "abs(a)",
+    "a^0.5",
+    "a^0",
+];
+
+pub struct Device {
+    pub name: String,
+    pub evaluator: Box<dyn Evaluator>,
+    pub is_gpu: bool,
+}
+
+pub fn devices() -> Vec<Device> {
+    let lanes = Simd::supported().into_iter().map(|simd| Device {
+        name: simd.name().into(),
+        evaluator: cpu::new(simd),
+        is_gpu: false,
+    });
+    lanes
+        .chain(gpu::tests::ALL.iter().map(|(name, gpu)| Device {
+            name: name.clone(),
+            evaluator: gpu.evaluator(),
+            is_gpu: true,
+        }))
+        .collect()
+}
+
+pub fn random(seed: u64) -> Random {
+    Random::seed_from_u64(seed)
+}
+
+/// A point of a side; often one of its ends, where bounds are tightest.
+pub fn point_of(side: Interval, random: &mut Random) -> f64 {
+    let (lo, hi) = (side.lo.max(f64::MIN), side.hi.min(f64::MAX));
+    let share = random.random_range(-0.3f64..1.3).clamp(0.0, 1.0);
+    (lo * (1.0 - share) + hi * share).clamp(lo, hi)
+}
+
+/// `model` may be several equations with `;` between them. The option `subject_to` is a constraint.
+pub fn problem(table: &str, model: &str, parameters: &[impl AsRef<str>], settings: &[(&str, &str)]) -> Problem {
+    let (mut options, mut statement) = (Options::default(), Statement::default());
+    for &(name, value) in settings {
+        match name {
+            "subject_to" => statement.constraints.push(Source::new(value, "test")),
+            _ => drop(options.set(name, value).unwrap()),
+        }
+    }
+    statement.parameters = parameters.iter().map(|text| Declaration::from_argument(text.as_ref()).unwrap()).collect();
+    statement.models = model.split(';').map(|text| Source::new(text, "test")).collect();
+    let settings = Settings::from_layers([&options]);
+    let table = Table::from_bytes(table.into(), "test".into(), &settings.table, &[model]).unwrap();
+    Problem::with_table(&statement, &table, settings).unwrap()
+}
+
+pub fn linearised(problem: &Problem, eliminated: ParameterSet) -> Separated {
+    let mut graph = problem.graph.clone();
+    let separation = separate::exact(&mut graph, &problem.residuals(), eliminated);
+    Separated::new(&mut graph, &separation, true, &Rows::new(&problem.data))
+}

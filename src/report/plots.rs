@@ -1,0 +1,135 @@
+//! The charts of a fit, each with its caption.
+
+use super::chart::{Chart, Point};
+use crate::formula::{Node, Op};
+use crate::interval::Interval;
+use crate::problem::table::Data;
+use crate::problem::{Equation, Problem};
+use crate::tasks::{Answer, Progress};
+
+/// More rows, equations, pairs of parameters or boxes than these would swamp a page.
+const MOST_DOTS: usize = 3000;
+const MOST_EQUATIONS: usize = 8;
+const MOST_PAIRS: usize = 4;
+const MOST_BOXES: usize = 1000;
+const CURVE_POINTS: usize = 600;
+
+pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
+    let mut charts = Vec::new();
+    if let Some(best) = &answer.best {
+        let point: Vec<Interval> = best.iter().map(|&x| Interval::point(x)).collect();
+        charts
+            .extend(problem.equations.iter().take(MOST_EQUATIONS).flat_map(|equation| fit(problem, equation, &point)));
+        charts.push(bounds(&answer.history));
+    }
+    let n = answer.names.len();
+    let pairs =
+        (0..n).step_by(2).take(MOST_PAIRS).map(|i| if i + 1 < n { (i, i + 1) } else { (i.saturating_sub(1), i) });
+    charts.extend(pairs.filter(|_| !answer.solutions.is_empty()).map(|pair| solutions(problem, answer, pair)));
+    charts
+}
+
+/// The model against the data, and the residuals.
+fn fit(problem: &Problem, equation: &Equation, best: &[Interval]) -> [(String, Chart); 2] {
+    let (graph, data) = (&problem.graph, &problem.data);
+    let values = |data: &Data, node: Node| -> Vec<f64> {
+        data.compute_at(graph, &[node], best).0[0].iter().map(|x| 0.5 * x.lo + 0.5 * x.hi).collect()
+    };
+    let stride = data.rows().div_ceil(MOST_DOTS);
+    let dots =
+        |x: &[f64], y: &[f64]| -> Vec<Point> { x.iter().copied().zip(y.iter().copied()).step_by(stride).collect() };
+    let (observed, predicted) = (values(data, equation.left), values(data, equation.right));
+    let name =
+        equation.text.split('=').next().filter(|left| !left.contains(':')).unwrap_or("left side").trim().to_owned();
+    let column = |node: Node| if let Op::Column(column) = graph.op(node) { Some(column) } else { None };
+    let predictors: Vec<usize> = graph.needed(&[equation.right], |_| false).into_iter().filter_map(column).collect();
+    let extent = |x: &[f64]| {
+        [x.iter().copied().fold(f64::INFINITY, f64::min), x.iter().copied().fold(f64::NEG_INFINITY, f64::max)]
+    };
+
+    let (caption, x_label, x, line) = match predictors[..] {
+        [column] => {
+            let x: Vec<f64> = data.columns[column].iter().map(|x| x.lo).collect();
+            let ([lo, hi], last) = (extent(&x), (CURVE_POINTS - 1) as f64);
+            let grid: Vec<f64> =
+                (0..CURVE_POINTS).map(|i| lo * (1.0 - i as f64 / last) + hi * (i as f64 / last)).collect();
+            let columns = vec![grid.iter().map(|&x| Interval::point(x)).collect(); data.columns.len()];
+            let curve = values(&Data { columns, lines: vec![0; CURVE_POINTS], ..Data::default() }, equation.right);
+            (
+                "The data, and the best fit in orange.",
+                data.names[column].clone(),
+                x,
+                grid.into_iter().zip(curve).collect(),
+            )
+        }
+        _ => {
+            let diagonal = extent(&predicted).map(|x| (x, x)).to_vec();
+            (
+                "Observed against predicted. A perfect fit lies on the line.",
+                format!("predicted {name}"),
+                predicted.clone(),
+                diagonal,
+            )
+        }
+    };
+    let thinned = if stride > 1 { format!(" One row in {stride} is shown.") } else { String::new() };
+    let curve = Chart {
+        x_label: x_label.clone(),
+        y_label: name,
+        dots: dots(&x, &observed),
+        frame: dots(&x, &predicted),
+        lines: vec![line],
+        ..Chart::default()
+    };
+    let zero = extent(&x).map(|x| (x, 0.0)).to_vec();
+    let residuals = dots(&x, &values(data, equation.residual));
+    let residuals = Chart {
+        x_label,
+        y_label: "residual".into(),
+        dots: residuals,
+        frame: zero.clone(),
+        lines: vec![zero],
+        ..Chart::default()
+    };
+    [
+        (format!("{caption}{thinned}"), curve),
+        ("Residuals, (left - right)/sigma. A pattern means that the model misses something.".into(), residuals),
+    ]
+}
+
+fn bounds(history: &[Progress]) -> (String, Chart) {
+    let steps = |end: fn(Interval) -> f64| -> Vec<Point> {
+        let corners = |pair: &[Progress]| [0, 1].map(|i| (pair[i].seconds, end(pair[0].objective)));
+        history
+            .windows(2)
+            .flat_map(corners)
+            .chain(history.last().map(|last| (last.seconds, end(last.objective))))
+            .collect()
+    };
+    // An early upper bound can be so high that it would flatten all else.
+    let (last, ceiling) = history.last().map_or((0.0, 1.0), |last| (last.seconds, 4.0 * last.objective.hi));
+    let highest = history.iter().map(|now| now.objective.hi.min(ceiling)).fold(0.0, f64::max);
+    let lines = vec![steps(|bounds| bounds.hi), steps(|bounds| bounds.lo)];
+    let chart = Chart {
+        x_label: "seconds".into(),
+        y_label: "sum of squares".into(),
+        lines,
+        frame: vec![(0.0, 0.0), (last, highest)],
+        ..Chart::default()
+    };
+    ("The best value found (orange) and the proved lower bound (blue) over time.".into(), chart)
+}
+
+fn solutions(problem: &Problem, answer: &Answer, (i, j): (usize, usize)) -> (String, Chart) {
+    let corners = |sides: &[Interval]| [(sides[i].lo, sides[j].lo), (sides[i].hi, sides[j].hi)];
+    let shown = answer.solutions.iter().take(MOST_BOXES);
+    let chart = Chart {
+        x_label: answer.names[i].clone(),
+        y_label: answer.names[j].clone(),
+        dots: shown.clone().map(|solution| (solution.sides[i].middle(), solution.sides[j].middle())).collect(),
+        boxes: shown.map(|solution| corners(&solution.sides)).collect(),
+        frame: corners(&problem.search_box()).to_vec(),
+        ..Chart::default()
+    };
+    ("The solution boxes within the search box. A dot marks the middle of each.".into(), chart)
+}

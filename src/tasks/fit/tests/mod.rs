@@ -1,0 +1,88 @@
+//! Seeded property tests: whatever is planted in a box must survive every rule.
+
+mod rules;
+mod searches;
+
+use super::{Fit, Memo, Worker};
+use crate::eval::tests::oracle::{self, exact};
+use crate::eval::tests::{Random, problem};
+use crate::eval::{Devices, gpu};
+use crate::interval::Interval;
+use crate::interval::lanes::Simd;
+use crate::problem::Problem;
+use crate::search::{Cell, Incumbent, Job, Limits, Tally, Task};
+use rand::RngExt;
+use std::sync::atomic::AtomicBool;
+
+/// Between them, these take every view: exact, factored, lifted, cleared and without poles.
+const MODELS: [(&str, &[&str]); 16] = [
+    ("a*exp(-b*x) + c", &["a=-3..3", "b=0..4", "c=-1..1"]),
+    ("a*sin(b*x + c)", &["a=0.2..2", "b=0.5..6", "c=0..6"]),
+    ("(a + b*x)/(1 + c*x + d*x^2)", &["a=-2..2", "b=-2..2", "c=-1..1", "d=0..1"]),
+    ("a/b*exp(-((x - c)/b)^2)", &["a=0..3", "b=0..2", "c=0..4"]),
+    ("a*(exp(x*(4 + b)) - 1)/10000000 + x/c", &["a=0..2", "b=-1..1", "c=0..3"]),
+    ("a/(1 + exp(b - c*x))", &["a=0..3", "b=0..4", "c=0..3"]),
+    ("a*(x + b)^c", &["a=0..2", "b=-1..2", "c=-1..1.5"]),
+    ("cos(2*(x - a)) + cos(2*(x - b))", &["a=0..3", "b=0..3"]),
+    ("sqrt(a*x + b) + c*x", &["a=-1..2", "b=-1..2", "c=-1..1"]),
+    ("a*abs(x - b) + max(c*x, 1)", &["a=-2..2", "b=0..4", "c=0.5..2"]),
+    ("log(a + x)*b + atan2(c, x - 2)", &["a=-1..3", "b=-1..1", "c=0.1..2"]),
+    ("a*exp(-b*x) + c*exp(-d*x)", &["a=0.5..2", "b=0..3", "c=0.5..2", "d=0..3"]),
+    ("a*x^2 + b*x + c", &["a=-1..1", "b=-1..1", "c=-1..1"]),
+    ("tanh(a*(x - b)) + c^2*x", &["a=0.1..3", "b=0..4", "c=-1..1"]),
+    ("a*(1 - exp(-b*x))/b + c", &["a=0.5..3", "b=-1..2", "c=-1..1"]),
+    ("a*(x^b - 1)/b + sin(b*x)/b", &["a=0.5..3", "b=0..2"]),
+];
+
+/// A model with data from a random point, which is returned too.
+fn simulated(model: usize, noise: f64, random: &mut Random, settings: &[(&str, &str)]) -> (Problem, Vec<f64>) {
+    let (model, parameters) = (format!("y = {}", MODELS[model].0), MODELS[model].1);
+    let bare = problem("x,y\n1,1\n", &model, parameters, &[]);
+    let xs: Vec<f64> = (0..random.random_range(9..70)).map(|_| f64::from(random.random_range(1..256)) / 64.0).collect();
+    loop {
+        let point: Vec<f64> =
+            bare.search_box().iter().map(|side| side.lo + side.width() * random.random_range(0.1..0.9)).collect();
+        let ys = xs.iter().map(|&x| {
+            oracle::value(&bare.graph, bare.equations[0].right, &exactly(&point), &[x, x]).map(|y| y.to_f64())
+        });
+        if let Some(ys) = ys.collect::<Option<Vec<f64>>>().filter(|ys| ys.iter().all(|y| y.abs() < 30.0)) {
+            let rows: String = xs
+                .iter()
+                .zip(ys)
+                .map(|(x, y)| format!("{x},{:e}\n", y + noise * random.random_range(-1.0..1.0)))
+                .collect();
+            return (problem(&format!("x,y\n{rows}"), &model, parameters, settings), point);
+        }
+    }
+}
+
+fn exactly(point: &[f64]) -> Vec<rug::Float> {
+    point.iter().map(|&x| exact(x)).collect()
+}
+
+/// The CPU, and then a GPU.
+fn device(on_gpu: bool) -> Devices {
+    Devices::on(Simd::best(), on_gpu.then(|| gpu::tests::ALL[0].1.clone()))
+}
+
+fn task(problem: &Problem, devices: Devices) -> (Fit<'_>, Worker, Job) {
+    static NEVER: AtomicBool = AtomicBool::new(false);
+    let fit =
+        Fit::new(problem, devices, Limits { deadline: None, boxes: u64::MAX, bytes: u64::MAX, interrupt: &NEVER }, 1);
+    let worker = fit.worker();
+    (fit, worker, Job { index: 0, best: Incumbent::NONE, tally: Tally::default() })
+}
+
+/// A cell of any size that holds `point` and `margin` around it, often at a face.
+fn cell_around(fit: &Fit, point: &[f64], margin: f64, random: &mut Random) -> Cell<Memo> {
+    let (mut cell, size) = (fit.root_cell(), 10f64.powf(random.random_range(-4.0..0.5)));
+    for (side, &x) in cell.sides.iter_mut().zip(point) {
+        let mut reach = || margin + size * side.width() * random.random_range(-0.3f64..1.0).max(0.0).powi(2);
+        *side = Interval::new(x - reach(), x + reach()).clamp(*side);
+    }
+    cell
+}
+
+fn is_near(sides: &[Interval], point: &[f64], tolerance: f64) -> bool {
+    sides.iter().zip(point).all(|(side, x)| side.lo - tolerance <= *x && *x <= side.hi + tolerance)
+}

@@ -1,0 +1,217 @@
+//! Each rule on its own.
+
+use super::super::local::Descent;
+use super::super::ordering::keep_ordered;
+use super::*;
+use crate::eval::tests::{point_of, random};
+use crate::search::Verdict;
+use crate::search::cluster::clusters;
+
+fn descend(fit: &Fit, worker: &mut Worker, point: &mut Vec<f64>) {
+    let groups: Vec<u128> = (0..point.len()).map(|i| 1 << i).collect();
+    let descent = Descent { bounds: &fit.root, groups: &groups, rows: fit.rows, steps: 500, patience: 1e-18 };
+    let mut job = Job { index: 0, best: Incumbent::NONE, tally: Tally::default() };
+    fit.descend(&mut *worker.evaluators.host, &descent, point, &mut job);
+}
+
+/// Whatever the view, the rows and the weights, a point survives if its own value is the best known.
+#[test]
+fn the_affine_rules_keep_every_point_within_the_radius() {
+    for (model, on_gpu) in (0..MODELS.len()).flat_map(|model| [(model, false), (model, true)]) {
+        let mut random = random(model as u64);
+        let (problem, mut best) = simulated(model, 0.05, &mut random, &[("rules", "-symmetry")]);
+        let (fit, mut worker, mut job) = task(&problem, device(on_gpu));
+        descend(&fit, &mut worker, &mut best);
+        let mut narrowed = 0;
+        for _ in 0..60 {
+            let near = cell_around(&fit, &best, 0.0, &mut random).sides;
+            let mut point: Vec<f64> = near[..best.len()].iter().map(|&side| point_of(side, &mut random)).collect();
+            for &(parameter, _) in fit.views.poles.iter().filter(|_| random.random()).collect::<Vec<_>>() {
+                point[parameter] = 10f64.powf(random.random_range(-4.0..0.0));
+            }
+            let (value, domain) = worker
+                .evaluators
+                .host
+                .value(&fit.residuals, &point.iter().map(|&x| Interval::point(x)).collect::<Vec<_>>());
+            if domain.partial {
+                continue;
+            }
+            let mut cells: Vec<Cell<Memo>> = (0..40).map(|_| cell_around(&fit, &point, 0.0, &mut random)).collect();
+            for Cell { memo, .. } in &mut cells {
+                (memo.lifted, memo.cleared) = (random.random(), random.random_bool(0.3));
+                memo.rows = if random.random_bool(0.8) { fit.rows as u32 } else { 8 };
+                memo.scale *= 10f64.powf(random.random_range(-3.0..1.0));
+            }
+            let before = cells.clone();
+            for _ in 0..3 {
+                job.best.value = value.hi;
+                fit.examine(&mut worker, &mut cells, &mut job);
+                for (cell, before) in cells.iter().zip(&before) {
+                    let survives =
+                        cell.verdict != Verdict::Discard && cell.lower <= value.hi && is_near(&cell.sides, &point, 0.0);
+                    assert!(survives, "{}: {point:?} of {before:?} is not in {cell:?}", MODELS[model].0);
+                }
+            }
+            narrowed += cells.iter().zip(&before).filter(|(cell, before)| cell.sides[0] != before.sides[0]).count();
+        }
+        assert!(narrowed > 100 && (job.tally.gpu_boxes > 0) == on_gpu, "{}", MODELS[model].0);
+    }
+}
+
+/// Local minimizers from random starts, on faces of the search box too, with a coordinate search
+/// as the witness that they are minimizers.
+fn local_minimizers(fit: &Fit, worker: &mut Worker, random: &mut Random) -> Vec<Vec<f64>> {
+    let mut found: Vec<Vec<f64>> = Vec::new();
+    for _ in 0..12 {
+        let mut point: Vec<f64> = fit.root.iter().map(|&side| point_of(side, random)).collect();
+        descend(fit, worker, &mut point);
+        let value = |point: &[f64]| oracle::objective(fit.problem, &exactly(point));
+        let moves = (0..point.len())
+            .flat_map(|i| [(i, -1e-10), (i, 1e-10)])
+            .filter(|&(i, step)| fit.root[i].contains(point[i] + step));
+        let mut neighbours = moves.map(|(i, step)| {
+            value(&(0..point.len()).map(|j| point[j] + if i == j { step } else { 0.0 }).collect::<Vec<_>>())
+        });
+        if value(&point).is_some_and(|here| neighbours.all(|there| there.is_some_and(|there| there > here)))
+            && !found.contains(&point)
+        {
+            found.push(point);
+        }
+    }
+    found
+}
+
+fn keeps_local_minimizers(rules: &str) {
+    let (mut on_faces, mut inside, mut narrowed) = (0, 0, 0);
+    for (model, on_gpu) in
+        [0, 1, 1, 1, 5, 7, 7, 7, 9, 12, 13, 13].into_iter().zip([false, true, false, false].into_iter().cycle())
+    {
+        let mut random = random(100 + on_faces + inside);
+        let (problem, _) = simulated(model, 0.3, &mut random, &[("rules", rules)]);
+        let (fit, mut worker, mut job) = task(&problem, device(on_gpu));
+        for point in local_minimizers(&fit, &mut worker, &mut random) {
+            let on_face = point.iter().zip(&fit.root).any(|(&x, side)| x == side.lo || x == side.hi);
+            (on_faces, inside) = (on_faces + u64::from(on_face), inside + u64::from(!on_face));
+            let mut cells: Vec<Cell<Memo>> = (0..40).map(|_| cell_around(&fit, &point, 1e-6, &mut random)).collect();
+            let (before, value) = (cells.clone(), oracle::objective(&problem, &exactly(&point)).unwrap().to_f64());
+            job.best = Incumbent::NONE;
+            fit.examine(&mut worker, &mut cells, &mut job);
+            for (cell, before) in cells.iter().zip(&before) {
+                let survives = cell.verdict != Verdict::Discard
+                    && cell.lower <= value * (1.0 + 1e-12)
+                    && is_near(&cell.sides, &point, 1e-7);
+                assert!(survives, "{}: {point:?} of {before:?} is not in {cell:?}", MODELS[model].0);
+                narrowed += usize::from(
+                    cell.sides != before.sides
+                        || cell.lower > 0.0 && rules.split(',').all(|rule| ["bound", "hansen"].contains(&rule)),
+                );
+            }
+        }
+    }
+    assert!(on_faces > 5 && inside > 5 && narrowed > 10, "{on_faces} on faces, {inside} inside, {narrowed} narrowed");
+}
+
+#[test]
+fn the_bound_test_keeps_minimizers() {
+    keeps_local_minimizers("bound");
+    keeps_local_minimizers("bound,hansen");
+}
+
+#[test]
+fn the_monotonicity_test_keeps_minimizers() {
+    keeps_local_minimizers("bound,monotonicity");
+}
+
+#[test]
+fn the_convexity_test_keeps_minimizers() {
+    keeps_local_minimizers("bound,convexity");
+}
+
+#[test]
+fn newton_steps_keep_minimizers() {
+    ["bound,newton-inverse", "bound,newton-pivot", "IPF"].into_iter().for_each(keeps_local_minimizers);
+}
+
+#[test]
+fn a_proof_of_uniqueness_holds_the_minimizer_and_no_other() {
+    let mut proofs = 0;
+    for model in [0, 1, 1, 5, 7, 7, 12, 13, 13] {
+        let mut random = random(200 + proofs);
+        let (problem, _) = simulated(model, 0.3, &mut random, &[]);
+        let (fit, mut worker, mut job) = task(&problem, device(false));
+        let points = local_minimizers(&fit, &mut worker, &mut random);
+        for point in points.iter().cycle().take(30 * points.len()) {
+            let hull = cell_around(&fit, point, 1e-6, &mut random).sides[..point.len()].to_vec();
+            if let Some(only) = fit.only_minimizer(&mut *worker.evaluators.host, &hull, &mut job) {
+                assert!(
+                    points.iter().all(|other| !is_near(&hull, other, 0.0) || is_near(&only.sides, other, 1e-7)),
+                    "{hull:?}"
+                );
+                assert!(only.lower <= oracle::objective(&problem, &exactly(point)).unwrap() * (1.0 + 1e-12));
+                proofs += 1;
+            }
+        }
+        // A box on a slope has a lowest point, but no local minimizer.
+        let aside = |side: &Interval| Interval::around(side.lo + 0.37 * side.width(), 1e-6);
+        assert!(
+            fit.only_minimizer(&mut *worker.evaluators.host, &fit.root.iter().map(aside).collect::<Vec<_>>(), &mut job)
+                .is_none()
+        );
+    }
+    assert!(proofs > 200);
+}
+
+#[test]
+fn orderings_keep_the_points_that_obey_them() {
+    let (mut random, orderings) = (random(300), [(2, 0), (0, 1), (1, 3)]);
+    for _ in 0..2000 {
+        let mut sorted = [(); 4].map(|()| f64::from(random.random_range(0..6)));
+        sorted.sort_by(f64::total_cmp);
+        let point = [sorted[1], sorted[2], sorted[0], sorted[3]];
+        let mut sides = point
+            .map(|x| Interval::new(x - f64::from(random.random_range(0..4)), x + f64::from(random.random_range(0..4))));
+        assert!(keep_ordered(&mut sides, &orderings) && is_near(&sides, &point, 0.0));
+    }
+    assert!(!keep_ordered(&mut [Interval::new(2.0, 3.0), Interval::new(0.0, 1.0)], &[(0, 1)]));
+}
+
+#[test]
+fn some_mirror_image_of_any_point_is_searched() {
+    let (mut random, same) = (random(400), ["a", "b", "c", "d", "f", "g"].map(|name| format!("{name}=0..3")));
+    let models = [
+        ("a*exp(b*x) + c*exp(d*x) + f*exp(g*x)", 6),
+        ("sin(x + a*b*c)*(d + f)/g", 12),
+        ("(a - b)*x + c/d + f^g", 1),
+        ("a*exp(b*x) + c*exp(d*x) - f*exp(g*x)", 2),
+    ];
+    for (model, count) in models {
+        let problem = problem("x,y\n0.5,1\n0.25,2\n", &format!("y = {model}"), &same, &[]);
+        let mirrors = task(&problem, device(false)).0.mirrors;
+        for _ in 0..50 {
+            let sides = [(); 6].map(|()| Interval::point(random.random_range(0.1..3.0)));
+            let value = |sides: &[Interval]| {
+                oracle::objective(&problem, &sides.iter().map(|side| exact(side.lo)).collect::<Vec<_>>())
+                    .unwrap()
+                    .to_f64()
+            };
+            let images = mirrors.images(&sides, 1000).unwrap();
+            assert!(images.len() == count && images.iter().all(|image| value(image) == value(&sides)), "{model}");
+            assert!(images.iter().any(|image| keep_ordered(&mut image.clone(), &mirrors.orderings)), "{model}");
+            let hull = mirrors.hull_of_images(&sides);
+            assert!(images.iter().all(|image| hull.iter().zip(image).all(|(hull, &side)| hull.encloses(side))));
+        }
+    }
+}
+
+#[test]
+fn clusters_cover_their_boxes_and_do_not_touch() {
+    let mut random = random(500);
+    let side = |_| Interval::around(f64::from(random.random_range(0..120)), f64::from(random.random_range(0..3)));
+    let sides: Vec<Interval> = (0..600).map(side).collect();
+    let found = clusters(sides.chunks(2), |_, _, _| 0.0);
+    assert!(found.len() > 20 && found.iter().map(|cluster| cluster.members.len()).sum::<usize>() == 300);
+    for (at, cluster) in found.iter().enumerate() {
+        assert!(cluster.members.iter().all(|&member| (0..2).all(|i| cluster.hull[i].encloses(sides[2 * member + i]))));
+        assert!(found[..at].iter().all(|other| (0..2).any(|i| other.hull[i].intersect(cluster.hull[i]).is_none())));
+    }
+}

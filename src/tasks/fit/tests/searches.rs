@@ -1,0 +1,108 @@
+//! Whole searches on random models and data.
+
+use super::super::{Control, solve};
+use super::*;
+use crate::eval::tests::{point_of, random};
+use crate::tasks::{Answer, Status};
+use std::time::Instant;
+
+fn solved(problem: &Problem, on_gpu: bool) -> Answer {
+    solve(
+        problem,
+        device(on_gpu),
+        Control { start: Instant::now(), interrupt: &AtomicBool::new(false), watch: &mut |_| {} },
+    )
+    .unwrap()
+}
+
+/// No sampled point beats the lower bound, and the best point is as good as the upper bound says.
+fn check_bounds(problem: &Problem, answer: &Answer, random: &mut Random) {
+    let value = |point: &[f64]| oracle::objective(problem, &exactly(point)).map(|value| value.to_f64());
+    let (best, slack) = (answer.best.as_ref().unwrap(), |value: f64| 1e-14 * value.sqrt() + 1e-28);
+    assert!(value(best).is_some_and(|value| value <= answer.objective.hi + slack(value)));
+    for _ in 0..60 {
+        let reach = 10f64.powf(random.random_range(-7.0..1.0));
+        let near = best
+            .iter()
+            .zip(problem.search_box())
+            .map(|(&x, side)| point_of(Interval::around(x, reach).clamp(side), random));
+        assert!(value(&near.collect::<Vec<_>>()).is_none_or(|value| value + slack(value) >= answer.objective.lo));
+    }
+}
+
+#[test]
+fn a_planted_minimizer_is_reported_and_no_point_beats_the_lower_bound() {
+    for (model, seed) in (0..MODELS.len()).flat_map(|model| (0..6).map(move |seed| (model, seed))) {
+        let (mut random, noise) = (random(1000 + 10 * model as u64 + seed), if seed % 2 == 0 { 0.0 } else { 0.05 });
+        let (problem, planted) = simulated(model, noise, &mut random, &[("max_boxes", "3e6")]);
+        let answer = solved(&problem, seed < 2);
+        assert_eq!(answer.status, Status::Proved, "{} with seed {seed}", MODELS[model].0);
+        check_bounds(&problem, &answer, &mut random);
+        let point = if noise == 0.0 { &planted } else { answer.best.as_ref().unwrap() };
+        assert!(
+            answer.solutions.iter().any(|solution| is_near(&solution.sides, point, 1e-6)),
+            "{} with seed {seed}",
+            MODELS[model].0
+        );
+    }
+}
+
+#[test]
+fn a_search_that_is_stopped_still_holds_the_minimizer() {
+    for (model, boxes) in (0..MODELS.len()).flat_map(|model| ["0", "7", "60"].map(|boxes| (model, boxes))) {
+        let mut random = random(2000 + model as u64);
+        let (problem, planted) = simulated(model, 0.0, &mut random, &[("max_boxes", boxes), ("rules", "-local")]);
+        let answer = solved(&problem, false);
+        assert!(
+            answer.objective.lo <= 1e-26
+                && answer.solutions.iter().any(|solution| is_near(&solution.sides, &planted, 1e-9))
+        );
+    }
+}
+
+#[test]
+fn every_variant_and_order_proves_the_same_fit() {
+    let variants =
+        ["IPF", "IF", "IP", "PF", "I", "P", "F", "N", "default,IPF", "-contract", "-eliminate", "-local", "-rows"];
+    let table = (0..12).fold("x,y\n".to_owned(), |table, i| format!("{table}{},{}\n", i - 5, 2 * (i - 5) + 3 + i % 3));
+    let fit = |settings: &[(&str, &str)]| problem(&table, "y = a^2*x + 2*sinh(b)", &["a=-2..3", "b=-1..2"], settings);
+    let truth = solved(&fit(&[]), false);
+    for ((rules, order), on_gpu) in variants
+        .into_iter()
+        .zip(["best", "depth", "oldest", "alternating"].into_iter().cycle())
+        .zip([false, true, false].into_iter().cycle())
+    {
+        let answer = solved(&fit(&[("rules", rules), ("order", order)]), on_gpu);
+        assert_eq!(
+            (answer.status, answer.solutions.len(), answer.stats.gpu_boxes > 0),
+            (Status::Proved, 2, on_gpu),
+            "{rules}"
+        );
+        assert!(
+            answer.objective.intersect(truth.objective).is_some()
+                && answer.solutions.iter().all(|solution| solution.unique)
+        );
+    }
+}
+
+#[test]
+fn an_active_ordering_holds_the_minimizer() {
+    for rules in ["default", "default,IPF"] {
+        let settings = [("subject_to", "a <= b"), ("rules", rules), ("rel_gap", "1e-4")];
+        let answer =
+            solved(&problem("u,v,y\n1,0,3\n0,1,1\n", "y = a*u + b*v", &["a=0..5", "b=0..5"], &settings), false);
+        assert!(answer.status == Status::Proved && answer.objective.contains(2.0));
+        assert!(answer.solutions.iter().any(|solution| is_near(&solution.sides, &[2.0, 2.0], 0.0)));
+    }
+}
+
+#[test]
+fn the_answer_does_not_depend_on_the_number_of_threads() {
+    let answers =
+        ["1", "3"].map(|threads| solved(&simulated(11, 0.05, &mut random(8), &[("threads", threads)]).0, false));
+    assert_eq!(
+        answers.each_ref().map(|answer| (answer.stats.boxes, answer.objective, &answer.best))[0],
+        (answers[1].stats.boxes, answers[1].objective, &answers[1].best)
+    );
+    assert!(answers[0].stats.boxes > 200);
+}
