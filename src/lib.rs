@@ -32,6 +32,9 @@ mod report;
 mod cli;
 
 #[doc(hidden)]
+pub mod internals;
+
+#[doc(hidden)]
 pub use cli::main;
 pub use error::Error;
 pub use problem::{Options, Problem};

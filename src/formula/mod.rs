@@ -15,6 +15,7 @@ mod tests;
 
 pub use graph::{Binary, Graph, Node, Op};
 pub use lower::{Lowering, Names};
+pub use poles::Pole;
 pub use source::Source;
 pub use tape::Tape;
 

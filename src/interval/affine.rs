@@ -71,8 +71,12 @@ impl<L: Lanes> Form<L> {
     #[inline(always)]
     pub fn parameter(range: Interval<L>, term: &mut Term<L>) -> Self {
         let form = Self::constant(range);
-        *term = Term { slope: form.radius, blame: L::splat(0.0) };
-        Self { error: L::splat(0.0), ..form }
+        let (zero, moderate) = (L::splat(0.0), form.radius.le(L::splat(MAX_BLAME)));
+        *term = Term {
+            slope: L::select(moderate, form.radius, zero),
+            blame: L::select(moderate, zero, L::splat(MAX_BLAME)),
+        };
+        Self { error: L::select(moderate, zero, form.radius), ..form }
     }
 
     /// Completes a form whose centre and slopes each took one rounding that `error` does not

@@ -45,7 +45,19 @@ impl<M: Copy> Cell<M> {
 
 /// Whether halving the side can still tell anything apart in 64-bit floats.
 pub fn can_split(side: Interval) -> bool {
-    side.width() > 16.0 * f64::EPSILON * side.magnitude() && side.magnitude() > 1e-290
+    side.width() > 16.0 * f64::EPSILON * side.magnitude().min(1e300)
+        && side.magnitude() > 1e-290
+        && side.mignitude() < 1e300
+}
+
+/// Where to split a side: in the middle, or twice as far out each time if it is unbounded.
+pub fn cut(side: Interval) -> f64 {
+    match (side.lo.is_finite(), side.hi.is_finite()) {
+        (true, false) => side.lo + side.lo.abs().max(1.0),
+        (false, true) => side.hi - side.hi.abs().max(1.0),
+        _ => side.middle(),
+    }
+    .clamp(f64::MIN, f64::MAX)
 }
 
 #[derive(Clone, Debug)]

@@ -8,7 +8,7 @@ mod cell;
 pub mod cluster;
 mod frontier;
 
-pub use cell::{Cell, Incumbent, Verdict, can_split};
+pub use cell::{Cell, Incumbent, Verdict, can_split, cut};
 
 use crate::problem::options::Order;
 use frontier::Frontier;

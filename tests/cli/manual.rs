@@ -10,9 +10,9 @@ fn follow(page: &str) -> usize {
     let examples = std::fs::read_dir(format!("{ROOT}/problems"))
         .unwrap()
         .map(|file| format!("problems/{}", file.unwrap().file_name().display()));
-    examples
-        .chain(["data.csv".into()])
-        .for_each(|name| drop(std::fs::copy(format!("{ROOT}/{name}"), folder.0.path().join(&name)).unwrap()));
+    for name in examples.chain(["data.csv".into()]) {
+        std::fs::copy(format!("{ROOT}/{name}"), folder.0.path().join(&name)).unwrap();
+    }
     for block in std::fs::read_to_string(format!("{ROOT}/{page}")).unwrap().split("```").skip(1).step_by(2) {
         let (kind, body) = block.split_once('\n').unwrap();
         match kind {

@@ -32,7 +32,7 @@ forms! {
     tabs: CLEAN.replace(',', "\t");
     spaces: CLEAN.replace(',', "   ").replace('\n', "\n  ");
     decimal_commas: CLEAN.replace(',', ";").replace('.', ",");
-    quoted_decimal_commas: format!("\"{}\"\n", CLEAN.trim().replace(',', "\";\"").replace('.', ",").replace(';', ",").replace('\n', "\"\n\""));
+    quoted_decimal_commas: format!("\"{}\"\n", CLEAN.trim().replace(',', "\";\"").replace(['.', ';'], ",").replace('\n', "\"\n\""));
     byte_order_mark: format!("\u{feff}{CLEAN}");
     utf_16_little_endian: utf16(CLEAN, u16::to_le_bytes);
     utf_16_big_endian: utf16(CLEAN, u16::to_be_bytes);

@@ -175,7 +175,11 @@ impl Evaluator for Shaders {
                 (gram.error, gram.least_norm, gram.weight) = (error, LEAST_NORM, field(2));
                 (gram.floor, gram.remainder) = (field(0) * (1.0 - error), field(1).sqrt() * (1.0 + error) + LEAST_NORM);
                 gram.set_matrix(m, |entry| field(fields.matrix + entry));
-                gram.blame.splice(.., (fields.blame..fields.matrix).map(|j| field(j).max(0.0).min(1e30)));
+                gram.blame.splice(
+                    ..,
+                    (fields.blame..fields.matrix)
+                        .map(|j| Some(field(j)).filter(|blame| (0.0..1e30).contains(blame)).unwrap_or(0.0)),
+                );
                 gram.frame.splice(
                     ..,
                     model

@@ -128,7 +128,8 @@ impl Gpu {
         };
         let gpu = Arc::new(Self { name: describe(adapter), busy: Busy::default(), state: Mutex::new(state) });
         self_test::run(&Shaders(gpu.clone()))?;
-        gpu.with(|state| Ok(state.setup_seconds = start.elapsed().as_secs_f64())).map(|()| gpu)
+        gpu.state.lock().expect("no other thread has it yet").setup_seconds = start.elapsed().as_secs_f64();
+        Ok(gpu)
     }
 
     fn with<R>(&self, work: impl FnOnce(&mut State) -> Result<R>) -> Result<R> {

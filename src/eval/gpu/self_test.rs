@@ -27,7 +27,7 @@ pub fn run(shaders: &Shaders) -> Result<()> {
     let mut number =
         |octaves: i32| random.random_range(-2f32..2.0) * 2f32.powi(random.random_range(-octaves..=octaves));
     let point = |at: usize| {
-        let [x, y] = [(); 2].map(|()| number(if at % 2 == 0 { 3 } else { 64 }));
+        let [x, y] = [(); 2].map(|()| number(if at.is_multiple_of(2) { 3 } else { 64 }));
         [x, if at % 16 == 15 { -x.next_up() } else { y }].map(|end| Interval::point(f64::from(end))).to_vec()
     };
     let points: Vec<Vec<Interval>> = (0..POINTS).map(point).collect();

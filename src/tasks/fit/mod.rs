@@ -32,15 +32,6 @@ use rand::{RngExt, SeedableRng};
 use steer::FOR_GOOD;
 use views::Views;
 
-#[inline(always)]
-pub fn tune(i: usize, default: f64) -> f64 {
-    static T: std::sync::OnceLock<Vec<f64>> = std::sync::OnceLock::new();
-    let x = T.get_or_init(|| {
-        (0..32).map(|i| std::env::var(format!("T{i}")).map_or(f64::NAN, |s| s.parse().unwrap())).collect()
-    })[i];
-    if x.is_nan() { default } else { x }
-}
-
 /// After this much work on the CPU, `--device auto` looks for a GPU.
 const WORTH_A_GPU: u64 = 3_000_000_000;
 
@@ -123,7 +114,7 @@ impl<'a> Fit<'a> {
         let (mut graph, rows, root) = (problem.graph.clone(), Rows::new(&problem.data), problem.search_box());
         let (residuals, settings) = (problem.residuals(), &problem.settings);
         let views = Views::new(problem, &mut graph, &rows);
-        let branched = &views.all[views.lifted.as_ref().map_or(0, |lifted| lifted.0)].model.branched;
+        let branched = &views.all[views.lifted.unwrap_or(0)].model.branched;
         let mirrored = settings.rules.has(Rule::Symmetry) && problem.orderings.is_empty();
         let used = residuals.iter().fold(0, |set, &residual| set | graph.parameters(residual));
         let mut outputs = residuals.clone();
@@ -193,7 +184,7 @@ impl<'a> Fit<'a> {
     fn root_cell(&self) -> Cell<Memo> {
         let variables = self.views.all[0].model.variables.len();
         let rows = if self.problem.settings.rules.has(Rule::Rows) {
-            (tune(10, 2.0) as usize * variables).next_multiple_of(8).max(16)
+            (2 * variables).next_multiple_of(8).max(16)
         } else {
             self.rows
         };
@@ -209,7 +200,9 @@ impl<'a> Fit<'a> {
             scale,
             loss: f64::INFINITY,
         };
-        let sides = self.root.iter().copied().chain(std::iter::repeat_n(Interval::ENTIRE, self.views.lifted_sides()));
+        let further =
+            self.views.further_sides.iter().flat_map(|formulas| &formulas.tape.outputs).map(|_| Interval::ENTIRE);
+        let sides = self.root.iter().copied().chain(further);
         Cell::new(sides.collect(), 0.0, memo)
     }
 
@@ -323,7 +316,7 @@ impl Task for Fit<'_> {
             self.devices.escalate();
         }
         // Local searches get a share of the work that falls as the search goes on.
-        let share = if tally.work < 300_000_000 { tune(11, 0.2) } else { 0.03 };
+        let share = if tally.work < 300_000_000 { 0.2 } else { 0.03 };
         let spare = share * tally.work as f64 - tally.local_work as f64;
         let price =
             30 * (self.jacobian.work(self.rows.min(256)) + 100 * (members(self.used).count() as u64 + 2).pow(2));

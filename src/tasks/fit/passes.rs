@@ -23,8 +23,8 @@ impl Fit<'_> {
         (keep_ordered(&mut cell.sides, &self.problem.orderings)
             && keep_ordered(&mut cell.sides, &self.mirrors.orderings))
         .then_some(())?;
-        // A lifted coefficient is a formula of the parameters, so it lies in that formula's range.
-        if let Some((_, formulas)) = &self.views.lifted
+        // A further side stands for a formula of the parameters, so it lies in that formula's range.
+        if let Some(formulas) = &self.views.further_sides
             && !worker.evaluators.host.outputs(formulas, &cell.sides, &mut worker.ranges).empty
         {
             for (side, &range) in cell.sides[self.root.len()..].iter_mut().zip(&worker.ranges) {
@@ -39,10 +39,9 @@ impl Fit<'_> {
     }
 
     fn view(&self, cell: &Cell<Memo>) -> usize {
-        let pole = self.views.poles.iter().find(|&&(parameter, _)| cell.sides[parameter].holds_zero());
-        let lifted = self.views.lifted.as_ref().filter(|_| cell.memo.lifted);
+        let pole = self.views.all.iter().position(|view| view.pole.is_some_and(|pole| pole.is_reached(&cell.sides)));
         let cleared = self.views.cleared.filter(|_| cell.memo.cleared);
-        pole.map(|&(_, view)| view).or(cleared).or(lifted.map(|&(view, _)| view)).unwrap_or(0)
+        pole.or(cleared).or(self.views.lifted.filter(|_| cell.memo.lifted)).unwrap_or(0)
     }
 
     pub(super) fn affine_pass(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
@@ -70,7 +69,7 @@ impl Fit<'_> {
             for (&(_, at), gram) in group.iter().zip(batch) {
                 let cell = &mut cells[at];
                 job.tally.undefined += u64::from(gram.undefined);
-                cell.memo.on_cpu -= u8::from(cell.memo.on_cpu % FOR_GOOD != 0);
+                cell.memo.on_cpu -= u8::from((1..FOR_GOOD).contains(&cell.memo.on_cpu));
                 let Some(finding) =
                     self.devices.simd.run(Bound { view, gram, sides: &mut cell.sides, radius, contract, scratch })
                 else {
@@ -78,8 +77,13 @@ impl Fit<'_> {
                     continue;
                 };
                 cell.lower = cell.lower.max(finding.lower);
-                let guess =
-                    self.steer(cell, index, Pass { gram, finding, relaxation: &scratch.relaxation, on_gpu, upper });
+                let mut pass = Pass { view, gram, finding, relaxation: &scratch.relaxation, on_gpu, upper };
+                if Some(index) == self.views.cleared {
+                    // This view cannot tell which side to split, so the next one has a turn once it stalls.
+                    cell.memo.cleared = pass.least_kept(&cell.sides) < 0.3 && cell.memo.loss > upper;
+                    continue;
+                }
+                let guess = self.steer(cell, &mut pass);
                 if guess < lead.value || lead.point.is_empty() {
                     lead.point.clear();
                     lead.point.extend(cell.sides[..self.root.len()].iter().map(|side| side.middle()));

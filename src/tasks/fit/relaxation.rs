@@ -141,9 +141,7 @@ impl Relaxation {
             let (a, gain) = if blocked { (first, 0.0) } else { shape.largest(score) };
             if !blocked {
                 let value = shape.dot(fixed, slope).abs();
-                if !(gain > 1e-15 * value + super::tune(13, 0.003) * remainder * value.sqrt()
-                    && work[a * shape.len() + a] > 0.0)
-                {
+                if !(gain > 1e-15 * value + 0.003 * remainder * value.sqrt() && work[a * shape.len() + a] > 0.0) {
                     break;
                 }
             }
@@ -200,7 +198,7 @@ impl Relaxation {
             store(range.lo, lo, part);
             store(range.hi, hi, part);
             let width = range.hi - range.lo;
-            store((L::splat(super::tune(0, 1.0)) * room / (width * width)).lesser(L::splat(1e30)), ridge, part);
+            store((room / (width * width)).lesser(L::splat(1e30)), ridge, part);
         }
 
         // A column of the inverse singles out one variable. The ridge stands in for the box.

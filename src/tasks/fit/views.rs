@@ -2,13 +2,15 @@
 
 use crate::eval::{Kernel, Rows, Separated};
 use crate::formula::separate::{self, Separation, simple_coefficient};
-use crate::formula::{Binary, Graph, Node, Op, ParameterSet, Tape};
+use crate::formula::{Binary, Graph, Node, Op, ParameterSet, Pole, Tape};
 use crate::interval::{Function, Interval};
 use crate::problem::Problem;
 use crate::problem::rules::Rule;
 
 /// An exponential whose argument can exceed this is measured from a reference row.
 const STEEP: f64 = 15.0;
+/// In a larger formula, looking for poles would take too long.
+const MOST_NODES_FOR_POLES: usize = 400;
 
 /// Where a cell keeps the range of a coefficient.
 #[derive(Clone, Copy, Debug)]
@@ -26,124 +28,145 @@ pub struct View {
     pub coefficients: Vec<Coefficient>,
     /// For each coefficient, the parameters that it is made of.
     pub sources: Vec<ParameterSet>,
+    /// The pole that it cancels. Exactly the cells that reach it take this view.
+    pub pole: Option<Pole>,
 }
 
+#[derive(Default)]
 pub struct Views {
     /// The first is the exact view, whose coefficients are single parameters.
     pub all: Vec<View>,
-    /// The view whose coefficients are formulas, and those formulas. A cell has a further side for each.
-    pub lifted: Option<(usize, Kernel)>,
+    /// The view whose coefficients are formulas.
+    pub lifted: Option<usize>,
     /// The view with cleared denominators, which bounds wide cells well and narrow ones badly.
     pub cleared: Option<usize>,
-    /// A parameter, and the view for cells in which it can be zero.
-    pub poles: Vec<(usize, usize)>,
+    /// Formulas of the parameters that some view takes as free. A cell has a further side for each.
+    pub further_sides: Option<Kernel>,
     /// Whether the model may raise zero to a negative power, which is `exp(inf)` to every view.
     pub hide_domain: bool,
 }
 
+struct Builder<'a> {
+    problem: &'a Problem,
+    graph: &'a mut Graph,
+    rows: &'a Rows<'a>,
+    views: Views,
+    further_sides: Vec<Node>,
+}
+
+/// The range of a node in each row, over the search box.
+fn ranges(problem: &Problem, graph: &Graph, node: Node) -> Vec<Interval> {
+    problem.data.compute_at(graph, &[node], &problem.search_box()).0.remove(0)
+}
+
+/// The side that stands for a formula, after `n` parameters.
+fn side_for(further_sides: &mut Vec<Node>, n: usize, formula: Node) -> usize {
+    if !further_sides.contains(&formula) {
+        further_sides.push(formula);
+    }
+    n + further_sides.iter().position(|&known| known == formula).expect("just added")
+}
+
 impl Views {
     pub fn new(problem: &Problem, graph: &mut Graph, rows: &Rows) -> Self {
-        let (residuals, root, rules) = (problem.residuals(), problem.search_box(), problem.settings.rules);
+        let (residuals, rules) = (problem.residuals(), problem.settings.rules);
         // An ordering narrows boxes, which only helps for parameters that are split.
         let ordered = problem.orderings.iter().fold(0, |set: ParameterSet, &(i, j)| set | 1 << i | 1 << j);
         let used = residuals.iter().fold(0, |set, &residual| set | graph.parameters(residual));
         // Only contraction narrows a parameter that is eliminated.
         let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { used & !ordered } else { 0 };
         let exact = separate::exact(graph, &residuals, candidates);
-        let factored = exact.clone().keeping_factors(graph, &residuals);
-        let mut views = Self {
-            all: vec![View::new(graph, &factored, true, root.len(), rows).0],
-            lifted: None,
-            cleared: None,
-            poles: Vec::new(),
-            hide_domain: false,
-        };
-
-        let highest = |graph: &Graph, node: Node| {
-            problem.data.compute_at(graph, &[node], &root).0[0].iter().map(|x| x.hi).fold(f64::NEG_INFINITY, f64::max)
-        };
-        views.hide_domain = graph.needed(&residuals, |_| false).into_iter().any(|node| match graph.op(node) {
+        let mut builder = Builder { problem, graph, rows, views: Self::default(), further_sides: Vec::new() };
+        builder.add(&exact.clone().keeping_factors(builder.graph, &residuals), true);
+        if rules.has(Rule::Lift) && candidates != 0 {
+            builder.views.lifted = builder.add_lifted(&exact, candidates);
+        }
+        if let Some(cleared) =
+            rules.has(Rule::Clear).then(|| builder.graph.with_cleared_denominators(&residuals)).flatten()
+        {
+            let separation = separate::exact(builder.graph, &cleared, exact.eliminated);
+            builder.views.cleared = Some(builder.add(&separation, true));
+        }
+        builder.add_poles(exact.eliminated);
+        let Builder { views, further_sides, .. } = builder;
+        let hides_domain = |node: Node| match graph.op(node) {
             Op::Binary(Binary::Pow, base, exponent) => {
-                let ranges = problem.data.compute_at(graph, &[base, exponent], &root).0;
-                ranges[0].iter().zip(&ranges[1]).any(|(base, exponent)| base.magnitude() == 0.0 && exponent.lo < 0.0)
+                let mut rows = ranges(problem, graph, base).into_iter().zip(ranges(problem, graph, exponent));
+                rows.any(|(base, exponent)| base.magnitude() == 0.0 && exponent.lo < 0.0)
             }
             _ => false,
-        });
-        if rules.has(Rule::Lift) && candidates != 0 {
-            let steep = |&node: &Node| matches!(graph.op(node), Op::Apply(Function::Exp, x) if highest(graph, x) > super::tune(12, STEEP));
-            let shifted: Vec<Node> = graph.needed(&residuals, |_| false).into_iter().filter(steep).collect();
-            // Measured from the row in which it is largest, an exponential stays below about 1.
-            let centre: Vec<Interval> = root.iter().map(|side| Interval::point(side.middle())).collect();
-            let exponents = shifted.iter().flat_map(|&node| graph.op(node).operands()).take(1).collect::<Vec<_>>();
-            let remoteness = match problem.data.compute_at(graph, &exponents, &centre).0.first() {
-                Some(exponent) => exponent.iter().map(|x| -x.lo).collect(),
-                None => distances_from_mean(problem),
-            };
-            let row = (0..remoteness.len())
-                .min_by(|&a, &b| remoteness[a].total_cmp(&remoteness[b]))
-                .expect("a table has rows");
-            let reference: Vec<Interval> = problem.data.columns.iter().map(|column| column[row]).collect();
-            if let Some(lifted) = separate::lifted(graph, &residuals, &exact, candidates, &reference, &shifted) {
-                let (view, formulas) = View::new(graph, &lifted, false, root.len(), rows);
-                views.lifted =
-                    Some((views.all.len(), Kernel::without_rows(Tape::new(graph, &formulas, formulas.len()))));
-                views.all.push(view);
-            }
+        };
+        Self {
+            further_sides: (!further_sides.is_empty())
+                .then(|| Kernel::without_rows(Tape::new(graph, &further_sides, further_sides.len()))),
+            hide_domain: graph.needed(&residuals, |_| false).into_iter().any(hides_domain),
+            ..views
         }
-        if let Some(cleared) = rules.has(Rule::Clear).then(|| graph.with_cleared_denominators(&residuals)).flatten() {
-            let separation = separate::exact(graph, &cleared, exact.eliminated);
-            views.cleared = Some(views.all.len());
-            views.all.push(View::new(graph, &separation, true, root.len(), rows).0);
-        }
-        for parameter in (0..root.len()).filter(|&i| root[i].holds_zero()) {
-            if let Some(enclosing) =
-                graph.without_poles(&residuals, parameter, |graph, node| highest(graph, node) <= 0.0)
-            {
-                let separation = separate::exact(graph, &enclosing, exact.eliminated);
-                let view = View::new(graph, &separation, false, root.len(), rows).0;
-                if view.model.kernel.columns_defined {
-                    views.poles.push((parameter, views.all.len()));
-                    views.all.push(view);
-                }
-            }
-        }
-        views
-    }
-
-    /// How many sides a cell has beyond its parameters.
-    pub fn lifted_sides(&self) -> usize {
-        self.lifted.as_ref().map_or(0, |(_, formulas)| formulas.tape.outputs.len())
     }
 }
 
-impl View {
-    /// Also returns the coefficients that need a side of their own, from side `n` on.
-    fn new(graph: &mut Graph, separation: &Separation, exact: bool, n: usize, rows: &Rows) -> (Self, Vec<Node>) {
-        let mut formulas = Vec::new();
-        let coefficient = |&node: &Node| match simple_coefficient(graph, node) {
+impl Builder<'_> {
+    /// Returns the place of the new view.
+    fn add(&mut self, separation: &Separation, same_domain: bool) -> usize {
+        let coefficient = |&node: &Node| match simple_coefficient(self.graph, node) {
             Some((i, false)) if separation.held >> i & 1 == 1 => Coefficient::Offset(i),
             Some((i, false)) => Coefficient::Side(i),
             Some((i, true)) => Coefficient::Reciprocal(i),
-            None => {
-                formulas.push(node);
-                Coefficient::Side(n + formulas.len() - 1)
-            }
+            None => Coefficient::Side(side_for(&mut self.further_sides, self.problem.parameters.len(), node)),
         };
-        let coefficients = separation.coefficients.iter().map(coefficient).collect();
-        let sources = separation.coefficients.iter().map(|&node| graph.parameters(node)).collect();
-        (Self { model: Separated::new(graph, separation, exact, rows), coefficients, sources }, formulas)
+        self.views.all.push(View {
+            coefficients: separation.coefficients.iter().map(coefficient).collect(),
+            sources: separation.coefficients.iter().map(|&node| self.graph.parameters(node)).collect(),
+            model: Separated::new(self.graph, separation, same_domain, self.rows),
+            pole: None,
+        });
+        self.views.all.len() - 1
+    }
+
+    fn add_lifted(&mut self, exact: &Separation, candidates: ParameterSet) -> Option<usize> {
+        let (problem, graph, residuals) = (self.problem, &*self.graph, self.problem.residuals());
+        let is_steep = |&node: &Node| matches!(graph.op(node), Op::Apply(Function::Exp, x) if ranges(problem, graph, x).iter().any(|x| x.hi > STEEP));
+        let shifted: Vec<Node> = graph.needed(&residuals, |_| false).into_iter().filter(is_steep).collect();
+        // Measured from the row in which it is largest, an exponential stays below about 1.
+        let centre: Vec<Interval> = problem.search_box().iter().map(|side| Interval::point(side.middle())).collect();
+        let remoteness = match shifted.first().and_then(|&node| graph.op(node).operands().next()) {
+            Some(exponent) => problem.data.compute_at(graph, &[exponent], &centre).0[0].iter().map(|x| -x.lo).collect(),
+            None => distances_from_mean(problem),
+        };
+        let row = (0..remoteness.len()).min_by(|&a, &b| remoteness[a].total_cmp(&remoteness[b]))?;
+        let reference: Vec<Interval> = problem.data.columns.iter().map(|column| column[row]).collect();
+        let lifted = separate::lifted(self.graph, &residuals, exact, candidates, &reference, &shifted)?;
+        Some(self.add(&lifted, false))
+    }
+
+    fn add_poles(&mut self, eliminated: ParameterSet) {
+        let (problem, residuals, root) = (self.problem, self.problem.residuals(), self.problem.search_box());
+        if self.graph.needed(&residuals, |_| false).len() > MOST_NODES_FOR_POLES {
+            return;
+        }
+        for pole in self.graph.possible_poles(&residuals).into_iter().filter(|pole| pole.is_reached(&root)) {
+            let never_positive = |graph: &Graph, node| ranges(problem, graph, node).iter().all(|x| x.hi <= 0.0);
+            let stand_in = |formula| {
+                Some(side_for(&mut self.further_sides, root.len(), formula))
+                    .filter(|&side| side < ParameterSet::BITS as usize)
+            };
+            if let Some(enclosing) = self.graph.without_pole(&residuals, pole, never_positive, stand_in) {
+                let separation = separate::exact(self.graph, &enclosing, eliminated);
+                let view = self.add(&separation, false);
+                self.views.all[view].pole = Some(pole);
+                self.views.all.pop_if(|view| !view.model.kernel.columns_defined);
+            }
+        }
     }
 }
 
 /// How far each row's predictors are from their means.
 fn distances_from_mean(problem: &Problem) -> Vec<f64> {
-    let (data, mut distances) = (&problem.data, vec![0.0; problem.data.rows()]);
-    let observed: Vec<Node> = problem.equations.iter().map(|equation| equation.left).collect();
+    let (graph, data, mut distances) = (&problem.graph, &problem.data, vec![0.0; problem.data.rows()]);
     let right: Vec<Node> = problem.equations.iter().map(|equation| equation.right).collect();
-    let reads = |roots: &[Node], column| {
-        problem.graph.needed(roots, |_| false).iter().any(|&n| problem.graph.op(n) == Op::Column(column))
-    };
-    for (_, column) in data.columns.iter().enumerate().filter(|&(i, _)| reads(&right, i) || !reads(&observed, i)) {
+    for node in graph.needed(&right, |_| false) {
+        let Op::Column(column) = graph.op(node) else { continue };
+        let column = &data.columns[column];
         let mean = column.iter().map(|x| x.lo / data.rows() as f64).sum::<f64>();
         let spread = column.iter().map(|x| (x.lo - mean).abs()).fold(f64::MIN_POSITIVE, f64::max);
         distances.iter_mut().zip(column).for_each(|(distance, x)| *distance += (x.lo - mean).abs() / spread);

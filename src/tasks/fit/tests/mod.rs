@@ -15,7 +15,7 @@ use rand::RngExt;
 use std::sync::atomic::AtomicBool;
 
 /// Between them, these take every view: exact, factored, lifted, cleared and without poles.
-const MODELS: [(&str, &[&str]); 16] = [
+const MODELS: [(&str, &[&str]); 18] = [
     ("a*exp(-b*x) + c", &["a=-3..3", "b=0..4", "c=-1..1"]),
     ("a*sin(b*x + c)", &["a=0.2..2", "b=0.5..6", "c=0..6"]),
     ("(a + b*x)/(1 + c*x + d*x^2)", &["a=-2..2", "b=-2..2", "c=-1..1", "d=0..1"]),
@@ -32,6 +32,8 @@ const MODELS: [(&str, &[&str]); 16] = [
     ("tanh(a*(x - b)) + c^2*x", &["a=0.1..3", "b=0..4", "c=-1..1"]),
     ("a*(1 - exp(-b*x))/b + c", &["a=0.5..3", "b=-1..2", "c=-1..1"]),
     ("a*(x^b - 1)/b + sin(b*x)/b", &["a=0.5..3", "b=0..2"]),
+    ("a*(exp(-b*x) - exp(-c*x))/(c - b)", &["a=0.5..3", "b=0..2", "c=0..3"]),
+    ("a*exp(-(x/b)^c)", &["a=0.5..3", "b=0..3", "c=0..2"]),
 ];
 
 /// A model with data from a random point, which is returned too.

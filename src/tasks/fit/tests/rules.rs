@@ -26,14 +26,15 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
         for _ in 0..60 {
             let near = cell_around(&fit, &best, 0.0, &mut random).sides;
             let mut point: Vec<f64> = near[..best.len()].iter().map(|&side| point_of(side, &mut random)).collect();
-            for &(parameter, _) in fit.views.poles.iter().filter(|_| random.random()).collect::<Vec<_>>() {
-                point[parameter] = 10f64.powf(random.random_range(-4.0..0.0));
+            if let Some(pole) = fit.views.all.iter().find_map(|view| view.pole).filter(|_| random.random()) {
+                point[pole.parameter] =
+                    pole.origin.map_or(0.0, |origin| point[origin]) + 10f64.powf(random.random_range(-4.0..-0.5));
             }
             let (value, domain) = worker
                 .evaluators
                 .host
                 .value(&fit.residuals, &point.iter().map(|&x| Interval::point(x)).collect::<Vec<_>>());
-            if domain.partial {
+            if domain.partial || !is_near(&fit.root, &point, 0.0) {
                 continue;
             }
             let mut cells: Vec<Cell<Memo>> = (0..40).map(|_| cell_around(&fit, &point, 0.0, &mut random)).collect();

@@ -1,0 +1,86 @@
+"""Time one peer on a problem that the benchmark has exported.
+
+    peers.py ibex|maingo PROBLEM.json OPTIMUM SECONDS
+
+The last line printed is the solver's own seconds, or a word for why it has none. The relative
+gap is 1e-6. The absolute gap is 1e-9 of the optimum, but at least 1e-15.
+"""
+
+import importlib
+import json
+import math
+import re
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh")
+
+
+def verdict(seconds: float, value: float, optimum: float) -> str:
+    """A peer that claims an optimum far above the proved one has not solved the problem."""
+    return f"{seconds:.3f}" if value <= 1.001 * optimum + 1e-12 else "wrong"
+
+
+def ibex(problem: dict[str, Any], optimum: float, limit: float) -> str:
+    if not shutil.which("ibexopt"):
+        return "absent"
+    variables = "".join(f"p{i} in [{low!r}, {high!r}];\n" for i, (low, high) in enumerate(problem["ranges"]))
+    objective = "\n+ ".join(f"{residual}^2" for residual in problem["residuals"]).replace("log(", "ln(")
+    orderings = "".join(f"p{i} <= p{j};\n" for i, j in problem["orderings"])
+    constraints = f"constraints\n{orderings}end\n" if orderings else ""
+    Path("problem.bch").write_text(f"variables\n{variables}minimize {objective};\n{constraints}")
+    command = ["ibexopt", "-r", "1e-6", "-a", repr(1e-9 * max(optimum, 1e-6)), "-t", str(limit), "problem.bch"]
+    try:
+        output = subprocess.run(command, capture_output=True, text=True, timeout=limit + 30, check=False).stdout
+    except subprocess.TimeoutExpired:
+        return "limit"
+    found = re.search(r"f\* in\s*\[[^,]*,([^\]]*)\].*cpu time used:\s*([\d.e-]+)", output, re.DOTALL)
+    if "optimization successful" in output and found:
+        return verdict(float(found[2]), float(found[1]), optimum)
+    return "limit" if "time limit" in output else "error"
+
+
+def maingo(problem: dict[str, Any], optimum: float, limit: float) -> str:
+    try:
+        api: Any = importlib.import_module("maingopy")
+    except ImportError:
+        return "absent"
+    scale = max(optimum, 1e-6)
+    residuals = [compile(text.replace("^", "**"), "residual", "eval") for text in problem["residuals"]]
+
+    def on_numbers_too(name: str) -> Callable[[Any], Any]:
+        return lambda x: getattr(math if isinstance(x, float) else api, name)(x)
+
+    def variables(_: Any) -> list[Any]:
+        # MAiNGO refuses a box that holds a pole, so a bound of zero is moved inward.
+        ranges = ((low or 1e-9 * high, high or 1e-9 * low) for low, high in problem["ranges"])
+        return [api.OptimizationVariable(api.Bounds(*ends), api.VT_CONTINUOUS) for ends in ranges]
+
+    def evaluate(_: Any, point: list[Any]) -> Any:
+        names = {name: on_numbers_too(name) for name in FUNCTIONS} | {f"p{i}": p for i, p in enumerate(point)}
+        result = api.EvaluationContainer()
+        result.objective = sum(api.sqr(eval(residual, names)) for residual in residuals) / scale
+        result.ineq = [point[i] - point[j] for i, j in problem["orderings"]]
+        return result
+
+    model = type("Model", (api.MAiNGOmodel,), {"get_variables": variables, "evaluate": evaluate})()
+    solver = api.MAiNGO(model)
+    options = {"epsilonR": 1e-6, "epsilonA": 1e-9, "maxTime": limit, "loggingDestination": 0, "writeResultFile": 0}
+    for name, value in options.items():
+        solver.set_option(name, value)
+    start = time.perf_counter()
+    status = solver.solve()
+    seconds = time.perf_counter() - start
+    return (
+        verdict(seconds, solver.get_objective_value() * scale, optimum) if status == api.GLOBALLY_OPTIMAL else "limit"
+    )
+
+
+if __name__ == "__main__":
+    peer, path, optimum, limit = sys.argv[1:]
+    print({"ibex": ibex, "maingo": maingo}[peer](json.loads(Path(path).read_text()), float(optimum), float(limit)))

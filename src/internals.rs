@@ -1,0 +1,70 @@
+//! What the benchmarks need. It is no part of the public interface, and may change in any release.
+
+use crate::error::Result;
+use crate::eval::{Depth, Devices, Evaluators, Gram, Objective, Rows, Separated, Sums};
+use crate::formula::{Binary, Graph, Node, Op, separate};
+use crate::interval::{Function, Interval};
+use crate::problem::Problem;
+use std::time::Instant;
+
+/// A problem for other solvers: the range of each parameter `p0`, `p1`, ..., each ordering of
+/// them, and each residual of each row as infix text. Nothing if it uses an unusual function.
+pub fn export(problem: &Problem) -> Option<serde_json::Value> {
+    let rows =
+        (0..problem.data.rows()).flat_map(|row| problem.residuals().into_iter().map(move |residual| (row, residual)));
+    let residuals: Vec<String> = rows.map(|(row, residual)| infix(problem, residual, row)).collect::<Option<_>>()?;
+    let ranges: Vec<[f64; 2]> =
+        problem.parameters.iter().map(|parameter| [parameter.low.hi, parameter.high.lo]).collect();
+    Some(serde_json::json!({ "ranges": ranges, "orderings": problem.orderings, "residuals": residuals }))
+}
+
+fn infix(problem: &Problem, node: Node, row: usize) -> Option<String> {
+    use Function::*;
+    let (graph, text) = (&problem.graph, |a: Node| infix(problem, a, row));
+    if let Some(value) = graph.value(node) {
+        return Some(format!("({:e})", value.middle()));
+    }
+    Some(match graph.op(node) {
+        Op::Parameter(i) => format!("p{i}"),
+        Op::Column(column) => format!("({:e})", problem.data.columns[column][row].middle()),
+        Op::Neg(a) => format!("(-{})", text(a)?),
+        Op::Apply(Square, a) => format!("({}^2)", text(a)?),
+        Op::Apply(Power(n), a) => format!("({}^{n})", text(a)?),
+        Op::Apply(Reciprocal, a) => format!("(1/{})", text(a)?),
+        Op::Apply(function @ (Sqrt | Exp | Log | Sin | Cos | Tan | Atan | Tanh), a) => {
+            format!("{}({})", format!("{function:?}").to_lowercase(), text(a)?)
+        }
+        Op::Binary(binary, a, b) => {
+            let signs =
+                [(Binary::Add, '+'), (Binary::Sub, '-'), (Binary::Mul, '*'), (Binary::Div, '/'), (Binary::Pow, '^')];
+            format!("({}{}{})", text(a)?, signs.iter().find(|sign| sign.0 == binary)?.1, text(b)?)
+        }
+        _ => return None,
+    })
+}
+
+/// Rows a second that one thread gets from a device over copies of the search box: in the affine
+/// pass, and in the interval passes up to each order.
+pub fn kernel_rates(problem: &Problem, device: &str, boxes: usize) -> Result<[f64; 4]> {
+    let (mut graph, rows, root): (Graph, _, _) =
+        (problem.graph.clone(), Rows::new(&problem.data), problem.search_box());
+    let (residuals, devices, count) = (problem.residuals(), Devices::open(device)?, problem.data.rows());
+    let separation = separate::exact(&mut graph, &residuals, u128::MAX >> (128 - root.len()));
+    let side = |&node: &Node| separate::simple_coefficient(&graph, node).map_or(Interval::ENTIRE, |(i, _)| root[i]);
+    let coefficients = separation.coefficients.iter().map(side).collect();
+    let model = Separated::new(&mut graph, &separation, true, &rows);
+    let objective = Objective::new(&mut graph, &residuals, root.len(), &rows).expect("few parameters");
+    let mut grams = vec![Gram { sides: root.clone(), coefficients, scale: 1.0, ..Gram::default() }; boxes];
+    let (mut sums, mut evaluators) = (vec![Sums::over(root); boxes], Evaluators::new(&devices));
+    Ok([None, Some(Depth::Value), Some(Depth::Gradient), Some(Depth::Hessian)].map(|depth| {
+        let rate = |_| {
+            let start = Instant::now();
+            evaluators.run(&devices, true, |evaluator| match depth {
+                None => evaluator.gram(&model, count, 1.0, &mut grams),
+                Some(depth) => evaluator.sums(&objective, depth, f64::INFINITY, &mut sums),
+            });
+            (count * boxes) as f64 / start.elapsed().as_secs_f64()
+        };
+        (0..4).map(rate).fold(0.0, f64::max)
+    }))
+}
