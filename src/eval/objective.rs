@@ -35,11 +35,6 @@ impl Objective {
         })
     }
 
-    /// The entries `(i, j)` of the Hessian with `j <= i`, row by row.
-    pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
-        (0..self.parameters).flat_map(|i| (0..=i).map(move |j| (i, j)))
-    }
-
     pub fn work(&self, depth: Depth) -> u64 {
         let (n, rows) = (self.parameters as u64, self.residuals.rows);
         let passes = [self.residuals.work(rows), n * self.first.work(rows), n * (n + 1) / 2 * self.second.work(rows)];

@@ -137,6 +137,20 @@ impl<L: Lanes> Form<L> {
         Self::finish(y.0.centre.mul_add(sign, x.0.centre), length, x.0.error + y.0.error, range, terms)
     }
 
+    /// The product with a factor `k` that has no slopes.
+    #[inline(always)]
+    pub fn multiple(k: &Self, y: Operand<L>, terms: &mut [Term<L>]) -> Self {
+        let (size, mut length) = (k.centre.abs(), L::splat(0.0));
+        let spread = k.radius.lesser(L::splat(MAX_BLAME)) * L::splat(0.5);
+        for (term, from) in terms.iter_mut().zip(y.1) {
+            let blame = from.blame.mul_add(size.lesser(L::splat(MAX_BLAME)), from.reach() * spread);
+            *term = Term { slope: from.slope * k.centre, blame };
+            length = length + term.slope.abs();
+        }
+        let error = y.0.error.mul_add(size, k.radius * (y.0.centre.abs() + y.0.radius));
+        Self::finish(k.centre * y.0.centre, length, error, k.range * y.0.range, terms)
+    }
+
     /// `(cx + dx)(cy + dy) = cx cy + cx dy + cy dx + dx dy`, with `|dx dy|` at most the product
     /// of the radii. Its terms `a b t^2` lie in `a b/2 ± |a b|/2`, which saves half of each.
     #[inline(always)]

@@ -1,9 +1,9 @@
 //! The affine pass of [`crate::eval::separated`], on SIMD lanes; u is 2^-53.
 
-use super::forms::Forms;
+use super::forms::{self, Forms};
 use super::{lanes, live};
 use crate::eval::{Gram, Separated, Variable};
-use crate::interval::{Domain, Interval, Lanes};
+use crate::interval::{Interval, Lanes};
 
 const U: f64 = f64::EPSILON / 2.0;
 /// A row with a larger number gets no weight, so that no sum overflows.
@@ -33,8 +33,8 @@ struct Totals<L> {
     weight: L,
 }
 
-pub struct Scratch<L> {
-    state: Forms<L>,
+pub struct Scratch<L: Lanes> {
+    vectors: [Forms<L>; BLOCK],
     coefficients: Vec<Coefficient<L>>,
     /// The weighted rows, variable by variable.
     block: Vec<[L; BLOCK]>,
@@ -46,8 +46,13 @@ pub struct Scratch<L> {
 
 impl<L: Lanes> Scratch<L> {
     pub fn new() -> Self {
-        let state = Forms { forms: Vec::new(), terms: Vec::new() };
-        Self { state, coefficients: Vec::new(), block: Vec::new(), products: Vec::new(), blame: Vec::new() }
+        Self {
+            vectors: std::array::from_fn(|_| Forms::new()),
+            coefficients: Vec::new(),
+            block: Vec::new(),
+            products: Vec::new(),
+            blame: Vec::new(),
+        }
     }
 
     pub fn linearise(&mut self, model: &Separated, rows: usize, radius: f64, gram: &mut Gram) {
@@ -56,26 +61,34 @@ impl<L: Lanes> Scratch<L> {
             || {
                 let (zero, tape) = (L::splat(0.0), &model.kernel.tape);
                 self.prepare(model, gram);
-                let mut shared = Domain::new();
-                self.state.run(model, 0..tape.first_row_step, &gram.sides, 0, &mut shared);
-                let (mut totals, mut filled) = (Totals { floor: zero, remainder: zero, weight: zero }, 0);
-                for first in (0..rows).step_by(L::WIDTH) {
-                    let live = live::<L>(first, rows);
-                    let (mut domain, mut counts) = (shared, live);
-                    self.state.run(model, tape.first_row_step..tape.steps.len(), &gram.sides, first, &mut domain);
-                    if !model.same_domain {
-                        counts = counts & !domain.partial;
-                    } else if L::any(domain.empty) {
-                        gram.undefined = true;
-                        return;
-                    }
-                    for equation in 0..model.equations() {
-                        let least = self.narrow(model, equation, counts, radius).mignitude();
-                        totals.floor = L::select(counts, totals.floor.add_down(least.mul_down(least)), totals.floor);
-                        self.gather(model, equation, [live, counts], gram.scale, filled, &mut totals);
-                        filled += 1;
-                        if filled == BLOCK {
-                            self.multiply(&mut filled);
+                forms::run(&mut self.vectors[..1], model, 0..tape.first_row_step, &gram.sides, 0);
+                let [first, others @ ..] = &mut self.vectors;
+                others.iter_mut().take(rows.div_ceil(L::WIDTH) - 1).for_each(
+                    #[inline(always)]
+                    |other| other.share(model, first),
+                );
+                let (shared, mut totals, mut filled) =
+                    (first.domain, Totals { floor: zero, remainder: zero, weight: zero }, 0);
+                for start in (0..rows).step_by(BLOCK * L::WIDTH) {
+                    let vectors = &mut self.vectors[..(rows - start).div_ceil(L::WIDTH).min(BLOCK)];
+                    vectors.iter_mut().for_each(|vector| vector.domain = shared);
+                    forms::run(vectors, model, tape.first_row_step..tape.steps.len(), &gram.sides, start);
+                    for vector in 0..vectors.len() {
+                        let (live, domain) = (live::<L>(start + vector * L::WIDTH, rows), self.vectors[vector].domain);
+                        if model.same_domain && L::any(domain.empty) {
+                            gram.undefined = true;
+                            return;
+                        }
+                        let counts = if model.same_domain { live } else { live & !domain.partial };
+                        for equation in 0..model.equations() {
+                            let least = self.narrow(model, (vector, equation), counts, radius).mignitude();
+                            totals.floor =
+                                L::select(counts, totals.floor.add_down(least.mul_down(least)), totals.floor);
+                            self.gather(model, (vector, equation), [live, counts], gram.scale, filled, &mut totals);
+                            filled += 1;
+                            if filled == BLOCK {
+                                self.multiply(&mut filled);
+                            }
                         }
                     }
                 }
@@ -90,7 +103,7 @@ impl<L: Lanes> Scratch<L> {
     #[inline(always)]
     fn prepare(&mut self, model: &Separated, gram: &mut Gram) {
         let (zero, m) = (L::splat(0.0), model.variables.len());
-        self.state.prepare(model);
+        self.vectors[0].prepare(model);
         (gram.undefined, gram.saturated) = (false, false);
         gram.frame.clear();
         gram.centres.clear();
@@ -117,17 +130,23 @@ impl<L: Lanes> Scratch<L> {
     ///
     /// Where `|r| <= radius`, `gamma_k phi_k` lies in `[-radius, radius]` minus the other terms.
     #[inline(always)]
-    fn narrow(&mut self, model: &Separated, equation: usize, counts: L::Mask, radius: f64) -> Interval<L> {
+    fn narrow(
+        &mut self,
+        model: &Separated,
+        (vector, equation): (usize, usize),
+        counts: L::Mask,
+        radius: f64,
+    ) -> Interval<L> {
         let outputs = &model.kernel.tape.outputs[equation * (model.coefficients + 1)..];
-        let mut residual = self.state.forms[outputs[0]].range;
+        let mut residual = self.vectors[vector].forms[outputs[0]].range;
         for (coefficient, &output) in self.coefficients.iter_mut().zip(&outputs[1..]) {
             coefficient.before = residual;
-            coefficient.term = coefficient.range * self.state.forms[output].range;
+            coefficient.term = coefficient.range * self.vectors[vector].forms[output].range;
             residual = residual + coefficient.term;
         }
         let mut allowed = Interval::splat(Interval::new(-radius, radius));
         for (coefficient, &output) in self.coefficients.iter_mut().zip(&outputs[1..]).rev() {
-            let (phi, old) = (self.state.forms[output].range, coefficient.narrowed);
+            let (phi, old) = (self.vectors[vector].forms[output].range, coefficient.narrowed);
             let solved = (allowed - coefficient.before).over(phi);
             let new = Interval::new(solved.lo.greater(old.lo), solved.hi.lesser(old.hi));
             coefficient.narrowed = Interval::select(counts & !phi.holds_zero(), new, old);
@@ -141,7 +160,7 @@ impl<L: Lanes> Scratch<L> {
     fn gather(
         &mut self,
         model: &Separated,
-        equation: usize,
+        (vector, equation): (usize, usize),
         [live, counts]: [L::Mask; 2],
         scale: f64,
         at: usize,
@@ -151,8 +170,8 @@ impl<L: Lanes> Scratch<L> {
         let (bases, n) = (model.coefficients + 1, model.branched.len());
         let (outputs, places) =
             (&model.kernel.tape.outputs[equation * bases..], &model.output_terms[equation * bases * n..]);
-        let form = |k: usize| &self.state.forms[outputs[k]];
-        let term = |k: usize, j: usize| self.state.terms[places[k * n + j]];
+        let form = |k: usize| &self.vectors[vector].forms[outputs[k]];
+        let term = |k: usize, j: usize| self.vectors[vector].terms[places[k * n + j]];
 
         let (mut centre, mut rho) = (form(0).centre, form(0).error);
         let mut size = centre.abs() + form(0).radius;

@@ -11,6 +11,7 @@ use super::{Depth, Evaluator, Gram, Kernel, Objective, Separated, Sums};
 use crate::error::Result;
 use crate::interval::lanes::{OnLanes, Simd, counting};
 use crate::interval::{Domain, Interval, Lanes};
+use nalgebra::DMatrix;
 
 /// What only the CPU does.
 pub trait Host: Evaluator {
@@ -20,6 +21,9 @@ pub trait Host: Evaluator {
 
     /// Encloses the sum of squares of a kernel's outputs over a box.
     fn value(&mut self, residuals: &Kernel, sides: &[Interval]) -> (Interval, Domain);
+
+    /// [`Evaluator::sums`] over one box, with derivatives along the columns of `basis`.
+    fn sums_along(&mut self, objective: &Objective, basis: &DMatrix<f64>, depth: Depth, sides: &[Interval]) -> Sums;
 
     /// Encloses each output of a kernel without columns, where it is defined.
     fn outputs(&mut self, formulas: &Kernel, sides: &[Interval], ranges: &mut Vec<Interval>) -> Domain;
@@ -98,7 +102,8 @@ impl<L: Lanes> Evaluator for Cpu<L> {
     }
 
     fn sums(&mut self, objective: &Objective, depth: Depth, cutoff: f64, batch: &mut [Sums]) -> Result<()> {
-        batch.iter_mut().for_each(|sums| self.sums.passes(&mut self.registers, objective, depth, cutoff, sums));
+        let units = DMatrix::identity(objective.parameters, objective.parameters);
+        batch.iter_mut().for_each(|sums| self.sums.passes(&mut self.registers, objective, &units, depth, cutoff, sums));
         Ok(())
     }
 
@@ -111,6 +116,12 @@ impl<L: Lanes> Evaluator for Cpu<L> {
 impl<L: Lanes> Host for Cpu<L> {
     fn normal(&mut self, jacobian: &Kernel, rows: usize, point: &[f64]) -> Normal {
         normal::at(&mut self.registers, jacobian, rows, point)
+    }
+
+    fn sums_along(&mut self, objective: &Objective, basis: &DMatrix<f64>, depth: Depth, sides: &[Interval]) -> Sums {
+        let mut sums = Sums::over(sides.to_vec());
+        self.sums.passes(&mut self.registers, objective, basis, depth, f64::INFINITY, &mut sums);
+        sums
     }
 
     fn value(&mut self, residuals: &Kernel, sides: &[Interval]) -> (Interval, Domain) {

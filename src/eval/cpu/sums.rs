@@ -3,6 +3,7 @@
 use super::{Registers, in_any_lane, lanes, live};
 use crate::eval::{Depth, Kernel, Objective, Sums};
 use crate::interval::{Domain, Interval, Lanes};
+use nalgebra::DMatrix;
 
 pub struct Scratch<L> {
     /// By vector of rows, then by equation.
@@ -30,10 +31,12 @@ impl<L: Lanes> Scratch<L> {
         )
     }
 
+    /// Derivatives are taken along the columns of `basis`.
     pub fn passes(
         &mut self,
         registers: &mut Registers<L>,
         objective: &Objective,
+        basis: &DMatrix<f64>,
         depth: Depth,
         cutoff: f64,
         sums: &mut Sums,
@@ -44,9 +47,9 @@ impl<L: Lanes> Scratch<L> {
         if depth == Depth::Value || sums.domain.rough || sums.value.lo > cutoff {
             return;
         }
-        let (n, count) = (objective.parameters, self.residuals.len());
-        let unit = |i: usize| (0..n).map(move |at| Interval::point(f64::from(at == i)));
-        let along = |i, j| sums.sides[..n].iter().copied().chain(unit(i)).chain(unit(j)).collect::<Vec<_>>();
+        let (n, count) = (basis.ncols(), self.residuals.len());
+        let column = |i: usize| (0..basis.nrows()).map(move |at| Interval::point(basis[(at, i)]));
+        let along = |i, j| sums.sides.iter().copied().chain(column(i)).chain(column(j)).collect::<Vec<_>>();
         let Self { residuals, jacobian } = self;
         jacobian.clear();
         for i in 0..n {
@@ -64,7 +67,7 @@ impl<L: Lanes> Scratch<L> {
         }
         if depth == Depth::Hessian {
             sums.hessian.resize(n * n, Interval::ZERO);
-            for (i, j) in objective.pairs() {
+            for (i, j) in (0..n).flat_map(|i| (0..=i).map(move |j| (i, j))) {
                 let (half, _) = sum_rows(
                     registers,
                     &objective.second,

@@ -58,7 +58,7 @@ pub trait Lanes:
     + Neg<Output = Self>
 {
     const WIDTH: usize;
-    type Mask: Copy + BitAnd<Output = Self::Mask> + BitOr<Output = Self::Mask> + Not<Output = Self::Mask>;
+    type Mask: Copy + Send + BitAnd<Output = Self::Mask> + BitOr<Output = Self::Mask> + Not<Output = Self::Mask>;
 
     /// Runs `work` in a function of its own that may use this vector's instructions.
     /// The closure must be marked `#[inline(always)]`.

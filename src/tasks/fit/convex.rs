@@ -3,8 +3,8 @@
 use super::Fit;
 use super::classical::{Constraints, Smooth};
 use super::local::Descent;
+use crate::eval::Depth;
 use crate::eval::cpu::Host;
-use crate::eval::{Depth, Sums};
 use crate::formula::ParameterSet;
 use crate::interval::{Domain, Function, Interval};
 use crate::search::Job;
@@ -40,22 +40,22 @@ fn pin_to_faces(sides: &mut [Interval], over: Smooth, constraints: Constraints) 
     Some(free)
 }
 
-/// A basis `P` and a number `mu > 0` such that `z'P'H P z >= mu |z|^2` for every Hessian `H` on
-/// the box, by Gershgorin's circles. Then `f` is strictly convex in the `free` parameters.
-fn convexity(over: Smooth, free: &[usize]) -> Option<(DMatrix<f64>, f64)> {
-    let k = free.len();
-    let hessian: Vec<Interval> =
-        (0..k * k).map(|at| over.hessian(free[at / k], free[at % k])).collect::<Option<_>>()?;
-    let factor = DMatrix::from_fn(k, k, |a, b| hessian[a * k + b].middle()).cholesky()?.l();
-    let basis = factor.solve_lower_triangular(&DMatrix::identity(k, k))?.transpose();
-    basis.iter().all(|x| x.is_finite()).then_some(())?;
-    let p = |a: usize, b: usize| Interval::point(basis[(a, b)]);
-    let right: Vec<Interval> =
-        (0..k * k).map(|at| sum((0..k).map(|c| hessian[at / k * k + c] * p(c, at % k)))).collect();
-    let entry = |a: usize, b: usize| sum((0..k).map(|c| p(c, a) * right[c * k + b]));
+/// Directions `P` in the `free` parameters, along which the Hessian at a point is about the identity.
+fn balanced_basis(at_point: Smooth, free: &[usize]) -> Option<DMatrix<f64>> {
+    let (n, k) = (at_point.gradient().len(), free.len());
+    let hessian = DMatrix::from_fn(k, k, |a, b| at_point.hessian(free[a], free[b]).map_or(0.0, Interval::middle));
+    let inverse = hessian.cholesky()?.l().solve_lower_triangular(&DMatrix::identity(k, k))?;
+    let basis = DMatrix::from_fn(n, k, |i, b| free.iter().position(|&free| free == i).map_or(0.0, |a| inverse[(b, a)]));
+    basis.iter().all(|x| x.is_finite()).then_some(basis)
+}
+
+/// A number `mu > 0` such that `z'H z >= mu |z|^2` for every Hessian on the box, by Gershgorin's
+/// circles. Then `f` is strictly convex along the directions of that Hessian.
+fn convexity(over: Smooth) -> Option<f64> {
+    let k = over.gradient().len();
+    let entry = |a: usize, b: usize| over.hessian(a, b).unwrap_or(Interval::ENTIRE);
     let circle = |a: usize| sum((0..k).map(|b| if a == b { entry(a, a) } else { entry(a, b).hull(-entry(a, b)) })).lo;
-    let mu = (0..k).map(circle).fold(1.0, f64::min);
-    (mu > 0.0).then_some((basis, mu))
+    Some((0..k).map(circle).fold(1.0, f64::min)).filter(|&mu| mu > 0.0)
 }
 
 impl Fit<'_> {
@@ -76,16 +76,18 @@ impl Fit<'_> {
             )
         };
         let around: Vec<Interval> = hull.iter().enumerate().map(grow).collect();
-        let mut evaluate = |host: &mut dyn Host, depth: Depth, sides: Vec<Interval>| {
-            let mut batch = [Sums::over(sides)];
-            job.tally.work += objective.work(depth);
-            host.sums(objective, depth, f64::INFINITY, &mut batch).ok().map(|()| batch)
-        };
-        let [whole] = evaluate(host, Depth::Hessian, around.clone())?;
-        let (over, mut sides) = (Smooth::new(&whole)?, around.clone());
         self.problem.orderings.iter().all(|&(i, j)| around[i].hi < around[j].lo).then_some(())?;
-        let free = pin_to_faces(&mut sides, over, self.constraints())?;
-        let (basis, mu) = convexity(over, &free)?;
+        let (units, mut sides) = (DMatrix::identity(hull.len(), hull.len()), around.clone());
+        job.tally.work += 2 * objective.work(Depth::Hessian);
+        let whole = host.sums_along(objective, &units, Depth::Gradient, &around);
+        let free = pin_to_faces(&mut sides, Smooth::new(&whole)?, self.constraints())?;
+        let middle: Vec<Interval> = sides.iter().map(|side| Interval::point(side.middle())).collect();
+        let basis = balanced_basis(Smooth::new(&host.sums_along(objective, &units, Depth::Hessian, &middle))?, &free)?;
+        let mu = if free.is_empty() {
+            1.0
+        } else {
+            convexity(Smooth::new(&host.sums_along(objective, &basis, Depth::Hessian, &sides))?)?
+        };
 
         let groups: Vec<ParameterSet> = free.iter().map(|i| 1 << i).collect();
         let known = sides.iter().zip(&job.best.point).filter(|(side, x)| side.contains(**x)).count() == sides.len();
@@ -97,9 +99,7 @@ impl Fit<'_> {
             job,
         );
         self.offer(host, &point, job);
-        let mut centre = [Sums::over(self.witness(&point)?)];
-        host.sums(objective, Depth::Gradient, f64::INFINITY, &mut centre).ok()?;
-        let [centre] = centre;
+        let centre = host.sums_along(objective, &units, Depth::Gradient, &self.witness(&point)?);
         sides.iter().zip(&centre.sides).all(|(side, &at)| side.encloses(at)).then_some(())?;
 
         // Where c is on a face and f rises inward, g_i (c_i - x_i) <= 0, and that term can go.
@@ -111,11 +111,11 @@ impl Fit<'_> {
             slope if slope.hi <= 0.0 && point[i] >= parameters[i].high.lo => Interval::ZERO,
             slope => slope,
         };
-        let along = |b: usize| sum(free.iter().enumerate().map(|(a, &i)| Interval::point(basis[(a, b)]) * slope(i)));
+        let along = |b: usize| sum(free.iter().map(|&i| Interval::point(basis[(i, b)]) * slope(i)));
         let pull = length((0..free.len()).map(along));
         let distance = pull.over(Interval::point(mu));
-        for (a, &i) in free.iter().enumerate() {
-            let reach = (length(basis.row(a).iter().map(|&x| Interval::point(x))) * distance).hi;
+        for &i in &free {
+            let reach = (length(basis.row(i).iter().map(|&x| Interval::point(x))) * distance).hi;
             let (side, root) = (centre.sides[i] + Interval::new(-reach, reach), self.root[i]);
             ((side.lo > around[i].lo || around[i].lo == root.lo)
                 && (side.hi < around[i].hi || around[i].hi == root.hi))

@@ -248,8 +248,11 @@ impl<'a> Fit<'a> {
         affine::pose(&self.views.all[0], &sides, 1e135, &mut gram[0]);
         host.gram(&self.views.all[0].model, self.rows, f64::INFINITY, &mut gram).expect("the CPU does not fail");
         let (remainder, error) = (gram[0].remainder, gram[0].error + 1e-14);
-        let rounding = host.value(&self.residuals, &sides).0.width().min(best.value);
-        self.noise = 4.0 * (remainder * (2.0 * best.value.sqrt() + remainder) + rounding) + 16.0 * error * best.value;
+        // Plain intervals also lose the width of the narrowest cell.
+        let plain = !self.problem.settings.rules.has(Rule::Affine);
+        let rounding = if plain { host.value(&self.residuals, &sides).0.width().min(best.value) } else { 0.0 };
+        self.noise =
+            2.5 * (remainder * (2.0 * best.value.sqrt() + remainder) + 2.0 * rounding) + 16.0 * error * best.value;
         let normal = host.normal(&self.jacobian, self.rows, &best.point);
         self.degenerate = !statistics::Inverse::of(self.problem, &normal).unidentified.is_empty();
     }
