@@ -66,6 +66,11 @@ fn image_leastreciprocal(x: vec2f) -> Image {
     return Image(x, weight, weight, weight);
 }
 
+fn image_anypositive(x: vec2f) -> Image {
+    let weight = vec2f(f32(x.y > 0.0));
+    return Image(x, weight, weight, weight);
+}
+
 fn image_sqrt(v: vec2f) -> Image { let x = not_negative(v); return monotone(x, sqrt_at(x.x), sqrt_at(x.y)); }
 fn image_cbrt(x: vec2f) -> Image { kink(x); return monotone(x, cbrt_at(x.x), cbrt_at(x.y)); }
 fn image_exp(x: vec2f) -> Image { return monotone(x, exp_at(x.x), exp_at(x.y)); }

@@ -61,10 +61,9 @@ fn line_reciprocal(x: Form) -> Line {
     return chord(image, x.centre, select(vec2f(0.0, gap), vec2f(-gap, 0.0), x.range.x > 0.0));
 }
 
-fn line_leastreciprocal(x: Form) -> Line {
-    let weight = image_leastreciprocal(x.range).range;
-    return Line(0.0, weight.x, 0.0, weight);
-}
+fn level_line(weight: vec2f) -> Line { return Line(0.0, weight.x, 0.0, weight); }
+fn line_leastreciprocal(x: Form) -> Line { return level_line(image_leastreciprocal(x.range).range); }
+fn line_anypositive(x: Form) -> Line { return level_line(image_anypositive(x.range).range); }
 
 fn line_sqrt(x: Form) -> Line {
     let image = image_sqrt(x.range);

@@ -59,7 +59,7 @@ impl Separated {
         for step in steps {
             varying.push(match step.op {
                 Op::Parameter(_) => step.parameters,
-                Op::Apply(Function::LeastReciprocal, _) => 0,
+                Op::Apply(Function::LeastReciprocal | Function::AnyPositive, _) => 0,
                 op => op.operands().fold(0, |set, a| set | varying[a]),
             });
         }

@@ -96,7 +96,7 @@ impl Graph {
                 (if function == Erf { 2 } else { -2 }, self.div(bell, root), false)
             }
             Abs => (1, self.apply(Sign, x), false),
-            Sign | LeastReciprocal => return Self::ZERO,
+            Sign | LeastReciprocal | AnyPositive => return Self::ZERO,
         };
         let factor = self.integer(factor);
         let product = self.mul(factor, rest);

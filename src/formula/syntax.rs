@@ -62,8 +62,11 @@ pub fn relation(source: &Source) -> Result<Relation> {
     Parser::whole(source, Parser::relation)
 }
 
-/// `name` or `name[first..last]`.
+/// `name`, `name[first..last]`, or any name in backticks.
 pub fn declaration(source: &Source) -> Result<(String, Option<Range>)> {
+    if let Ok(Expression { form: Form::Quoted(name), .. }) = expression(source) {
+        return Ok((name, None));
+    }
     Parser::whole(source, |parser| {
         let name = parser.name().ok_or_else(|| parser.expected("a name that starts with a letter"))?;
         if !parser.take("[") {

@@ -36,6 +36,8 @@ pub enum Function {
     /// One number that is at most `1/|x|` for every `x` of the interval. It is no function of a
     /// point, but a weight that is constant over a box.
     LeastReciprocal,
+    /// 1 if the interval has a positive number, else 0. It is also a weight.
+    AnyPositive,
 }
 
 /// A function over an interval, with what was learnt on the way to its range.
@@ -62,6 +64,7 @@ impl Function {
             Self::Square => x.square(),
             Self::Reciprocal => Interval::exactly(1.0).divide(x, domain),
             Self::LeastReciprocal => Interval::point(L::splat(1.0).div_down(x.magnitude().greater(L::splat(1e-100)))),
+            Self::AnyPositive => Interval::point(L::select(L::splat(0.0).lt(x.hi), L::splat(1.0), L::splat(0.0))),
             _ => self.image_out_of_line(x, domain).range,
         }
     }
@@ -153,7 +156,7 @@ impl Function {
     fn rarely_at<L: Lanes>(self, x: L) -> Interval<L> {
         let (zero, one, a) = (L::splat(0.0), L::splat(1.0), x.abs());
         match self {
-            Self::Square | Self::Exp | Self::Log | Self::LogOfBase | Self::LeastReciprocal => {
+            Self::Square | Self::Exp | Self::Log | Self::LogOfBase | Self::LeastReciprocal | Self::AnyPositive => {
                 unreachable!("handled in line")
             }
             Self::Power(n) if n % 2 == 0 => Interval::power_at(a, n),

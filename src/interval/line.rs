@@ -22,7 +22,7 @@ impl Function {
         match self {
             Self::Sin | Self::Cos => wave(self == Self::Cos, x, anchor),
             Self::Exp => Self::Exp.chord(Self::Exp.image(x, domain), anchor),
-            Self::LeastReciprocal => {
+            Self::LeastReciprocal | Self::AnyPositive => {
                 let range = self.apply(x, domain);
                 Line { slope: L::splat(0.0), offset: range, range }
             }

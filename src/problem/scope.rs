@@ -104,10 +104,12 @@ impl<'a> Scope<'a> {
 
 impl Names for Scope<'_> {
     fn find(&mut self, graph: &mut Graph, name: &str, quoted: bool) -> Result<Node> {
-        if let Some(&node) = self.names.get(name).filter(|_| !quoted) {
+        // Backticks choose a column over another thing of the same name.
+        let exact = self.table.map(|table| table.column(name, false)).transpose();
+        if let Some(&node) = self.names.get(name).filter(|_| !quoted || matches!(exact, Ok(None | Some(None)))) {
             return Ok(node);
         }
-        let exact = self.table.map(|table| table.column(name, false)).transpose()?.flatten();
+        let exact = exact?.flatten();
         let column = match (exact, name) {
             (_, "pi") if !quoted => return Ok(graph.named("pi", Interval::PI)),
             (None, "e") if !quoted => return Ok(graph.named("e", Interval::E)),

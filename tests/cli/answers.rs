@@ -121,7 +121,7 @@ fn the_example_problems_recover_their_parameters() {
     let examples = [
         ("fdehyde", "p1", 0.57, 1),
         ("poly2d", "p1", 2.0, 2),
-        ("polycos", "p[2]", -2.0, 1),
+        ("polycos", "p[3]", 2.0, 1),
         ("tones", "w[1]", 25.13, 2),
     ];
     for ((name, parameter, truth, count), device) in

@@ -63,7 +63,7 @@ fn apply(function: Function, x: Float) -> Option<Float> {
         Erf => x.erf(),
         Erfc => x.erfc(),
         Abs => x.abs(),
-        LogOfBase | Sign | LeastReciprocal => unreachable!("no user's formula has these"),
+        LogOfBase | Sign | LeastReciprocal | AnyPositive => unreachable!("no user's formula has these"),
     })
 }
 

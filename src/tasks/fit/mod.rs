@@ -19,7 +19,7 @@ mod warnings;
 
 pub use solve::{Control, solve};
 
-use crate::eval::cpu::Host;
+use crate::eval::cpu::{self, Host};
 use crate::eval::{Devices, Evaluators, Gram, Kernel, Objective, Rows};
 use crate::formula::{ParameterSet, members};
 use crate::interval::{Domain, Interval};
@@ -119,6 +119,8 @@ impl<'a> Fit<'a> {
         let used = residuals.iter().fold(0, |set, &residual| set | graph.parameters(residual));
         let mut outputs = residuals.clone();
         (0..root.len()).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
+        let kernel = Kernel::new(&graph, &residuals, residuals.len(), &rows);
+        let domain_on_root = cpu::new(devices.simd).value(&kernel, &root).1;
         let data_size = problem.observed().iter().flatten().map(|y| y.lo * y.lo).sum::<f64>();
         Self {
             problem,
@@ -129,7 +131,7 @@ impl<'a> Fit<'a> {
             used,
             eliminated: branched.iter().fold(used, |set, i| set & !(1 << i)),
             mirrors: if mirrored { Mirrors::find(problem, branched) } else { Mirrors::default() },
-            residuals: Kernel::new(&graph, &residuals, residuals.len(), &rows),
+            residuals: kernel,
             jacobian: Kernel::new(&graph, &outputs, residuals.len(), &rows),
             objective: Objective::new(&mut graph, &residuals, root.len(), &rows),
             views,
@@ -137,7 +139,7 @@ impl<'a> Fit<'a> {
             data_size,
             abs_gap: settings.abs_gap.unwrap_or(1e-14 * data_size),
             undefined_somewhere: false,
-            domain_on_root: Domain::new(),
+            domain_on_root,
             tally: Tally::default(),
             best_value: f64::INFINITY,
             explorers: 0,
@@ -156,7 +158,7 @@ impl<'a> Fit<'a> {
             let share: f64 = random.random();
             side.lo * (1.0 - share) + side.hi * share
         };
-        self.domain_on_root = host.value(&self.residuals, &self.root).1;
+
         let (mut sizes, parameters) = (Vec::new(), &self.problem.parameters);
         for attempt in 0..16 {
             let point: Vec<f64> = match attempt {

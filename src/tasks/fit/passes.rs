@@ -15,7 +15,7 @@ impl Fit<'_> {
     pub(super) fn prepare(&self, worker: &mut Worker, cell: &mut Cell<Memo>, job: &mut Job) -> Option<()> {
         // A point where the model is undefined is no solution. The views may not notice it.
         if self.domain_on_root.empty
-            || self.views.hide_domain && worker.evaluators.host.value(&self.residuals, &cell.sides).1.empty
+            || self.views.zero_powers && worker.evaluators.host.value(&self.residuals, &cell.sides).1.empty
         {
             job.tally.undefined += 1;
             return None;

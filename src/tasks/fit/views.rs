@@ -42,8 +42,8 @@ pub struct Views {
     pub cleared: Option<usize>,
     /// Formulas of the parameters that some view takes as free. A cell has a further side for each.
     pub further_sides: Option<Kernel>,
-    /// Whether the model may raise zero to a negative power, which is `exp(inf)` to every view.
-    pub hide_domain: bool,
+    /// Whether the model may raise zero to a power that is not positive. No view sees that this is undefined.
+    pub zero_powers: bool,
 }
 
 struct Builder<'a> {
@@ -76,7 +76,16 @@ impl Views {
         // Only contraction narrows a parameter that is eliminated.
         let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { used & !ordered } else { 0 };
         let exact = separate::exact(graph, &residuals, candidates);
-        let mut builder = Builder { problem, graph, rows, views: Self::default(), further_sides: Vec::new() };
+        let is_zero_power = |node: Node| match graph.op(node) {
+            Op::Binary(Binary::Pow, base, exponent) => {
+                let mut rows = ranges(problem, graph, base).into_iter().zip(ranges(problem, graph, exponent));
+                rows.any(|(base, exponent)| base.magnitude() == 0.0 && exponent.lo <= 0.0)
+            }
+            _ => false,
+        };
+        let views =
+            Self { zero_powers: graph.needed(&residuals, |_| false).into_iter().any(is_zero_power), ..Self::default() };
+        let mut builder = Builder { problem, graph, rows, views, further_sides: Vec::new() };
         builder.add(&exact.clone().keeping_factors(builder.graph, &residuals), true);
         if rules.has(Rule::Lift) && candidates != 0 {
             builder.views.lifted = builder.add_lifted(&exact, candidates);
@@ -89,17 +98,9 @@ impl Views {
         }
         builder.add_poles(exact.eliminated);
         let Builder { views, further_sides, .. } = builder;
-        let hides_domain = |node: Node| match graph.op(node) {
-            Op::Binary(Binary::Pow, base, exponent) => {
-                let mut rows = ranges(problem, graph, base).into_iter().zip(ranges(problem, graph, exponent));
-                rows.any(|(base, exponent)| base.magnitude() == 0.0 && exponent.lo < 0.0)
-            }
-            _ => false,
-        };
         Self {
             further_sides: (!further_sides.is_empty())
                 .then(|| Kernel::without_rows(Tape::new(graph, &further_sides, further_sides.len()))),
-            hide_domain: graph.needed(&residuals, |_| false).into_iter().any(hides_domain),
             ..views
         }
     }
@@ -108,6 +109,15 @@ impl Views {
 impl Builder<'_> {
     /// Returns the place of the new view.
     fn add(&mut self, separation: &Separation, same_domain: bool) -> usize {
+        // Wherever zero to a power is defined it is zero, but `exp(b log 0)` does not show that near `b = 0`.
+        let bases = self.graph.rewrite(&separation.bases, |graph, op| match (op, graph.node(op)) {
+            (Op::Binary(Binary::Pow, base, _), power) if self.views.zero_powers => {
+                let weight = graph.apply(Function::AnyPositive, base);
+                graph.mul(weight, power)
+            }
+            (_, node) => node,
+        });
+        let separation = &Separation { bases, ..separation.clone() };
         let coefficient = |&node: &Node| match simple_coefficient(self.graph, node) {
             Some((i, false)) if separation.held >> i & 1 == 1 => Coefficient::Offset(i),
             Some((i, false)) => Coefficient::Side(i),

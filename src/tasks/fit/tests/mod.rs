@@ -41,6 +41,8 @@ fn simulated(model: usize, noise: f64, random: &mut Random, settings: &[(&str, &
     let (model, parameters) = (format!("y = {}", MODELS[model].0), MODELS[model].1);
     let bare = problem("x,y\n1,1\n", &model, parameters, &[]);
     let xs: Vec<f64> = (0..random.random_range(9..70)).map(|_| f64::from(random.random_range(1..256)) / 64.0).collect();
+    // This model takes zero to a power.
+    let xs = [&xs[..], if model.contains("(x/b)^c") { &[0.0] } else { &[] }].concat();
     loop {
         let point: Vec<f64> =
             bare.search_box().iter().map(|side| side.lo + side.width() * random.random_range(0.1..0.9)).collect();
