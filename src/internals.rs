@@ -1,6 +1,6 @@
 //! What the benchmarks need. It is no part of the public interface, and may change in any release.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::eval::{Depth, Devices, Evaluators, Gram, Objective, Rows, Separated, Sums};
 use crate::formula::{Binary, Graph, Node, Op, separate};
 use crate::interval::{Function, Interval};
@@ -56,7 +56,7 @@ pub fn kernel_rates(problem: &Problem, device: &str, boxes: usize) -> Result<[f6
     let objective = Objective::new(&mut graph, &residuals, root.len(), &rows).expect("few parameters");
     let mut grams = vec![Gram { sides: root.clone(), coefficients, scale: 1.0, ..Gram::default() }; boxes];
     let (mut sums, mut evaluators) = (vec![Sums::over(root); boxes], Evaluators::new(&devices));
-    Ok([None, Some(Depth::Value), Some(Depth::Gradient), Some(Depth::Hessian)].map(|depth| {
+    let rates = [None, Some(Depth::Value), Some(Depth::Gradient), Some(Depth::Hessian)].map(|depth| {
         let rate = |_| {
             let start = Instant::now();
             evaluators.run(&devices, true, |evaluator| match depth {
@@ -66,5 +66,6 @@ pub fn kernel_rates(problem: &Problem, device: &str, boxes: usize) -> Result<[f6
             (count * boxes) as f64 / start.elapsed().as_secs_f64()
         };
         (0..4).map(rate).fold(0.0, f64::max)
-    }))
+    });
+    devices.warning().map_or(Ok(rates), |warning| Err(Error::system(warning)))
 }

@@ -117,6 +117,9 @@ fn compare(files: &[PathBuf], limit: f64, rules: &[&str], options: &[&str]) -> R
 }
 
 fn main() -> Result<()> {
+    if run::has_launched()? {
+        return Ok(());
+    }
     let Arguments { paths, only, devices: chosen, time_limit: limit, .. } = Arguments::parse();
     let files = paths.iter().map(|path| problem_files(path)).collect::<Result<Vec<_>>>()?.concat();
     anyhow::ensure!(!files.is_empty(), "no problem files were found");

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use wait4::Wait4;
 
 #[derive(Clone)]
@@ -37,16 +37,28 @@ pub fn solve(file: &Path, limit: f64, options: &[&str]) -> Result<Run> {
     Ok(runs.swap_remove(runs.len() / 2))
 }
 
+/// A child's peak memory starts at its parent's. So a fresh copy of this program, which has this
+/// variable set, starts the command and prints the peak after its output.
+const LAUNCHER: &str = "BOXBOUND_BENCH_LAUNCHER";
+
+/// Whether this process is such a copy, and has done its job.
+pub fn has_launched() -> Result<bool> {
+    if std::env::var_os(LAUNCHER).is_none() {
+        return Ok(false);
+    }
+    let mut child = Command::new(env!("CARGO_BIN_EXE_boxbound")).args(std::env::args_os().skip(1)).spawn()?;
+    println!("{}", child.wait4()?.rusage.maxrss);
+    Ok(true)
+}
+
 fn once(file: &Path, limit: f64, options: &[&str]) -> Result<Run> {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_boxbound"));
+    let mut command = Command::new(std::env::current_exe()?);
     command.arg("solve").arg(file).args(["--json", "--time-limit", &limit.to_string()]).args(options);
     // Every set-up is to be a cold one.
-    let mut child =
-        command.env("MESA_SHADER_CACHE_DISABLE", "true").stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
-    let output = std::io::read_to_string(child.stdout.take().expect("piped"))?;
-    let megabytes = child.wait4()?.rusage.maxrss as f64 / 1e6;
-    let answer: serde_json::Value =
-        serde_json::from_str(&output).with_context(|| format!("{command:?} gave no answer"))?;
+    let output = command.env(LAUNCHER, "").env("MESA_SHADER_CACHE_DISABLE", "true").output()?;
+    let (text, errors) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    let (answer, bytes) = text.trim().split_once('\n').with_context(|| format!("{}: {errors}", file.display()))?;
+    let (answer, megabytes) = (serde_json::from_str::<serde_json::Value>(answer)?, bytes.parse::<f64>()? / 1e6);
     let stat = |name: &str| answer["stats"][name].as_f64().unwrap_or(f64::NAN);
     Ok(Run {
         status: answer["status"].as_str().unwrap_or_default().into(),

@@ -54,7 +54,7 @@ pub fn kernels(devices: &[String]) -> Result<()> {
 }
 
 pub fn rows(devices: &[String]) -> Result<()> {
-    println!("device      rows  load s status    seconds  ratio   boxes  peak MB");
+    println!("device      rows  load s status    seconds  ratio   boxes  on GPU  peak MB");
     let folder = tempfile::tempdir()?;
     for device in devices {
         let mut before = f64::NAN;
@@ -64,11 +64,9 @@ pub fn rows(devices: &[String]) -> Result<()> {
             black_box(Problem::from_file(&file, &Options::default())?);
             let (load, run) = (start.elapsed().as_secs_f64(), solve(&file, 600.0, &["--device", device])?);
             let (seconds, status) = (run.after_setup(), &run.status);
+            let (ratio, boxes, on_gpu, megabytes) = (seconds / before, run.boxes, run.gpu_boxes, run.megabytes);
             println!(
-                "{device:6} {rows:9} {load:7.3} {status:8} {seconds:8.3} {:6.1} {:7} {:8.1}",
-                seconds / before,
-                run.boxes,
-                run.megabytes
+                "{device:6} {rows:9} {load:7.3} {status:8} {seconds:8.3} {ratio:6.1} {boxes:7} {on_gpu:7} {megabytes:8.1}"
             );
             before = seconds;
         }

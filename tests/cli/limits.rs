@@ -69,3 +69,11 @@ fn a_gap_that_doubles_cannot_close_is_no_proof() {
             && is_close(&run.json()["objective"]["lower"], number(&run.json()["objective"]["upper"]), 1e-10)
     );
 }
+
+#[test]
+fn the_answer_does_not_depend_on_the_number_of_threads() {
+    let (folder, fit) = endless();
+    let answers = [1, 3].map(|threads| folder.run(&format!("{fit} --max-boxes 30000 --threads {threads}")).json());
+    assert!(["objective", "best", "solutions"].iter().all(|&field| answers[0][field] == answers[1][field]));
+    assert_eq!(answers[0]["stats"]["boxes"], answers[1]["stats"]["boxes"]);
+}

@@ -97,14 +97,3 @@ fn an_active_ordering_holds_the_minimizer() {
         assert!(answer.solutions.iter().any(|solution| is_near(&solution.sides, &[2.0, 2.0], 0.0)));
     }
 }
-
-#[test]
-fn the_answer_does_not_depend_on_the_number_of_threads() {
-    let answers =
-        ["1", "3"].map(|threads| solved(&simulated(13, 0.05, &mut random(8), &[("threads", threads)]).0, false));
-    assert_eq!(
-        answers.each_ref().map(|answer| (answer.stats.boxes, answer.objective, &answer.best))[0],
-        (answers[1].stats.boxes, answers[1].objective, &answers[1].best)
-    );
-    assert!(answers[0].stats.boxes > 200);
-}
