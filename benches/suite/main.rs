@@ -60,13 +60,14 @@ fn name(file: &Path) -> String {
 }
 
 fn devices(files: &[PathBuf], devices: &[String], limit: f64) -> Result<()> {
-    println!("problem           device status      seconds  set-up      boxes  on GPU   busy  peak MB");
+    println!("problem           device status      seconds  set-up      boxes  on GPU   busy  GPU busy  peak MB");
     for (file, device) in files.iter().flat_map(|file| devices.iter().map(move |device| (file, device))) {
-        let Run { status, seconds, setup, boxes, gpu_boxes, busy, megabytes, .. } =
+        let Run { status, seconds, setup, boxes, gpu_boxes, busy, gpu_busy, megabytes, .. } =
             solve(file, limit, &["--device", device])?;
-        let (share, busy) = (100.0 * gpu_boxes / boxes, 100.0 * busy / (seconds - setup));
+        let (share, [busy, gpu_busy]) =
+            (100.0 * gpu_boxes / boxes, [busy, gpu_busy].map(|busy| 100.0 * busy / (seconds - setup)));
         println!(
-            "{:17} {device:6} {status:10} {seconds:8.4} {setup:7.3} {boxes:10} {share:6.0}% {busy:5.0}% {megabytes:8.1}",
+            "{:17} {device:6} {status:10} {seconds:8.4} {setup:7.3} {boxes:10} {share:6.0}% {busy:5.0}% {gpu_busy:8.0}% {megabytes:8.1}",
             name(file)
         );
     }

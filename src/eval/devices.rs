@@ -1,39 +1,11 @@
 //! The devices of one run, and the fall back from shaders to the CPU.
 
-use super::Evaluator;
 use super::cpu::{self, Host};
 use super::gpu::{Choice, Gpu};
+use super::{Busy, Evaluator};
 use crate::error::Result;
 use crate::interval::lanes::Simd;
-use std::sync::{Arc, Mutex, OnceLock};
-use std::time::{Duration, Instant};
-
-/// Wall time during which at least one thread was at some work.
-#[derive(Default)]
-pub struct Busy(Mutex<(usize, Option<Instant>, Duration)>);
-
-impl Busy {
-    pub fn during<R>(&self, work: impl FnOnce() -> R) -> R {
-        self.change(|(threads, since, _)| {
-            *threads += 1;
-            since.get_or_insert_with(Instant::now);
-        });
-        let result = work();
-        self.change(|(threads, since, total)| {
-            *threads -= 1;
-            *total += since.take_if(|_| *threads == 0).map_or(Duration::ZERO, |since| since.elapsed());
-        });
-        result
-    }
-
-    pub fn seconds(&self) -> f64 {
-        self.change(|(_, _, total)| total.as_secs_f64())
-    }
-
-    fn change<R>(&self, change: impl FnOnce(&mut (usize, Option<Instant>, Duration)) -> R) -> R {
-        change(&mut self.0.lock().expect("no holder panics"))
-    }
-}
+use std::sync::{Arc, OnceLock};
 
 pub struct Devices {
     pub simd: Simd,
@@ -42,7 +14,8 @@ pub struct Devices {
     undecided: bool,
     /// Why the GPU is no longer used.
     failure: OnceLock<String>,
-    host_busy: Busy,
+    /// Runs while any evaluator is at work.
+    pub busy: Busy,
 }
 
 impl Devices {
@@ -59,7 +32,7 @@ impl Devices {
     }
 
     pub fn on(simd: Simd, gpu: Option<Arc<Gpu>>) -> Self {
-        Self { simd, gpu, undecided: false, failure: OnceLock::new(), host_busy: Busy::default() }
+        Self { simd, gpu, undecided: false, failure: OnceLock::new(), busy: Busy::default() }
     }
 
     fn adopt(&mut self, choice: Choice) -> Result<()> {
@@ -99,9 +72,8 @@ impl Devices {
         self.gpu.as_ref().map_or(0.0, |gpu| gpu.setup_seconds())
     }
 
-    /// How long the device that [`Self::name`] names was at work.
-    pub fn busy_seconds(&self) -> f64 {
-        self.gpu().map_or(self.host_busy.seconds(), |gpu| gpu.busy.seconds())
+    pub fn gpu_seconds(&self) -> f64 {
+        self.gpu.as_ref().map_or(0.0, |gpu| gpu.busy.seconds())
     }
 }
 
@@ -113,7 +85,7 @@ pub struct Evaluators {
 
 impl Evaluators {
     pub fn new(devices: &Devices) -> Self {
-        Self { host: cpu::new(devices.simd), shaders: None }
+        Self { host: cpu::new(devices.simd, devices.busy.clone()), shaders: None }
     }
 
     /// Does `work` on the GPU if that is wanted and possible, or else on the CPU. Says whether
@@ -125,11 +97,11 @@ impl Evaluators {
         mut work: impl FnMut(&mut dyn Evaluator) -> Result<R>,
     ) -> (R, bool) {
         if let Some(gpu) = devices.gpu().filter(|_| on_gpu) {
-            match work(&mut **self.shaders.get_or_insert_with(|| gpu.evaluator())) {
+            match work(&mut **self.shaders.get_or_insert_with(|| gpu.evaluator(devices.busy.clone()))) {
                 Ok(result) => return (result, true),
                 Err(error) => devices.give_up(&error.to_string()),
             }
         }
-        (devices.host_busy.during(|| work(&mut *self.host)).expect("the CPU does not fail"), false)
+        (work(&mut *self.host).expect("the CPU does not fail"), false)
     }
 }

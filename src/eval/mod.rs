@@ -1,5 +1,6 @@
 //! Evaluators: a batch of boxes goes in, enclosures come out. They decide nothing.
 
+mod busy;
 pub mod cpu;
 mod devices;
 pub mod gpu;
@@ -9,6 +10,7 @@ mod separated;
 #[cfg(test)]
 pub mod tests;
 
+pub use busy::Busy;
 pub use devices::{Devices, Evaluators};
 pub use kernel::{Kernel, Rows};
 pub use objective::{Depth, Objective, Sums};

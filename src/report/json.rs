@@ -49,6 +49,7 @@ impl Answer {
                 "seconds": stats.seconds,
                 "setup_seconds": stats.setup_seconds,
                 "device_seconds": stats.device_seconds,
+                "gpu_seconds": stats.gpu_seconds,
                 "boxes": stats.boxes,
                 "gpu_boxes": stats.gpu_boxes,
                 "device": stats.device,

@@ -7,15 +7,15 @@
 mod cell;
 pub mod cluster;
 mod frontier;
+mod limits;
 
 pub use cell::{Cell, Incumbent, Verdict, can_split, cut};
+pub use limits::{Limit, Limits};
 
 use crate::problem::options::Order;
 use frontier::Frontier;
 use rayon::prelude::*;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
 
 /// What one kind of problem does to cells.
 pub trait Task: Sync {
@@ -83,31 +83,6 @@ pub struct Job {
     pub tally: Tally,
 }
 
-#[derive(Clone, Copy)]
-pub struct Limits<'a> {
-    pub deadline: Option<Instant>,
-    pub boxes: u64,
-    pub bytes: u64,
-    pub interrupt: &'a AtomicBool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Limit {
-    Time,
-    Boxes,
-    Memory,
-    Interrupt,
-}
-
-impl Limits<'_> {
-    pub fn passed(&self) -> Option<Limit> {
-        if self.interrupt.load(Ordering::Relaxed) {
-            return Some(Limit::Interrupt);
-        }
-        self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Limit::Time)
-    }
-}
-
 pub struct Search<M> {
     frontier: Frontier<M>,
     settled: Vec<Cell<M>>,
@@ -144,7 +119,7 @@ impl<M: Copy + Send> Search<M> {
         let (workers, mut pool) = (Mutex::new(Vec::new()), None);
         let with_worker = |task: &T| workers.lock().expect("no holder panics").pop().unwrap_or_else(|| task.worker());
         let release = |worker| workers.lock().expect("no holder panics").push(worker);
-        let room = (limits.bytes / self.cell_bytes) as usize;
+
         loop {
             let mut worker = with_worker(task);
             task.begin_round(&mut worker, &self.best, &self.tally);
@@ -154,6 +129,7 @@ impl<M: Copy + Send> Search<M> {
             release(worker);
             watch(self);
             let mut held = self.frontier.len() + self.settled.len();
+            let room = (limits.memory(held as u64 * self.cell_bytes) / self.cell_bytes) as usize;
             if held > room / 2 {
                 self.settled.retain(|cell| cell.lower <= self.best.value);
                 held = self.frontier.len() + self.settled.len();

@@ -52,6 +52,7 @@ pub struct Stats {
     pub seconds: f64,
     pub setup_seconds: f64,
     pub device_seconds: f64,
+    pub gpu_seconds: f64,
     pub boxes: u64,
     pub gpu_boxes: u64,
     pub device: String,

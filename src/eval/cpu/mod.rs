@@ -7,7 +7,7 @@ mod sums;
 
 pub use normal::Normal;
 
-use super::{Depth, Evaluator, Gram, Kernel, Objective, Separated, Sums};
+use super::{Busy, Depth, Evaluator, Gram, Kernel, Objective, Separated, Sums};
 use crate::error::Result;
 use crate::interval::lanes::{OnLanes, Simd, counting};
 use crate::interval::{Domain, Interval, Lanes};
@@ -29,19 +29,25 @@ pub trait Host: Evaluator {
     fn outputs(&mut self, formulas: &Kernel, sides: &[Interval], ranges: &mut Vec<Interval>) -> Domain;
 }
 
-pub fn new(simd: Simd) -> Box<dyn Host> {
-    struct New;
+pub fn new(simd: Simd, busy: Busy) -> Box<dyn Host> {
+    struct New(Busy);
     impl OnLanes for New {
         type Output = Box<dyn Host>;
         fn run<L: Lanes>(self) -> Box<dyn Host> {
-            Box::new(Cpu::<L> { registers: Registers::new(), sums: sums::Scratch::new(), gram: gram::Scratch::new() })
+            Box::new(Cpu::<L> {
+                busy: self.0,
+                registers: Registers::new(),
+                sums: sums::Scratch::new(),
+                gram: gram::Scratch::new(),
+            })
         }
     }
-    simd.run(New)
+    simd.run(New(busy))
 }
 
 /// Memory that is kept between batches, so that they allocate nothing.
 struct Cpu<L: Lanes> {
+    busy: Busy,
     registers: Registers<L>,
     sums: sums::Scratch<L>,
     gram: gram::Scratch<L>,
@@ -103,29 +109,33 @@ impl<L: Lanes> Evaluator for Cpu<L> {
 
     fn sums(&mut self, objective: &Objective, depth: Depth, cutoff: f64, batch: &mut [Sums]) -> Result<()> {
         let units = DMatrix::identity(objective.parameters, objective.parameters);
-        batch.iter_mut().for_each(|sums| self.sums.passes(&mut self.registers, objective, &units, depth, cutoff, sums));
+        self.busy.during(|| {
+            batch
+                .iter_mut()
+                .for_each(|sums| self.sums.passes(&mut self.registers, objective, &units, depth, cutoff, sums))
+        });
         Ok(())
     }
 
     fn gram(&mut self, model: &Separated, rows: usize, radius: f64, batch: &mut [Gram]) -> Result<()> {
-        batch.iter_mut().for_each(|gram| self.gram.linearise(model, rows, radius, gram));
+        self.busy.during(|| batch.iter_mut().for_each(|gram| self.gram.linearise(model, rows, radius, gram)));
         Ok(())
     }
 }
 
 impl<L: Lanes> Host for Cpu<L> {
     fn normal(&mut self, jacobian: &Kernel, rows: usize, point: &[f64]) -> Normal {
-        normal::at(&mut self.registers, jacobian, rows, point)
+        self.busy.during(|| normal::at(&mut self.registers, jacobian, rows, point))
     }
 
     fn sums_along(&mut self, objective: &Objective, basis: &DMatrix<f64>, depth: Depth, sides: &[Interval]) -> Sums {
         let mut sums = Sums::over(sides.to_vec());
-        self.sums.passes(&mut self.registers, objective, basis, depth, f64::INFINITY, &mut sums);
+        self.busy.during(|| self.sums.passes(&mut self.registers, objective, basis, depth, f64::INFINITY, &mut sums));
         sums
     }
 
     fn value(&mut self, residuals: &Kernel, sides: &[Interval]) -> (Interval, Domain) {
-        self.sums.value(&mut self.registers, residuals, sides)
+        self.busy.during(|| self.sums.value(&mut self.registers, residuals, sides))
     }
 
     fn outputs(&mut self, formulas: &Kernel, sides: &[Interval], ranges: &mut Vec<Interval>) -> Domain {

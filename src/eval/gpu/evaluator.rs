@@ -5,7 +5,7 @@ use super::number::{above, is_out_of_range, pack};
 use super::plan::{FAN_IN, Plan, ROWS_IN_SLICE, Records, Uniforms};
 use super::source::{self, GramFields, Pass};
 use crate::error::{Error, Result};
-use crate::eval::{Depth, Evaluator, Gram, Kernel, Objective, Separated, Sums};
+use crate::eval::{Busy, Depth, Evaluator, Gram, Kernel, Objective, Separated, Sums};
 use crate::interval::Interval;
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ const LEAST_NORM: f64 = 1e-11;
 /// The error bounds of the shaders count on sums of at most this many terms.
 const MOST_TERMS: usize = 24;
 
-pub struct Shaders(pub Arc<Gpu>);
+pub struct Shaders(pub Arc<Gpu>, pub Busy);
 
 /// The `count` numbers of each box, side by side.
 fn packed<T>(batch: &[T], count: usize, number: impl Fn(&T, usize) -> [f32; 4]) -> Vec<[f32; 4]> {
@@ -42,7 +42,7 @@ impl Shaders {
             let count = self.0.boxes_that_fit(&planned(1))?.min(batch.len());
             let part = batch.split_off_mut(..count).expect("no more than there are");
             let boxes = pack(part);
-            unpack(part, &boxes, &self.0.submit(&planned(count), &boxes)?)?;
+            unpack(part, &boxes, &self.0.submit(&planned(count), &boxes, &self.1)?)?;
         }
         Ok(())
     }

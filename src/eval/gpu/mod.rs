@@ -9,8 +9,7 @@ mod source;
 #[cfg(test)]
 pub mod tests;
 
-use super::devices::Busy;
-use super::{Evaluator, Kernel};
+use super::{Busy, Evaluator, Kernel};
 use crate::error::{Error, Result};
 use evaluator::Shaders;
 use plan::{Plan, Records};
@@ -127,7 +126,7 @@ impl Gpu {
             setup_seconds: 0.0,
         };
         let gpu = Arc::new(Self { name: describe(adapter), busy: Busy::default(), state: Mutex::new(state) });
-        self_test::run(&Shaders(gpu.clone()))?;
+        self_test::run(&Shaders(gpu.clone(), Busy::default()))?;
         gpu.state.lock().expect("no other thread has it yet").setup_seconds = start.elapsed().as_secs_f64();
         Ok(gpu)
     }
@@ -137,8 +136,8 @@ impl Gpu {
         guarded(|| work(&mut state))
     }
 
-    pub fn evaluator(self: &Arc<Self>) -> Box<dyn Evaluator> {
-        Box::new(Shaders(self.clone()))
+    pub fn evaluator(self: &Arc<Self>, busy: Busy) -> Box<dyn Evaluator> {
+        Box::new(Shaders(self.clone(), busy))
     }
 
     pub fn setup_seconds(&self) -> f64 {
@@ -174,10 +173,10 @@ impl Gpu {
         }
     }
 
-    fn submit(&self, plan: &Plan, boxes: &[[f32; 4]]) -> Result<Vec<Records>> {
+    fn submit(&self, plan: &Plan, boxes: &[[f32; 4]], busy: &Busy) -> Result<Vec<Records>> {
         self.with(|state| {
             let start = Instant::now();
-            let records = self.busy.during(|| state.session.submit(plan, boxes))?;
+            let records = busy.during(|| self.busy.during(|| state.session.submit(plan, boxes)))?;
             let fitting = plan.work() * SUBMISSION_SECONDS / start.elapsed().as_secs_f64();
             // The time of a small submission is mostly overhead, and says little.
             if plan.work() > 0.25 * state.budget {

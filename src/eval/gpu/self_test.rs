@@ -31,7 +31,7 @@ pub fn run(shaders: &Shaders) -> Result<()> {
         [x, if at % 16 == 15 { -x.next_up() } else { y }].map(|end| Interval::point(f64::from(end))).to_vec()
     };
     let points: Vec<Vec<Interval>> = (0..POINTS).map(point).collect();
-    let (mut host, mut truth, mut tight) = (cpu::new(Simd::best()), Vec::new(), 0);
+    let (mut host, mut truth, mut tight) = (cpu::new(Simd::best(), Default::default()), Vec::new(), 0);
     for (point, ranges) in points.iter().zip(shaders.outputs(&kernel, &points)?) {
         host.outputs(&kernel, point, &mut truth);
         for (at, (op, &truth)) in operations.iter().zip(&truth).enumerate() {

@@ -63,13 +63,13 @@ pub struct Device {
 pub fn devices() -> Vec<Device> {
     let lanes = Simd::supported().into_iter().map(|simd| Device {
         name: simd.name().into(),
-        evaluator: cpu::new(simd),
+        evaluator: cpu::new(simd, Default::default()),
         is_gpu: false,
     });
     lanes
         .chain(gpu::tests::ALL.iter().map(|(name, gpu)| Device {
             name: name.clone(),
-            evaluator: gpu.evaluator(),
+            evaluator: gpu.evaluator(Default::default()),
             is_gpu: true,
         }))
         .collect()

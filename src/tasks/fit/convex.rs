@@ -40,22 +40,30 @@ fn pin_to_faces(sides: &mut [Interval], over: Smooth, constraints: Constraints) 
     Some(free)
 }
 
-/// Directions `P` in the `free` parameters, along which the Hessian at a point is about the identity.
-fn balanced_basis(at_point: Smooth, free: &[usize]) -> Option<DMatrix<f64>> {
-    let (n, k) = (at_point.gradient().len(), free.len());
-    let hessian = DMatrix::from_fn(k, k, |a, b| at_point.hessian(free[a], free[b]).map_or(0.0, Interval::middle));
-    let inverse = hessian.cholesky()?.l().solve_lower_triangular(&DMatrix::identity(k, k))?;
-    let basis = DMatrix::from_fn(n, k, |i, b| free.iter().position(|&free| free == i).map_or(0.0, |a| inverse[(b, a)]));
-    basis.iter().all(|x| x.is_finite()).then_some(basis)
+/// A small matrix of intervals.
+type Matrix = DMatrix<Interval>;
+
+fn product(a: &Matrix, b: &Matrix) -> Matrix {
+    Matrix::from_fn(a.nrows(), b.ncols(), |i, j| sum((0..a.ncols()).map(|k| a[(i, k)] * b[(k, j)])))
 }
 
-/// A number `mu > 0` such that `z'H z >= mu |z|^2` for every Hessian on the box, by Gershgorin's
-/// circles. Then `f` is strictly convex along the directions of that Hessian.
-fn convexity(over: Smooth) -> Option<f64> {
+/// A matrix `P` such that `P' matrix P` is about the identity.
+fn balancing(matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let identity = DMatrix::identity(matrix.nrows(), matrix.nrows());
+    Some(matrix.cholesky()?.l().solve_lower_triangular(&identity)?.transpose())
+        .filter(|p| p.iter().all(|x| x.is_finite()))
+}
+
+/// A matrix `Q` and a number `mu > 0` such that `z'Q'H Q z >= mu |z|^2` for every Hessian `H` on
+/// the box, by Gershgorin's circles. Then `f` is strictly convex along that Hessian's directions.
+fn convexity(over: Smooth) -> Option<(Matrix, f64)> {
     let k = over.gradient().len();
-    let entry = |a: usize, b: usize| over.hessian(a, b).unwrap_or(Interval::ENTIRE);
-    let circle = |a: usize| sum((0..k).map(|b| if a == b { entry(a, a) } else { entry(a, b).hull(-entry(a, b)) })).lo;
-    Some((0..k).map(circle).fold(1.0, f64::min)).filter(|&mu| mu > 0.0)
+    let hessian = Matrix::from_fn(k, k, |a, b| over.hessian(a, b).unwrap_or(Interval::ENTIRE));
+    let turn = balancing(hessian.map(Interval::middle))?.map(Interval::point);
+    let turned = product(&turn.transpose(), &product(&hessian, &turn));
+    let reach = |a: usize, b: usize| if a == b { turned[(a, a)] } else { turned[(a, b)].hull(-turned[(a, b)]) };
+    let mu = (0..k).map(|a| sum((0..k).map(|b| reach(a, b))).lo).fold(1.0, f64::min);
+    (mu > 0.0).then_some((turn, mu))
 }
 
 impl Fit<'_> {
@@ -78,16 +86,25 @@ impl Fit<'_> {
         let around: Vec<Interval> = hull.iter().enumerate().map(grow).collect();
         self.problem.orderings.iter().all(|&(i, j)| around[i].hi < around[j].lo).then_some(())?;
         let (units, mut sides) = (DMatrix::identity(hull.len(), hull.len()), around.clone());
-        job.tally.work += 2 * objective.work(Depth::Hessian);
-        let whole = host.sums_along(objective, &units, Depth::Gradient, &around);
-        let free = pin_to_faces(&mut sides, Smooth::new(&whole)?, self.constraints())?;
-        let middle: Vec<Interval> = sides.iter().map(|side| Interval::point(side.middle())).collect();
-        let basis = balanced_basis(Smooth::new(&host.sums_along(objective, &units, Depth::Hessian, &middle))?, &free)?;
-        let mu = if free.is_empty() {
-            1.0
-        } else {
-            convexity(Smooth::new(&host.sums_along(objective, &basis, Depth::Hessian, &sides))?)?
+        job.tally.work += objective.work(Depth::Hessian);
+        let is_inside = |(side, root): (&Interval, &Interval)| root.lo < side.lo && side.hi < root.hi;
+        let free = match around.iter().zip(&self.root).all(is_inside) {
+            true => (0..hull.len()).collect(),
+            false => {
+                let whole = host.sums_along(objective, &units, Depth::Gradient, &around);
+                pin_to_faces(&mut sides, Smooth::new(&whole)?, self.constraints())?
+            }
         };
+        // Derivatives along directions that balance `J'J` overestimate far less than those along the axes.
+        let middle: Vec<f64> = sides.iter().map(|side| side.middle()).collect();
+        let balance =
+            balancing(host.normal(&self.jacobian, self.rows, &middle).matrix.select_rows(&free).select_columns(&free))?;
+        let directions = units.select_columns(&free) * balance;
+        let (turn, mu) = match free.is_empty() {
+            true => (Matrix::from_element(0, 0, Interval::ZERO), 1.0),
+            false => convexity(Smooth::new(&host.sums_along(objective, &directions, Depth::Hessian, &sides))?)?,
+        };
+        let basis = product(&directions.map(Interval::point), &turn);
 
         let groups: Vec<ParameterSet> = free.iter().map(|i| 1 << i).collect();
         let known = sides.iter().zip(&job.best.point).filter(|(side, x)| side.contains(**x)).count() == sides.len();
@@ -111,11 +128,11 @@ impl Fit<'_> {
             slope if slope.hi <= 0.0 && point[i] >= parameters[i].high.lo => Interval::ZERO,
             slope => slope,
         };
-        let along = |b: usize| sum(free.iter().map(|&i| Interval::point(basis[(i, b)]) * slope(i)));
+        let along = |b: usize| sum(free.iter().map(|&i| basis[(i, b)] * slope(i)));
         let pull = length((0..free.len()).map(along));
         let distance = pull.over(Interval::point(mu));
         for &i in &free {
-            let reach = (length(basis.row(i).iter().map(|&x| Interval::point(x))) * distance).hi;
+            let reach = (length(basis.row(i).iter().copied()) * distance).hi;
             let (side, root) = (centre.sides[i] + Interval::new(-reach, reach), self.root[i]);
             ((side.lo > around[i].lo || around[i].lo == root.lo)
                 && (side.hi < around[i].hi || around[i].hi == root.hi))

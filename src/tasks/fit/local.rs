@@ -7,8 +7,8 @@ use crate::interval::Interval;
 use crate::search::{Incumbent, Job};
 use nalgebra::{DMatrix, DVector};
 
-/// A search from a poor start begins on this many rows.
-const SAMPLE_ROWS: usize = 128;
+/// A search on the off chance takes this many rows.
+pub const SAMPLE_ROWS: usize = 256;
 
 /// One local search.
 pub struct Descent<'a> {
@@ -80,7 +80,7 @@ impl Fit<'_> {
             if next.value < normal.value || last && next.value <= normal.value * (1.0 + 1e-12) {
                 (normal, *point) = (next, target);
             }
-            if last && (damping < 1e-11 || gained < 0.25 || gained.is_nan()) {
+            if last && (damping < 1e-11 || descent.patience > 1e-6 || gained < 0.25 || gained.is_nan()) {
                 break;
             }
             damping *= if gained > 0.75 {
@@ -97,33 +97,22 @@ impl Fit<'_> {
         normal.value
     }
 
-    /// Searches downhill from `point`, and takes the result as the best point if it is.
-    pub(super) fn search_from(&self, host: &mut dyn Host, mut point: Vec<f64>, job: &mut Job) {
+    /// Searches downhill from `point`, and takes the result as the best point if it is. In a large
+    /// table, only a start that is already `promising` is worth all the rows.
+    pub(super) fn search_from(&self, host: &mut dyn Host, mut point: Vec<f64>, promising: bool, job: &mut Job) {
         let alone = |set| members(set).map(|i| 1 << i).collect::<Vec<ParameterSet>>();
         let (linear, mut groups) = (alone(self.eliminated), alone(self.used));
-        let rows = if self.rows > 2 * SAMPLE_ROWS { SAMPLE_ROWS } else { self.rows };
+        let rows = if promising { self.rows } else { self.rows.min(SAMPLE_ROWS) };
         let rough = Descent { bounds: &self.root, groups: &linear, rows, steps: 4, patience: 1e-3 };
-        if !linear.is_empty() {
+        if !linear.is_empty() && (!promising || self.views.lifted.is_some()) {
             self.descend(host, &rough, &mut point, job);
         }
         let mut value = self.descend(host, &Descent { groups: &groups, steps: 25, ..rough }, &mut point, job);
-        for level in
-            std::iter::successors(Some(rows), |&rows| (rows < self.rows).then(|| (8 * rows).min(self.rows))).skip(1)
-        {
-            if value > 1.5 * job.best.value * (level as f64 / 8.0).max(rows as f64) / self.rows as f64 {
-                return;
-            }
-            value = self.descend(
-                host,
-                &Descent { bounds: &self.root, groups: &groups, rows: level, steps: 25, patience: 1e-3 },
-                &mut point,
-                job,
-            );
-        }
+        value *= self.rows as f64 / rows as f64;
         // Where the result breaks an ordering, the two parameters are tied and the search goes on.
         while value < job.best.value * 1.01 {
-            let descent = Descent { bounds: &self.root, groups: &groups, rows: self.rows, steps: 200, patience: 1e-15 };
-            value = self.descend(host, &descent, &mut point, job);
+            let descent = Descent { bounds: &self.root, groups: &groups, rows, steps: 200, patience: 1e-15 };
+            value = self.descend(host, &descent, &mut point, job) * self.rows as f64 / rows as f64;
             let Some(&(i, j)) = self.problem.orderings.iter().find(|&&(i, j)| point[i] > point[j]) else { break };
             let tied = groups
                 .extract_if(.., |group| *group & (1 << i | 1 << j) != 0)
@@ -134,7 +123,7 @@ impl Fit<'_> {
             members(tied).for_each(|i| point[i] = middle);
             groups.push(tied);
         }
-        if value < job.best.value {
+        if value < job.best.value * if rows < self.rows { 1.2 } else { 1.0 } {
             self.offer(host, &point, job);
         }
     }

@@ -120,7 +120,7 @@ impl<'a> Fit<'a> {
         let mut outputs = residuals.clone();
         (0..root.len()).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
         let kernel = Kernel::new(&graph, &residuals, residuals.len(), &rows);
-        let domain_on_root = cpu::new(devices.simd).value(&kernel, &root).1;
+        let domain_on_root = cpu::new(devices.simd, devices.busy.clone()).value(&kernel, &root).1;
         let data_size = problem.observed().iter().flatten().map(|y| y.lo * y.lo).sum::<f64>();
         Self {
             problem,
@@ -173,7 +173,7 @@ impl<'a> Fit<'a> {
                 sizes.extend((!domain.partial).then_some(value.lo));
             }
             if self.problem.settings.rules.has(Rule::Local) && (attempt < 2 || job.best.value.is_infinite()) {
-                self.search_from(host, point, job);
+                self.search_from(host, point, false, job);
             }
         }
         if self.data_size == 0.0 {
@@ -307,8 +307,10 @@ impl Task for Fit<'_> {
         } else if !self.problem.settings.rules.has(Rule::Local) {
             self.offer(host, &lead.point, job);
         } else if promising || job.index < self.explorers || job.best.value.is_infinite() {
-            self.offer(host, &lead.point, job);
-            self.search_from(host, lead.point, job);
+            if promising {
+                self.offer(host, &lead.point, job);
+            }
+            self.search_from(host, lead.point, promising, job);
         }
     }
 
@@ -323,8 +325,9 @@ impl Task for Fit<'_> {
         // Local searches get a share of the work that falls as the search goes on.
         let share = if tally.work < 300_000_000 { 0.2 } else { 0.03 };
         let spare = share * tally.work as f64 - tally.local_work as f64;
-        let price =
-            30 * (self.jacobian.work(self.rows.min(256)) + 100 * (members(self.used).count() as u64 + 2).pow(2));
+        let price = 30
+            * (self.jacobian.work(self.rows.min(local::SAMPLE_ROWS))
+                + 100 * (members(self.used).count() as u64 + 2).pow(2));
         self.explorers = if self.bounded_at.is_some() { 0 } else { (spare / price as f64).ceil() as usize };
         self.tally = *tally;
     }

@@ -27,13 +27,6 @@ impl Problem {
     }
 }
 
-fn half_the_memory() -> u64 {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
-    let total = system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory);
-    total.max(1 << 28) / 2
-}
-
 /// Sorts the solutions, with the one nearest to `best` first. Rounding may have left `best` a few
 /// digits outside the box of its minimizer; it is then moved in.
 fn put_best_first(solutions: &mut [Solution], best: &mut [f64]) {
@@ -58,7 +51,7 @@ pub fn solve(problem: &Problem, devices: Devices, control: Control) -> Result<An
     let limits = Limits {
         deadline: settings.time_limit.and_then(|seconds| start.checked_add(Duration::try_from_secs_f64(seconds).ok()?)),
         boxes: settings.max_boxes.unwrap_or(u64::MAX),
-        bytes: settings.max_memory.unwrap_or_else(half_the_memory),
+        bytes: settings.max_memory,
         interrupt,
     };
     let threads = settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
@@ -115,7 +108,8 @@ pub fn solve(problem: &Problem, devices: Devices, control: Control) -> Result<An
         stats: Stats {
             seconds: start.elapsed().as_secs_f64(),
             setup_seconds: fit.devices.setup_seconds(),
-            device_seconds: fit.devices.busy_seconds(),
+            device_seconds: fit.devices.busy.seconds(),
+            gpu_seconds: fit.devices.gpu_seconds(),
             boxes: search.tally.boxes,
             gpu_boxes: search.tally.gpu_boxes,
             device: fit.devices.name(),

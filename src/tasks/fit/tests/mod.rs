@@ -71,8 +71,7 @@ fn device(on_gpu: bool) -> Devices {
 
 fn task(problem: &Problem, devices: Devices) -> (Fit<'_>, Worker, Job) {
     static NEVER: AtomicBool = AtomicBool::new(false);
-    let fit =
-        Fit::new(problem, devices, Limits { deadline: None, boxes: u64::MAX, bytes: u64::MAX, interrupt: &NEVER }, 1);
+    let fit = Fit::new(problem, devices, Limits { deadline: None, boxes: u64::MAX, bytes: None, interrupt: &NEVER }, 1);
     let worker = fit.worker();
     (fit, worker, Job { index: 0, best: Incumbent::NONE, tally: Tally::default() })
 }

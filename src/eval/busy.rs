@@ -1,0 +1,31 @@
+//! The clock behind `device_seconds`.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+/// Wall time during which at least one thread was at some work. Clones share one clock.
+#[derive(Clone, Default)]
+pub struct Busy(Arc<Mutex<(usize, Option<Instant>, Duration)>>);
+
+impl Busy {
+    pub fn during<R>(&self, work: impl FnOnce() -> R) -> R {
+        self.change(|(threads, since, _)| {
+            *threads += 1;
+            since.get_or_insert_with(Instant::now);
+        });
+        let result = work();
+        self.change(|(threads, since, total)| {
+            *threads -= 1;
+            *total += since.take_if(|_| *threads == 0).map_or(Duration::ZERO, |since| since.elapsed());
+        });
+        result
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.change(|(_, _, total)| total.as_secs_f64())
+    }
+
+    fn change<R>(&self, change: impl FnOnce(&mut (usize, Option<Instant>, Duration)) -> R) -> R {
+        change(&mut self.0.lock().expect("no holder panics"))
+    }
+}
