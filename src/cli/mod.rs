@@ -24,8 +24,13 @@ use std::time::Instant;
 
 static INTERRUPT: AtomicBool = AtomicBool::new(false);
 
-/// Runs the command on the process's arguments.
+/// Runs the command on the process's arguments. It is only for the binary, to call first.
 pub fn main() -> ExitCode {
+    // Without a desktop, Mesa prints an error unless this is set. No display is found in this place either.
+    if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {
+        // Safety: no other thread has been started.
+        unsafe { std::env::set_var("XDG_RUNTIME_DIR", "/dev/null") };
+    }
     run().unwrap_or_else(|error| {
         label(AnsiColor::Red, "error", &format!("{error:#}"));
         ExitCode::from(if error.downcast_ref().is_some_and(Error::is_bad_input) { 2 } else { 1 })

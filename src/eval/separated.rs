@@ -109,7 +109,7 @@ pub struct Gram {
     /// A row whose remainder `rho` exceeds this gets the weight `(scale/rho)^2`, others 1.
     pub scale: f64,
 
-    /// The device's numbers were too narrow for the box, so a wider device may do better.
+    /// The box, or most of its rows, went beyond the device's numbers.
     pub saturated: bool,
     /// The model is defined nowhere in the box.
     pub undefined: bool,

@@ -26,7 +26,7 @@ impl Folder {
     /// `line` is split as a shell would.
     fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_boxbound"));
-        command.args(shlex::split(line).unwrap()).current_dir(self.0.path()).env("XDG_RUNTIME_DIR", self.0.path());
+        command.args(shlex::split(line).unwrap()).current_dir(self.0.path());
         command
     }
 

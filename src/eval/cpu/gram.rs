@@ -31,6 +31,7 @@ struct Totals<L> {
     floor: L,
     remainder: L,
     weight: L,
+    too_large: L,
 }
 
 pub struct Scratch<L: Lanes> {
@@ -68,7 +69,7 @@ impl<L: Lanes> Scratch<L> {
                     |other| other.share(model, first),
                 );
                 let (shared, mut totals, mut filled) =
-                    (first.domain, Totals { floor: zero, remainder: zero, weight: zero }, 0);
+                    (first.domain, Totals { floor: zero, remainder: zero, weight: zero, too_large: zero }, 0);
                 for start in (0..rows).step_by(BLOCK * L::WIDTH) {
                     let vectors = &mut self.vectors[..(rows - start).div_ceil(L::WIDTH).min(BLOCK)];
                     vectors.iter_mut().for_each(|vector| vector.domain = shared);
@@ -104,7 +105,7 @@ impl<L: Lanes> Scratch<L> {
     fn prepare(&mut self, model: &Separated, gram: &mut Gram) {
         let (zero, m) = (L::splat(0.0), model.variables.len());
         self.vectors[0].prepare(model);
-        (gram.undefined, gram.saturated) = (false, false);
+        gram.undefined = false;
         gram.frame.clear();
         gram.centres.clear();
         self.coefficients.clear();
@@ -195,6 +196,7 @@ impl<L: Lanes> Scratch<L> {
         );
         totals.remainder = weighted(rho).mul_add(weighted(rho), totals.remainder);
         totals.weight = weight.mul_add(weight, totals.weight);
+        totals.too_large = totals.too_large + L::select(counts & !usable, one, zero);
 
         for (entries, variable) in self.block.iter_mut().zip(&model.variables) {
             entries[at] = weighted(match *variable {
@@ -260,6 +262,7 @@ impl<L: Lanes> Scratch<L> {
         gram.remainder = totals.remainder.sum().sqrt() * (1.0 + gram.error) + LEAST_NORM;
         gram.floor = totals.floor.sum().min(f64::MAX) * (1.0 - 16.0 * U) - f64::MIN_POSITIVE;
         gram.weight = totals.weight.sum();
+        gram.saturated = 2.0 * totals.too_large.sum() > (rows * model.equations()) as f64;
         gram.blame.clear();
         gram.narrowed.clear();
         for (_, sum) in &self.blame {

@@ -108,6 +108,7 @@ impl Fit<'_> {
             let side = self.side_to_split(cell, pass, 1.0 - gram.weight / count, remainder / radius);
             // Where the model is as good as linear, something else keeps the gap open.
             self.split(cell, side.filter(|_| !linear));
+            cell.memo.lifted ^= self.views.is_steep && gram.saturated;
             cell.memo.cleared = self.views.cleared.is_some() && remainder > 0.5 * radius;
         }
         least.map_or(f64::INFINITY, |least| (least + remainder).powi(2) * all / gram.weight)

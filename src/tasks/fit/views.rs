@@ -38,6 +38,8 @@ pub struct Views {
     pub all: Vec<View>,
     /// The view whose coefficients are formulas.
     pub lifted: Option<usize>,
+    /// Whether that view measures an exponential from one row. Where it overflows, the exact one may not.
+    pub is_steep: bool,
     /// The view with cleared denominators, which bounds wide cells well and narrow ones badly.
     pub cleared: Option<usize>,
     /// Formulas of the parameters that some view takes as free. A cell has a further side for each.
@@ -138,15 +140,19 @@ impl Builder<'_> {
         let is_steep = |&node: &Node| matches!(graph.op(node), Op::Apply(Function::Exp, x) if ranges(problem, graph, x).iter().any(|x| x.hi > STEEP));
         let shifted: Vec<Node> = graph.needed(&residuals, |_| false).into_iter().filter(is_steep).collect();
         // Measured from the row in which it is largest, an exponential stays below about 1.
-        let centre: Vec<Interval> = problem.search_box().iter().map(|side| Interval::point(side.middle())).collect();
         let remoteness = match shifted.first().and_then(|&node| graph.op(node).operands().next()) {
-            Some(exponent) => problem.data.compute_at(graph, &[exponent], &centre).0[0].iter().map(|x| -x.lo).collect(),
+            Some(exponent) => {
+                let centre: Vec<Interval> =
+                    problem.search_box().iter().map(|side| Interval::point(0.51 * side.lo + 0.49 * side.hi)).collect();
+                problem.data.compute_at(graph, &[exponent], &centre).0[0].iter().map(|x| -x.lo).collect()
+            }
             None => distances_from_mean(problem),
         };
         let row = (0..remoteness.len()).min_by(|&a, &b| remoteness[a].total_cmp(&remoteness[b]))?;
         let reference: Vec<Interval> = problem.data.columns.iter().map(|column| column[row]).collect();
         let lifted = separate::lifted(self.graph, &residuals, exact, candidates, &reference, &shifted)?;
-        Some(self.add(&lifted, false))
+        self.views.is_steep = !shifted.is_empty();
+        Some(self.add(&lifted, true))
     }
 
     fn add_poles(&mut self, eliminated: ParameterSet) {
