@@ -196,7 +196,7 @@ impl<L: Lanes> Scratch<L> {
         );
         totals.remainder = weighted(rho).mul_add(weighted(rho), totals.remainder);
         totals.weight = weight.mul_add(weight, totals.weight);
-        totals.too_large = totals.too_large + L::select(counts & !usable, one, zero);
+        totals.too_large = totals.too_large + L::select(counts & !largest.le(L::splat(LARGEST)), one, zero);
 
         for (entries, variable) in self.block.iter_mut().zip(&model.variables) {
             entries[at] = weighted(match *variable {
