@@ -2,8 +2,8 @@
 
     peers.py ibex|maingo PROBLEM.json OPTIMUM SECONDS
 
-The last line printed is the solver's own seconds, or a word for why it has none. The relative
-gap is 1e-6. The absolute gap is 1e-9 of the optimum, but at least 1e-15.
+The last line printed is the solver's own seconds, or a word for why it has none. The peer gets
+the gaps that boxbound has: 1e-6 relative, and the exported absolute one.
 """
 
 import importlib
@@ -21,9 +21,9 @@ from typing import Any
 FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh")
 
 
-def verdict(seconds: float, value: float, optimum: float) -> str:
+def verdict(seconds: float, value: float, allowed: float) -> str:
     """A peer that claims an optimum far above the proved one has not solved the problem."""
-    return f"{seconds:.3f}" if value <= 1.001 * optimum + 1e-12 else "wrong"
+    return f"{seconds:.3f}" if value <= 1.001 * allowed else "wrong"
 
 
 def ibex(problem: dict[str, Any], optimum: float, limit: float) -> str:
@@ -34,14 +34,14 @@ def ibex(problem: dict[str, Any], optimum: float, limit: float) -> str:
     orderings = "".join(f"p{i} <= p{j};\n" for i, j in problem["orderings"])
     constraints = f"constraints\n{orderings}end\n" if orderings else ""
     Path("problem.bch").write_text(f"variables\n{variables}minimize {objective};\n{constraints}")
-    command = ["ibexopt", "-r", "1e-6", "-a", repr(1e-9 * max(optimum, 1e-6)), "-t", str(limit), "problem.bch"]
+    command = ["ibexopt", "-r", "1e-6", "-a", repr(problem["gap"]), "-t", str(limit), "problem.bch"]
     try:
         output = subprocess.run(command, capture_output=True, text=True, timeout=limit + 30, check=False).stdout
     except subprocess.TimeoutExpired:
         return "limit"
     found = re.search(r"f\* in\s*\[[^,]*,([^\]]*)\].*cpu time used:\s*([\d.e-]+)", output, re.DOTALL)
     if "optimization successful" in output and found:
-        return verdict(float(found[2]), float(found[1]), optimum)
+        return verdict(float(found[2]), float(found[1]), optimum + problem["gap"])
     return "limit" if "time limit" in output else "error"
 
 
@@ -70,14 +70,22 @@ def maingo(problem: dict[str, Any], optimum: float, limit: float) -> str:
 
     model = type("Model", (api.MAiNGOmodel,), {"get_variables": variables, "evaluate": evaluate})()
     solver = api.MAiNGO(model)
-    options = {"epsilonR": 1e-6, "epsilonA": 1e-9, "maxTime": limit, "loggingDestination": 0, "writeResultFile": 0}
+    options = {
+        "epsilonR": 1e-6,
+        "epsilonA": max(1e-9, problem["gap"] / scale),
+        "maxTime": limit,
+        "loggingDestination": 0,
+        "writeResultFile": 0,
+    }
     for name, value in options.items():
         solver.set_option(name, value)
     start = time.perf_counter()
     status = solver.solve()
     seconds = time.perf_counter() - start
     return (
-        verdict(seconds, solver.get_objective_value() * scale, optimum) if status == api.GLOBALLY_OPTIMAL else "limit"
+        verdict(seconds, solver.get_objective_value() * scale, optimum + problem["gap"])
+        if status == api.GLOBALLY_OPTIMAL
+        else "limit"
     )
 
 

@@ -8,14 +8,17 @@ use crate::problem::Problem;
 use std::time::Instant;
 
 /// A problem for other solvers: the range of each parameter `p0`, `p1`, ..., each ordering of
-/// them, and each residual of each row as infix text. Nothing if it uses an unusual function.
+/// them, the absolute gap, and each residual of each row as infix text. Nothing if it uses an
+/// unusual function.
 pub fn export(problem: &Problem) -> Option<serde_json::Value> {
     let rows =
         (0..problem.data.rows()).flat_map(|row| problem.residuals().into_iter().map(move |residual| (row, residual)));
     let residuals: Vec<String> = rows.map(|(row, residual)| infix(problem, residual, row)).collect::<Option<_>>()?;
     let ranges: Vec<[f64; 2]> =
         problem.parameters.iter().map(|parameter| [parameter.low.hi, parameter.high.lo]).collect();
-    Some(serde_json::json!({ "ranges": ranges, "orderings": problem.orderings, "residuals": residuals }))
+    Some(
+        serde_json::json!({ "ranges": ranges, "gap": problem.absolute_gap(problem.data_size()), "orderings": problem.orderings, "residuals": residuals }),
+    )
 }
 
 fn infix(problem: &Problem, node: Node, row: usize) -> Option<String> {

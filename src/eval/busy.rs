@@ -21,6 +21,10 @@ impl Busy {
         result
     }
 
+    pub fn reset(&self) {
+        self.change(|(_, _, total)| *total = Duration::ZERO);
+    }
+
     pub fn seconds(&self) -> f64 {
         self.change(|(_, _, total)| total.as_secs_f64())
     }

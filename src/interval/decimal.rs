@@ -53,10 +53,11 @@ impl Decimal {
     }
 }
 
-/// A double whose shortest decimal form is at most `x`: `x` itself or the one below it.
+/// A double whose shortest decimal form is at most `x`: `x` if that form is exact, or else the
+/// one below it. Formatters differ in how they break a tie between two shortest forms.
 pub fn printable_below(x: f64) -> f64 {
     match Decimal::parse(&format!("{x:e}")) {
-        Some(decimal) if decimal.enclosure().hi > x => x.next_down(),
+        Some(decimal) if decimal.enclosure() != Interval::point(x) => x.next_down(),
         _ => x + 0.0,
     }
 }

@@ -231,10 +231,20 @@ impl Problem {
     }
 
     /// `left/sigma` in each row, for each equation whose left side has no parameter.
-    pub(crate) fn observed(&self) -> Vec<Vec<Interval>> {
+    fn observed(&self) -> Vec<Vec<Interval>> {
         let nodes =
             self.equations.iter().map(|equation| equation.observed).filter(|&node| self.graph.parameters(node) == 0);
         self.data.compute(&self.graph, &nodes.collect::<Vec<_>>()).0
+    }
+
+    /// The sum of (left/sigma)^2.
+    pub(crate) fn data_size(&self) -> f64 {
+        self.observed().iter().flatten().map(|y| y.lo * y.lo).sum()
+    }
+
+    /// The absolute gap for data of this size, unless an option sets it.
+    pub(crate) fn absolute_gap(&self, data_size: f64) -> f64 {
+        self.settings.abs_gap.unwrap_or(1e-14 * data_size)
     }
 
     /// Evaluators take it as given that whatever depends on the row alone is defined in every row.

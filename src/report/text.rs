@@ -44,10 +44,10 @@ impl Answer {
         let small = self.solutions.iter().all(|solution| solution.unique);
         let headline = match (self.status, self.limit) {
             (Status::Proved, _) if count > 1 => {
-                format!("Proved: no fit in the search box is better than these {count}.")
+                format!("Proved: every best fit in the search box is among these {count}.")
             }
             (Status::Proved, _) if small => "Proved: this is the best fit in the search box, and the only one.".into(),
-            (Status::Proved, _) => "Proved: no fit in the search box is better than this one.".into(),
+            (Status::Proved, _) => "Proved: every best fit in the search box lies within the bounds below.".into(),
             (Status::Infeasible, _) => return ("Proved: no point of the search box gives a fit.".into(), Vec::new()),
             (Status::Precision, _) => "Not fully proved: 64-bit arithmetic cannot close the gap.".into(),
             (_, Some(Limit::Time)) => "Not finished: the time limit was reached.".into(),

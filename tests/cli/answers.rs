@@ -179,3 +179,14 @@ fn zeros_in_the_data_and_the_box_do_not_stall_a_proof() {
     assert!(number(&folder.proved(&fit("a*(1 - exp(-b*x))/b + c"))["objective"]["lower"]) > 0.05);
     assert_eq!(folder.run(&(fit("a/(1 + (c/x)^b)") + " --json")).json()["status"], "infeasible");
 }
+
+#[test]
+fn bounds_hold_to_the_last_digit() {
+    let folder = Folder::with(&[("d", b"x,y\n1,0\n")]);
+    // The two ends of this range are closer than two doubles, and the least value is at 0.1.
+    let answer =
+        folder.proved("fit d --model 'y = x*(a - 209715/2097152)' --param a=0.1..3602879701896397/36028797018963968");
+    assert!(number(&answer["objective"]["lower"]) <= 9.094947017729282e-15);
+    // This end lies halfway between two shortest decimals.
+    assert!(folder.run("range x --param x=0..1/2+1/131072 --json").out.contains("\"upper\":0.5000076293945314"));
+}

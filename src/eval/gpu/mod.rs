@@ -127,6 +127,7 @@ impl Gpu {
         };
         let gpu = Arc::new(Self { name: describe(adapter), busy: Busy::default(), state: Mutex::new(state) });
         self_test::run(&Shaders(gpu.clone(), Busy::default()))?;
+        gpu.busy.reset();
         gpu.state.lock().expect("no other thread has it yet").setup_seconds = start.elapsed().as_secs_f64();
         Ok(gpu)
     }

@@ -116,7 +116,10 @@ impl Fit<'_> {
             job,
         );
         self.offer(host, &point, job);
-        let centre = host.sums_along(objective, &units, Depth::Gradient, &self.witness(&point)?);
+        // `c` and `x` must agree in each pinned parameter, so the evaluation takes that whole face.
+        let mut at = self.witness(&point)?;
+        (0..at.len()).filter(|i| !free.contains(i)).for_each(|i| at[i] = sides[i]);
+        let centre = host.sums_along(objective, &units, Depth::Gradient, &at);
         sides.iter().zip(&centre.sides).all(|(side, &at)| side.encloses(at)).then_some(())?;
 
         // Where c is on a face and f rises inward, g_i (c_i - x_i) <= 0, and that term can go.

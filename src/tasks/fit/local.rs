@@ -4,8 +4,10 @@ use super::Fit;
 use crate::eval::cpu::{Host, Normal};
 use crate::formula::{ParameterSet, members};
 use crate::interval::Interval;
+use crate::problem::rules::Rule;
 use crate::search::{Incumbent, Job};
 use nalgebra::{DMatrix, DVector};
+use rand::{RngExt, SeedableRng};
 
 /// A search on the off chance takes this many rows.
 pub const SAMPLE_ROWS: usize = 256;
@@ -54,6 +56,38 @@ impl Descent<'_> {
 }
 
 impl Fit<'_> {
+    /// Searches locally from the user's start, and tries some random points.
+    pub(super) fn first_guesses(&mut self, host: &mut dyn Host, job: &mut Job) {
+        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(self.problem.settings.seed);
+        let mut anywhere = |side: &Interval| {
+            let share: f64 = random.random();
+            side.lo * (1.0 - share) + side.hi * share
+        };
+
+        let (mut sizes, parameters) = (Vec::new(), &self.problem.parameters);
+        for attempt in 0..16 {
+            let point: Vec<f64> = match attempt {
+                0 => parameters.iter().map(|parameter| parameter.start.unwrap_or(parameter.range().middle())).collect(),
+                _ => self.root.iter().map(&mut anywhere).collect(),
+            };
+            let sides: Vec<Interval> =
+                parameters.iter().zip(&point).map(|(parameter, &x)| parameter.witness(x)).collect();
+            if self.rows <= 4096 || attempt == 0 {
+                let (value, domain) = host.value(&self.residuals, &sides);
+                self.undefined_somewhere |= domain.empty && attempt > 0;
+                sizes.extend((!domain.partial).then_some(value.lo));
+            }
+            if self.problem.settings.rules.has(Rule::Local) && (attempt < 2 || job.best.value.is_infinite()) {
+                self.search_from(host, point, false, job);
+            }
+        }
+        if self.data_size == 0.0 {
+            // In a model such as `0 = f(x, y)`, only the residuals have a size.
+            self.data_size = sizes.into_iter().filter(|&size| size > 0.0).reduce(f64::min).unwrap_or(1.0).min(1e300);
+            self.abs_gap = self.problem.settings.abs_gap.unwrap_or(1e-20 * self.data_size);
+        }
+    }
+
     /// Moves `point` downhill, and returns about its value on the rows used.
     pub(super) fn descend(&self, host: &mut dyn Host, descent: &Descent, point: &mut Vec<f64>, job: &mut Job) -> f64 {
         let mut evaluate = |point: &[f64]| {

@@ -1,5 +1,6 @@
 //! Least squares as a task for the search.
 
+mod accuracy;
 mod affine;
 mod classical;
 mod convex;
@@ -19,7 +20,7 @@ mod warnings;
 
 pub use solve::{Control, solve};
 
-use crate::eval::cpu::{self, Host};
+use crate::eval::cpu;
 use crate::eval::{Devices, Evaluators, Gram, Kernel, Objective, Rows};
 use crate::formula::{ParameterSet, members};
 use crate::interval::{Domain, Interval};
@@ -28,7 +29,6 @@ use crate::problem::rules::{Rule, Rules};
 use crate::search::{Cell, Incumbent, Job, Limits, Pace, Tally, Task, Verdict};
 use classical::Constraints;
 use ordering::Mirrors;
-use rand::{RngExt, SeedableRng};
 use steer::FOR_GOOD;
 use views::Views;
 
@@ -121,7 +121,7 @@ impl<'a> Fit<'a> {
         (0..root.len()).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
         let kernel = Kernel::new(&graph, &residuals, residuals.len(), &rows);
         let domain_on_root = cpu::new(devices.simd, devices.busy.clone()).value(&kernel, &root).1;
-        let data_size = problem.observed().iter().flatten().map(|y| y.lo * y.lo).sum::<f64>();
+        let data_size = problem.data_size();
         Self {
             problem,
             devices,
@@ -137,7 +137,7 @@ impl<'a> Fit<'a> {
             views,
             root,
             data_size,
-            abs_gap: settings.abs_gap.unwrap_or(1e-14 * data_size),
+            abs_gap: problem.absolute_gap(data_size),
             undefined_somewhere: false,
             domain_on_root,
             tally: Tally::default(),
@@ -148,38 +148,6 @@ impl<'a> Fit<'a> {
             resolution: None,
             bounded_at: None,
             work_limit: u64::MAX,
-        }
-    }
-
-    /// Searches locally from the user's start, and tries some random points.
-    fn first_guesses(&mut self, host: &mut dyn Host, job: &mut Job) {
-        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(self.problem.settings.seed);
-        let mut anywhere = |side: &Interval| {
-            let share: f64 = random.random();
-            side.lo * (1.0 - share) + side.hi * share
-        };
-
-        let (mut sizes, parameters) = (Vec::new(), &self.problem.parameters);
-        for attempt in 0..16 {
-            let point: Vec<f64> = match attempt {
-                0 => parameters.iter().map(|parameter| parameter.start.unwrap_or(parameter.range().middle())).collect(),
-                _ => self.root.iter().map(&mut anywhere).collect(),
-            };
-            let sides: Vec<Interval> =
-                parameters.iter().zip(&point).map(|(parameter, &x)| parameter.witness(x)).collect();
-            if self.rows <= 4096 || attempt == 0 {
-                let (value, domain) = host.value(&self.residuals, &sides);
-                self.undefined_somewhere |= domain.empty && attempt > 0;
-                sizes.extend((!domain.partial).then_some(value.lo));
-            }
-            if self.problem.settings.rules.has(Rule::Local) && (attempt < 2 || job.best.value.is_infinite()) {
-                self.search_from(host, point, false, job);
-            }
-        }
-        if self.data_size == 0.0 {
-            // In a model such as `0 = f(x, y)`, only the residuals have a size.
-            self.data_size = sizes.into_iter().filter(|&size| size > 0.0).reduce(f64::min).unwrap_or(1.0).min(1e300);
-            self.abs_gap = self.problem.settings.abs_gap.unwrap_or(1e-20 * self.data_size);
         }
     }
 
@@ -215,48 +183,6 @@ impl<'a> Fit<'a> {
 
     fn constraints(&self) -> Constraints<'_> {
         Constraints { parameters: &self.problem.parameters, orderings: &self.problem.orderings }
-    }
-
-    /// The gap that the user allows, with a margin, but no less than rounding leaves.
-    fn gap(&self, upper: f64) -> f64 {
-        let share = self.problem.settings.rel_gap;
-        (0.99 * self.abs_gap.max(share / (1.0 + share) * upper.min(1e300))).max(self.noise)
-    }
-
-    /// The loss to which cells are refined now. A continuum of minimizers takes endless cells at a
-    /// fine resolution, so there it starts coarse.
-    fn tolerance(&self, upper: f64) -> f64 {
-        self.resolution.unwrap_or(if self.degenerate { f64::INFINITY } else { self.gap(upper) }).max(self.noise)
-    }
-
-    fn is_closed(&self, lower: f64, upper: f64) -> bool {
-        lower >= upper - self.gap(upper).min(self.tolerance(upper))
-    }
-
-    /// Whether the cell needs no more work for now. Values near overflow cannot be told apart.
-    fn is_settled(&self, cell: &Cell<Memo>, upper: f64) -> bool {
-        self.is_closed(cell.lower, upper) && cell.memo.loss <= self.tolerance(upper) || cell.lower > 1e270
-    }
-
-    /// Measures `noise` and `degenerate` at a new best point.
-    fn study(&mut self, worker: &mut Worker, best: &Incumbent) {
-        let (host, mut gram) = (&mut worker.evaluators.host, [Gram::default()]);
-        let mut sides =
-            self.witness(&best.point).unwrap_or_else(|| best.point.iter().map(|&x| Interval::point(x)).collect());
-        sides
-            .iter_mut()
-            .zip(&self.root)
-            .for_each(|(x, &root)| *x = (*x * Interval::around(1.0, 16.0 * f64::EPSILON)).clamp(root));
-        affine::pose(&self.views.all[0], &sides, 1e135, &mut gram[0]);
-        host.gram(&self.views.all[0].model, self.rows, f64::INFINITY, &mut gram).expect("the CPU does not fail");
-        let (remainder, error) = (gram[0].remainder, gram[0].error + 1e-14);
-        // Plain intervals also lose the width of the narrowest cell.
-        let plain = !self.problem.settings.rules.has(Rule::Affine);
-        let rounding = if plain { host.value(&self.residuals, &sides).0.width().min(best.value) } else { 0.0 };
-        self.noise =
-            2.5 * (remainder * (2.0 * best.value.sqrt() + remainder) + 2.0 * rounding) + 16.0 * error * best.value;
-        let normal = host.normal(&self.jacobian, self.rows, &best.point);
-        self.degenerate = !statistics::Inverse::of(self.problem, &normal).unidentified.is_empty();
     }
 }
 
@@ -304,7 +230,9 @@ impl Task for Fit<'_> {
         let promising = lead.all_rows
             && lead.value < job.best.value - 0.25 * self.gap(job.best.value).min(self.tolerance(job.best.value));
         if lead.point.is_empty() {
-        } else if !self.problem.settings.rules.has(Rule::Local) {
+            return;
+        }
+        if !self.problem.settings.rules.has(Rule::Local) {
             self.offer(host, &lead.point, job);
         } else if promising || job.index < self.explorers || job.best.value.is_infinite() {
             if promising {

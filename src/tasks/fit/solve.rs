@@ -29,11 +29,11 @@ impl Problem {
 
 /// Sorts the solutions, with the one nearest to `best` first. Rounding may have left `best` a few
 /// digits outside the box of its minimizer; it is then moved in.
-fn put_best_first(solutions: &mut [Solution], best: &mut [f64]) {
+fn put_best_first(fit: &Fit, solutions: &mut [Solution], best: &mut [f64]) {
     let lows = |solution: &Solution| solution.sides.iter().map(|side| side.lo).collect::<Vec<_>>();
     solutions.sort_by(|a, b| lows(a).partial_cmp(&lows(b)).expect("no end is NaN"));
-    let outside = |(side, x): (&Interval, &f64)| (side.lo - x).max(x - side.hi) / side.magnitude().max(x.abs());
-    let distance = |at: usize| solutions[at].sides.iter().zip(&*best).map(outside).fold(0.0, f64::max);
+    let outside = |(i, (&side, x)): (usize, (&Interval, &f64))| (side.lo - x).max(x - side.hi) / fit.size(i, side);
+    let distance = |at: usize| solutions[at].sides.iter().zip(&*best).enumerate().map(outside).fold(0.0, f64::max);
     if let Some(nearest) = (0..solutions.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b))) {
         if solutions[nearest].unique && distance(nearest) < 1e-6 {
             best.iter_mut().zip(&solutions[nearest].sides).for_each(|(x, side)| *x = x.clamp(side.lo, side.hi));
@@ -83,7 +83,7 @@ pub fn solve(problem: &Problem, devices: Devices, control: Control) -> Result<An
     job.best = search.best.clone();
     let mut solutions = fit.solutions(&mut *worker.evaluators.host, search.cells(), &mut job);
     let mut best = job.best.value.is_finite().then_some(job.best.point);
-    put_best_first(&mut solutions, best.as_deref_mut().unwrap_or_default());
+    put_best_first(&fit, &mut solutions, best.as_deref_mut().unwrap_or_default());
     let mut last = progress(&search);
     last.objective.hi = job.best.value;
     history.push(last);
