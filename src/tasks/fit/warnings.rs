@@ -56,8 +56,12 @@ impl Fit<'_> {
                 listed(names, &wide)
             ));
         }
-        if answer.solutions.len() > 1 {
-            warnings.push(format!("{} separate fits are equally good, to within the gap", answer.solutions.len()));
+        // A box that is not proved to hold a minimizer may only be one that could not be discarded, as at a pole.
+        match (answer.solutions.len(), answer.solutions.iter().all(|solution| solution.unique)) {
+            (0 | 1, _) => {}
+            (count, true) => warnings.push(format!("{count} separate fits are equally good, to within the gap")),
+            (count, false) => warnings
+                .push(format!("{count} separate boxes may hold equally good fits; not each is proved to hold one")),
         }
         warnings
     }
