@@ -20,7 +20,6 @@ fn note(empty: bool, partial: bool, rough: bool) {
 fn magnitude(x: vec2f) -> f32 { return max(x.y, -x.x); }
 fn mignitude(x: vec2f) -> f32 { return max(max(x.x, -x.y), 0.0); }
 fn holds_zero(x: vec2f) -> bool { return (x.x <= 0.0) & (x.y >= 0.0); }
-fn bounded(x: vec2f) -> bool { return magnitude(x) < LIMIT; }
 fn hull(x: vec2f, y: vec2f) -> vec2f { return vec2f(min(x.x, y.x), max(x.y, y.y)); }
 fn meet(x: vec2f, y: vec2f) -> vec2f { return vec2f(max(x.x, y.x), min(x.y, y.y)); }
 fn around(centre: f32, radius: f32) -> vec2f { return vec2f(down(add(centre, -radius)), up(add(centre, radius))); }

@@ -3,6 +3,7 @@
 use super::{Kernel, Rows};
 use crate::formula::{Graph, Node, Op, ParameterSet};
 use crate::interval::{Domain, Interval};
+use std::sync::Arc;
 
 /// Kernels for residuals `e`, and for their derivatives along directions `u` and `v`.
 ///
@@ -10,7 +11,7 @@ use crate::interval::{Domain, Interval};
 /// entry of the gradient and one every entry of the Hessian, which keeps shaders quick to compile.
 pub struct Objective {
     pub parameters: usize,
-    pub residuals: Kernel,
+    pub residuals: Arc<Kernel>,
     /// `de/du`
     pub first: Kernel,
     /// `d2e/du dv`
@@ -29,7 +30,7 @@ impl Objective {
         let second = graph.derivatives(&first, |i| if i < n { directions[n + i] } else { Graph::ZERO });
         Some(Self {
             parameters: n,
-            residuals: Kernel::new(graph, residuals, residuals.len(), rows),
+            residuals: Arc::new(Kernel::new(graph, residuals, residuals.len(), rows)),
             first: Kernel::new(graph, &first, 0, rows),
             second: Kernel::new(graph, &second, 0, rows),
         })

@@ -5,7 +5,8 @@
 use super::{Interval, Lanes};
 use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 
-pub(super) const U: f64 = f64::EPSILON / 2.0;
+/// u, the relative error of one rounding.
+pub const U: f64 = f64::EPSILON / 2.0;
 /// ln 2 - `LN_2`, to within 6e-34.
 const LN_2_TAIL: f64 = 2.3190468138462996e-17;
 const TWO_TO_52: f64 = 4503599627370496.0;

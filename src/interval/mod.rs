@@ -10,6 +10,7 @@ pub mod lanes;
 mod line;
 mod trigonometric;
 
+pub use exponential::U;
 pub use function::Function;
 pub use lanes::Lanes;
 

@@ -12,7 +12,7 @@ pub use scope::Scope;
 
 use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;
-use crate::formula::{Graph, Node, Op, Source, Tape};
+use crate::formula::{Graph, Node, Op, ParameterSet, Source, Tape};
 use crate::interval::Interval;
 use std::path::{Path, PathBuf};
 use table::{Data, Table};
@@ -89,6 +89,10 @@ pub struct Parameter {
 impl Parameter {
     pub fn range(&self) -> Interval {
         self.low.hull(self.high)
+    }
+
+    pub fn is_fixed(&self) -> bool {
+        self.ends[0] == self.ends[1]
     }
 
     /// An interval at or next to `x` that surely holds a value within the parameter's ends.
@@ -224,6 +228,10 @@ impl Problem {
 
     pub(crate) fn residuals(&self) -> Vec<Node> {
         self.equations.iter().map(|equation| equation.residual).collect()
+    }
+
+    pub(crate) fn used_parameters(&self) -> ParameterSet {
+        self.equations.iter().fold(0, |set, equation| set | self.graph.parameters(equation.residual))
     }
 
     pub(crate) fn search_box(&self) -> Vec<Interval> {

@@ -34,7 +34,7 @@ pub fn clusters<'a>(
         };
         let mut cluster = clusters.swap_remove(at);
         cluster.members.push(place);
-        let mut grown = widen(&mut cluster.hull, sides);
+        let grown = widen(&mut cluster.hull, sides);
         while let Some(at) =
             grown.then(|| clusters.iter().position(|other| touch(&other.hull, &cluster.hull))).flatten()
         {
@@ -44,7 +44,6 @@ pub fn clusters<'a>(
                 std::mem::swap(&mut other.members, &mut cluster.members);
             }
             cluster.members.append(&mut other.members);
-            grown = true;
         }
         clusters.push(cluster);
     }

@@ -3,9 +3,8 @@
 use super::forms::{self, Forms};
 use super::{lanes, live};
 use crate::eval::{Gram, Separated, Variable};
-use crate::interval::{Interval, Lanes};
+use crate::interval::{Interval, Lanes, U};
 
-const U: f64 = f64::EPSILON / 2.0;
 /// A row with a larger number gets no weight, so that no sum overflows.
 const LARGEST: f64 = 1e140;
 /// Its square exceeds all underflow in a sum by more than 1/u.

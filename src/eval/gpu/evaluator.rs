@@ -1,7 +1,7 @@
 //! The evaluator in 32-bit shaders. A batch is cut into submissions that fit and end soon.
 
 use super::Gpu;
-use super::number::{above, is_out_of_range, pack};
+use super::number::{LIMIT, above, is_out_of_range, pack};
 use super::plan::{FAN_IN, Plan, ROWS_IN_SLICE, Records, Uniforms};
 use super::source::{self, GramFields, Pass};
 use crate::error::{Error, Result};
@@ -81,7 +81,7 @@ impl Evaluator for Shaders {
     fn sums(&mut self, objective: &Objective, depth: Depth, cutoff: f64, batch: &mut [Sums]) -> Result<()> {
         let (n, rows, limit) = (objective.parameters, objective.residuals.rows, above(cutoff));
         let kernels = [
-            (Pass::Residuals, &objective.residuals),
+            (Pass::Residuals, &*objective.residuals),
             (Pass::Gradient, &objective.first),
             (Pass::Hessian, &objective.second),
         ];
@@ -185,7 +185,7 @@ impl Evaluator for Shaders {
                     model
                         .branched
                         .iter()
-                        .map(|&i| (input(i)[2], if input(i)[3] < 8e17 { input(i)[3] } else { f64::MAX })),
+                        .map(|&i| (input(i)[2], if input(i)[3] < f64::from(LIMIT) { input(i)[3] } else { f64::MAX })),
                 );
                 gram.centres.splice(.., (0..count).map(|k| input(n + k)[2]));
                 let ends = |k: usize| [0, 1].map(|end| -records[0].field(at, fields.narrowed + 2 * k + end));

@@ -5,7 +5,7 @@ use crate::interval::{Interval, Lanes};
 const TINY: f32 = 1.0 / (1u64 << 60) as f32;
 const BIG: f32 = (1u64 << 60) as f32;
 /// Beyond this, an end is unbounded.
-const LIMIT: f32 = 8e17;
+pub const LIMIT: f32 = 8e17;
 
 /// An upper end that is at least `x`.
 pub fn above(x: f64) -> f32 {

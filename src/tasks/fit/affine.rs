@@ -104,13 +104,7 @@ impl Bound<'_> {
         for ((narrowed, &given), &coefficient) in
             gram.narrowed.iter_mut().zip(&gram.coefficients).zip(&view.coefficients)
         {
-            *narrowed = if contract && narrowed.lo <= narrowed.hi {
-                narrowed.intersect(given)?
-            } else if contract {
-                return None;
-            } else {
-                given
-            };
+            *narrowed = if contract { narrowed.intersect(given)? } else { given };
             confine(coefficient, *narrowed, &gram.sides, sides)?;
         }
 

@@ -30,7 +30,7 @@ fn length(entries: impl Iterator<Item = Interval>) -> Interval {
 fn pin_to_faces(sides: &mut [Interval], over: Smooth, constraints: Constraints) -> Option<Vec<usize>> {
     let (whole, mut free) = (sides.to_vec(), Vec::new());
     for (i, (slope, parameter)) in over.gradient().iter().zip(constraints.parameters).enumerate() {
-        if parameter.ends[0] != parameter.ends[1] {
+        if !parameter.is_fixed() {
             match constraints.faces(&whole, i)?[usize::from(slope.hi < 0.0)].filter(|_| !slope.holds_zero()) {
                 Some(face) => sides[i] = face,
                 None => free.push(i),
@@ -108,7 +108,7 @@ impl Fit<'_> {
 
         let groups: Vec<ParameterSet> = free.iter().map(|i| 1 << i).collect();
         let known = sides.iter().zip(&job.best.point).filter(|(side, x)| side.contains(**x)).count() == sides.len();
-        let mut point = if known { job.best.point.clone() } else { sides.iter().map(|side| side.middle()).collect() };
+        let mut point = if known { job.best.point.clone() } else { middle };
         self.descend(
             host,
             &Descent { bounds: &sides, groups: &groups, rows: self.rows, steps: 40, patience: 1e-18 },

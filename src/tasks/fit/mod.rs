@@ -29,6 +29,7 @@ use crate::problem::rules::{Rule, Rules};
 use crate::search::{Cell, Incumbent, Job, Limits, Pace, Tally, Task, Verdict};
 use classical::Constraints;
 use ordering::Mirrors;
+use std::sync::Arc;
 use steer::FOR_GOOD;
 use views::Views;
 
@@ -83,7 +84,7 @@ pub struct Fit<'a> {
     eliminated: ParameterSet,
     views: Views,
     mirrors: Mirrors,
-    residuals: Kernel,
+    residuals: Arc<Kernel>,
     jacobian: Kernel,
     objective: Option<Objective>,
     /// The sum of (left/sigma)^2, or the like where that says nothing.
@@ -116,10 +117,14 @@ impl<'a> Fit<'a> {
         let views = Views::new(problem, &mut graph, &rows);
         let branched = &views.all[views.lifted.unwrap_or(0)].model.branched;
         let mirrored = settings.rules.has(Rule::Symmetry) && problem.orderings.is_empty();
-        let used = residuals.iter().fold(0, |set, &residual| set | graph.parameters(residual));
+        let used = problem.used_parameters();
         let mut outputs = residuals.clone();
         (0..root.len()).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
-        let kernel = Kernel::new(&graph, &residuals, residuals.len(), &rows);
+        let objective = Objective::new(&mut graph, &residuals, root.len(), &rows);
+        let kernel = match &objective {
+            Some(objective) => objective.residuals.clone(),
+            None => Arc::new(Kernel::new(&graph, &residuals, residuals.len(), &rows)),
+        };
         let domain_on_root = cpu::new(devices.simd, devices.busy.clone()).value(&kernel, &root).1;
         let data_size = problem.data_size();
         Self {
@@ -133,7 +138,7 @@ impl<'a> Fit<'a> {
             mirrors: if mirrored { Mirrors::find(problem, branched) } else { Mirrors::default() },
             residuals: kernel,
             jacobian: Kernel::new(&graph, &outputs, residuals.len(), &rows),
-            objective: Objective::new(&mut graph, &residuals, root.len(), &rows),
+            objective,
             views,
             root,
             data_size,

@@ -5,9 +5,8 @@
 
 use super::tableau::{Padded, load, only, store};
 use crate::eval::Gram;
-use crate::interval::{Interval, Lanes};
+use crate::interval::{Interval, Lanes, U};
 
-const U: f64 = f64::EPSILON / 2.0;
 /// Keeps products of variables and multipliers far from overflow.
 const LARGEST: f64 = 1e100;
 

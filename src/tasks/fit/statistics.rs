@@ -20,8 +20,7 @@ pub struct Inverse {
 impl Inverse {
     pub fn of(problem: &Problem, normal: &Normal) -> Self {
         let n = problem.parameters.len();
-        let free: Vec<usize> =
-            (0..n).filter(|&i| problem.parameters[i].ends[0] != problem.parameters[i].ends[1]).collect();
+        let free: Vec<usize> = (0..n).filter(|&i| !problem.parameters[i].is_fixed()).collect();
         let mut inverse = Self { matrix: DMatrix::from_element(n, n, f64::NAN), rank: 0, unidentified: free.clone() };
         let norms: Vec<f64> = free.iter().map(|&i| normal.matrix[(i, i)].sqrt().max(1e-150)).collect();
         let scaled =

@@ -74,7 +74,7 @@ impl Views {
         let (residuals, rules) = (problem.residuals(), problem.settings.rules);
         // An ordering narrows boxes, which only helps for parameters that are split.
         let ordered = problem.orderings.iter().fold(0, |set: ParameterSet, &(i, j)| set | 1 << i | 1 << j);
-        let used = residuals.iter().fold(0, |set, &residual| set | graph.parameters(residual));
+        let used = problem.used_parameters();
         // Only contraction narrows a parameter that is eliminated.
         let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { used & !ordered } else { 0 };
         let exact = separate::exact(graph, &residuals, candidates);

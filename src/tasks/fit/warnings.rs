@@ -28,7 +28,7 @@ impl Fit<'_> {
         for (parameter, &x) in problem.parameters.iter().zip(answer.best.iter().flatten()) {
             let end =
                 [("lower", parameter.low), ("upper", parameter.high)].into_iter().find(|(_, end)| end.contains(x));
-            if let Some((end, _)) = end.filter(|_| parameter.ends[0] != parameter.ends[1]) {
+            if let Some((end, _)) = end.filter(|_| !parameter.is_fixed()) {
                 let name = &parameter.name;
                 warnings.push(format!("`{name}` lies on its {end} bound: a wider range may fit better, and its standard error means little"));
             }
