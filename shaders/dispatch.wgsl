@@ -9,6 +9,7 @@ struct Pass {
     items: u32,
     slices: u32,
     // Slice s takes `span` of the `rows` rows, or records of the pass before, from s*span on.
+    // A sweep runs the instructions from `source` up to `rows`, on registers of `span` words.
     rows: u32,
     span: u32,
     // Offsets into `work`.
@@ -16,6 +17,7 @@ struct Pass {
     records: u32,
     residuals: u32,
     jacobian: u32,
+    registers: u32,
     // Where the fields that are summed, maximized and summed upward end.
     sums: u32,
     maxima: u32,

@@ -1,4 +1,4 @@
-//! Proves the best least-squares fit, on any GPU through wgpu or on the CPU.
+//! Proves the best least-squares fit, global optima and all roots of a system, on any GPU through wgpu or on the CPU.
 //!
 //! ```
 //! use boxbound::{Options, Problem, Status};
@@ -20,6 +20,8 @@ mod interval;
 mod formula;
 
 mod problem;
+
+mod numeric;
 
 mod eval;
 

@@ -1,15 +1,17 @@
 //! The command line.
 
 use crate::error::Result;
-use crate::problem::Options;
+use crate::formula::Source;
 use crate::problem::options::ALL;
-use clap::{Arg, ArgAction, ArgMatches, CommandFactory, Parser, Subcommand};
+use crate::problem::{Kind, Options, Statement};
+use clap::{Arg, ArgAction, ArgMatches, Args, CommandFactory, Parser, Subcommand};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
 Examples:
   boxbound fit data.csv --model 'y = a*exp(-b*x)' --param a=0..10 --param b=0..5
   boxbound fit data.csv --model 'y = a*x + b' --param a=-1..1 --param b=0..9 --sigma dy --report fit.html
+  boxbound minimize 'x*sin(x) + y^2' --param x=-10..10 --param y=-inf..inf --subject-to 'x + y >= 1'
   boxbound solve problems/tones.toml --device gpu --time-limit 60 --json
   boxbound range 'x*sin(y)' --param x=1..2 --param y=-1..0.5
 
@@ -22,6 +24,37 @@ pub struct Arguments {
     pub command: Command,
 }
 
+/// Where to search.
+#[derive(Args)]
+pub struct Space {
+    /// A parameter and the range to search, such as a=0..10; repeat it for each
+    #[arg(long, required = true, value_name = "NAME=LOW..HIGH")]
+    param: Vec<String>,
+    /// A constraint on the parameters, such as 'a*b <= 1'; repeat it for several
+    #[arg(long, value_name = "RELATION", allow_hyphen_values = true)]
+    subject_to: Vec<String>,
+}
+
+impl Space {
+    pub fn statement(&self, kind: Kind) -> Result<Statement> {
+        Statement::from_arguments(kind, &self.param, &self.subject_to)
+    }
+}
+
+#[derive(Args)]
+pub struct Objective {
+    #[arg(allow_hyphen_values = true)]
+    formula: String,
+    #[command(flatten)]
+    space: Space,
+}
+
+impl Objective {
+    pub fn statement(&self, kind: Kind) -> Result<Statement> {
+        Ok(Statement { objective: Some(Source::new(&self.formula, "the formula")), ..self.space.statement(kind)? })
+    }
+}
+
 #[derive(Subcommand)]
 pub enum Command {
     /// Prove the best least-squares fit of a formula to a data file
@@ -32,14 +65,19 @@ pub enum Command {
         /// An equation of parameters and columns; repeat it for several
         #[arg(long, required = true, value_name = "EQUATION", allow_hyphen_values = true)]
         model: Vec<String>,
-        /// A parameter and the range to search, such as a=0..10; repeat it for each
-        #[arg(long, required = true, value_name = "NAME=LOW..HIGH")]
-        param: Vec<String>,
+        #[command(flatten)]
+        space: Space,
         /// The uncertainty of each row: a number or a formula of columns
         #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
         sigma: Option<String>,
     },
-    /// Solve the problem in a TOML file
+    /// Prove the least value of a formula, and find every point that attains it
+    #[command(after_help = EXAMPLES)]
+    Minimize(Objective),
+    /// Prove the greatest value of a formula, and find every point that attains it
+    #[command(after_help = EXAMPLES)]
+    Maximize(Objective),
+    /// Solve the problem in a TOML or Minibex file
     #[command(after_help = EXAMPLES)]
     Solve { file: PathBuf },
     /// Enclose the values of a formula over a box, in one interval evaluation
@@ -66,6 +104,7 @@ pub fn command() -> clap::Command {
         let name = command.get_name().to_owned();
         let options = ALL.iter().filter(|option| match name.as_str() {
             "fit" | "solve" => true,
+            "minimize" | "maximize" => option.group != "Data",
             "range" => option.group == "Data" || ["device", "json"].contains(&option.name),
             "devices" => option.name == "json",
             _ => false,

@@ -6,12 +6,11 @@ mod progress;
 use crate::error::{Error, printable};
 use crate::eval::{Devices, gpu};
 use crate::interval::lanes::Simd;
-use crate::problem::{Options, Problem, Settings};
+use crate::problem::{Kind, Options, Problem, Settings};
 use crate::report::destination::Destination;
 use crate::report::{boxes, html, json, text};
-use crate::tasks::Status;
-use crate::tasks::fit::{self, Control};
 use crate::tasks::range::Ranges;
+use crate::tasks::{self, Control, Status};
 use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use arguments::{Arguments, Command};
@@ -59,11 +58,14 @@ fn print(text: &str) -> Result<()> {
 fn run() -> Result<ExitCode> {
     let (start, matches) = (Instant::now(), arguments::command().get_matches());
     let options = arguments::options(&matches)?;
+    let stated = |statement| solve(&Problem::new(statement, &options)?, start);
     match Arguments::from_arg_matches(&matches)?.command {
         Command::Solve { file } => return solve(&Problem::from_file(file, &options)?, start),
-        Command::Fit { data, model, param, sigma } => {
-            return solve(&Problem::fit(data, &model, &param, sigma.as_deref(), &options)?, start);
+        Command::Fit { data, model, space, sigma } => {
+            return stated(space.statement(Kind::Fit)?.with_model(&data, &model, sigma.as_deref()));
         }
+        Command::Minimize(objective) => return stated(objective.statement(Kind::Minimize)?),
+        Command::Maximize(objective) => return stated(objective.statement(Kind::Maximize)?),
         Command::Range { formula, param, boxes } => range(&formula, &param, boxes.as_deref(), &options)?,
         Command::Devices => devices(Settings::from_layers([&options]).json)?,
         Command::Completions { shell } => {
@@ -90,7 +92,7 @@ fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
     let answer = {
         let line = progress::Line::new();
         let control = Control { start, interrupt: &INTERRUPT, watch: &mut |now| line.show(now) };
-        fit::solve(problem, Devices::open(&settings.device)?, control)?
+        tasks::solve(problem, &Devices::open(&settings.device)?, control)?
     };
     print(&if settings.json { answer.to_json() + "\n" } else { answer.to_string() })?;
     warn(&answer.warnings);

@@ -28,7 +28,7 @@ impl Line {
                 now.seconds,
                 text_below(lower, 5),
                 text_above(upper, 5),
-                text_nearest(100.0 * (1.0 - (lower / upper).min(1.0)), 3),
+                text_nearest(100.0 * (now.objective.width() / now.objective.magnitude()).min(1.0), 3),
                 (1e4 * now.cleared).floor() / 100.0,
                 now.boxes as f64 / now.seconds,
             ));

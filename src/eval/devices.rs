@@ -5,13 +5,14 @@ use super::gpu::{Choice, Gpu};
 use super::{Busy, Evaluator};
 use crate::error::Result;
 use crate::interval::lanes::Simd;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 pub struct Devices {
     pub simd: Simd,
-    gpu: Option<Arc<Gpu>>,
+    gpu: OnceLock<Arc<Gpu>>,
     /// Whether a hardware GPU may still be taken on, should the problem prove worth it.
-    undecided: bool,
+    undecided: AtomicBool,
     /// Why the GPU is no longer used.
     failure: OnceLock<String>,
     /// Runs while any evaluator is at work.
@@ -21,10 +22,10 @@ pub struct Devices {
 impl Devices {
     /// `name` is a value of `--device`.
     pub fn open(name: &str) -> Result<Self> {
-        let mut devices = Self::on(Simd::best(), None);
+        let devices = Self::on(Simd::best(), None);
         match name {
             "cpu" => {}
-            "auto" => devices.undecided = true,
+            "auto" => devices.undecided.store(true, Ordering::Relaxed),
             "gpu" => devices.adopt(Choice::Best)?,
             name => devices.adopt(Choice::Named(name))?,
         }
@@ -32,20 +33,26 @@ impl Devices {
     }
 
     pub fn on(simd: Simd, gpu: Option<Arc<Gpu>>) -> Self {
-        Self { simd, gpu, undecided: false, failure: OnceLock::new(), busy: Busy::default() }
+        Self {
+            simd,
+            gpu: gpu.map_or_else(OnceLock::new, OnceLock::from),
+            undecided: false.into(),
+            failure: OnceLock::new(),
+            busy: Busy::default(),
+        }
     }
 
-    fn adopt(&mut self, choice: Choice) -> Result<()> {
+    fn adopt(&self, choice: Choice) -> Result<()> {
         match Gpu::open(choice)? {
-            Ok(gpu) => self.gpu = Some(gpu),
+            Ok(gpu) => drop(self.gpu.set(gpu)),
             Err(why) => self.give_up(&why),
         }
         Ok(())
     }
 
     /// Says that the problem is worth the time that a GPU takes to set up.
-    pub fn escalate(&mut self) {
-        if std::mem::take(&mut self.undecided) {
+    pub fn escalate(&self) {
+        if self.undecided.swap(false, Ordering::Relaxed) {
             // An error only means that there is no such adapter, and the CPU goes on.
             self.adopt(Choice::Hardware).ok();
         }
@@ -57,7 +64,7 @@ impl Devices {
 
     /// The GPU, as long as it is trusted.
     pub fn gpu(&self) -> Option<&Arc<Gpu>> {
-        self.gpu.as_ref().filter(|_| self.failure.get().is_none())
+        self.gpu.get().filter(|_| self.failure.get().is_none())
     }
 
     pub fn warning(&self) -> Option<&String> {
@@ -69,11 +76,11 @@ impl Devices {
     }
 
     pub fn setup_seconds(&self) -> f64 {
-        self.gpu.as_ref().map_or(0.0, |gpu| gpu.setup_seconds())
+        self.gpu.get().map_or(0.0, |gpu| gpu.setup_seconds())
     }
 
     pub fn gpu_seconds(&self) -> f64 {
-        self.gpu.as_ref().map_or(0.0, |gpu| gpu.busy.seconds())
+        self.gpu.get().map_or(0.0, |gpu| gpu.busy.seconds())
     }
 }
 

@@ -37,6 +37,11 @@ fn interleave(rows: &mut [u32], scratch: &mut Vec<u32>, random: &mut Pcg64Mcg) {
     rows.copy_from_slice(scratch);
 }
 
+pub(super) fn next_id() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
 pub struct Kernel {
     /// Differs between any two kernels, so that a device can keep what it compiled for one.
     pub id: u64,
@@ -67,8 +72,7 @@ impl Kernel {
     }
 
     pub fn without_rows(tape: Tape) -> Self {
-        static NEXT: AtomicU64 = AtomicU64::new(0);
-        Self { id: NEXT.fetch_add(1, Ordering::Relaxed), tape, rows: 1, columns_defined: true, ends: Vec::new() }
+        Self { id: next_id(), tape, rows: 1, columns_defined: true, ends: Vec::new() }
     }
 
     /// The cells of a column from row `first` on, one to a lane.

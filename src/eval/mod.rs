@@ -5,6 +5,7 @@ pub mod cpu;
 mod devices;
 pub mod gpu;
 mod kernel;
+mod network;
 mod objective;
 mod separated;
 #[cfg(test)]
@@ -13,6 +14,7 @@ pub mod tests;
 pub use busy::Busy;
 pub use devices::{Devices, Evaluators};
 pub use kernel::{Kernel, Rows};
+pub use network::{ALL_MARKS, Batch, Flags, Marks, Network, Stage, mark};
 pub use objective::{Depth, Objective, Sums};
 pub use separated::{Gram, Separated, Variable};
 
@@ -31,4 +33,7 @@ pub trait Evaluator: Send {
     /// Linearises the first `rows` rows over each box. Only points at which no residual exceeds
     /// `radius` in magnitude matter.
     fn gram(&mut self, model: &Separated, rows: usize, radius: f64, batch: &mut [Gram]) -> Result<()>;
+
+    /// Takes each box through the stages of a sweep, up to `stage`.
+    fn sweep(&mut self, network: &Network, stage: Stage, batch: &mut Batch) -> Result<()>;
 }

@@ -2,7 +2,7 @@
 
 use super::{Binary, Graph, Node, Op};
 use crate::interval::{Function, Interval};
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
 
 impl Graph {
     /// The partial derivatives of `roots` by one parameter.
@@ -31,21 +31,69 @@ impl Graph {
         roots.iter().map(|root| rates[root]).collect()
     }
 
+    /// The partial derivative of `root` by each parameter that it uses, in their order. Reverse
+    /// mode makes all of them together a few times as long as the formula.
+    pub fn gradient(&mut self, root: Node) -> Vec<(usize, Node)> {
+        let (mut weights, mut gradient): (HashMap<Node, Node>, _) =
+            (HashMap::from_iter([(root, Self::ONE)]), Vec::new());
+        for node in self.needed(&[root], |node| self.is_constant(node)).into_iter().rev() {
+            let (op, weight) = (self.op(node), weights.get(&node).copied().unwrap_or(Self::ZERO));
+            let shares = match op {
+                Op::Parameter(i) => {
+                    gradient.push((i, weight));
+                    continue;
+                }
+                _ if self.parameters(node) == 0 => continue,
+                Op::Neg(_) => [self.neg(weight); 2],
+                Op::Binary(Binary::Add, ..) => [weight; 2],
+                Op::Binary(Binary::Sub, ..) => [weight, self.neg(weight)],
+                Op::Binary(binary, a, b) => {
+                    let (by_a, by_b) = self.slopes(binary, node, a, b);
+                    [self.scale(by_a, weight), self.scale(by_b, weight)]
+                }
+                Op::Apply(function, a) => {
+                    let slope = self.slope(function, a, node);
+                    [self.scale(slope, weight); 2]
+                }
+                Op::Constant(_) | Op::Column(_) => continue,
+            };
+            for (operand, share) in op.operands().zip(shares) {
+                let sum = weights.entry(operand).or_insert(Self::ZERO);
+                *sum = self.add(*sum, share);
+            }
+        }
+        gradient.sort_unstable();
+        gradient
+    }
+
     /// A product in which zero absorbs.
     fn scale(&mut self, a: Node, b: Node) -> Node {
         if a == Self::ZERO || b == Self::ZERO { Self::ZERO } else { self.mul(a, b) }
     }
 
     fn chain_rule(&mut self, binary: Binary, value: Node, (a, da): (Node, Node), (b, db): (Node, Node)) -> Node {
-        let (by_a, by_b) = match binary {
-            Binary::Add | Binary::Sub => return self.binary(binary, da, db),
+        if matches!(binary, Binary::Add | Binary::Sub) {
+            return self.binary(binary, da, db);
+        }
+        let (by_a, by_b) = self.slopes(binary, value, a, b);
+        let (left, right) = (self.scale(by_a, da), self.scale(by_b, db));
+        self.add(left, right)
+    }
+
+    /// The derivatives of an operation by `a` and by `b`, where it has the given `value`.
+    fn slopes(&mut self, binary: Binary, value: Node, a: Node, b: Node) -> (Node, Node) {
+        match binary {
+            Binary::Add => (Self::ONE, Self::ONE),
+            Binary::Sub => (Self::ONE, self.integer(-1)),
             Binary::Mul => (b, a),
             Binary::Div => {
                 let quotient = self.div(value, b);
                 (self.apply(Function::Reciprocal, b), self.neg(quotient))
             }
             Binary::Pow => {
-                let (quotient, log) = (self.div(value, a), self.apply(Function::LogOfBase, a));
+                let (lower, log) = (self.sub(b, Self::ONE), self.apply(Function::LogOfBase, a));
+                let quotient =
+                    if self.is_constant(b) { self.binary(Binary::Pow, a, lower) } else { self.div(value, a) };
                 (self.mul(b, quotient), self.mul(value, log))
             }
             Binary::Atan2 => {
@@ -60,9 +108,7 @@ impl Graph {
                 let (more, less) = (self.add(Self::ONE, sign), self.sub(Self::ONE, sign));
                 (self.div(more, two), self.div(less, two))
             }
-        };
-        let (left, right) = (self.scale(by_a, da), self.scale(by_b, db));
-        self.add(left, right)
+        }
     }
 
     /// The derivative of `function` at `x`, where it has the given `value`.

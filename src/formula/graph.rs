@@ -5,42 +5,15 @@
 
 use super::ParameterSet;
 use crate::interval::decimal::Decimal;
-use crate::interval::{Domain, Function, Interval, Lanes};
+use crate::interval::{Binary, Domain, Function, Interval};
+use foldhash::{HashMap, HashMapExt};
 use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub, Signed};
-use std::collections::HashMap;
+use std::collections::BinaryHeap;
 
 type Ratio = num_rational::Ratio<i128>;
 
 /// A position in a graph or on a tape. Operands always come before their users.
 pub type Node = usize;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Binary {
-    Add,
-    Sub,
-    Mul,
-    Div,
-    Pow,
-    Atan2,
-    Min,
-    Max,
-}
-
-impl Binary {
-    #[inline(always)]
-    pub fn apply<L: Lanes>(self, x: Interval<L>, y: Interval<L>, domain: &mut Domain<L>) -> Interval<L> {
-        match self {
-            Self::Add => x + y,
-            Self::Sub => x - y,
-            Self::Mul => x * y,
-            Self::Div => x.divide(y, domain),
-            Self::Pow => x.pow(y, domain),
-            Self::Atan2 => x.atan2(y, domain),
-            Self::Min => x.minimum(y, domain),
-            Self::Max => x.maximum(y, domain),
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Op {
@@ -239,7 +212,7 @@ impl Graph {
             Op::Binary(binary, a, b) => self.value(a).zip(self.value(b)).map(|(a, b)| binary.apply(a, b, &mut domain)),
             _ => None,
         };
-        let own = if let Op::Parameter(i) = op { 1 << i } else { 0 };
+        let own = if let Op::Parameter(i) = op { 1 << i.min(ParameterSet::BITS as usize - 1) } else { 0 };
         self.entries.push(Entry {
             op,
             parameters: op.operands().fold(own, |set, a| set | self.parameters(a)),
@@ -295,14 +268,21 @@ impl Graph {
 
     /// The nodes that `roots` need, operands first. The operands of a `leaf` are not needed.
     pub fn needed(&self, roots: &[Node], leaf: impl Fn(Node) -> bool) -> Vec<Node> {
-        let mut needed = vec![false; roots.iter().max().map_or(0, |last| last + 1)];
-        roots.iter().for_each(|&root| needed[root] = true);
-        for node in (0..needed.len()).rev() {
-            if needed[node] && !leaf(node) {
-                self.op(node).operands().for_each(|a| needed[a] = true);
+        let (mut waiting, mut needed) = (BinaryHeap::from(roots.to_vec()), Vec::new());
+        while let Some(node) = waiting.pop() {
+            if needed.last() != Some(&node) {
+                needed.push(node);
+                waiting.extend(self.op(node).operands().filter(|_| !leaf(node)));
             }
         }
-        (0..needed.len()).filter(|&node| needed[node]).collect()
+        needed.reverse();
+        needed
+    }
+
+    /// A node that equals a constant of another graph.
+    pub(super) fn constant_from(&mut self, other: &Self, node: Node) -> Option<Node> {
+        let Entry { value, exact, .. } = other.entries[node];
+        exact.map(|ratio| self.ratio(ratio)).or_else(|| value.map(|value| self.enclosed(value)))
     }
 
     /// Rebuilds `roots` from the leaves up. `rule` gets each operation on its rebuilt operands.

@@ -4,22 +4,26 @@ mod derivative;
 mod fractions;
 mod graph;
 mod lower;
+mod meaning;
 mod poles;
 pub mod separate;
 mod source;
+mod structure;
 pub mod symmetry;
 pub mod syntax;
 mod tape;
 #[cfg(test)]
 mod tests;
 
-pub use graph::{Binary, Graph, Node, Op};
+pub use crate::interval::Binary;
+pub use graph::{Graph, Node, Op};
 pub use lower::{Lowering, Names};
 pub use poles::Pole;
 pub use source::Source;
+pub use structure::Term;
 pub use tape::Tape;
 
-/// A set of parameters: bit `i` stands for parameter `i`.
+/// A set of parameters: bit `i` stands for parameter `i`, and the last bit for all later ones too.
 pub type ParameterSet = u128;
 
 /// The members of a set, in rising order.

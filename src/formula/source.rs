@@ -26,6 +26,10 @@ impl Source {
         Self { text: text.into(), origin: self.origin.clone(), line, column }
     }
 
+    pub fn origin(&self) -> &str {
+        &self.origin
+    }
+
     /// `origin:line:column` of byte `offset`.
     pub fn place(&self, offset: usize) -> String {
         let Self { origin, line, column, .. } = self.part(offset, "");

@@ -78,6 +78,23 @@ pub fn declaration(source: &Source) -> Result<(String, Option<Range>)> {
     })
 }
 
+/// The length of the decimal number with which `text` starts, or zero.
+pub fn number_length(text: &str) -> usize {
+    let digits = |from: usize| from + text[from..].bytes().take_while(u8::is_ascii_digit).count();
+    let mut end = digits(0);
+    if text[end..].starts_with('.') && !text[end..].starts_with("..") {
+        end = digits(end + 1);
+    }
+    if !text[..end].bytes().any(|byte| byte.is_ascii_digit()) {
+        return 0;
+    }
+    if text[end..].starts_with(['e', 'E']) {
+        let power = end + 1 + usize::from(text[end + 1..].starts_with(['+', '-']));
+        end = if digits(power) > power { digits(power) } else { end };
+    }
+    end
+}
+
 struct Parser<'a> {
     source: &'a Source,
     at: usize,
@@ -138,20 +155,9 @@ impl<'a> Parser<'a> {
 
     fn number(&mut self) -> Option<String> {
         let rest = self.rest();
-        let digits = |from: usize| from + rest[from..].bytes().take_while(u8::is_ascii_digit).count();
-        let mut end = digits(0);
-        if rest[end..].starts_with('.') && !rest[end..].starts_with("..") {
-            end = digits(end + 1);
-        }
-        if !rest[..end].bytes().any(|byte| byte.is_ascii_digit()) {
-            return None;
-        }
-        if rest[end..].starts_with(['e', 'E']) {
-            let power = end + 1 + usize::from(rest[end + 1..].starts_with(['+', '-']));
-            end = if digits(power) > power { digits(power) } else { end };
-        }
-        self.at += end;
-        Some(rest[..end].to_owned())
+        let length = number_length(rest);
+        self.at += length;
+        (length > 0).then(|| rest[..length].to_owned())
     }
 
     /// Takes `name joiner` if that comes next, and returns the name.

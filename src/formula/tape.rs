@@ -2,10 +2,12 @@
 
 use super::{Graph, Node, Op, ParameterSet};
 use crate::interval::{Domain, Interval, Lanes};
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
+    /// Where the step is in the graph.
+    pub node: Node,
     /// Operands are positions on the tape; constants and columns index the tape's own lists.
     pub op: Op,
     pub parameters: ParameterSet,
@@ -53,7 +55,7 @@ impl Tape {
             } else {
                 graph.op(node).map(|a| position[&a])
             };
-            Step { op, parameters: graph.parameters(node), guarded: guarded.binary_search(&node).is_ok() }
+            Step { node, op, parameters: graph.parameters(node), guarded: guarded.binary_search(&node).is_ok() }
         };
         Self {
             steps: nodes.iter().map(step).collect(),

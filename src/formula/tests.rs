@@ -12,7 +12,7 @@ use rug::Float;
 
 fn constant(text: &str) -> Result<Option<Interval>> {
     let (mut graph, mut scope) = (Graph::new(), Scope::default());
-    scope.declare(&mut graph, &["p[1..3]=0..1", "α=0..1"].map(|text| Declaration::from_argument(text).unwrap()))?;
+    scope.declare(&mut graph, &["p[1..3]=0..1", "α=0..1"].map(|text| Declaration::from_argument(text).unwrap()), 4)?;
     scope.formula(&mut graph, &Source::new(text, "formula")).map(|node| graph.value(node))
 }
 

@@ -52,7 +52,7 @@ pub(super) struct Image<L> {
 
 /// An odd function at `x`, from its value at `|x|`.
 #[inline(always)]
-fn odd<L: Lanes>(x: L, at_magnitude: Interval<L>) -> Interval<L> {
+pub(super) fn odd<L: Lanes>(x: L, at_magnitude: Interval<L>) -> Interval<L> {
     Interval::select(x.lt(L::splat(0.0)), -at_magnitude, at_magnitude)
 }
 

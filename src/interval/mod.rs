@@ -2,17 +2,22 @@
 
 pub mod affine;
 mod arithmetic;
+mod binary;
 pub mod decimal;
 mod error_function;
 mod exponential;
 mod function;
+mod inverse;
 pub mod lanes;
 mod line;
+mod plane;
 mod trigonometric;
 
+pub use binary::Binary;
 pub use exponential::U;
 pub use function::Function;
 pub use lanes::Lanes;
+pub use plane::Plane;
 
 /// The reals from `lo` to `hi`, in each lane.
 ///

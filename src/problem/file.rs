@@ -1,47 +1,50 @@
 //! The TOML problem file.
 
-use super::{Declaration, Statement, encoding, options};
+use super::{Declaration, Kind, Statement, options};
 use crate::error::{Error, Result};
 use crate::formula::Source;
 use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue};
 
-const MAX_BYTES: u64 = 16 << 20;
-
 type Value<'a> = Spanned<DeValue<'a>>;
 type Key<'a> = Spanned<DeString<'a>>;
-
-pub fn read(path: &Path) -> Result<Statement> {
-    let name = path.display().to_string();
-    let text = encoding::decode(encoding::read(path, MAX_BYTES)?, &name)?;
-    parse(&Source::new(text, name), path.parent().unwrap_or(Path::new("")))
-}
 
 /// Paths in the file are relative to `folder`.
 pub fn parse(source: &Source, folder: &Path) -> Result<Statement> {
     let document = DeTable::parse(&source.text).map_err(|error| {
         source.error(error.span().map_or(0, |span| span.start), format!("this is not valid TOML: {}", error.message()))
     })?;
-    let (file, mut statement) = (File(source), Statement::default());
+    let (file, mut statement, mut has_task) = (File(source), Statement::default(), false);
+    let tables = [&["constants", "parameters", "define", "options"][..], &Kind::ALL.map(Kind::name)].concat();
     for (key, value) in document.get_ref() {
-        match file.known(key, &["constants", "parameters", "define", "fit", "options"])? {
+        match file.known(key, &tables)? {
             "constants" => statement.constants = file.named_formulas(value)?,
             "define" => statement.definitions = file.named_formulas(value)?,
             "parameters" => {
                 let entries = file.table(value)?.iter();
                 statement.parameters = entries.map(|(key, value)| file.parameter(key, value)).collect::<Result<_>>()?;
             }
-            "fit" => file.fit(value, folder, &mut statement)?,
-            _ => {
+            "options" => {
                 for (key, value) in file.table(value)? {
                     file.option(key, value, folder, &mut statement)?;
                 }
             }
+            name if std::mem::replace(&mut has_task, true) => {
+                return Err(source.error(
+                    key.span().start,
+                    format!("a file has one task, not [{}] and [{name}]", statement.kind.name()),
+                ));
+            }
+            name => {
+                statement.kind = Kind::ALL.into_iter().find(|kind| kind.name() == name).expect("a known table");
+                file.task(value, folder, &mut statement)?;
+            }
         }
     }
-    if statement.data_place.is_none() {
-        return Err(source.error(0, "the file has no [fit] table").help("add one, with `model` and `data`"));
+    if !has_task {
+        let tasks = Kind::ALL.map(|kind| format!("[{}]", kind.name())).join(", ");
+        return Err(source.error(0, "the file has no task table").help(format!("add one of {tasks}")));
     }
     Ok(statement)
 }
@@ -112,9 +115,16 @@ impl File<'_> {
         Ok(Declaration { name: self.placed(key.span().start, key.get_ref()), ends, start })
     }
 
-    fn fit(&self, table: &Value, folder: &Path, statement: &mut Statement) -> Result<()> {
+    fn task(&self, table: &Value, folder: &Path, statement: &mut Statement) -> Result<()> {
+        let (required, optional): (&[&str], &[&str]) = match statement.kind {
+            Kind::Fit => (&["model", "data"], &["sigma", "subject_to"]),
+            Kind::Minimize | Kind::Maximize => (&["objective"], &["subject_to"]),
+            Kind::Roots => (&["equations"], &["subject_to"]),
+        };
         for (key, value) in self.table(table)? {
-            match self.known(key, &["model", "data", "sigma", "subject_to"])? {
+            match self.known(key, &[required, optional].concat())? {
+                "objective" => statement.objective = Some(self.formula(value)?),
+                "equations" => statement.equations = self.formulas(value)?,
                 "model" => statement.models = self.formulas(value)?,
                 "sigma" => statement.sigma = Some(self.formula(value)?),
                 "subject_to" => statement.constraints = self.formulas(value)?,
@@ -125,10 +135,10 @@ impl File<'_> {
                 }
             }
         }
-        match (statement.models.is_empty(), statement.data_place.is_none()) {
-            (true, _) => Err(self.0.error(table.span().start, "[fit] needs a `model`")),
-            (_, true) => Err(self.0.error(table.span().start, "[fit] needs `data`, the name of a data file")),
-            _ => Ok(()),
+        let given = self.table(table)?;
+        match required.iter().find(|&&name| given.keys().all(|key| key.get_ref() != name)) {
+            Some(name) => Err(self.0.error(table.span().start, format!("[{}] needs `{name}`", statement.kind.name()))),
+            None => Ok(()),
         }
     }
 

@@ -2,129 +2,88 @@
 
 mod encoding;
 mod file;
+mod minibex;
+mod model;
 pub mod options;
+mod parameter;
 pub mod rules;
 mod scope;
+mod statement;
 pub mod table;
 
+pub use model::Equation;
 pub use options::{Options, Settings};
+pub use parameter::Parameter;
 pub use scope::Scope;
+pub use statement::{Declaration, Statement};
 
 use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;
-use crate::formula::{Graph, Node, Op, ParameterSet, Source, Tape};
+use crate::formula::{Graph, Node, Op, ParameterSet, Source};
 use crate::interval::Interval;
 use std::path::{Path, PathBuf};
 use table::{Data, Table};
 
-/// Where the largest `left/sigma` must lie, unless it is zero.
-const OBSERVED: std::ops::RangeInclusive<f64> = 1e-100..=1e90;
+/// The most parameters of a problem without data, and of one with data.
+const MOST_VARIABLES: usize = 100_000;
+pub const MOST_PARAMETERS: usize = ParameterSet::BITS as usize;
+const MOST_BYTES: u64 = 16 << 20;
 
-/// A parameter as the user declared it.
-pub struct Declaration {
-    pub name: Source,
-    pub ends: [Source; 2],
-    pub start: Option<Source>,
+/// What is asked for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    #[default]
+    Fit,
+    Minimize,
+    Maximize,
+    Roots,
 }
 
-impl Declaration {
-    /// Reads `name=low..high`.
-    pub fn from_argument(argument: &str) -> Result<Self> {
-        let source = Source::new(argument, format!("--param {argument}"));
-        let malformed =
-            || source.error(0, "a parameter needs a name and a range").help("write it as `--param a=0..10`");
-        let (name, range) = argument.split_once('=').ok_or_else(malformed)?;
-        let (low, high) = range.split_once("..").ok_or_else(malformed)?;
-        if high.starts_with('.') {
-            return Err(source
-                .error(name.len() + 1, "three dots can be read in two ways")
-                .help("write `0..0.5` or `0..5`"));
-        }
-        let ends = [source.part(name.len() + 1, low), source.part(argument.len() - high.len(), high)];
-        Ok(Self { name: source.part(0, name), ends, start: None })
+impl Kind {
+    const ALL: [Self; 4] = [Self::Fit, Self::Minimize, Self::Maximize, Self::Roots];
+
+    /// Its table in a problem file, and its `task` in JSON.
+    pub fn name(self) -> &'static str {
+        ["fit", "minimize", "maximize", "roots"][self as usize]
     }
 }
 
-/// A problem as text, before any name is looked up.
-#[derive(Default)]
-pub struct Statement {
-    pub constants: Vec<(Source, Source)>,
-    pub parameters: Vec<Declaration>,
-    pub definitions: Vec<(Source, Source)>,
-    pub models: Vec<Source>,
-    pub sigma: Option<Source>,
-    pub constraints: Vec<Source>,
-    pub data: PathBuf,
-    /// Where the data file is named, if that is in a file.
-    pub data_place: Option<String>,
-    pub options: Options,
+/// A formula of the parameters that must be defined, and lie in its `goal`: at zero, or on one side of it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Condition {
+    pub node: Node,
+    pub goal: Interval,
 }
 
-impl Statement {
-    fn formulas(&self) -> Vec<(&'static str, String)> {
-        let named = self
-            .constants
-            .iter()
-            .chain(&self.definitions)
-            .map(|(name, formula)| ("where", format!("{} = {}", name.text, formula.text)));
-        let others = [("model", &self.models[..]), ("sigma", self.sigma.as_slice()), ("subject to", &self.constraints)];
-        let others = others
-            .into_iter()
-            .flat_map(|(role, sources)| sources.iter().map(move |source| (role, source.text.clone())));
-        others.chain(named).collect()
+impl Condition {
+    fn new(graph: &mut Graph, left: Node, comparison: Comparison, right: Node) -> Self {
+        let goal = match comparison {
+            Comparison::Equal => Interval::ZERO,
+            Comparison::AtMost => Interval::new(f64::NEG_INFINITY, 0.0),
+            Comparison::AtLeast => Interval::new(0.0, f64::INFINITY),
+        };
+        Self { node: graph.sub(left, right), goal }
+    }
+
+    pub fn is_equation(&self) -> bool {
+        self.goal == Interval::ZERO
     }
 }
 
-#[derive(Clone, Debug)]
-pub struct Parameter {
-    pub name: String,
-    /// Enclosures of the two ends, which need not be doubles.
-    pub low: Interval,
-    pub high: Interval,
-    /// Equal for two parameters only if their ends are exactly equal.
-    pub ends: [Node; 2],
-    pub start: Option<f64>,
-}
-
-impl Parameter {
-    pub fn range(&self) -> Interval {
-        self.low.hull(self.high)
-    }
-
-    pub fn is_fixed(&self) -> bool {
-        self.ends[0] == self.ends[1]
-    }
-
-    /// An interval at or next to `x` that surely holds a value within the parameter's ends.
-    pub fn witness(&self, x: f64) -> Interval {
-        match x {
-            _ if x >= self.high.lo => self.high,
-            _ if x > self.low.hi => Interval::point(x),
-            _ => self.low,
-        }
-    }
-}
-
-/// One equation of the model.
+/// A problem that has been read and checked.
 #[derive(Clone)]
-pub struct Equation {
-    pub text: String,
-    pub left: Node,
-    pub right: Node,
-    pub sigma: Node,
-    /// `left/sigma`
-    pub observed: Node,
-    /// `(left - right)/sigma`
-    pub residual: Node,
-}
-
-/// A least-squares problem that has been read and checked.
 pub struct Problem {
+    pub(crate) kind: Kind,
     pub(crate) graph: Graph,
     pub(crate) parameters: Vec<Parameter>,
+    /// What is to be minimized or maximized.
+    pub(crate) objective: Node,
+    /// The model, if there is data.
     pub(crate) equations: Vec<Equation>,
-    /// The first parameter of each pair is at most the second.
+    /// In a fit, the first parameter of each pair is at most the second.
     pub(crate) orderings: Vec<(usize, usize)>,
+    /// The equations of a system, and all other constraints.
+    pub(crate) conditions: Vec<Condition>,
     pub(crate) data: Data,
     pub(crate) settings: Settings,
     /// Each formula as it was written, after what it is for.
@@ -134,10 +93,16 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// Reads a problem file. `options` win over those in the file.
+    /// Reads a problem file: Minibex if its name ends in `.bch` or `.mbx`, else TOML. `options`
+    /// win over those in the file.
     pub fn from_file(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        let mut problem = Self::new(file::read(path.as_ref())?, options)?;
-        problem.files.push(path.as_ref().to_owned());
+        let (path, name) = (path.as_ref(), path.as_ref().display().to_string());
+        let source = Source::new(encoding::decode(encoding::read(path, MOST_BYTES)?, &name)?, name);
+        let mut problem = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("bch" | "mbx") => minibex::parse(&source, Settings::from_layers([options]))?,
+            _ => Self::new(file::parse(&source, path.parent().unwrap_or(Path::new("")))?, options)?,
+        };
+        problem.files.push(path.to_owned());
         Ok(problem)
     }
 
@@ -150,136 +115,110 @@ impl Problem {
         sigma: Option<&str>,
         options: &Options,
     ) -> Result<Self> {
-        let statement = Statement {
-            parameters: parameters.iter().map(|p| Declaration::from_argument(p.as_ref())).collect::<Result<_>>()?,
-            models: models.iter().map(|model| Source::new(model.as_ref(), "--model")).collect(),
-            sigma: sigma.map(|sigma| Source::new(sigma, "--sigma")),
-            data: data.as_ref().to_owned(),
-            ..Statement::default()
-        };
-        Self::new(statement, options)
+        Self::new(
+            Statement::from_arguments(Kind::Fit, parameters, &[""; 0])?.with_model(data.as_ref(), models, sigma),
+            options,
+        )
     }
 
-    fn new(statement: Statement, options: &Options) -> Result<Self> {
+    pub(crate) fn new(statement: Statement, options: &Options) -> Result<Self> {
         let settings = Settings::from_layers([&statement.options, options]);
+        if statement.models.is_empty() && statement.kind != Kind::Fit {
+            return Self::with_table(&statement, None, settings);
+        }
         let formulas =
             statement.models.iter().chain(&statement.sigma).chain(statement.definitions.iter().map(|d| &d.1));
         let formulas: Vec<&str> = formulas.map(|source| source.text.as_str()).collect();
         let table = Table::read(&statement.data, &settings.table, &formulas);
         let table = table.map_err(|error| statement.data_place.iter().fold(error, Error::at))?;
-        Self::with_table(&statement, &table, settings)
+        Self::with_table(&statement, Some(&table), settings)
     }
 
-    pub(crate) fn with_table(statement: &Statement, table: &Table, settings: Settings) -> Result<Self> {
+    /// One that has neither formulas nor data yet.
+    pub(crate) fn bare(kind: Kind, graph: Graph, parameters: Vec<Parameter>, settings: Settings) -> Self {
+        let (equations, orderings, conditions, data, statement, files) = Default::default();
+        Self {
+            kind,
+            graph,
+            parameters,
+            objective: Graph::ZERO,
+            equations,
+            orderings,
+            conditions,
+            data,
+            settings: settings.for_kind(kind),
+            statement,
+            files,
+        }
+    }
+
+    pub(crate) fn with_table(statement: &Statement, table: Option<&Table>, settings: Settings) -> Result<Self> {
         let (mut graph, mut scope) = (Graph::new(), Scope::default());
         for (name, formula) in &statement.constants {
             scope.define(&mut graph, name, formula)?;
         }
-        let parameters = scope.declare(&mut graph, &statement.parameters)?;
-        scope.add_table(table);
+        let most = if table.is_some() { MOST_PARAMETERS } else { MOST_VARIABLES };
+        let parameters = scope.declare(&mut graph, &statement.parameters, most)?;
+        if parameters.is_empty() {
+            return Err(
+                Error::input("a problem needs at least one parameter").help("give each a range, under [parameters]")
+            );
+        }
+        table.inspect(|table| scope.add_table(table));
         for (name, formula) in &statement.definitions {
             scope.define(&mut graph, name, formula)?;
         }
-        let sigma = statement.sigma.as_ref().map(|source| Ok((source, scope.formula(&mut graph, source)?)));
-        let sigma = sigma.transpose()?;
-        if let Some((source, _)) = sigma.filter(|&(_, node)| graph.parameters(node) != 0) {
-            return Err(source.error(0, "sigma may depend on columns, but not on parameters"));
+        let mut problem =
+            Self { statement: statement.formulas(), ..Self::bare(statement.kind, graph, parameters, settings) };
+        if let Some(source) = &statement.objective {
+            problem.objective = scope.formula(&mut problem.graph, source)?;
         }
-        let mut equations = Vec::new();
-        for source in &statement.models {
-            for (left, comparison, right) in scope.relations(&mut graph, source)? {
-                if comparison != Comparison::Equal {
-                    return Err(source.error(0, "a model is an equation").help("write it as `y = a*x + b`"));
-                }
-                let (difference, sigma) = (graph.sub(left, right), sigma.map_or(Graph::ONE, |(_, node)| node));
-                let (observed, residual) = (graph.div(left, sigma), graph.div(difference, sigma));
-                equations.push(Equation { text: source.text.clone(), left, right, sigma, observed, residual });
-            }
+        statement.equations.iter().try_for_each(|source| problem.read_conditions(source, true, &mut scope))?;
+        if statement.kind == Kind::Roots && problem.conditions.is_empty() {
+            return Err(Error::input("the system has no equation"));
         }
-        if equations.is_empty() || parameters.is_empty() {
-            return Err(Error::input("a fit needs at least one model equation and one parameter"));
+        statement.constraints.iter().try_for_each(|source| problem.read_conditions(source, false, &mut scope))?;
+        // With other constraints beside them, orderings are no special case.
+        for (i, j) in
+            problem.orderings.clone().into_iter().filter(|_| !problem.conditions.is_empty()).collect::<Vec<_>>()
+        {
+            let [left, right] = [i, j].map(|i| problem.graph.node(Op::Parameter(i)));
+            problem.conditions.push(Condition::new(&mut problem.graph, left, Comparison::AtMost, right));
+            problem.orderings.clear();
         }
-        let mut orderings = Vec::new();
-        for source in &statement.constraints {
-            for (left, comparison, right) in scope.relations(&mut graph, source)? {
-                match (graph.op(left), comparison, graph.op(right)) {
-                    (Op::Parameter(i), Comparison::AtMost, Op::Parameter(j))
-                    | (Op::Parameter(j), Comparison::AtLeast, Op::Parameter(i)) => {
-                        orderings.extend((i != j).then_some((i, j)))
-                    }
-                    _ => return Err(source.error(0, "`subject_to` takes orderings of parameters, such as `a <= b`")),
-                }
-            }
+        if table.is_some() {
+            problem.files.push(statement.data.clone());
+            problem.read_model(statement, &mut scope)?;
         }
-        let data = scope.data(&settings.table)?;
-        let problem = Self {
-            graph,
-            parameters,
-            equations,
-            orderings,
-            data,
-            settings,
-            statement: statement.formulas(),
-            files: vec![statement.data.clone()],
-        };
-        problem.check_rows(&statement.models[0], sigma)?;
         Ok(problem)
     }
 
-    pub(crate) fn residuals(&self) -> Vec<Node> {
-        self.equations.iter().map(|equation| equation.residual).collect()
-    }
-
-    pub(crate) fn used_parameters(&self) -> ParameterSet {
-        self.equations.iter().fold(0, |set, equation| set | self.graph.parameters(equation.residual))
+    fn read_conditions(&mut self, source: &Source, equations_only: bool, scope: &mut Scope) -> Result<()> {
+        for (left, comparison, right) in scope.relations(&mut self.graph, source)? {
+            if equations_only && comparison != Comparison::Equal {
+                return Err(source.error(0, "this is no equation").help("an inequality belongs in `subject_to`"));
+            }
+            if self.graph.has_columns(left) || self.graph.has_columns(right) {
+                return Err(source.error(0, "a constraint may use parameters and constants, but no column"));
+            }
+            match (self.graph.op(left), comparison, self.graph.op(right)) {
+                (Op::Parameter(i), Comparison::AtMost, Op::Parameter(j))
+                | (Op::Parameter(j), Comparison::AtLeast, Op::Parameter(i))
+                    if self.kind == Kind::Fit =>
+                {
+                    self.orderings.extend((i != j).then_some((i, j)))
+                }
+                _ => self.conditions.push(Condition::new(&mut self.graph, left, comparison, right)),
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn search_box(&self) -> Vec<Interval> {
         self.parameters.iter().map(Parameter::range).collect()
     }
 
-    /// `left/sigma` in each row, for each equation whose left side has no parameter.
-    fn observed(&self) -> Vec<Vec<Interval>> {
-        let nodes =
-            self.equations.iter().map(|equation| equation.observed).filter(|&node| self.graph.parameters(node) == 0);
-        self.data.compute(&self.graph, &nodes.collect::<Vec<_>>()).0
-    }
-
-    /// The sum of (left/sigma)^2.
-    pub(crate) fn data_size(&self) -> f64 {
-        self.observed().iter().flatten().map(|y| y.lo * y.lo).sum()
-    }
-
-    /// The absolute gap for data of this size, unless an option sets it.
-    pub(crate) fn absolute_gap(&self, data_size: f64) -> f64 {
-        self.settings.abs_gap.unwrap_or(1e-14 * data_size)
-    }
-
-    /// Evaluators take it as given that whatever depends on the row alone is defined in every row.
-    fn check_rows(&self, model: &Source, sigma: Option<(&Source, Node)>) -> Result<()> {
-        if self.data.names.is_empty() {
-            return Err(model.error(0, format!("the model uses no column of {}", self.data.file)));
-        }
-        if let Some((source, node)) = sigma {
-            let (values, undefined) = self.data.compute(&self.graph, &[node]);
-            if let Some(row) = undefined.or_else(|| values[0].iter().position(|value| value.lo <= 0.0)) {
-                return Err(source.error(0, format!("sigma is not a positive number for {}", self.data.place(row))));
-            }
-        }
-        let largest = self.observed().iter().flatten().map(|y| y.magnitude()).fold(0.0, f64::max);
-        if largest != 0.0 && !OBSERVED.contains(&largest) {
-            let error = model.error(0, format!("the left side reaches {largest:.1e} at most, and the squares of such numbers do not fit 64-bit floats"));
-            return Err(error.help(format!("change the units, or give --sigma {largest:.0e}")));
-        }
-        let residuals = self.residuals();
-        let columns = Tape::new(&self.graph, &residuals, residuals.len()).columns;
-        match self.data.compute(&self.graph, &columns).1 {
-            None => Ok(()),
-            Some(row) => {
-                Err(Error::input("whatever the parameters, the model is undefined for this row, or too near to tell")
-                    .at(self.data.place(row))
-                    .help("look for a division by zero, or a logarithm or root of a number that is out of its range"))
-            }
-        }
+    pub(crate) fn names(&self) -> Vec<String> {
+        self.parameters.iter().map(|parameter| parameter.name.clone()).collect()
     }
 }

@@ -1,5 +1,6 @@
 //! Every option, once: the command line, `[options]` and the library all go through this list.
 
+use super::Kind;
 use super::rules::Rules;
 use crate::error::{Error, Result};
 use std::path::PathBuf;
@@ -56,6 +57,8 @@ pub struct Settings {
     pub report: Option<PathBuf>,
     pub boxes_out: Option<PathBuf>,
     pub table: TableSettings,
+    /// What `--rules` says, which means something only for a kind of problem.
+    rule_list: String,
     pub rules: Rules,
     pub order: Order,
     pub batch: Option<usize>,
@@ -77,7 +80,8 @@ impl Default for Settings {
             report: None,
             boxes_out: None,
             table: TableSettings::default(),
-            rules: Rules::DEFAULT,
+            rule_list: "default".into(),
+            rules: Rules::default_for(Kind::Fit),
             order: Order::Best,
             batch: None,
         }
@@ -85,6 +89,10 @@ impl Default for Settings {
 }
 
 impl Settings {
+    pub fn for_kind(self, kind: Kind) -> Self {
+        Self { rules: Rules::parse(&self.rule_list, kind).expect("checked when it was set"), ..self }
+    }
+
     /// The defaults, overridden by each layer in turn.
     pub fn from_layers<'a>(layers: impl IntoIterator<Item = &'a Options>) -> Self {
         let mut settings = Self::default();
@@ -126,7 +134,7 @@ macro_rules! options {
 pub const ALL: &[Description] = options! {
     "Accuracy" {
         rel_gap "SHARE" "Stop when upper - lower is within this share of the optimum [default: 1e-6]" => rel_gap = amount;
-        abs_gap "GAP" "... or within this [default: 1e-14 times the sum of (left/sigma)^2]" => abs_gap = amount;
+        abs_gap "GAP" "... or within this [default: 1e-9; for a fit, 1e-14 times the sum of (left/sigma)^2]" => abs_gap = amount;
         x_tol "SHARE" "Relative width to which solutions are narrowed [default: 1e-6]" => x_tol = amount;
     }
     "Resources" {
@@ -150,7 +158,7 @@ pub const ALL: &[Description] = options! {
         drop_missing "" "Leave out rows with a missing value, and say how many" => table.drop_missing = flag;
     }
     "Search" {
-        rules "LIST" "Rules to use, as in `default,-symmetry` or `IPF`" => rules = Rules::parse;
+        rules "LIST" "Rules to use, as in `default,-symmetry` or `IPF`" => rule_list = rule_list;
         order "ORDER" "best, depth, oldest or alternating [default: best]" => order = order;
         batch "COUNT" "Boxes in one dispatch [default: chosen for the device]" => batch = count::<65536>;
     }
@@ -203,6 +211,10 @@ fn delimiter(text: &str) -> Parsed<u8> {
 
 fn decimal(text: &str) -> Parsed<char> {
     choice(text, &[("point", '.'), ("comma", ',')])
+}
+
+fn rule_list(text: &str) -> Parsed<String> {
+    Rules::parse(text, Kind::Fit).map(|_| text.into())
 }
 
 fn order(text: &str) -> Parsed<Order> {

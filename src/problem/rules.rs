@@ -1,5 +1,7 @@
 //! The switches that choose which rules the search applies.
 
+use super::Kind;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rule {
     Affine,
@@ -17,11 +19,16 @@ pub enum Rule {
     Hansen,
     NewtonInverse,
     NewtonPivot,
+    Propagate,
+    Stationarity,
+    Evolution,
+    Parts,
+    Floors,
 }
 
 use Rule::*;
 
-const NAMES: [(&str, Rule); 15] = [
+const NAMES: [(&str, Rule); 20] = [
     ("affine", Affine),
     ("contract", Contract),
     ("eliminate", Eliminate),
@@ -37,13 +44,34 @@ const NAMES: [(&str, Rule); 15] = [
     ("hansen", Hansen),
     ("newton-inverse", NewtonInverse),
     ("newton-pivot", NewtonPivot),
+    ("propagate", Propagate),
+    ("stationarity", Stationarity),
+    ("evolution", Evolution),
+    ("parts", Parts),
+    ("floors", Floors),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Rules(u32);
 
 impl Rules {
-    pub const DEFAULT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Clear, Rows, Symmetry, Local]);
+    /// The default for a fit, and for the tasks without data.
+    const FIT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Clear, Rows, Symmetry, Local]);
+    const OTHERS: Self = Self::of(&[
+        Affine,
+        Contract,
+        Local,
+        Bound,
+        Monotonicity,
+        Convexity,
+        Midpoint,
+        NewtonInverse,
+        Propagate,
+        Stationarity,
+        Evolution,
+        Parts,
+        Floors,
+    ]);
     /// The rules that work on interval enclosures of the objective and its derivatives.
     pub const CLASSICAL: Self =
         Self::of(&[Bound, Monotonicity, Convexity, Midpoint, Hansen, NewtonInverse, NewtonPivot]);
@@ -63,21 +91,25 @@ impl Rules {
         self.0 & rules.0 != 0
     }
 
+    pub fn default_for(kind: Kind) -> Self {
+        if kind == Kind::Fit { Self::FIT } else { Self::OTHERS }
+    }
+
     /// Reads a list of rules and presets; a leading `-` takes one away.
-    pub fn parse(text: &str) -> Result<Self, String> {
-        let mut rules = if text.starts_with('-') { Self::DEFAULT } else { Self(0) };
+    pub fn parse(text: &str, kind: Kind) -> Result<Self, String> {
+        let mut rules = if text.starts_with('-') { Self::default_for(kind) } else { Self(0) };
         for word in text.split(',').map(str::trim) {
-            let named = Self::named(word.trim_start_matches('-')).ok_or_else(|| {
+            let named = Self::named(word.trim_start_matches('-'), kind).ok_or_else(|| {
                 format!("a list of default, IPF, IF, IP, PF, I, P, F, N, {}", NAMES.map(|(name, _)| name).join(", "))
             })?;
             rules.0 = if word.starts_with('-') { rules.0 & !named.0 } else { rules.0 | named.0 };
         }
-        if rules.has(Affine) || rules.has(Bound) { Ok(rules) } else { Err("a list with `affine` or `bound`".into()) }
+        Ok(rules)
     }
 
-    fn named(name: &str) -> Option<Self> {
+    fn named(name: &str, kind: Kind) -> Option<Self> {
         match name {
-            "default" => Some(Self::DEFAULT),
+            "default" => Some(Self::default_for(kind)),
             "IPF" | "IF" | "IP" | "PF" | "I" | "P" | "F" | "N" => {
                 let letters = [('I', NewtonInverse), ('P', NewtonPivot), ('F', Midpoint)];
                 let chosen = letters.iter().filter(|(letter, _)| name.contains(*letter)).map(|&(_, rule)| rule);

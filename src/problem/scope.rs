@@ -5,11 +5,9 @@ use super::table::{Data, Table};
 use super::{Declaration, Parameter};
 use crate::error::{Error, Result};
 use crate::formula::syntax::{self, Comparison};
-use crate::formula::{Graph, Lowering, Names, Node, Op, ParameterSet, Source};
+use crate::formula::{Graph, Lowering, Names, Node, Op, Source};
 use crate::interval::Interval;
 use std::collections::BTreeMap;
-
-const MAX_PARAMETERS: usize = ParameterSet::BITS as usize;
 
 #[derive(Default)]
 pub struct Scope<'a> {
@@ -48,45 +46,53 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    pub fn declare(&mut self, graph: &mut Graph, declarations: &[Declaration]) -> Result<Vec<Parameter>> {
+    pub fn declare(&mut self, graph: &mut Graph, declarations: &[Declaration], most: usize) -> Result<Vec<Parameter>> {
         let mut parameters = Vec::new();
-        for Declaration { name: source, ends, start } in declarations {
+        for Declaration { name: source, ends: texts, start } in declarations {
             let (name, family) = syntax::declaration(source)?;
-            let [(low_node, low), (high_node, high)] = [self.number(graph, &ends[0])?, self.number(graph, &ends[1])?];
-            let width = graph.sub(high_node, low_node);
-            if low_node != high_node && graph.value(width).is_none_or(|width| width.lo < 0.0) {
-                let (low, high) = (ends[0].text.trim(), ends[1].text.trim());
-                let error = ends[0].error(0, format!("the bounds of `{name}` are reversed: {low} is not below {high}"));
-                return Err(error.help("put the lower bound first"));
-            }
-            let start = start.as_ref().map(|start| self.number(graph, start)).transpose()?.map(|(_, x)| x.middle());
+            let ends = [self.end(graph, &texts[0])?, self.end(graph, &texts[1])?];
+            let start = start.as_ref().map(|start| self.constant(graph, start)).transpose()?;
+            let start = start.and_then(|node| graph.value(node)).map(Interval::middle);
+            let first =
+                Parameter::new(graph, name.clone(), ends, start).map_err(|error| error.at(texts[0].place(0)))?;
             let names: Vec<String> = match family {
                 None => vec![name],
                 Some(range) => {
                     let mut lowering = Lowering::new(graph, self, source);
                     let indices = lowering.integer(&range.first)?..=lowering.integer(&range.last)?;
-                    indices.take(MAX_PARAMETERS + 1).map(|index| format!("{name}[{index}]")).collect()
+                    indices.take(most + 1).map(|index| format!("{name}[{index}]")).collect()
                 }
             };
             for name in names {
-                if parameters.len() == MAX_PARAMETERS {
-                    return Err(source.error(0, format!("a problem may have at most {MAX_PARAMETERS} parameters")));
+                if parameters.len() == most {
+                    return Err(source.error(0, format!("this kind of problem may have at most {most} parameters")));
                 }
                 self.bind(name.clone(), graph.node(Op::Parameter(parameters.len())), source)?;
-                parameters.push(Parameter { name, low, high, ends: [low_node, high_node], start });
+                parameters.push(Parameter { name, ..first.clone() });
             }
         }
         Ok(parameters)
     }
 
-    fn number(&mut self, graph: &mut Graph, source: &Source) -> Result<(Node, Interval)> {
-        let unbounded = || source.error(0, "a bound must be a finite number").help("a proof covers a finite box");
-        if matches!(source.text.trim().trim_start_matches(['-', '+']), "inf" | "nan") {
-            return Err(unbounded());
+    fn end(&mut self, graph: &mut Graph, source: &Source) -> Result<Node> {
+        let infinity = graph.infinity();
+        match source.text.trim() {
+            "inf" | "+inf" if !self.names.contains_key("inf") => Ok(infinity),
+            "-inf" if !self.names.contains_key("inf") => Ok(graph.neg(infinity)),
+            _ => self.constant(graph, source),
+        }
+    }
+
+    /// A finite number.
+    pub fn constant(&mut self, graph: &mut Graph, source: &Source) -> Result<Node> {
+        let not_finite = || source.error(0, "expected a finite number");
+        if source.text.trim().trim_start_matches(['-', '+']) == "nan" {
+            return Err(not_finite());
         }
         let node = self.formula(graph, source)?;
-        let value = graph.value(node).ok_or_else(|| source.error(0, "a bound may use constants, but no parameter"))?;
-        if value.magnitude().is_finite() { Ok((node, value)) } else { Err(unbounded()) }
+        let value =
+            graph.value(node).ok_or_else(|| source.error(0, "this number may use constants, but no parameter"))?;
+        if value.magnitude().is_finite() { Ok(node) } else { Err(not_finite()) }
     }
 
     /// The numbers in the columns that formulas have used.

@@ -36,7 +36,7 @@ impl Answer {
         });
         let object = json!({
             "format": 1,
-            "task": "fit",
+            "task": self.kind.name(),
             "status": self.status.name(),
             "objective": { "lower": lower, "upper": upper },
             "best": self.best.as_ref().map(|point| by_name(names, point)),

@@ -32,7 +32,7 @@ static HALF_THE_MEMORY: LazyLock<u64> = LazyLock::new(|| {
 
 impl Limits<'_> {
     /// Asking the system takes as long as a small fit, so that waits until much is `used`.
-    pub(super) fn memory(&self, used: u64) -> u64 {
+    pub fn memory(&self, used: u64) -> u64 {
         self.bytes.unwrap_or_else(|| if used < SURE_BYTES / 8 { SURE_BYTES } else { *HALF_THE_MEMORY })
     }
 

@@ -64,6 +64,21 @@ pub struct Tally {
     pub undefined: u64,
 }
 
+impl Tally {
+    /// Counts a batch of boxes.
+    pub fn count(&mut self, boxes: usize, on_gpu: bool, work: u64) {
+        self.boxes += boxes as u64;
+        self.gpu_boxes += if on_gpu { boxes as u64 } else { 0 };
+        self.work += work;
+    }
+
+    /// Counts work that went into finding good points.
+    pub fn spend(&mut self, work: u64) {
+        self.work += work;
+        self.local_work += work;
+    }
+}
+
 impl std::ops::AddAssign for Tally {
     fn add_assign(&mut self, other: Self) {
         self.boxes += other.boxes;
@@ -81,6 +96,13 @@ pub struct Job {
     pub index: usize,
     pub best: Incumbent,
     pub tally: Tally,
+}
+
+impl Job {
+    /// One that knows nothing yet.
+    pub fn first() -> Self {
+        Self { index: 0, best: Incumbent::NONE, tally: Tally::default() }
+    }
 }
 
 pub struct Search<M> {
@@ -106,6 +128,14 @@ impl<M: Copy + Send> Search<M> {
     /// Every cell that may still hold a solution.
     pub fn cells(&self) -> impl Iterator<Item = &Cell<M>> + Clone {
         self.frontier.cells().chain(&self.settled).filter(|cell| cell.lower <= self.best.value)
+    }
+
+    /// Makes every settled cell wait again, after a `change`.
+    pub fn reopen(&mut self, change: impl Fn(&mut Cell<M>)) {
+        for mut cell in self.settled.drain(..) {
+            change(&mut cell);
+            self.frontier.push(cell, false);
+        }
     }
 
     /// Searches until the task is done or a limit is reached. `watch` is called between rounds.

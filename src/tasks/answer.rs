@@ -1,6 +1,7 @@
 //! What a search has found and proved.
 
 use crate::interval::Interval;
+use crate::problem::Kind;
 use crate::search::Limit;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +62,7 @@ pub struct Stats {
 /// The result of [`crate::Problem::solve`]. It displays as the text that the command prints.
 #[derive(Clone, Debug)]
 pub struct Answer {
+    pub(crate) kind: Kind,
     pub(crate) status: Status,
     pub(crate) limit: Option<Limit>,
     pub(crate) objective: Interval,

@@ -2,11 +2,11 @@
 
 use crate::error::{Error, Result};
 use crate::eval::{Devices, Evaluators, Kernel};
-use crate::formula::{Graph, Op, ParameterSet, Source, Tape};
+use crate::formula::{Graph, Op, Source, Tape};
 use crate::interval::Interval;
 use crate::problem::options::TableSettings;
 use crate::problem::table::Table;
-use crate::problem::{Declaration, Parameter, Scope};
+use crate::problem::{Declaration, MOST_PARAMETERS, Parameter, Scope};
 use std::path::Path;
 
 pub struct Ranges {
@@ -21,15 +21,14 @@ impl Ranges {
     pub fn new(formula: &str, parameters: &[String], boxes: Option<&Path>, settings: &TableSettings) -> Result<Self> {
         let (mut graph, mut scope) = (Graph::new(), Scope::default());
         let declarations: Vec<_> = parameters.iter().map(|p| Declaration::from_argument(p)).collect::<Result<_>>()?;
-        let common: Vec<Interval> = scope.declare(&mut graph, &declarations)?.iter().map(Parameter::range).collect();
+        let common: Vec<Interval> =
+            scope.declare(&mut graph, &declarations, MOST_PARAMETERS)?.iter().map(Parameter::range).collect();
         let (mut boxes, mut notes, file) = (vec![common.clone()], Vec::new(), boxes);
         if let Some(path) = file {
             let table = Table::read(path, settings, &[])?;
             let (names, columns) = variables(&table)?;
-            if common.len() + names.len() > ParameterSet::BITS as usize {
-                return Err(
-                    Error::input(format!("a box may have at most {} sides", ParameterSet::BITS)).at(&table.file)
-                );
+            if common.len() + names.len() > MOST_PARAMETERS {
+                return Err(Error::input(format!("a box may have at most {MOST_PARAMETERS} sides")).at(&table.file));
             }
             for (i, name) in names.iter().enumerate() {
                 scope.bind(

@@ -4,10 +4,11 @@ mod forms;
 mod gram;
 mod normal;
 mod sums;
+mod sweep;
 
 pub use normal::Normal;
 
-use super::{Busy, Depth, Evaluator, Gram, Kernel, Objective, Separated, Sums};
+use super::{Batch, Busy, Depth, Evaluator, Gram, Kernel, Network, Objective, Separated, Stage, Sums};
 use crate::error::Result;
 use crate::interval::lanes::{OnLanes, Simd, counting};
 use crate::interval::{Domain, Interval, Lanes};
@@ -39,6 +40,7 @@ pub fn new(simd: Simd, busy: Busy) -> Box<dyn Host> {
                 registers: Registers::new(),
                 sums: sums::Scratch::new(),
                 gram: gram::Scratch::new(),
+                sweeper: sweep::Sweeper::new(),
             })
         }
     }
@@ -51,6 +53,7 @@ struct Cpu<L: Lanes> {
     registers: Registers<L>,
     sums: sums::Scratch<L>,
     gram: gram::Scratch<L>,
+    sweeper: sweep::Sweeper<L>,
 }
 
 /// The state of a tape that runs in interval arithmetic.
@@ -119,6 +122,11 @@ impl<L: Lanes> Evaluator for Cpu<L> {
 
     fn gram(&mut self, model: &Separated, rows: usize, radius: f64, batch: &mut [Gram]) -> Result<()> {
         self.busy.during(|| batch.iter_mut().for_each(|gram| self.gram.linearise(model, rows, radius, gram)));
+        Ok(())
+    }
+
+    fn sweep(&mut self, network: &Network, stage: Stage, batch: &mut Batch) -> Result<()> {
+        self.busy.during(|| self.sweeper.sweep(network, stage, batch));
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use super::number::{LIMIT, above, is_out_of_range, pack};
 use super::plan::{FAN_IN, Plan, ROWS_IN_SLICE, Records, Uniforms};
 use super::source::{self, GramFields, Pass};
 use crate::error::{Error, Result};
-use crate::eval::{Busy, Depth, Evaluator, Gram, Kernel, Objective, Separated, Sums};
+use crate::eval::{Batch, Busy, Depth, Evaluator, Gram, Kernel, Network, Objective, Separated, Stage, Sums};
 use crate::interval::Interval;
 use std::sync::Arc;
 
@@ -19,14 +19,14 @@ const MOST_TERMS: usize = 24;
 pub struct Shaders(pub Arc<Gpu>, pub Busy);
 
 /// The `count` numbers of each box, side by side.
-fn packed<T>(batch: &[T], count: usize, number: impl Fn(&T, usize) -> [f32; 4]) -> Vec<[f32; 4]> {
+pub fn packed<T>(batch: &[T], count: usize, number: impl Fn(&T, usize) -> [f32; 4]) -> Vec<[f32; 4]> {
     let number = &number;
     (0..count).flat_map(|i| batch.iter().map(move |item| number(item, i))).collect()
 }
 
 impl Shaders {
     /// Does `batch` in parts. `plan` sets up the passes for a number of boxes.
-    fn in_parts<T>(
+    pub(super) fn in_parts<T>(
         &self,
         mut batch: &mut [T],
         plan: impl Fn(&mut Plan, u32),
@@ -76,6 +76,10 @@ impl Shaders {
 impl Evaluator for Shaders {
     fn range(&mut self, formula: &Kernel, boxes: &[Vec<Interval>]) -> Result<Vec<Option<Interval>>> {
         Ok(self.outputs(formula, boxes)?.into_iter().map(|ranges| Some(ranges?[0])).collect())
+    }
+
+    fn sweep(&mut self, network: &Network, stage: Stage, batch: &mut Batch) -> Result<()> {
+        self.sweep_batch(network, stage, batch)
     }
 
     fn sums(&mut self, objective: &Objective, depth: Depth, cutoff: f64, batch: &mut [Sums]) -> Result<()> {

@@ -1,11 +1,13 @@
 //! Adapters, and the shaders that run on them. No other module names wgpu.
 
 mod evaluator;
+mod machine;
 mod number;
 mod plan;
 mod self_test;
 mod session;
 mod source;
+mod sweep;
 #[cfg(test)]
 pub mod tests;
 
@@ -39,9 +41,32 @@ struct State {
     session: Session,
     /// By the id of their kernel.
     programs: HashMap<u64, Arc<Program>>,
+    networks: HashMap<u64, sweep::Loaded>,
     /// The work that fits in one submission.
     budget: f64,
     setup_seconds: f64,
+}
+
+impl State {
+    fn compile(
+        &mut self,
+        source: &str,
+        table: wgpu::Buffer,
+        steps: usize,
+        out_of_range: bool,
+        rows: usize,
+    ) -> Result<Arc<Program>> {
+        let (start, mut plan) = (Instant::now(), Plan::default());
+        let (pipeline, is_new) = self.session.shared_pipeline(source)?;
+        let program = Arc::new(Program { pipeline, table, steps, out_of_range });
+        if is_new {
+            // Some drivers finish compiling on first use, so a pass that does nothing runs now.
+            plan.warm_up(&program, rows);
+            self.session.submit(&plan, &[])?;
+            self.setup_seconds += start.elapsed().as_secs_f64();
+        }
+        Ok(program)
+    }
 }
 
 /// An adapter that has passed its self-test. Threads take turns on it, so one prepares and
@@ -122,6 +147,7 @@ impl Gpu {
         let state = State {
             session: guarded(|| Session::open(adapter, primitives))?,
             programs: HashMap::new(),
+            networks: HashMap::new(),
             budget: 4e6,
             setup_seconds: 0.0,
         };
@@ -152,13 +178,9 @@ impl Gpu {
                 return Err(Error::system("the formula is too long for a shader"));
             }
             if !state.programs.contains_key(&kernel.id) {
-                let (start, mut plan) = (Instant::now(), Plan::default());
-                let program = Arc::new(state.session.compile(kernel, &source())?);
-                // Some drivers finish compiling on first use, so a pass that does nothing runs now.
-                plan.warm_up(&program, kernel.rows);
-                state.session.submit(&plan, &[])?;
+                let (table, out_of_range) = state.session.upload(kernel)?;
+                let program = state.compile(&source(), table, kernel.tape.steps.len(), out_of_range, kernel.rows)?;
                 state.programs.insert(kernel.id, program);
-                state.setup_seconds += start.elapsed().as_secs_f64();
             }
             Ok(state.programs[&kernel.id].clone())
         })
@@ -170,7 +192,7 @@ impl Gpu {
             one.passes.iter().map(|(_, pass)| u64::from(pass.items) * u64::from(pass.slices)).max().unwrap_or(1);
         match (MOST_WORDS / one.words).min(MOST_INVOCATIONS / invocations).min(1 << 15) {
             0 => Err(Error::system("one box does not fit in a GPU buffer")),
-            most => self.with(|state| Ok(((state.budget / one.work()) as usize).clamp(1, most as usize))),
+            most => self.with(|state| Ok(((state.budget / one.work) as usize).clamp(1, most as usize))),
         }
     }
 
@@ -178,9 +200,9 @@ impl Gpu {
         self.with(|state| {
             let start = Instant::now();
             let records = busy.during(|| self.busy.during(|| state.session.submit(plan, boxes)))?;
-            let fitting = plan.work() * SUBMISSION_SECONDS / start.elapsed().as_secs_f64();
+            let fitting = plan.work * SUBMISSION_SECONDS / start.elapsed().as_secs_f64();
             // The time of a small submission is mostly overhead, and says little.
-            if plan.work() > 0.25 * state.budget {
+            if plan.work > 0.25 * state.budget {
                 state.budget = fitting.clamp(0.25 * state.budget, 4.0 * state.budget);
             }
             Ok(records)

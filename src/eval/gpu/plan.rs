@@ -3,6 +3,7 @@
 use super::session::Program;
 use crate::error::{Error, Result};
 use crate::interval::{Domain, Interval};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Rows that one invocation sums, and records that one invocation of a reduction merges.
@@ -24,6 +25,7 @@ pub struct Uniforms {
     pub records: u32,
     pub residuals: u32,
     pub jacobian: u32,
+    pub registers: u32,
     pub sums: u32,
     pub maxima: u32,
     pub fields: u32,
@@ -39,6 +41,8 @@ pub struct Plan {
     pub words: u64,
     /// The last pass of each chain, and the rows that it must have counted.
     pub results: Vec<(Uniforms, u32)>,
+    /// A rough price, in steps of a tape on one row.
+    pub work: f64,
 }
 
 impl Plan {
@@ -55,6 +59,9 @@ impl Plan {
         loop {
             pass.slices = pass.rows.div_ceil(pass.span);
             pass.records = self.reserve((HEADER + pass.fields) as usize * pass.items as usize * pass.slices as usize);
+            self.work += f64::from(pass.items)
+                * f64::from(pass.rows)
+                * program.as_ref().map_or(1, |program| program.steps) as f64;
             self.passes.push((program.take(), pass));
             if pass.slices == 1 {
                 self.results.push((pass, first.rows));
@@ -71,12 +78,15 @@ impl Plan {
         self.passes.extend((rows > ROWS_IN_SLICE as usize).then_some((None, idle)));
     }
 
-    /// A rough price, in steps of a tape on one row.
-    pub fn work(&self) -> f64 {
-        let price = |(program, pass): &(Option<Arc<Program>>, Uniforms)| {
-            f64::from(pass.items) * f64::from(pass.rows) * program.as_ref().map_or(1, |program| program.steps) as f64
-        };
-        self.passes.iter().map(price).sum()
+    /// Adds a pass for each stretch of instructions. They share one record for each item.
+    pub fn sequence<'a>(&mut self, stretches: impl Iterator<Item = (&'a Arc<Program>, Range<usize>)>, pass: Uniforms) {
+        let mut pass = Uniforms { records: self.reserve(pass.result_words()), slices: 1, three: 3, ..pass };
+        for (program, stretch) in stretches {
+            (pass.source, pass.rows) = (stretch.start as u32, stretch.end as u32);
+            self.work += f64::from(pass.items) * stretch.len() as f64;
+            self.passes.push((Some(program.clone()), pass));
+        }
+        self.results.push((pass, pass.rows));
     }
 }
 
@@ -111,8 +121,12 @@ impl Records {
         super::number::unpack(self.field(item, field), self.field(item, field + 1))
     }
 
+    pub fn flags(&self, item: usize) -> u32 {
+        self.words[2 * self.items + item]
+    }
+
     pub fn domain(&self, item: usize) -> Domain {
-        let flags = self.words[2 * self.items + item];
+        let flags = self.flags(item);
         Domain { empty: flags & 1 != 0, partial: flags & 2 != 0, rough: flags & 4 != 0 }
     }
 }

@@ -6,6 +6,7 @@ use super::source::REDUCE;
 use crate::error::{Error, Result};
 use crate::eval::Kernel;
 use crate::interval::Interval;
+use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 use wgpu::BufferUsages;
@@ -22,8 +23,8 @@ const PATIENCE: Duration = Duration::from_secs(120);
 
 /// A compiled kernel with its constants and columns.
 pub struct Program {
-    pipeline: wgpu::ComputePipeline,
-    table: wgpu::Buffer,
+    pub pipeline: wgpu::ComputePipeline,
+    pub table: wgpu::Buffer,
     pub steps: usize,
     /// Whether 32 bits lose much of a constant or a column.
     pub out_of_range: bool,
@@ -53,6 +54,8 @@ pub struct Session {
     primitives: String,
     layout: wgpu::BindGroupLayout,
     reduction: Option<wgpu::ComputePipeline>,
+    /// By their source.
+    pipelines: HashMap<String, wgpu::ComputePipeline>,
     uniforms: Growing,
     boxes: Growing,
     work: Growing,
@@ -93,6 +96,7 @@ impl Session {
             queue,
             primitives: primitives.to_owned(),
             reduction: None,
+            pipelines: HashMap::new(),
             uniforms: Growing(None, BufferUsages::UNIFORM | BufferUsages::COPY_DST),
             boxes: Growing(None, BufferUsages::STORAGE | BufferUsages::COPY_DST),
             work: Growing(None, BufferUsages::STORAGE | BufferUsages::COPY_SRC),
@@ -121,7 +125,29 @@ impl Session {
         self.check().map(|()| pipeline)
     }
 
-    pub fn compile(&self, kernel: &Kernel, source: &str) -> Result<Program> {
+    /// The pipeline of a shader, and whether it had to be compiled.
+    pub fn shared_pipeline(&mut self, source: &str) -> Result<(wgpu::ComputePipeline, bool)> {
+        let is_new = !self.pipelines.contains_key(source);
+        if is_new {
+            self.pipelines.insert(source.to_owned(), self.pipeline(source)?);
+        }
+        Ok((self.pipelines[source].clone(), is_new))
+    }
+
+    pub fn table(&self, numbers: &[[f32; 4]]) -> Result<wgpu::Buffer> {
+        if 4 * numbers.len() as u64 > MOST_WORDS {
+            return Err(failure("the problem does not fit in one GPU buffer"));
+        }
+        let contents = bytemuck::cast_slice(numbers);
+        Ok(self.device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
+            label: None,
+            contents,
+            usage: BufferUsages::STORAGE,
+        }))
+    }
+
+    /// The table of a kernel's constants and columns, and whether 32 bits lose much of one.
+    pub fn upload(&self, kernel: &Kernel) -> Result<(wgpu::Buffer, bool)> {
         let tape = &kernel.tape;
         if 4 * (tape.constants.len() + kernel.rows * tape.columns.len()) as u64 >= MOST_WORDS {
             return Err(failure("the data do not fit in one GPU buffer"));
@@ -131,22 +157,8 @@ impl Session {
         let numbers: Vec<[f32; 4]> =
             tape.constants.iter().copied().chain(cells).chain([Interval::ZERO]).map(pack).collect();
         let extent = |column| (0..kernel.rows).fold(Interval::ZERO, |all, row| all.hull(kernel.load(column, row)));
-        let contents = bytemuck::cast_slice(&numbers);
-        Ok(Program {
-            table: self.device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
-                label: None,
-                contents,
-                usage: BufferUsages::STORAGE,
-            }),
-            pipeline: self.pipeline(source)?,
-            steps: tape.steps.len(),
-            out_of_range: tape
-                .constants
-                .iter()
-                .copied()
-                .chain((0..tape.columns.len()).map(extent))
-                .any(is_out_of_range),
-        })
+        let mut extents = tape.constants.iter().copied().chain((0..tape.columns.len()).map(extent));
+        Ok((self.table(&numbers)?, extents.any(is_out_of_range)))
     }
 
     /// Runs the passes on `boxes`, and returns the checked records of each chain.

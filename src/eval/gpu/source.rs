@@ -10,13 +10,15 @@ macro_rules! shaders {
     ($($name:literal),*) => { concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),*) };
 }
 
+pub(super) use shaders;
+
 /// Appends a line of generated code.
 macro_rules! emit {
     ($code:expr, $($line:tt)*) => { writeln!($code, $($line)*).expect("a string takes any text") };
 }
 
 pub const PRIMITIVES: &str = shaders!("primitives");
-const INTERVALS: &str = shaders!("rounding", "interval", "elementary", "functions", "dispatch");
+pub const INTERVALS: &str = shaders!("rounding", "interval", "elementary", "functions", "dispatch");
 pub const REDUCE: &str = shaders!("rounding", "dispatch", "reduce");
 
 /// The passes that run a tape in interval arithmetic.
@@ -29,14 +31,14 @@ pub enum Pass {
 }
 
 /// The call of `prefix_function` on `argument`.
-fn call(prefix: &str, function: Function, argument: &str) -> String {
+pub fn call(prefix: &str, function: Function, argument: &str) -> String {
     match function {
         Function::Power(n) => format!("{prefix}_power({argument}, {n}u)"),
         _ => format!("{prefix}_{}({argument})", format!("{function:?}").to_lowercase()),
     }
 }
 
-fn binary_name(binary: Binary) -> &'static str {
+pub fn binary_name(binary: Binary) -> &'static str {
     match binary {
         Binary::Add => "plus",
         Binary::Sub => "minus",

@@ -1,13 +1,13 @@
 //! Test devices, and what happens when one cannot be trusted.
 
+use super::machine::{Machine, Phase};
 use super::source::{self, PRIMITIVES, Pass};
 use super::{Gpu, adapters};
 use crate::error::Result;
 use crate::eval::tests::{FORMULAS, linearised, problem};
 use crate::eval::{Devices, Objective, Rows};
 use crate::interval::lanes::Simd;
-use crate::tasks::fit::{Control, solve};
-use crate::tasks::{Answer, Status};
+use crate::tasks::{Answer, Control, Status, solve};
 use naga::back::{glsl, hlsl, msl, spv};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock};
@@ -58,6 +58,8 @@ fn translate(source: &str) {
 #[test]
 fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
     translate(source::REDUCE);
+    let machine = Machine::new(&crate::eval::tests::sweeps::network("a").2);
+    Phase::ALL.into_iter().for_each(|phase| translate(&machine.source(phase)));
     for formula in FORMULAS {
         let problem = problem("x,y\n1,2\n", &format!("y = c*({formula}) + x*a"), &["a=0..1", "b=0..1", "c=0..1"], &[]);
         let (mut graph, rows) = (problem.graph.clone(), Rows::new(&problem.data));

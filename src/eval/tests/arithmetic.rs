@@ -11,7 +11,7 @@ use rand::seq::IndexedRandom;
 
 pub fn compile(formula: &str) -> (Graph, Node, Kernel) {
     let (mut graph, mut scope) = (Graph::new(), Scope::default());
-    scope.declare(&mut graph, &["a=0..1", "b=0..1"].map(|text| Declaration::from_argument(text).unwrap())).unwrap();
+    scope.declare(&mut graph, &["a=0..1", "b=0..1"].map(|text| Declaration::from_argument(text).unwrap()), 2).unwrap();
     let node = scope.formula(&mut graph, &Source::new(formula, "test")).unwrap();
     let kernel = Kernel::without_rows(Tape::new(&graph, &[node], 1));
     (graph, node, kernel)
@@ -51,7 +51,7 @@ fn awkward(random: &mut Random) -> f64 {
     if random.random() { size } else { -size }
 }
 
-fn awkward_side(random: &mut Random) -> Interval {
+pub fn awkward_side(random: &mut Random) -> Interval {
     let x = awkward(random);
     let other = match random.random_range(0..8) {
         0..3 => x,

@@ -3,6 +3,7 @@
 mod arithmetic;
 pub mod oracle;
 mod passes;
+pub mod sweeps;
 mod vectors;
 
 use super::{Evaluator, Rows, Separated, cpu, gpu};
@@ -54,6 +55,32 @@ pub const FORMULAS: [&str; 35] = [
     "a^0",
 ];
 
+/// One of [`FORMULAS`], on other operands.
+pub fn with_operands(formula: &str, a: &str, b: &str) -> String {
+    let words = formula.split_inclusive(|c: char| !c.is_alphanumeric());
+    let replace = |word: &str| match word.split_at(word.trim_end_matches(|c: char| !c.is_alphanumeric()).len()) {
+        ("a", rest) => format!("({a}){rest}"),
+        ("b", rest) => format!("({b}){rest}"),
+        _ => word.to_owned(),
+    };
+    words.map(replace).collect()
+}
+
+/// A formula of `a`, `b` and `c`, in which about half the operations are sums and products.
+pub fn random_formula(depth: usize, random: &mut Random) -> String {
+    if depth == 0 {
+        let name = ["a", "b", "c"][random.random_range(0..3)];
+        return if random.random() {
+            name.into()
+        } else {
+            format!("{name} + {}", f64::from(random.random_range(-8..8)) / 4.0)
+        };
+    }
+    let among = if random.random() { 3 } else { FORMULAS.len() };
+    let formula = FORMULAS[random.random_range(0..among)];
+    with_operands(formula, &random_formula(depth - 1, random), &random_formula(random.random_range(0..depth), random))
+}
+
 pub struct Device {
     pub name: String,
     pub evaluator: Box<dyn Evaluator>,
@@ -99,7 +126,7 @@ pub fn problem(table: &str, model: &str, parameters: &[impl AsRef<str>], setting
     statement.models = model.split(';').map(|text| Source::new(text, "test")).collect();
     let settings = Settings::from_layers([&options]);
     let table = Table::from_bytes(table.into(), "test".into(), &settings.table, &[model]).unwrap();
-    Problem::with_table(&statement, &table, settings).unwrap()
+    Problem::with_table(&statement, Some(&table), settings).unwrap()
 }
 
 pub fn linearised(problem: &Problem, eliminated: ParameterSet) -> Separated {

@@ -4,7 +4,7 @@ use crate::formula::{Graph, Node, Op, Tape};
 use crate::interval::lanes::{MAX_WIDTH, OnLanes, Simd};
 use crate::interval::{Domain, Interval, Lanes};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Data {
     pub file: String,
     pub names: Vec<String>,

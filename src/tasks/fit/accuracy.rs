@@ -35,7 +35,7 @@ impl Fit<'_> {
             self.witness(&best.point).unwrap_or_else(|| best.point.iter().map(|&x| Interval::point(x)).collect());
         sides
             .iter_mut()
-            .zip(&self.root)
+            .zip(&self.scale.root)
             .for_each(|(x, &root)| *x = (*x * Interval::around(1.0, 16.0 * f64::EPSILON)).clamp(root));
         affine::pose(&self.views.all[0], &sides, 1e135, &mut gram[0]);
         host.gram(&self.views.all[0].model, self.rows, f64::INFINITY, &mut gram).expect("the CPU does not fail");

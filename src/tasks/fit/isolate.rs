@@ -1,14 +1,19 @@
 //! Once the optimum is bounded: narrows what is left into one small box for each minimizer.
 
+use super::local::Descent;
 use super::{Fit, Memo};
-use crate::eval::cpu::Host;
+use crate::eval::{Depth, Sums};
+use crate::formula::ParameterSet;
 use crate::interval::Interval;
-use crate::search::cluster::{Cluster, clusters};
+use crate::search::cluster::Cluster;
 use crate::search::{Cell, Job, Verdict};
 use crate::tasks::Solution;
+use crate::tasks::classical::Smooth;
+use crate::tasks::convex::{Prover, Smoothly};
+use crate::tasks::matrix::{Matrix, balancing};
+use crate::tasks::system::Desk;
+use nalgebra::DMatrix;
 
-/// A side at zero is measured against this share of its parameter's range.
-const SIZE_FLOOR: f64 = 1e-6;
 /// Proofs of uniqueness are tried for at most this many clusters at a time.
 const MOST_PROOFS: usize = 256;
 /// Beyond this many mirror images, their hull is reported.
@@ -18,53 +23,18 @@ const PATIENT: u64 = 20_000_000_000;
 const BRIEF: u64 = 100_000_000;
 
 impl Fit<'_> {
-    /// What the width of a side is relative to.
-    pub(super) fn size(&self, i: usize, side: Interval) -> f64 {
-        side.magnitude().max(SIZE_FLOOR * self.root[i].hi - SIZE_FLOOR * self.root[i].lo)
-    }
-
-    /// The parameters in which a box is wider than `share`.
-    pub(super) fn wide_sides(&self, sides: &[Interval], share: f64) -> Vec<usize> {
-        (0..sides.len()).filter(|&i| sides[i].width() > share.max(1e-14) * self.size(i, sides[i])).collect()
-    }
-
-    /// Narrowing leaves slivers between the boxes around one minimizer, so near ones count as touching.
-    fn gather<'a>(&self, boxes: impl Iterator<Item = &'a [Interval]> + Clone) -> Vec<Cluster> {
-        let x_tol = self.problem.settings.x_tol;
-        clusters(boxes, |i, hull, widths| {
-            (2.0 * widths).min(1e-3 * self.size(i, hull)).max(x_tol.min(1e-6) * self.size(i, hull))
-        })
+    pub(super) fn prover(&self) -> Prover<'_, Self> {
+        Prover { objective: self, conditions: &self.conditions, constraints: self.constraints(0), scale: &self.scale }
     }
 
     /// Replaces each cluster that provably holds one minimizer by a box around that, and reopens
     /// the others at a finer resolution while that can help.
-    pub(super) fn isolate(&mut self, host: &mut dyn Host, settled: &mut Vec<Cell<Memo>>, job: &mut Job) {
-        let (n, x_tol) = (self.root.len(), self.problem.settings.x_tol);
-        let mut open: Vec<Option<Cell<Memo>>> = settled.extract_if(.., |cell| !cell.memo.unique).map(Some).collect();
-        let mut wide = false;
-        for (count, cluster) in self.gather(open.iter().flatten().map(|cell| &cell.sides[..n])).into_iter().enumerate()
-        {
-            let cells: Vec<Cell<Memo>> = cluster.members.iter().filter_map(|&at| open[at].take()).collect();
-            let proof = (count < MOST_PROOFS && self.limits.passed().is_none())
-                .then(|| self.only_minimizer(host, &cluster.hull, job));
-            let Some(mut minimizer) = proof.flatten() else {
-                wide |= !self.wide_sides(&cluster.hull, x_tol).is_empty();
-                settled.extend(cells);
-                continue;
-            };
-            for _ in 0..4 {
-                if !self.wide_sides(&minimizer.sides, x_tol).is_empty() {
-                    minimizer = self.only_minimizer(host, &minimizer.sides, job).unwrap_or(minimizer);
-                }
-            }
-            // A global minimizer in the cluster is that local one, so they must meet.
-            if minimizer.sides.iter().zip(&cluster.hull).all(|(a, &b)| a.intersect(b).is_some()) {
-                let lower = cells.iter().map(|cell| cell.lower).fold(f64::INFINITY, f64::min).max(minimizer.lower);
-                let memo = Memo { unique: true, ..cells[0].memo };
-                settled.push(Cell { sides: minimizer.sides, lower, memo, share: 0.0, verdict: Verdict::Settle });
-            }
-        }
-
+    pub(super) fn isolate(&mut self, desk: &mut Desk, settled: &mut Vec<Cell<Memo>>, job: &mut Job) {
+        let wide = !self
+            .prover()
+            .isolate(desk, settled, MOST_PROOFS, self.means.limits, job, |memo| &mut memo.unique)
+            .is_empty();
+        job.tally.work += desk.work;
         let (upper, start) = (job.best.value, *self.bounded_at.get_or_insert(self.tally.work));
         self.work_limit =
             start + if wide && !self.degenerate { (8 * start).max(PATIENT) } else { (start / 2).max(BRIEF) };
@@ -80,12 +50,12 @@ impl Fit<'_> {
     /// Boxes of which no two touch, and that hold the cells and all their mirror images.
     pub(super) fn solutions<'a>(
         &self,
-        host: &mut dyn Host,
+        desk: &mut Desk,
         cells: impl Iterator<Item = &'a Cell<Memo>>,
         job: &mut Job,
     ) -> Vec<Solution> {
-        let (cells, n): (Vec<&Cell<Memo>>, usize) = (cells.collect(), self.root.len());
-        let (found, mut images) = (self.gather(cells.iter().map(|cell| &cell.sides[..n])), Vec::new());
+        let (cells, n): (Vec<&Cell<Memo>>, usize) = (cells.collect(), self.scale.root.len());
+        let (found, mut images) = (self.scale.gather(cells.iter().map(|cell| &cell.sides[..n])), Vec::new());
         for Cluster { hull, members } in &found {
             match self.mirrors.images(hull, (MOST_IMAGES / found.len()).max(1)) {
                 Some(all) => images.extend(
@@ -95,14 +65,55 @@ impl Fit<'_> {
                 None => images.push(Solution { sides: self.mirrors.hull_of_images(hull), unique: false }),
             }
         }
-        let merge = |Cluster { hull, members }| {
-            // Several boxes may be around the same minimizer, which takes a new proof.
-            let proved = members.iter().all(|&at| images[at].unique) && self.limits.passed().is_none();
-            match (members.len() > 1 && proved).then(|| self.only_minimizer(host, &hull, job)).flatten() {
-                Some(minimizer) => Solution { sides: minimizer.sides, unique: true },
-                None => Solution { sides: hull, unique: members.len() == 1 && images[members[0]].unique },
-            }
+        let boxes: Vec<_> = images.iter().map(|image| (&image.sides[..], image.unique)).collect();
+        self.prover().merge(desk, &boxes, self.means.limits, job)
+    }
+}
+
+impl Smoothly for Fit<'_> {
+    fn gradient(&self, desk: &mut Desk, sides: &[Interval]) -> Sums {
+        let units = DMatrix::identity(sides.len(), sides.len());
+        self.objective.as_ref().map_or(Sums::over(sides.to_vec()), |objective| {
+            desk.host.sums_along(objective, &units, Depth::Gradient, sides)
+        })
+    }
+
+    /// Derivatives along directions that balance `J'J` overestimate far less than those along the axes.
+    fn hessian(
+        &self,
+        desk: &mut Desk,
+        sides: &[Interval],
+        free: &[usize],
+        balanced: bool,
+    ) -> Option<(DMatrix<f64>, Matrix)> {
+        let (objective, k, middle): (_, _, Vec<f64>) =
+            (self.objective.as_ref()?, free.len(), sides.iter().map(|side| side.middle()).collect());
+        desk.work += objective.work(Depth::Hessian);
+        let balance = match balanced {
+            true => balancing(
+                desk.host.normal(&self.jacobian, self.rows, &middle).matrix.select_rows(free).select_columns(free),
+            )?,
+            false => DMatrix::identity(k, k),
         };
-        self.gather(images.iter().map(|solution| &solution.sides[..])).into_iter().map(merge).collect()
+        let directions = DMatrix::identity(sides.len(), sides.len()).select_columns(free) * &balance;
+        let sums = desk.host.sums_along(objective, &directions, Depth::Hessian, sides);
+        let over = Smooth::new(&sums);
+        (k == 0 || over.is_some()).then(|| {
+            (
+                balance,
+                Matrix::from_fn(k, k, |a, b| over.and_then(|over| over.hessian(a, b)).unwrap_or(Interval::ENTIRE)),
+            )
+        })
+    }
+
+    fn descend(&self, desk: &mut Desk, sides: &[Interval], free: &[usize], point: &mut Vec<f64>, job: &mut Job) {
+        let groups: Vec<ParameterSet> = free.iter().map(|i| 1 << i).collect();
+        self.descend(
+            desk,
+            &Descent { bounds: sides, groups: &groups, rows: self.rows, steps: 40, patience: 1e-18, penalty: None },
+            point,
+            job,
+        );
+        self.offer(desk, point, job);
     }
 }

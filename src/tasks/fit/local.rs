@@ -1,11 +1,14 @@
 //! Good points by bounded Levenberg-Marquardt, and the proof of their value.
 
 use super::Fit;
-use crate::eval::cpu::{Host, Normal};
+use crate::eval::cpu::Normal;
 use crate::formula::{ParameterSet, members};
 use crate::interval::Interval;
+use crate::numeric::penalty::Penalty;
 use crate::problem::rules::Rule;
 use crate::search::{Incumbent, Job};
+use crate::tasks::feasible::plain_point;
+use crate::tasks::system::Desk;
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 
@@ -21,12 +24,14 @@ pub struct Descent<'a> {
     pub steps: usize,
     /// The search ends when a step would gain less than this share of the value.
     pub patience: f64,
+    /// What the conditions add to the squares.
+    pub penalty: Option<&'a Penalty>,
 }
 
 impl Descent<'_> {
     /// The point that minimizes the damped linear model. A group that would leave the bounds is
     /// held at them, and the others are solved for again.
-    fn step(&self, normal: &Normal, point: &[f64], damping: f64) -> Option<Vec<f64>> {
+    pub fn step(&self, normal: &Normal, point: &[f64], damping: f64) -> Option<Vec<f64>> {
         let (mut target, mut free, mut slope) = (point.to_vec(), self.groups.to_vec(), normal.slope.clone());
         let range = |group| members(group).fold(Interval::ENTIRE, |range: Interval, i| range.clamp(self.bounds[i]));
         let at = |group: ParameterSet| point[group.trailing_zeros() as usize];
@@ -57,7 +62,7 @@ impl Descent<'_> {
 
 impl Fit<'_> {
     /// Searches locally from the user's start, and tries some random points.
-    pub(super) fn first_guesses(&mut self, host: &mut dyn Host, job: &mut Job) {
+    pub(super) fn first_guesses(&mut self, desk: &mut Desk, job: &mut Job) {
         let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(self.problem.settings.seed);
         let mut anywhere = |side: &Interval| {
             let share: f64 = random.random();
@@ -67,18 +72,21 @@ impl Fit<'_> {
         let (mut sizes, parameters) = (Vec::new(), &self.problem.parameters);
         for attempt in 0..16 {
             let point: Vec<f64> = match attempt {
-                0 => parameters.iter().map(|parameter| parameter.start.unwrap_or(parameter.range().middle())).collect(),
-                _ => self.root.iter().map(&mut anywhere).collect(),
+                0 => parameters
+                    .iter()
+                    .map(|parameter| parameter.start.unwrap_or(parameter.finite_range().middle()))
+                    .collect(),
+                _ => parameters.iter().map(|parameter| anywhere(&parameter.finite_range())).collect(),
             };
             let sides: Vec<Interval> =
                 parameters.iter().zip(&point).map(|(parameter, &x)| parameter.witness(x)).collect();
             if self.rows <= 4096 || attempt == 0 {
-                let (value, domain) = host.value(&self.residuals, &sides);
+                let (value, domain) = desk.host.value(&self.residuals, &sides);
                 self.undefined_somewhere |= domain.empty && attempt > 0;
                 sizes.extend((!domain.partial).then_some(value.lo));
             }
             if self.problem.settings.rules.has(Rule::Local) && (attempt < 2 || job.best.value.is_infinite()) {
-                self.search_from(host, point, false, job);
+                self.search_from(desk, point, false, job);
             }
         }
         if self.data_size == 0.0 {
@@ -89,17 +97,18 @@ impl Fit<'_> {
     }
 
     /// Moves `point` downhill, and returns about its value on the rows used.
-    pub(super) fn descend(&self, host: &mut dyn Host, descent: &Descent, point: &mut Vec<f64>, job: &mut Job) -> f64 {
+    pub(super) fn descend(&self, desk: &mut Desk, descent: &Descent, point: &mut Vec<f64>, job: &mut Job) -> f64 {
         let mut evaluate = |point: &[f64]| {
             let work = self.jacobian.work(descent.rows) + 100 * (point.len() as u64 + 2).pow(2);
-            job.tally.work += work;
-            job.tally.local_work += work;
-            host.normal(&self.jacobian, descent.rows, point)
+            job.tally.spend(work + std::mem::take(&mut desk.work));
+            let mut normal = desk.host.normal(&self.jacobian, descent.rows, point);
+            descent.penalty.inspect(|penalty| self.penalise(desk, penalty, point, &mut normal));
+            normal
         };
         point.iter_mut().zip(descent.bounds).for_each(|(x, bounds)| *x = x.max(bounds.lo).min(bounds.hi));
         let (mut normal, mut damping) = (evaluate(point), 1e-6);
         for _ in 0..descent.steps {
-            if !normal.value.is_finite() || damping > 1e12 || self.limits.passed().is_some() {
+            if !normal.value.is_finite() || damping > 1e12 || self.means.limits.passed().is_some() {
                 break;
             }
             let Some(target) = descent.step(&normal, point, damping) else {
@@ -133,36 +142,41 @@ impl Fit<'_> {
 
     /// Searches downhill from `point`, and takes the result as the best point if it is. In a large
     /// table, only a start that is already `promising` is worth all the rows.
-    pub(super) fn search_from(&self, host: &mut dyn Host, mut point: Vec<f64>, promising: bool, job: &mut Job) {
+    pub(super) fn search_from(&self, desk: &mut Desk, mut point: Vec<f64>, promising: bool, job: &mut Job) {
         let alone = |set| members(set).map(|i| 1 << i).collect::<Vec<ParameterSet>>();
         let (linear, mut groups) = (alone(self.eliminated), alone(self.used));
         let rows = if promising { self.rows } else { self.rows.min(SAMPLE_ROWS) };
-        let rough = Descent { bounds: &self.root, groups: &linear, rows, steps: 4, patience: 1e-3 };
-        if !linear.is_empty() && (!promising || self.views.lifted.is_some()) {
-            self.descend(host, &rough, &mut point, job);
+        let rough =
+            Descent { bounds: &self.scale.root, groups: &linear, rows, steps: 4, patience: 1e-3, penalty: None };
+        if !self.conditions.is_empty() {
+            return self.search_under_conditions(desk, point, job);
         }
-        let mut value = self.descend(host, &Descent { groups: &groups, steps: 25, ..rough }, &mut point, job);
+        if !linear.is_empty() && (!promising || self.views.lifted.is_some()) {
+            self.descend(desk, &rough, &mut point, job);
+        }
+        let mut value = self.descend(desk, &Descent { groups: &groups, steps: 25, ..rough }, &mut point, job);
         value *= self.rows as f64 / rows as f64;
         // Where the result breaks an ordering, the two parameters are tied and the search goes on.
         while value < job.best.value * 1.01 {
-            let descent = Descent { bounds: &self.root, groups: &groups, rows, steps: 200, patience: 1e-15 };
-            value = self.descend(host, &descent, &mut point, job) * self.rows as f64 / rows as f64;
+            let descent =
+                Descent { bounds: &self.scale.root, groups: &groups, rows, steps: 200, patience: 1e-15, penalty: None };
+            value = self.descend(desk, &descent, &mut point, job) * self.rows as f64 / rows as f64;
             let Some(&(i, j)) = self.problem.orderings.iter().find(|&&(i, j)| point[i] > point[j]) else { break };
             let tied = groups
                 .extract_if(.., |group| *group & (1 << i | 1 << j) != 0)
                 .fold(1 << i | 1 << j, |all, group| all | group);
-            let range = members(tied).try_fold(Interval::ENTIRE, |range, i| range.intersect(self.root[i]));
+            let range = members(tied).try_fold(Interval::ENTIRE, |range, i| range.intersect(self.scale.root[i]));
             let Some(range) = range else { return };
             let middle = (0.5 * (point[i] + point[j])).max(range.lo).min(range.hi);
             members(tied).for_each(|i| point[i] = middle);
             groups.push(tied);
         }
         if value < job.best.value * if rows < self.rows { 1.2 } else { 1.0 } {
-            self.offer(host, &point, job);
+            self.offer(desk, &point, job);
         }
     }
 
-    /// A box at `point` that surely holds a feasible point.
+    /// A box at `point` that surely holds a point of the search box that obeys the orderings.
     pub(super) fn witness(&self, point: &[f64]) -> Option<Vec<Interval>> {
         let parameters = &self.problem.parameters;
         let sides: Vec<Interval> = parameters.iter().zip(point).map(|(parameter, &x)| parameter.witness(x)).collect();
@@ -176,16 +190,22 @@ impl Fit<'_> {
 
     /// The only source of upper bounds: a rigorous evaluation on the CPU, over a box that holds a
     /// feasible point and on all of which the model is defined.
-    pub(super) fn offer(&self, host: &mut dyn Host, point: &[f64], job: &mut Job) {
-        let Some(sides) = self.witness(point) else { return };
-        let (value, domain) = host.value(&self.residuals, &sides);
+    pub(super) fn offer(&self, desk: &mut Desk, point: &[f64], job: &mut Job) {
+        let upper = job.best.value;
+        let worthwhile = |desk: &mut Desk, point: &[f64]| {
+            desk.host.normal(&self.jacobian, self.rows, point).value < 1.000001 * upper
+        };
+        let witness = if self.conditions.is_empty() {
+            self.witness(point)
+        } else {
+            self.conditions.witness(desk, point, worthwhile)
+        };
+        job.tally.spend(std::mem::take(&mut desk.work));
+        let Some(sides) = witness else { return };
+        let (value, domain) = desk.host.value(&self.residuals, &sides);
         job.tally.work += self.residuals.work(self.rows);
         if !domain.partial && value.hi < job.best.value {
-            // Of the two doubles around a bound, the one with fewer digits is what the user wrote.
-            let plain = |side: &Interval| {
-                if format!("{:e}", side.hi).len() < format!("{:e}", side.lo).len() { side.hi } else { side.lo }
-            };
-            job.best = Incumbent { value: value.hi, point: sides.iter().map(plain).collect() };
+            job.best = Incumbent { value: value.hi, point: plain_point(&sides) };
         }
     }
 }

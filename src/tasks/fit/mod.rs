@@ -2,8 +2,7 @@
 
 mod accuracy;
 mod affine;
-mod classical;
-mod convex;
+mod constrained;
 mod isolate;
 mod local;
 mod ordering;
@@ -18,23 +17,26 @@ mod tests;
 mod views;
 mod warnings;
 
-pub use solve::{Control, solve};
+pub use solve::solve;
 
+use super::feasible::Conditions;
+use super::polytope::Polytope;
+use super::run::Means;
+use super::scale::Scale;
+use super::system::Desk;
 use crate::eval::cpu;
-use crate::eval::{Devices, Evaluators, Gram, Kernel, Objective, Rows};
+use crate::eval::{Batch, Evaluators, Gram, Kernel, Marks, Network, Objective, Rows};
 use crate::formula::{ParameterSet, members};
 use crate::interval::{Domain, Interval};
 use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
-use crate::search::{Cell, Incumbent, Job, Limits, Pace, Tally, Task, Verdict};
-use classical::Constraints;
+use crate::search::{Cell, Incumbent, Job, Pace, Tally, Task, Verdict};
+use crate::tasks::classical::Constraints;
+
 use ordering::Mirrors;
 use std::sync::Arc;
 use steer::FOR_GOOD;
 use views::Views;
-
-/// After this much work on the CPU, `--device auto` looks for a GPU.
-const WORTH_A_GPU: u64 = 3_000_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Memo {
@@ -46,6 +48,8 @@ pub struct Memo {
     cleared: bool,
     /// For how many more passes the cell stays off the GPU.
     on_cpu: u8,
+    /// The parameters that a condition may hold in place.
+    held: Marks,
     /// Whether the cell is proved to hold exactly one local minimizer.
     unique: bool,
     /// The remainder above which a row loses weight.
@@ -70,16 +74,27 @@ pub struct Worker {
     ranges: Vec<Interval>,
     scratch: affine::Scratch,
     lead: Lead,
+    /// The conditions over the cells of a batch.
+    batch: Batch,
+    spare: Batch,
+    polytope: Polytope,
+}
+
+impl Worker {
+    fn desk(&mut self) -> Desk<'_> {
+        Desk { host: &mut *self.evaluators.host, batch: &mut self.spare, work: 0 }
+    }
 }
 
 pub struct Fit<'a> {
     problem: &'a Problem,
-    devices: Devices,
-    limits: Limits<'a>,
-    threads: usize,
-    root: Vec<Interval>,
+    means: Means<'a>,
+    scale: Scale,
+    conditions: Conditions,
+    /// The formulas of the conditions, with affine forms.
+    network: Network,
     rows: usize,
-    /// The parameters that the model uses, and those that some view does not branch on.
+    /// The parameters that the model or a condition uses, and those that some view does not branch on.
     used: ParameterSet,
     eliminated: ParameterSet,
     views: Views,
@@ -111,13 +126,17 @@ pub struct Fit<'a> {
 }
 
 impl<'a> Fit<'a> {
-    fn new(problem: &'a Problem, devices: Devices, limits: Limits<'a>, threads: usize) -> Self {
+    fn new(problem: &'a Problem, means: Means<'a>) -> Self {
         let (mut graph, rows, root) = (problem.graph.clone(), Rows::new(&problem.data), problem.search_box());
         let (residuals, settings) = (problem.residuals(), &problem.settings);
         let views = Views::new(problem, &mut graph, &rows);
         let branched = &views.all[views.lifted.unwrap_or(0)].model.branched;
-        let mirrored = settings.rules.has(Rule::Symmetry) && problem.orderings.is_empty();
-        let used = problem.used_parameters();
+        let mirrored =
+            settings.rules.has(Rule::Symmetry) && problem.orderings.is_empty() && problem.conditions.is_empty();
+        let used = problem
+            .conditions
+            .iter()
+            .fold(problem.used_parameters(), |set, condition| set | graph.parameters(condition.node));
         let mut outputs = residuals.clone();
         (0..root.len()).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
         let objective = Objective::new(&mut graph, &residuals, root.len(), &rows);
@@ -125,13 +144,15 @@ impl<'a> Fit<'a> {
             Some(objective) => objective.residuals.clone(),
             None => Arc::new(Kernel::new(&graph, &residuals, residuals.len(), &rows)),
         };
-        let domain_on_root = cpu::new(devices.simd, devices.busy.clone()).value(&kernel, &root).1;
-        let data_size = problem.data_size();
+        let domain_on_root = cpu::new(means.devices.simd, means.devices.busy.clone()).value(&kernel, &root).1;
+        let (data_size, conditions): (_, Vec<_>) =
+            (problem.data_size(), problem.conditions.iter().map(|condition| condition.node).collect());
         Self {
             problem,
-            devices,
-            limits,
-            threads,
+            means,
+            scale: Scale::of(problem),
+            conditions: Conditions::new(&graph, &problem.conditions, &problem.parameters),
+            network: Network::new(&graph, &conditions, root.len(), conditions.len(), conditions.len()),
             rows: problem.data.rows(),
             used,
             eliminated: branched.iter().fold(used, |set, i| set & !(1 << i)),
@@ -140,7 +161,6 @@ impl<'a> Fit<'a> {
             jacobian: Kernel::new(&graph, &outputs, residuals.len(), &rows),
             objective,
             views,
-            root,
             data_size,
             abs_gap: problem.absolute_gap(data_size),
             undefined_somewhere: false,
@@ -171,13 +191,14 @@ impl<'a> Fit<'a> {
             lifted,
             cleared: self.views.cleared.is_some(),
             on_cpu,
+            held: 0,
             unique: false,
             scale,
             loss: f64::INFINITY,
         };
         let further =
             self.views.further_sides.iter().flat_map(|formulas| &formulas.tape.outputs).map(|_| Interval::ENTIRE);
-        let sides = self.root.iter().copied().chain(further);
+        let sides = self.scale.root.iter().copied().chain(further);
         Cell::new(sides.collect(), 0.0, memo)
     }
 
@@ -186,8 +207,8 @@ impl<'a> Fit<'a> {
         (total / (self.rows * self.problem.equations.len()) as f64).sqrt().clamp(1e-135, 1e135)
     }
 
-    fn constraints(&self) -> Constraints<'_> {
-        Constraints { parameters: &self.problem.parameters, orderings: &self.problem.orderings }
+    fn constraints(&self, held: Marks) -> Constraints<'_> {
+        Constraints { parameters: &self.problem.parameters, orderings: &self.problem.orderings, held }
     }
 }
 
@@ -196,16 +217,28 @@ impl Task for Fit<'_> {
     type Worker = Worker;
 
     fn worker(&self) -> Worker {
-        let (grams, queue, ranges, scratch, lead) = Default::default();
-        Worker { evaluators: Evaluators::new(&self.devices), grams, queue, ranges, scratch, lead }
+        let (grams, queue, ranges, scratch, lead, batch, spare, polytope) = Default::default();
+        Worker {
+            evaluators: Evaluators::new(self.means.devices),
+            grams,
+            queue,
+            ranges,
+            scratch,
+            lead,
+            batch,
+            spare,
+            polytope,
+        }
     }
 
     fn pace(&self) -> Pace {
-        let pace = match self.devices.gpu() {
-            Some(_) => {
-                Pace { batch: ((1 << 23) / self.rows).clamp(4, 4096), jobs: self.threads.max(2), budget: 200_000_000 }
-            }
-            None => Pace { batch: (4096 / self.rows).clamp(1, 8), jobs: self.threads.max(32), budget: 2_000_000 },
+        let pace = match self.means.devices.gpu() {
+            Some(_) => Pace {
+                batch: ((1 << 23) / self.rows).clamp(4, 4096),
+                jobs: self.means.threads.max(2),
+                budget: 200_000_000,
+            },
+            None => Pace { batch: (4096 / self.rows).clamp(1, 8), jobs: self.means.threads.max(32), budget: 2_000_000 },
         };
         Pace { batch: self.problem.settings.batch.unwrap_or(pace.batch), ..pace }
     }
@@ -216,6 +249,9 @@ impl Task for Fit<'_> {
         }
         for cell in cells.iter_mut() {
             cell.verdict = self.prepare(worker, cell, job).map_or(Verdict::Discard, |()| Verdict::Again);
+        }
+        if !self.conditions.is_empty() {
+            self.apply_conditions(worker, cells, job);
         }
         let rules = self.problem.settings.rules;
         if let Some(objective) = self.objective.as_ref().filter(|_| rules.has_any(Rules::CLASSICAL)) {
@@ -231,19 +267,19 @@ impl Task for Fit<'_> {
     }
 
     fn conclude(&self, worker: &mut Worker, job: &mut Job) {
-        let (lead, host) = (std::mem::take(&mut worker.lead), &mut *worker.evaluators.host);
+        let (lead, desk) = (std::mem::take(&mut worker.lead), &mut worker.desk());
         let promising = lead.all_rows
             && lead.value < job.best.value - 0.25 * self.gap(job.best.value).min(self.tolerance(job.best.value));
         if lead.point.is_empty() {
             return;
         }
         if !self.problem.settings.rules.has(Rule::Local) {
-            self.offer(host, &lead.point, job);
+            self.offer(desk, &lead.point, job);
         } else if promising || job.index < self.explorers || job.best.value.is_infinite() {
             if promising {
-                self.offer(host, &lead.point, job);
+                self.offer(desk, &lead.point, job);
             }
-            self.search_from(host, lead.point, promising, job);
+            self.search_from(desk, lead.point, promising, job);
         }
     }
 
@@ -252,9 +288,7 @@ impl Task for Fit<'_> {
             self.study(worker, best);
             self.best_value = best.value;
         }
-        if tally.work > WORTH_A_GPU {
-            self.devices.escalate();
-        }
+        self.means.escalate(tally);
         // Local searches get a share of the work that falls as the search goes on.
         let share = if tally.work < 300_000_000 { 0.2 } else { 0.03 };
         let spare = share * tally.work as f64 - tally.local_work as f64;
@@ -266,6 +300,6 @@ impl Task for Fit<'_> {
     }
 
     fn review(&mut self, worker: &mut Worker, settled: &mut Vec<Cell<Memo>>, job: &mut Job) {
-        self.isolate(&mut *worker.evaluators.host, settled, job);
+        self.isolate(&mut worker.desk(), settled, job);
     }
 }

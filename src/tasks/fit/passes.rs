@@ -1,7 +1,7 @@
 //! Sends batches of cells through the evaluators, and applies the rules to what comes back.
 
 use super::affine::{Bound, best_guess, pose};
-use super::classical::{Expansion, Preconditioner, Smooth, keep_downhill_faces, keep_faces_where_concave};
+use super::constrained::Confined;
 use super::ordering::keep_ordered;
 use super::steer::{FOR_GOOD, Pass};
 use super::{Fit, Memo, Worker};
@@ -9,6 +9,7 @@ use crate::eval::{Depth, Gram, Objective, Sums};
 use crate::interval::Interval;
 use crate::problem::rules::{Rule, Rules};
 use crate::search::{Cell, Job, Verdict, can_split};
+use crate::tasks::classical::{Expansion, Preconditioner, Smooth, keep_downhill_faces, keep_faces_where_concave};
 
 impl Fit<'_> {
     /// Narrows a cell before any pass; nothing if no point is left.
@@ -27,7 +28,7 @@ impl Fit<'_> {
         if let Some(formulas) = &self.views.further_sides
             && !worker.evaluators.host.outputs(formulas, &cell.sides, &mut worker.ranges).empty
         {
-            for (side, &range) in cell.sides[self.root.len()..].iter_mut().zip(&worker.ranges) {
+            for (side, &range) in cell.sides[self.scale.root.len()..].iter_mut().zip(&worker.ranges) {
                 *side = side.intersect(range)?;
             }
         }
@@ -35,7 +36,7 @@ impl Fit<'_> {
     }
 
     fn on_gpu(&self, cell: &Cell<Memo>) -> bool {
-        cell.memo.on_cpu == 0 && self.devices.gpu().is_some()
+        cell.memo.on_cpu == 0 && self.means.devices.gpu().is_some()
     }
 
     fn view(&self, cell: &Cell<Memo>) -> usize {
@@ -45,7 +46,7 @@ impl Fit<'_> {
     }
 
     pub(super) fn affine_pass(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
-        let Worker { evaluators, grams, queue, scratch, lead, .. } = worker;
+        let Worker { evaluators, grams, queue, scratch, lead, batch: conditions, polytope, .. } = worker;
         let live = cells.iter().enumerate().filter(|(_, cell)| cell.verdict != Verdict::Discard);
         queue.clear();
         queue.extend(live.map(|(at, cell)| ((self.on_gpu(cell), self.view(cell), cell.memo.rows), at)));
@@ -60,8 +61,8 @@ impl Fit<'_> {
                 pose(view, &cells[at].sides, cells[at].memo.scale, gram);
             }
             let batch = &mut grams[..group.len()];
-            let ((), on_gpu) =
-                evaluators.run(&self.devices, on_gpu, |evaluator| evaluator.gram(&view.model, rows, radius, batch));
+            let ((), on_gpu) = evaluators
+                .run(self.means.devices, on_gpu, |evaluator| evaluator.gram(&view.model, rows, radius, batch));
             job.tally.boxes += count;
             job.tally.gpu_boxes += if on_gpu { count } else { 0 };
             job.tally.work +=
@@ -70,13 +71,28 @@ impl Fit<'_> {
                 let cell = &mut cells[at];
                 job.tally.undefined += u64::from(gram.undefined);
                 cell.memo.on_cpu -= u8::from((1..FOR_GOOD).contains(&cell.memo.on_cpu));
-                let Some(finding) =
-                    self.devices.simd.run(Bound { view, gram, sides: &mut cell.sides, radius, contract, scratch })
-                else {
+                let Some(finding) = self.means.devices.simd.run(Bound {
+                    view,
+                    gram,
+                    sides: &mut cell.sides,
+                    radius,
+                    contract,
+                    scratch,
+                }) else {
                     cell.verdict = Verdict::Discard;
                     continue;
                 };
                 cell.lower = cell.lower.max(finding.lower);
+                let confined = Confined { view, gram, batch: conditions, at, radius };
+                let bent = if self.conditions.is_empty() {
+                    Some((0.0, None))
+                } else {
+                    self.bound_under_conditions(&confined, cell, polytope, job)
+                };
+                let Some((bend, bent_side)) = bent else {
+                    cell.verdict = Verdict::Discard;
+                    continue;
+                };
                 let mut pass = Pass { view, gram, finding, relaxation: &scratch.relaxation, on_gpu, upper };
                 if Some(index) == self.views.cleared {
                     // This view cannot tell which side to split, so the next one has a turn once it stalls.
@@ -84,9 +100,15 @@ impl Fit<'_> {
                     continue;
                 }
                 let guess = self.steer(cell, &mut pass);
+                if bent_side.is_some()
+                    && cell.verdict != Verdict::Again
+                    && bend > cell.memo.loss.max(self.tolerance(upper))
+                {
+                    self.split(cell, bent_side);
+                }
                 if guess < lead.value || lead.point.is_empty() {
                     lead.point.clear();
-                    lead.point.extend(cell.sides[..self.root.len()].iter().map(|side| side.middle()));
+                    lead.point.extend(cell.sides[..self.scale.root.len()].iter().map(|side| side.middle()));
                     (lead.value, lead.all_rows) = (guess, rows == self.rows);
                     if finding.least.is_some() {
                         best_guess(view, gram, &scratch.relaxation, &mut lead.point);
@@ -120,14 +142,14 @@ impl Fit<'_> {
         on_gpu: bool,
         job: &mut Job,
     ) {
-        let (rules, n, upper) = (self.problem.settings.rules, self.root.len(), job.best.value);
+        let (rules, n, upper) = (self.problem.settings.rules, self.scale.root.len(), job.best.value);
         let newton = rules.has_any(Rules::of(&[Rule::NewtonInverse, Rule::NewtonPivot]));
         let mut evaluate = |depth: Depth, cutoff: f64, boxes: Vec<Vec<Interval>>, job: &mut Job| {
             let mut batch: Vec<Sums> = boxes.into_iter().map(Sums::over).collect();
             job.tally.work += batch.len() as u64 * (1000 + objective.work(depth));
             let run = worker
                 .evaluators
-                .run(&self.devices, on_gpu, |evaluator| evaluator.sums(objective, depth, cutoff, &mut batch));
+                .run(self.means.devices, on_gpu, |evaluator| evaluator.sums(objective, depth, cutoff, &mut batch));
             (batch, run.1)
         };
         let depth = if newton || rules.has(Rule::Convexity) { Depth::Hessian } else { Depth::Gradient };
@@ -145,8 +167,10 @@ impl Fit<'_> {
             let survives = !whole.domain.empty
                 && cell.lower <= upper
                 && Smooth::new(whole).is_none_or(|over| {
-                    let (sides, constraints) = (&mut cell.sides[..n], self.constraints());
-                    (!rules.has(Rule::Monotonicity) || keep_downhill_faces(sides, over, constraints).is_some())
+                    let (sides, constraints) = (&mut cell.sides[..n], self.constraints(cell.memo.held));
+                    (!rules.has(Rule::Monotonicity)
+                        || keep_downhill_faces(sides, over.gradient().iter().copied().enumerate(), constraints)
+                            .is_some())
                         && (!rules.has(Rule::Convexity) || keep_faces_where_concave(sides, over, constraints).is_some())
                 });
             match survives {
@@ -168,11 +192,7 @@ impl Fit<'_> {
         for (at, ((cell, whole, _), centre)) in alive.into_iter().zip(&centres).enumerate() {
             // Without midpoint sampling, a point is tried only if its whole box beats the best.
             if (if rules.has(Rule::Midpoint) { centre.value.lo } else { whole.value.hi }) < job.best.value {
-                self.offer(
-                    &mut *worker.evaluators.host,
-                    &centre.sides.iter().map(|side| side.lo).collect::<Vec<_>>(),
-                    job,
-                );
+                self.offer(&mut worker.desk(), &centre.sides.iter().map(|side| side.lo).collect::<Vec<_>>(), job);
             }
             let mut value = whole.value;
             if let Some((whole, centre)) = Smooth::new(whole).zip(Smooth::new(centre)) {
@@ -183,7 +203,9 @@ impl Fit<'_> {
                 let steps =
                     [(Rule::NewtonPivot, Preconditioner::Pivot), (Rule::NewtonInverse, Preconditioner::Inverse)];
                 let mut steps = steps.into_iter().filter(|&(rule, _)| rules.has(rule));
-                if steps.any(|(_, kind)| expansion.newton(&mut cell.sides[..n], kind, self.constraints()).is_none()) {
+                if steps.any(|(_, kind)| {
+                    expansion.newton(&mut cell.sides[..n], kind, self.constraints(cell.memo.held)).is_none()
+                }) {
                     cell.verdict = Verdict::Discard;
                     continue;
                 }

@@ -122,7 +122,7 @@ impl Fit<'_> {
         doubt: f64,
         excess: f64,
     ) -> Option<usize> {
-        let (branched, n) = (&view.model.branched, self.root.len());
+        let (branched, n) = (&view.model.branched, self.scale.root.len());
         // Blame is least reliable for rows that lost weight, so there a side that is still wide gets a bonus.
         let blamed = gram.blame.iter().zip(branched).filter(|&(&blame, &i)| blame > 0.0 && can_split(cell.sides[i]));
         let merits = blamed.map(|(blame, &i)| (blame * self.share(cell, i).powf(0.2 * doubt.max(0.0)), i));
@@ -130,7 +130,7 @@ impl Fit<'_> {
         let unbounded = view.sources.iter().zip(&gram.narrowed).filter(|(_, range)| range.magnitude() > 1e100);
         let sources = unbounded.fold(0, |set, (sources, _)| set | sources);
         let coarseness =
-            |i: usize| if i < n { cell.sides[i].width() / self.size(i, cell.sides[i]).max(1e-300) } else { 1e-5 };
+            |i: usize| if i < n { cell.sides[i].width() / self.scale.size(i, cell.sides[i]).max(1e-300) } else { 1e-5 };
         let coarsest = branched.iter().copied().max_by(|&a, &b| coarseness(a).total_cmp(&coarseness(b)))?;
         match view.pole {
             // A cell that this view resolves but cannot discard must be cut off from the pole.
@@ -148,7 +148,7 @@ impl Fit<'_> {
 
     /// The share of its whole range that a side has.
     fn share(&self, cell: &Cell<Memo>, i: usize) -> f64 {
-        self.root.get(i).map_or(1.0, |&whole| kept(whole, cell.sides[i]))
+        self.scale.root.get(i).map_or(1.0, |&whole| kept(whole, cell.sides[i]))
     }
 
     fn widest(&self, cell: &Cell<Memo>, sides: impl Iterator<Item = usize>) -> Option<usize> {
@@ -166,7 +166,14 @@ impl Fit<'_> {
         if range.width() < SINGLE_PRECISION * range.magnitude() || range.magnitude() < 1e-15 {
             cell.memo.on_cpu = FOR_GOOD;
         }
-        cell.verdict = Verdict::Split { side, at: cut(range) };
+        cell.verdict = Verdict::Split {
+            side,
+            at: if self.scale.root.get(side).is_some_and(|root| root.width().is_infinite()) {
+                self.scale.cut(side, range)
+            } else {
+                cut(range)
+            },
+        };
     }
 
     /// About `wanted` rows, or all if that saves little.

@@ -72,8 +72,9 @@ fn side_for(further_sides: &mut Vec<Node>, n: usize, formula: Node) -> usize {
 impl Views {
     pub fn new(problem: &Problem, graph: &mut Graph, rows: &Rows) -> Self {
         let (residuals, rules) = (problem.residuals(), problem.settings.rules);
-        // An ordering narrows boxes, which only helps for parameters that are split.
+        // A constraint narrows boxes, which only helps for parameters that are split.
         let ordered = problem.orderings.iter().fold(0, |set: ParameterSet, &(i, j)| set | 1 << i | 1 << j);
+        let ordered = problem.conditions.iter().fold(ordered, |set, condition| set | graph.parameters(condition.node));
         let used = problem.used_parameters();
         // Only contraction narrows a parameter that is eliminated.
         let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { used & !ordered } else { 0 };

@@ -1,23 +1,16 @@
 //! What a user should know about an answer.
 
 use super::Fit;
+use crate::tasks::run::listed;
 use crate::tasks::{Answer, Status};
-
-fn listed(names: &[String], chosen: &[usize]) -> String {
-    let quoted: Vec<String> = chosen.iter().map(|&i| format!("`{}`", names[i])).collect();
-    match &quoted[..] {
-        [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
-        _ => quoted.concat(),
-    }
-}
 
 impl Fit<'_> {
     /// `undefined` says that the search met a box on which the model is nowhere defined.
     pub(super) fn warnings(&self, answer: &Answer, undefined: bool) -> Vec<String> {
         let (problem, names) = (self.problem, &answer.names);
-        let mut warnings: Vec<String> = problem.data.notes.iter().chain(self.devices.warning()).cloned().collect();
+        let mut warnings: Vec<String> = Vec::new();
         if answer.status == Status::Infeasible {
-            warnings.push(match (undefined, problem.orderings.is_empty()) {
+            warnings.push(match (undefined, problem.orderings.is_empty() && problem.conditions.is_empty()) {
                 (false, false) => "no point of the search box obeys `subject_to`".into(),
                 (_, true) => "the model is undefined everywhere in the search box, for at least one row".into(),
                 (true, false) => "the model is undefined wherever `subject_to` holds, for at least one row".into(),
@@ -43,8 +36,7 @@ impl Fit<'_> {
             return warnings;
         }
         let unidentified = answer.statistics.as_ref().map_or(&[][..], |statistics| &statistics.unidentified);
-        let mut wide: Vec<usize> =
-            answer.solutions.iter().flat_map(|s| self.wide_sides(&s.sides, problem.settings.x_tol)).collect();
+        let mut wide: Vec<usize> = answer.solutions.iter().flat_map(|s| self.scale.wide_sides(&s.sides)).collect();
         wide.sort_unstable();
         wide.dedup();
         if !unidentified.is_empty() && !wide.is_empty() {

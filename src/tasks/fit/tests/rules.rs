@@ -9,7 +9,7 @@ use crate::search::cluster::clusters;
 
 fn descend(fit: &Fit, worker: &mut Worker, point: &mut Vec<f64>) {
     let groups: Vec<u128> = (0..point.len()).map(|i| 1 << i).collect();
-    let descent = Descent { bounds: &fit.root, groups: &groups, rows: fit.rows, steps: 500, patience: 1e-18 };
+    let descent = Descent { bounds: &fit.scale.root, groups: &groups, rows: fit.rows, steps: 500, patience: 1e-18 };
     let mut job = Job { index: 0, best: Incumbent::NONE, tally: Tally::default() };
     fit.descend(&mut *worker.evaluators.host, &descent, point, &mut job);
 }
@@ -34,7 +34,7 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
                 .evaluators
                 .host
                 .value(&fit.residuals, &point.iter().map(|&x| Interval::point(x)).collect::<Vec<_>>());
-            if domain.partial || !is_near(&fit.root, &point, 0.0) {
+            if domain.partial || !is_near(&fit.scale.root, &point, 0.0) {
                 continue;
             }
             let mut cells: Vec<Cell<Memo>> = (0..40).map(|_| cell_around(&fit, &point, 0.0, &mut random)).collect();
@@ -64,12 +64,12 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
 fn local_minimizers(fit: &Fit, worker: &mut Worker, random: &mut Random) -> Vec<Vec<f64>> {
     let mut found: Vec<Vec<f64>> = Vec::new();
     for _ in 0..12 {
-        let mut point: Vec<f64> = fit.root.iter().map(|&side| point_of(side, random)).collect();
+        let mut point: Vec<f64> = fit.scale.root.iter().map(|&side| point_of(side, random)).collect();
         descend(fit, worker, &mut point);
         let value = |point: &[f64]| oracle::objective(fit.problem, &exactly(point));
         let moves = (0..point.len())
             .flat_map(|i| [(i, -1e-10), (i, 1e-10)])
-            .filter(|&(i, step)| fit.root[i].contains(point[i] + step));
+            .filter(|&(i, step)| fit.scale.root[i].contains(point[i] + step));
         let mut neighbours = moves.map(|(i, step)| {
             value(&(0..point.len()).map(|j| point[j] + if i == j { step } else { 0.0 }).collect::<Vec<_>>())
         });
@@ -91,7 +91,7 @@ fn keeps_local_minimizers(rules: &str) {
         let (problem, _) = simulated(model, 0.3, &mut random, &[("rules", rules)]);
         let (fit, mut worker, mut job) = task(&problem, device(on_gpu));
         for point in local_minimizers(&fit, &mut worker, &mut random) {
-            let on_face = point.iter().zip(&fit.root).any(|(&x, side)| x == side.lo || x == side.hi);
+            let on_face = point.iter().zip(&fit.scale.root).any(|(&x, side)| x == side.lo || x == side.hi);
             (on_faces, inside) = (on_faces + u64::from(on_face), inside + u64::from(!on_face));
             let mut cells: Vec<Cell<Memo>> = (0..40).map(|_| cell_around(&fit, &point, 1e-6, &mut random)).collect();
             let (before, value) = (cells.clone(), oracle::objective(&problem, &exactly(&point)).unwrap().to_f64());
@@ -155,8 +155,12 @@ fn a_proof_of_uniqueness_holds_the_minimizer_and_no_other() {
         // A box on a slope has a lowest point, but no local minimizer.
         let aside = |side: &Interval| Interval::around(side.lo + 0.37 * side.width(), 1e-6);
         assert!(
-            fit.only_minimizer(&mut *worker.evaluators.host, &fit.root.iter().map(aside).collect::<Vec<_>>(), &mut job)
-                .is_none()
+            fit.only_minimizer(
+                &mut *worker.evaluators.host,
+                &fit.scale.root.iter().map(aside).collect::<Vec<_>>(),
+                &mut job
+            )
+            .is_none()
         );
     }
     assert!(proofs > 200);

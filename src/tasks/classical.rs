@@ -1,9 +1,9 @@
 //! The rules that rest on interval enclosures of the objective `f`, its gradient and its Hessian.
 
-use crate::eval::Sums;
+use super::matrix::{Matrix, preconditioner, product};
+use crate::eval::{Marks, Sums, mark};
 use crate::interval::Interval;
 use crate::problem::Parameter;
-use nalgebra::DMatrix;
 
 /// Enclosures over a box on a neighbourhood of which `f` is proved smooth, along every side
 /// that has a width.
@@ -30,13 +30,16 @@ impl<'a> Smooth<'a> {
 pub struct Constraints<'a> {
     pub parameters: &'a [Parameter],
     pub orderings: &'a [(usize, usize)],
+    /// The parameters that anything else may hold.
+    pub held: Marks,
 }
 
 impl Constraints<'_> {
     /// The parts of side `i` that may be its lower and its upper face. Nothing if derivatives
-    /// say nothing about it, since an ordering may hold it or it has no width.
+    /// say nothing about it, since something may hold it or it has no width.
     pub fn faces(self, sides: &[Interval], i: usize) -> Option<[Option<Interval>; 2]> {
-        let held = self.orderings.iter().any(|&(a, b)| (a == i || b == i) && sides[a].hi >= sides[b].lo);
+        let held = self.held & mark(i) != 0
+            || self.orderings.iter().any(|&(a, b)| (a == i || b == i) && sides[a].hi >= sides[b].lo);
         let Parameter { low, high, .. } = self.parameters[i];
         (!held && sides[i].lo < sides[i].hi).then(|| [sides[i].intersect(low), sides[i].intersect(high)])
     }
@@ -46,9 +49,14 @@ impl Constraints<'_> {
 ///
 /// If df/dp > 0 on the whole box, a step down lowers `f`. So a minimizer can only lie where no
 /// such step is allowed: on the lower face of the search box.
-pub fn keep_downhill_faces(sides: &mut [Interval], over: Smooth, constraints: Constraints) -> Option<()> {
-    for (i, slope) in over.gradient().iter().enumerate().filter(|(_, slope)| !slope.holds_zero()) {
-        if let Some(faces) = constraints.faces(&over.0.sides, i) {
+/// `slopes` has parameters along which `f` is smooth, each with its derivative over the box.
+pub fn keep_downhill_faces(
+    sides: &mut [Interval],
+    slopes: impl Iterator<Item = (usize, Interval)>,
+    constraints: Constraints,
+) -> Option<()> {
+    for (i, slope) in slopes.filter(|(_, slope)| !slope.holds_zero()) {
+        if let Some(faces) = constraints.faces(sides, i) {
             sides[i] = sides[i].intersect(faces[usize::from(slope.hi < 0.0)]?)?;
         }
     }
@@ -137,15 +145,10 @@ impl Expansion<'_> {
                 (0..n).try_for_each(|j| equations.iter().try_for_each(|equation| solve(j, equation)))
             }
             Preconditioner::Inverse => {
-                let middle = DMatrix::from_fn(free.len(), free.len(), |a, b| entry(free[a], free[b]).middle());
-                let Some(inverse) = middle.try_inverse().filter(|inverse| inverse.iter().all(|x| x.is_finite())) else {
-                    return Some(());
-                };
-                free.iter().enumerate().try_for_each(|(a, &j)| {
-                    let term = |b: usize, k: usize| Interval::point(inverse[(a, b)]) * entry(free[b], k);
-                    let combined = |k: usize| (0..free.len()).fold(Interval::ZERO, |sum, b| sum + term(b, k));
-                    solve(j, &(0..=n).map(combined).collect::<Vec<_>>())
-                })
+                let equations = Matrix::from_fn(free.len(), n + 1, |a, k| entry(free[a], k));
+                let Some(inverse) = self::preconditioner(&equations.select_columns(&free)) else { return Some(()) };
+                let combined = product(&inverse, &equations).transpose();
+                free.iter().zip(combined.column_iter()).try_for_each(|(&j, equation)| solve(j, equation.as_slice()))
             }
         }
     }

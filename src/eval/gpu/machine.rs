@@ -1,0 +1,174 @@
+//! Turns a network into instructions for `shaders/sweep/machine.wgsl`, and into the shader of each
+//! stage. A shader depends only on which operations occur, so its length and the time to compile
+//! it do not grow with the formulas.
+
+use super::number::pack;
+use super::source::{INTERVALS, binary_name, call, shaders};
+use crate::eval::Network;
+use crate::formula::{Binary, Op};
+use crate::interval::{Function, Interval};
+use std::ops::Range;
+
+/// The shaders of a sweep, in their order.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    Forward,
+    Backward,
+    Planes,
+    Forms,
+}
+
+impl Phase {
+    pub const ALL: [Self; 4] = [Self::Forward, Self::Backward, Self::Planes, Self::Forms];
+}
+
+/// Kinds of instructions. Those of operations follow.
+const CONSTANT: usize = 0;
+const INPUT: usize = 1;
+const REPORT: usize = 2;
+
+/// Where the parts of a record start. The ranges of the outputs come first.
+pub struct Fields {
+    pub narrowed: usize,
+    pub offsets: usize,
+    /// A slope and its blame, for each term.
+    pub terms: usize,
+    pub end: usize,
+}
+
+impl Fields {
+    pub fn of(network: &Network) -> Self {
+        let narrowed = 2 * network.tape.outputs.len();
+        let offsets = narrowed + 2 * network.inputs;
+        let terms = offsets + 2 * network.cones.len();
+        Self { narrowed, offsets, terms, end: terms + 2 * network.terms.len() }
+    }
+}
+
+pub struct Machine {
+    /// Two entries for each instruction.
+    pub table: Vec<[f32; 4]>,
+    pub stretches: Vec<Range<usize>>,
+    /// The operations that occur, without their operands.
+    operations: Vec<Op>,
+}
+
+impl Machine {
+    pub fn new(network: &Network) -> Self {
+        let (tape, fields) = (&network.tape, Fields::of(network));
+        let mut operations: Vec<Op> = tape
+            .steps
+            .iter()
+            .filter(|step| step.op.operands().next().is_some())
+            .map(|step| step.op.map(|_| 0))
+            .collect();
+        operations.sort_unstable();
+        operations.dedup();
+        let mut machine = Self { table: Vec::new(), stretches: Vec::new(), operations };
+        let inner = || (0..tape.steps.len()).filter(|&at| tape.steps[at].op.operands().next().is_some());
+        let flag = |set: bool| f32::from(u8::from(set));
+        let constants = |at: usize| {
+            let mut operands = tape.steps[at].op.operands().map(|a| flag(network.is_constant(a)));
+            (operands.next().unwrap_or(0.0), operands.next())
+        };
+
+        for (at, step) in tape.steps.iter().enumerate() {
+            let range = if let Op::Constant(i) = step.op { Some(tape.constants[i]) } else { network.known[at] };
+            let [lo, hi, ..] = pack(range.unwrap_or(Interval::ENTIRE));
+            machine.step(at, step.op, [lo, hi, network.marks[at] as f32, flag(step.guarded)]);
+        }
+        tape.outputs.iter().enumerate().for_each(|(output, &at)| machine.add([REPORT, at, 2 * output, 0], [0.0; 4]));
+        machine.end_phase();
+
+        for (output, &at) in tape.outputs.iter().enumerate() {
+            machine.add([INPUT, at, network.inputs + output, 0], [0.0; 4]);
+        }
+        inner().rev().for_each(|at| machine.step(at, tape.steps[at].op, [0.0; 4]));
+        for (at, step) in tape.steps.iter().enumerate() {
+            if let Op::Parameter(i) = step.op {
+                machine.add([REPORT, at, fields.narrowed + 2 * i, 0], [0.0; 4]);
+            }
+        }
+        machine.end_phase();
+
+        for at in inner().filter(|&at| tape.steps[at].guarded) {
+            let (op, (first, second)) = (tape.steps[at].op, constants(at));
+            let relative = matches!(op, Op::Binary(Binary::Mul | Binary::Div | Binary::Pow, ..));
+            machine.step(at, op, [first, second.unwrap_or(1.0), flag(relative), 0.0]);
+        }
+        machine.end_phase();
+
+        let total = tape.steps.len() as f32;
+        for (output, cone) in network.cones.iter().enumerate() {
+            let top = tape.outputs[output];
+            cone.steps.iter().skip(1).for_each(|&at| machine.add([CONSTANT, at, 0, 0], [0.0, 0.0, 0.0, total]));
+            machine.add([CONSTANT, top, 1, 0], [flag(network.is_constant(top)), 0.0, 0.0, total]);
+            for &at in cone.steps.iter().filter(|&&at| tape.steps[at].op.operands().next().is_some()) {
+                let (first, second) = constants(at);
+                machine.step(at, tape.steps[at].op, [first, second.unwrap_or(0.0), flag(second.is_some()), total]);
+            }
+            for term in cone.terms.clone() {
+                machine.add([INPUT, network.terms[term].1, fields.terms + 2 * term, 0], [0.0, 0.0, 0.0, total]);
+            }
+            machine.add([REPORT, top, fields.offsets + 2 * output, 0], [0.0, 0.0, 0.0, total]);
+        }
+        machine.end_phase();
+        machine
+    }
+
+    fn add(&mut self, head: [usize; 4], more: [f32; 4]) {
+        self.table.extend([head.map(|number| number as f32), more]);
+    }
+
+    /// An operation of one operand names it twice.
+    fn step(&mut self, at: usize, op: Op, more: [f32; 4]) {
+        let kind = |op: Op| REPORT + 1 + self.operations.binary_search(&op.map(|_| 0)).expect("all are listed");
+        let head = match op {
+            Op::Constant(_) | Op::Column(_) => [CONSTANT, at, 0, 0],
+            Op::Parameter(i) => [INPUT, at, i, 0],
+            Op::Neg(a) | Op::Apply(_, a) => [kind(op), at, a, a],
+            Op::Binary(_, a, b) => [kind(op), at, a, b],
+        };
+        self.add(head, more);
+    }
+
+    fn end_phase(&mut self) {
+        self.stretches.push(self.stretches.last().map_or(0, |last| last.end)..self.table.len() / 2);
+    }
+
+    /// The shader of a phase, but for its primitives.
+    pub fn source(&self, phase: Phase) -> String {
+        use Function::{Abs, Cbrt, Sign, Sqrt};
+        let (files, signature, nothing) = match phase {
+            Phase::Forward => (shaders!("sweep/forward"), ") -> vec2f", "x"),
+            Phase::Backward => (shaders!("sweep/backward"), ", r: vec2f) -> vec4f", "vec4f(x, y)"),
+            Phase::Planes => (shaders!("affine", "lines", "sweep/planes"), ", r: vec2f) -> Plane", "level(r)"),
+            Phase::Forms => (shaders!("sweep/forms"), ") -> vec2f", "x"),
+        };
+        let case = |(index, &op): (usize, &Op)| {
+            let kink = matches!(op, Op::Apply(Abs | Cbrt | Sign | Sqrt, _) | Op::Binary(Binary::Pow, ..))
+                && phase == Phase::Forward;
+            let value = match (phase, op) {
+                (Phase::Forward, Op::Apply(function, _)) => format!("{}.range", call("image", function, "x")),
+                (Phase::Forward, Op::Binary(binary, ..)) => format!("{}(x, y)", binary_name(binary)),
+                (Phase::Forward, _) => "negative(x)".into(),
+                (Phase::Backward, Op::Apply(function, _)) => format!("vec4f({}, y)", call("before", function, "x, r")),
+                (Phase::Backward, Op::Binary(binary, ..)) => format!("before_{}(x, y, r)", binary_name(binary)),
+                (Phase::Backward, _) => "vec4f(overlap(x, negative(r)), y)".into(),
+                (_, Op::Apply(function, _)) => {
+                    format!("from_line({}, as_form(x))", call("line", function, "as_form(x)"))
+                }
+                (_, Op::Binary(binary, ..)) => format!("plane_{}(x, y, r)", binary_name(binary)),
+                _ => "Plane(-ONE, ZERO, ZERO)".into(),
+            };
+            let first = if kink { "note(false, false, holds_zero(x)); " } else { "" };
+            format!("case {}u: {{ {first}return {value}; }}\n", REPORT + 1 + index)
+        };
+        let cases: String = self.operations.iter().enumerate().filter(|_| phase != Phase::Forms).map(case).collect();
+        format!(
+            "{INTERVALS}{}{files}const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;\n\
+             fn operate(kind: u32, x: vec2f, y: vec2f{signature} {{\nswitch kind {{\n{cases}default: {{ return {nothing}; }}\n}}\n}}\n",
+            shaders!("sweep/machine")
+        )
+    }
+}

@@ -1,0 +1,115 @@
+//! Sweeps a network in shaders.
+
+use super::Gpu;
+use super::evaluator::{Shaders, packed};
+use super::machine::{Fields, Machine, Phase};
+use super::number::pack;
+use super::plan::{Plan, Records, Uniforms};
+use super::session::Program;
+use crate::error::{Error, Result};
+use crate::eval::{Batch, Flags, Network, Stage};
+
+use std::ops::Range;
+use std::sync::Arc;
+
+/// Instructions in one pass. With the loops inside them, this keeps an invocation well below the
+/// 65,535 iterations at which lavapipe ends its loops.
+const STRETCH: usize = 1024;
+/// Instructions hold their numbers as floats.
+const MOST_NUMBERS: usize = 1 << 24;
+
+/// A network on a device.
+pub struct Loaded {
+    machine: Machine,
+    table: wgpu::Buffer,
+    programs: Vec<Arc<Program>>,
+}
+
+impl Gpu {
+    /// The program and the instructions of each phase, compiled on first use.
+    fn phases(&self, network: &Network, phases: &[Phase]) -> Result<Vec<(Arc<Program>, Range<usize>)>> {
+        self.with(|state| {
+            if !state.networks.contains_key(&network.id) {
+                let mut machine = Machine::new(network);
+                if machine.table.len().max(Fields::of(network).end) >= MOST_NUMBERS {
+                    return Err(Error::system("the formulas are too long for a GPU buffer"));
+                }
+                let table = state.session.table(&std::mem::take(&mut machine.table))?;
+                state.networks.insert(network.id, Loaded { machine, table, programs: Vec::new() });
+            }
+            for &phase in &phases[state.networks[&network.id].programs.len().min(phases.len())..] {
+                let Loaded { machine, table, .. } = &state.networks[&network.id];
+                let (source, table) = (machine.source(phase), table.clone());
+                let program = state.compile(&source, table, 1, false, 1)?;
+                state.networks.get_mut(&network.id).expect("inserted above").programs.push(program);
+            }
+            let Loaded { machine, programs, .. } = &state.networks[&network.id];
+            Ok(programs.iter().cloned().zip(machine.stretches.iter().cloned()).take(phases.len()).collect())
+        })
+    }
+}
+
+impl Shaders {
+    pub(super) fn sweep_batch(&self, network: &Network, stage: Stage, batch: &mut Batch) -> Result<()> {
+        let (n, outputs, fields) = (network.inputs, network.tape.outputs.len(), Fields::of(network));
+        let (phases, words, used, inputs) = match stage {
+            Stage::Forward => (1, 3, fields.narrowed, n),
+            Stage::Backward => (2, 3, fields.offsets, n + outputs),
+            Stage::Affine => (4, 13, fields.end, n + outputs),
+        };
+        let phases = self.0.phases(network, &Phase::ALL[..phases])?;
+        let plan = |plan: &mut Plan, boxes: u32| {
+            let registers = plan.reserve((network.tape.steps.len() + 1) * words * boxes as usize);
+            let pass = Uniforms {
+                boxes,
+                items: boxes,
+                registers,
+                span: words as u32,
+                fields: used as u32,
+                ..Default::default()
+            };
+            let stretches = phases.iter().flat_map(|(program, all)| {
+                all.clone().step_by(STRETCH).map(move |start| (program, start..all.end.min(start + STRETCH)))
+            });
+            plan.sequence(stretches, pass);
+        };
+        let Batch { count, sides, goals, flags, ranges, narrowed, offsets, slopes, blames } = batch;
+        let number = |&at: &usize, i: usize| pack(if i < n { sides.get(at, i) } else { goals.get(at, i - n) });
+
+        let unpack = |part: &mut [usize], _: &[[f32; 4]], records: &[Records]| {
+            for (item, &at) in part.iter().enumerate() {
+                let (records, bits) = (&records[0], records[0].flags(item));
+                let undefined = bits & 1 != 0;
+                flags[at] =
+                    Flags { undefined, partial: bits & 2 != 0, excluded: undefined || bits & 8 != 0, rough: bits >> 8 };
+                (0..outputs).for_each(|output| ranges.set(at, output, records.range(item, 2 * output)));
+                for i in (0..n).filter(|_| stage >= Stage::Backward) {
+                    let side = sides.get(at, i);
+                    let left = if network.uses(i) {
+                        side.intersect(records.range(item, fields.narrowed + 2 * i))
+                    } else {
+                        Some(side)
+                    };
+                    flags[at].excluded |= left.is_none();
+                    narrowed.set(at, i, left.unwrap_or(side));
+                }
+                for (output, cone) in
+                    network.cones.iter().enumerate().filter(|_| stage == Stage::Affine && !flags[at].excluded)
+                {
+                    offsets.set(at, output, records.range(item, fields.offsets + 2 * output));
+                    for term in cone.terms.clone() {
+                        let [slope, blame] =
+                            [0, 1].map(|part| f64::from(records.field(item, fields.terms + 2 * term + part)));
+                        if !slope.is_finite() {
+                            return Err(Error::system("a shader returned a number that is not finite"));
+                        }
+                        slopes.set(at, term, slope);
+                        blames.set(at, term, if (0.0..1e30).contains(&blame) { blame } else { 0.0 });
+                    }
+                }
+            }
+            Ok(())
+        };
+        self.in_parts(&mut (0..*count).collect::<Vec<_>>(), plan, |part| packed(part, inputs, number), unpack)
+    }
+}

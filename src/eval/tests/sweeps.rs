@@ -1,0 +1,141 @@
+//! Sweeps against the oracle: a point that meets its goal survives, and obeys the affine form.
+
+use super::arithmetic::awkward_side;
+use super::oracle::{exact, holds, value};
+use super::{FORMULAS, Random, devices, point_of, random, random_formula};
+use crate::eval::{Batch, Network, Stage};
+use crate::formula::{Graph, Node, Source};
+use crate::interval::Interval;
+use crate::problem::{Declaration, Scope};
+use rand::RngExt;
+use rug::Float;
+
+/// A formula of `a`, `b` and `c`, and then its gradient. Every operation follows, on parameters
+/// of its own and without its domain, so that all these networks share their shaders.
+pub fn network(formula: &str) -> (Graph, Node, Network) {
+    let (mut graph, mut scope) = (Graph::new(), Scope::default());
+    let names = ["a", "b", "c", "A", "B"].map(|name| Declaration::from_argument(&format!("{name}=0..1")).unwrap());
+    scope.declare(&mut graph, &names, 5).unwrap();
+    let root = scope.formula(&mut graph, &Source::new(formula, "test")).unwrap();
+    let gradient = graph.gradient(root);
+    let slope = |i: usize| gradient.iter().find(|entry| entry.0 == i).map_or(Graph::ZERO, |entry| entry.1);
+    let mut outputs = vec![root, slope(0), slope(1), slope(2)];
+    for text in FORMULAS {
+        let node = scope.formula(&mut graph, &Source::new(super::with_operands(text, "A", "B"), "test")).unwrap();
+        outputs.push(node);
+        outputs.extend(graph.gradient(node).iter().map(|entry| entry.1));
+    }
+    let network = Network::new(&graph, &outputs, 5, 1, 1);
+    (graph, root, network)
+}
+
+fn moderate_side(random: &mut Random) -> Interval {
+    let (x, width) = (random.random_range(-4.0..4.0f64), 2f64.powf(random.random_range(-20.0..4.0)));
+    let x = if random.random_bool(0.2) { x.round() } else { x };
+    if random.random() { Interval::new(x, x + width) } else { Interval::new(x - width, x) }
+}
+
+/// An interval that holds `x`, often only just.
+fn goal_around(x: &Float, random: &mut Random) -> Interval {
+    let mut margin = || match random.random_range(0..4) {
+        0 => f64::INFINITY,
+        1 => 2f64.powf(random.random_range(-20.0..2.0)),
+        _ => 0.0,
+    };
+    // The oracle itself rounds.
+    let (doubt, round) = (x.clone().abs() >> 300u32, [rug::float::Round::Down, rug::float::Round::Up]);
+    Interval::new((x.clone() - &doubt).to_f64_round(round[0]) - margin(), (doubt + x).to_f64_round(round[1]) + margin())
+}
+
+/// How many boxes were narrowed.
+fn check(formula: &str, side: fn(&mut Random) -> Interval, count: usize, random: &mut Random) -> usize {
+    let (graph, root, network) = network(formula);
+    let (mut batch, mut planted) = (Batch::default(), Vec::new());
+    batch.reset(&network, Stage::Affine, count);
+    for at in 0..count {
+        let sides = [side(random), side(random), side(random), Interval::point(0.5), Interval::point(0.25)];
+        let point: Vec<Float> = sides.iter().map(|&side| exact(point_of(side, random))).collect();
+        let truth = value(&graph, root, &point, &[]).filter(Float::is_finite);
+        batch.set_box(at, sides);
+        batch.set_goals(at, network.tape.outputs.iter().map(|_| Interval::ENTIRE));
+        truth.iter().for_each(|truth| batch.goals.set(at, 0, goal_around(truth, random)));
+        planted.push((sides, point, truth));
+    }
+    let mut narrowed = 0;
+    for mut device in devices() {
+        device.evaluator.sweep(&network, Stage::Affine, &mut batch).unwrap();
+        for (at, (sides, point, truth)) in planted.iter().enumerate() {
+            let Some(truth) = truth else { continue };
+            let case =
+                format!("{formula} on {} over {sides:?} at {point:.20?} to {:?}", device.name, batch.goals.get(at, 0));
+            assert!(!batch.flags[at].excluded && holds(batch.ranges.get(at, 0), truth), "{case}");
+            assert!((0..3).all(|i| holds(batch.narrowed.get(at, i), &point[i])), "{case}");
+            narrowed += usize::from((0..3).any(|i| batch.narrowed.get(at, i) != sides[i]));
+            // The difference is exact at this precision, and the oracle errs far below the margin.
+            let mut rest = Float::with_val(4400, truth);
+            for (term, &(i, _)) in network.terms.iter().enumerate() {
+                rest -= exact(batch.slopes.get(at, term)) * &point[i];
+            }
+            let (offset, margin) = (batch.offsets.get(at, 0), truth.clone().abs() >> 300u32);
+            assert!(offset.lo <= rest.clone() + &margin && rest - margin <= offset.hi, "{case}: {offset:?}");
+        }
+    }
+    narrowed
+}
+
+#[test]
+fn each_operation_keeps_a_point_that_meets_its_goal() {
+    let mut random = random(11);
+    for formula in FORMULAS {
+        check(formula, awkward_side, 300, &mut random);
+        let narrowed = check(formula, moderate_side, 300, &mut random);
+        assert!(
+            narrowed > 100 || ["atan2(a, b)", "erf(a)", "erfc(a)", "a^0"].contains(&formula),
+            "{formula}: {narrowed}"
+        );
+    }
+}
+
+#[test]
+fn random_formulas_keep_a_point_that_meets_its_goal() {
+    let mut random = random(12);
+    let narrowed: usize = (0..60).map(|_| check(&random_formula(3, &mut random), moderate_side, 64, &mut random)).sum();
+    assert!(narrowed > 2000, "{narrowed}");
+}
+
+/// A difference quotient along a smooth variable lies in the enclosure of the derivative.
+#[test]
+fn reverse_gradients_enclose_the_slopes_of_smooth_variables() {
+    let (mut random, mut devices, mut checked) = (random(13), devices(), 0);
+    for _ in 0..60 {
+        let formula = random_formula(3, &mut random);
+        let ((graph, root, network), mut batch) = (network(&formula), Batch::default());
+        batch.reset(&network, Stage::Forward, 32);
+        (0..32).for_each(|at| batch.set_box(at, (0..5).map(|_| moderate_side(&mut random))));
+        for device in &mut devices {
+            device.evaluator.sweep(&network, Stage::Forward, &mut batch).unwrap();
+            for (at, i) in (0..32).map(|at| (at, at % 3)).filter(|&(at, i)| batch.flags[at].rough >> i & 1 == 0) {
+                let mut point: Vec<Float> =
+                    (0..3).map(|j| exact(point_of(batch.sides.get(at, j), &mut random))).collect();
+                let side = batch.sides.get(at, i);
+                let [low, high] = [side.lo, side.hi].map(|end| {
+                    point[i] = exact(end);
+                    value(&graph, root, &point, &[])
+                });
+                assert_eq!(low.is_some(), high.is_some(), "{formula} on {}", device.name);
+                if let Some((low, high)) =
+                    low.zip(high).filter(|(low, high)| low.clone().abs() + high.clone().abs() < 1e30)
+                {
+                    let (slope, range) = ((high - low) / (exact(side.hi) - side.lo), batch.ranges.get(at, 1 + i));
+                    assert!(
+                        range.lo - 1e-50 <= slope.clone() + 1e-50 && slope - 1e-50 <= range.hi,
+                        "{formula} on {}",
+                        device.name
+                    );
+                    checked += 1;
+                }
+            }
+        }
+    }
+    assert!(checked > 5000, "{checked}");
+}

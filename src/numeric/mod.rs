@@ -1,0 +1,9 @@
+//! Plain floating-point methods. They only guess: no proof rests on anything here.
+//!
+//! They run millions of times on tiny inputs, or a step at a time between batches, which the
+//! general-purpose crates do not allow for.
+
+pub mod evolution;
+pub mod lbfgs;
+pub mod penalty;
+pub mod simplex;

@@ -1,0 +1,287 @@
+//! Minibex expressions, which become graph nodes as they are read.
+
+use super::array::Array;
+use super::tokens::Token;
+use super::{MOST_WORK, Reader};
+use crate::error::{Error, Result};
+use crate::formula::{Binary, Graph, Node};
+use crate::interval::{Function, Interval};
+
+const MOST_DEPTH: usize = 100;
+
+const FUNCTIONS: [&str; 22] = [
+    "max", "min", "atan2", "sign", "abs", "exp", "ln", "log", "sqrt", "sqr", "cos", "sin", "tan", "acos", "asin",
+    "atan", "cosh", "sinh", "tanh", "acosh", "asinh", "atanh",
+];
+
+impl<'a> Reader<'a> {
+    /// Places the error of `build` at a token, and counts the work.
+    fn at(&mut self, token: Token, build: impl FnOnce(&mut Self) -> Result<Array>) -> Result<Array> {
+        let value = build(self).and_then(|value| {
+            self.work += value.nodes.len();
+            if self.work.max(self.graph.len()) > MOST_WORK {
+                return Err(Error::input(format!("the file unrolls into more than {MOST_WORK} operations")));
+            }
+            value.nodes.iter().try_for_each(|&node| self.graph.defined(node).map(drop)).map(|()| value)
+        });
+        value.map_err(|error| error.at(self.cursor.source.place(token.at)))
+    }
+
+    pub(super) fn scalar(&mut self) -> Result<Node> {
+        self.at(self.cursor.peek(), |this| this.expression()?.scalar().map(Array::from))?.scalar()
+    }
+
+    pub(super) fn integer(&mut self) -> Result<i128> {
+        let (token, node) = (self.cursor.peek(), self.scalar()?);
+        self.graph.as_integer(node).ok_or_else(|| self.cursor.error(token, "expected a constant whole number"))
+    }
+
+    /// Reads `i = first:last` and a `separator`, and then a body once for each `i`. Says whether
+    /// it was read at all.
+    pub(super) fn repeat(&mut self, separator: &str, mut body: impl FnMut(&mut Self) -> Result<()>) -> Result<bool> {
+        let index = self.cursor.name()?;
+        self.cursor.expect("=")?;
+        let first = self.integer()?;
+        self.cursor.expect(":")?;
+        let last = self.integer()?;
+        self.cursor.expect(separator)?;
+        let start = self.cursor.next;
+        for value in first..=last {
+            self.cursor.next = start;
+            let value = self.at(index, |this| Ok(this.graph.integer(value).into()))?;
+            self.locals.push((index.text, value));
+            self.nested(&mut body)?;
+            self.locals.pop();
+        }
+        Ok(first <= last)
+    }
+
+    fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.depth += 1;
+        if self.depth > MOST_DEPTH {
+            return Err(self.cursor.error(self.cursor.peek(), format!("this nests more than {MOST_DEPTH} deep")));
+        }
+        let result = read(self);
+        self.depth -= 1;
+        result
+    }
+
+    pub(super) fn expression(&mut self) -> Result<Array> {
+        self.chain([("+", Binary::Add), ("-", Binary::Sub)], |this| {
+            this.chain([("*", Binary::Mul), ("/", Binary::Div)], Self::signed)
+        })
+    }
+
+    fn chain(&mut self, operators: [(&str, Binary); 2], operand: fn(&mut Self) -> Result<Array>) -> Result<Array> {
+        let mut value = operand(self)?;
+        while let Some((_, binary)) = operators.into_iter().find(|(symbol, _)| self.cursor.peek().is(symbol)) {
+            let (token, other) = (self.cursor.advance(), operand(self)?);
+            value = self.at(token, |this| value.combine(binary, &other, &mut this.graph))?;
+        }
+        Ok(value)
+    }
+
+    fn signed(&mut self) -> Result<Array> {
+        self.with_sign(|this| {
+            let (base, token) = (this.postfixed()?, this.cursor.peek());
+            if !this.cursor.take("^") {
+                return Ok(base);
+            }
+            let exponent = this.with_sign(Self::postfixed)?;
+            if this.cursor.peek().is("^") {
+                return Err(this.cursor.error(token, "`a^b^c` can be read in two ways").help("add parentheses"));
+            }
+            this.at(token, |this| Ok(this.graph.raise(base.scalar()?, exponent.scalar()?)?.into()))
+        })
+    }
+
+    fn with_sign(&mut self, operand: fn(&mut Self) -> Result<Array>) -> Result<Array> {
+        let mut negative = false;
+        while self.cursor.peek().is("-") || self.cursor.peek().is("+") {
+            negative ^= self.cursor.advance().is("-");
+        }
+        let value = self.nested(operand)?;
+        Ok(if negative { value.map(|node| self.graph.neg(node)) } else { value })
+    }
+
+    /// An atom, with any indices and transposes after it.
+    fn postfixed(&mut self) -> Result<Array> {
+        let mut value = self.atom()?;
+        loop {
+            let token = self.cursor.peek();
+            if self.cursor.take("'") {
+                value = self.at(token, |_| value.transposed())?;
+            } else if self.cursor.take("(") {
+                let indices = self.list(Self::index)?;
+                value = self.at(token, |_| value.part(&indices))?;
+            } else if token.is("[") {
+                return Err(self
+                    .cursor
+                    .error(token, "an index in square brackets is not supported")
+                    .help("write `x(1)` for the first entry"));
+            } else {
+                return Ok(value);
+            }
+        }
+    }
+
+    fn index(&mut self) -> Result<Option<(i128, i128)>> {
+        if self.cursor.take(":") {
+            return Ok(None);
+        }
+        let first = self.integer()?;
+        Ok(Some((first, if self.cursor.take(":") { self.integer()? } else { first })))
+    }
+
+    /// Items with commas between them, up to a closing parenthesis.
+    pub(super) fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.cursor.take(",") {
+            items.push(item(self)?);
+        }
+        self.cursor.expect(")").map(|()| items)
+    }
+
+    fn atom(&mut self) -> Result<Array> {
+        let token = self.cursor.peek();
+        if !(token.is_name() || token.is_number() || token.is("(") || token.is("[")) {
+            return Err(self.cursor.expected("a number, a name or `(`"));
+        }
+        self.cursor.advance();
+        let local = self.locals[self.frame..].iter().rfind(|(name, _)| *name == token.text).map(|(_, value)| value);
+        if let Some(value) = local.or_else(|| self.globals.get(token.text)) {
+            return Ok(value.clone());
+        }
+        self.at(token, |this| match token.text.to_lowercase().as_str() {
+            "(" => this.tuple(),
+            "[" => this.interval(),
+            _ if token.is_number() => Ok(this.graph.number(token.text)?.into()),
+            _ if this.functions.contains_key(token.text) => this.call(token),
+            "pi" => Ok(this.graph.named("pi", Interval::PI).into()),
+            "oo" => Ok(this.graph.infinity().into()),
+            "sum" => this.sum(),
+            name if FUNCTIONS.contains(&name) => this.built_in(name),
+            _ if this.cursor.peek().is("(") => {
+                let known = this.functions.keys().chain(this.globals.keys()).copied().chain(FUNCTIONS);
+                Err(Error::input(format!("`{}` is not declared, and is no supported function", token.text))
+                    .suggest(token.text, known))
+            }
+            _ => Err(Error::input(format!("`{}` is not declared", token.text))
+                .suggest(token.text, this.globals.keys().copied())),
+        })
+    }
+
+    fn tuple(&mut self) -> Result<Array> {
+        let (mut parts, separator) = (vec![self.expression()?], self.cursor.peek().text);
+        while [",", ";"].contains(&separator) && self.cursor.take(separator) {
+            parts.push(self.expression()?);
+        }
+        self.cursor.expect(")")?;
+        match separator {
+            "," => Array::side_by_side(&parts),
+            ";" => Array::stacked(&parts),
+            _ => Ok(parts.swap_remove(0)),
+        }
+    }
+
+    /// As a range, it keeps its exact ends. In a formula, it is some number between them.
+    fn interval(&mut self) -> Result<Array> {
+        let low = self.scalar()?;
+        self.cursor.expect(",")?;
+        let ends = [low, self.scalar()?];
+        self.cursor.expect("]")?;
+        let [Some(low), Some(high)] = ends.map(|end| self.graph.value(end)) else {
+            return Err(Error::input("the ends of an interval must be constants"));
+        };
+        if low.lo > high.hi {
+            return Err(Error::input("the ends of this interval are reversed"));
+        }
+        let node = if ends[0] == ends[1] { ends[0] } else { self.graph.enclosed(low.hull(high)) };
+        self.intervals.insert(node, ends);
+        Ok(node.into())
+    }
+
+    fn sum(&mut self) -> Result<Array> {
+        self.cursor.expect("(")?;
+        let mut total: Option<Array> = None;
+        let read = self.repeat(",", |this| {
+            let term = this.expression()?;
+            total = Some(
+                total.take().map_or(Ok(term.clone()), |total| total.combine(Binary::Add, &term, &mut this.graph))?,
+            );
+            this.cursor.expect(")")
+        })?;
+        if !read {
+            self.cursor.skip("(", ")")?;
+        }
+        Ok(total.unwrap_or(Graph::ZERO.into()))
+    }
+
+    fn built_in(&mut self, name: &str) -> Result<Array> {
+        self.cursor.expect("(")?;
+        let (mut arguments, graph) = (self.list(Self::expression)?, &mut self.graph);
+        let nodes = match &mut arguments[..] {
+            [vector] if ["min", "max"].contains(&name) && vector.nodes.len() > 1 => vector.nodes.to_vec(),
+            all => all.iter().map(Array::scalar).collect::<Result<_>>()?,
+        };
+        let node = match (name, &nodes[..]) {
+            ("sqr", &[x]) => graph.power(x, 2),
+            ("sign", &[x]) => graph.apply(Function::Sign, x),
+            ("asinh" | "acosh", &[x]) => {
+                let square = graph.power(x, 2);
+                let shifted = graph.binary(if name == "asinh" { Binary::Add } else { Binary::Sub }, square, Graph::ONE);
+                let root = graph.apply(Function::Sqrt, shifted);
+                let sum = graph.add(x, root);
+                graph.apply(Function::Log, sum)
+            }
+            ("atanh", &[x]) => {
+                let (minus, two) = (graph.neg(x), graph.integer(2));
+                let (above, below) = (graph.apply(Function::Log1p, x), graph.apply(Function::Log1p, minus));
+                let difference = graph.sub(above, below);
+                graph.div(difference, two)
+            }
+            ("sqr" | "sign" | "asinh" | "acosh" | "atanh", _) => {
+                return Err(Error::input(format!("`{name}` takes one argument")));
+            }
+            _ => graph.call(name, &nodes)?,
+        };
+        Ok(node.into())
+    }
+
+    /// Reads the body of a function again, on these arguments.
+    fn call(&mut self, name: Token) -> Result<Array> {
+        self.cursor.expect("(")?;
+        let (values, (arguments, body)) = (self.list(Self::expression)?, self.functions[name.text].clone());
+        if values.len() != arguments.len() {
+            return Err(Error::input(format!(
+                "`{}` takes {} arguments, not {}",
+                name.text,
+                arguments.len(),
+                values.len()
+            )));
+        }
+        let (back, frame) =
+            (std::mem::replace(&mut self.cursor.next, body), std::mem::replace(&mut self.frame, self.locals.len()));
+        for ((argument, shape), value) in arguments.into_iter().zip(values) {
+            self.locals.push((argument, super::shaped(argument, shape, value, false)?));
+        }
+        while !self.cursor.take("return") {
+            let local = self.cursor.name()?;
+            if !self.cursor.take("=") {
+                return Err(self.cursor.error(
+                    local,
+                    format!("`{}` is not supported here: a function has assignments, then `return`", local.text),
+                ));
+            }
+            let value = self.expression()?;
+            self.cursor.expect(";")?;
+            self.locals.push((local.text, value));
+        }
+        let value = self.expression()?;
+        self.cursor.take(";");
+        self.cursor.expect("end")?;
+        self.locals.truncate(self.frame);
+        (self.cursor.next, self.frame) = (back, frame);
+        Ok(value)
+    }
+}

@@ -1,0 +1,279 @@
+//! Minibex, the modelling language of IBEX.
+
+mod array;
+mod expression;
+mod tokens;
+
+use super::{Condition, Kind, MOST_VARIABLES, Parameter, Problem, Settings};
+use crate::error::{Error, Result};
+use crate::formula::syntax::Comparison;
+use crate::formula::{Graph, Node, Op, Source};
+use array::{Array, Shape, describe};
+use std::collections::{BTreeMap, HashMap};
+use tokens::{Cursor, Token};
+
+/// A file may unroll into this many operations.
+const MOST_WORK: usize = 10_000_000;
+const BLOCKS: [&str; 8] = ["constants", "variables", "function", "minimize", "maximize", "constraints", "end", ""];
+
+struct Reader<'a> {
+    cursor: Cursor<'a>,
+    graph: Graph,
+    globals: BTreeMap<&'a str, Array>,
+    /// Indices, arguments and assigned names. Those from `frame` on are in sight.
+    locals: Vec<(&'a str, Array)>,
+    frame: usize,
+    /// The arguments of each function, and where its body starts.
+    functions: BTreeMap<&'a str, (Vec<(&'a str, Shape)>, usize)>,
+    /// The ends of each constant that was written as an interval.
+    intervals: HashMap<Node, [Node; 2]>,
+    parameters: Vec<Parameter>,
+    conditions: Vec<Condition>,
+    is_strict: bool,
+    depth: usize,
+    work: usize,
+}
+
+/// The value for something that is declared with a `shape`. One scalar may `fill` it.
+fn shaped(name: &str, shape: Shape, value: Array, fill: bool) -> Result<Array> {
+    let count = shape.iter().product();
+    let is_flat = |shape: Shape| shape.contains(&count);
+    match value.nodes[..] {
+        [node] if fill => Ok(Array { shape, nodes: vec![node; count].into() }),
+        _ if value.nodes.len() == count && (value.shape[2] == shape[2] || is_flat(shape) && is_flat(value.shape)) => {
+            Ok(Array { shape, ..value })
+        }
+        _ => Err(Error::input(format!(
+            "`{name}` is declared as {}, but is given {}",
+            describe(shape),
+            describe(value.shape)
+        ))),
+    }
+}
+
+pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
+    let (globals, locals, functions, intervals, parameters, conditions) = Default::default();
+    let (cursor, graph) = (Cursor::new(source)?, Graph::new());
+    let mut reader = Reader {
+        cursor,
+        graph,
+        globals,
+        locals,
+        frame: 0,
+        functions,
+        intervals,
+        parameters,
+        conditions,
+        is_strict: false,
+        depth: 0,
+        work: 0,
+    };
+    let mut goal = None;
+    loop {
+        let token = reader.cursor.peek();
+        let Some(block) = BLOCKS.into_iter().find(|block| token.is(block)) else {
+            let error = reader.cursor.expected("`constants`, `variables`, `function`, `minimize` or `constraints`");
+            return Err(error.suggest(token.text, BLOCKS));
+        };
+        reader.cursor.advance();
+        match block {
+            "constants" | "variables" => reader.declarations(block == "variables")?,
+            "function" => reader.function()?,
+            "minimize" | "maximize" if goal.is_some() => {
+                return Err(reader.cursor.error(token, "a problem has only one objective"));
+            }
+            "minimize" | "maximize" => {
+                goal = Some((
+                    if block == "minimize" { Kind::Minimize } else { Kind::Maximize },
+                    reader.bounded(token, Reader::scalar)?,
+                ));
+                reader.cursor.take(";");
+            }
+            "constraints" => reader.constraints()?,
+            "end" => drop(reader.cursor.take(";")),
+            _ => break,
+        }
+    }
+    if reader.parameters.is_empty() || goal.is_none() && reader.conditions.is_empty() {
+        return Err(source.error(0, "a Minibex problem needs `variables`, and `minimize` or `constraints`"));
+    }
+    let ((kind, objective), count) = (goal.unwrap_or((Kind::Roots, Graph::ZERO)), reader.conditions.len());
+    let mut problem = Problem {
+        objective,
+        conditions: reader.conditions,
+        ..Problem::bare(kind, reader.graph, reader.parameters, settings)
+    };
+    problem.statement.push(("Minibex file", format!("{}, with {count} constraints", source.origin())));
+    problem.data.notes.extend(reader.is_strict.then(|| "`<` and `>` are read as `<=` and `>=`".into()));
+    Ok(problem)
+}
+
+impl<'a> Reader<'a> {
+    fn is_at_block(&self) -> bool {
+        BLOCKS.iter().any(|block| self.cursor.peek().is(block))
+    }
+
+    /// A name with up to three sizes, and how many there are.
+    fn declared(&mut self) -> Result<(Token<'a>, Shape, usize)> {
+        let (name, mut sizes) = (self.cursor.name()?, Vec::new());
+        while self.cursor.take("[") {
+            sizes.push(self.integer()?.clamp(0, MOST_WORK as i128 + 1) as usize);
+            self.cursor.expect("]")?;
+        }
+        let shape = match sizes[..] {
+            [] => [1; 3],
+            [rows] => [1, rows, 1],
+            [rows, columns] => [1, rows, columns],
+            [count, rows, columns] => [count, rows, columns],
+            _ => return Err(self.cursor.error(name, "more than three dimensions are not supported")),
+        };
+        let count = shape.iter().fold(1, |count: usize, &size| count.saturating_mul(size));
+        self.work = self.work.saturating_add(count);
+        if count == 0 || self.work > MOST_WORK {
+            return Err(self.cursor.error(name, format!("`{}` must have from 1 to {MOST_WORK} entries", name.text)));
+        }
+        Ok((name, shape, sizes.len()))
+    }
+
+    fn fresh(&self, name: Token) -> Result<()> {
+        match self.globals.contains_key(name.text) || self.functions.contains_key(name.text) {
+            true => Err(self.cursor.error(name, format!("`{}` is already declared", name.text))),
+            false => Ok(()),
+        }
+    }
+
+    fn declarations(&mut self, variables: bool) -> Result<()> {
+        while !self.is_at_block() {
+            let (name, shape, dimensions) = self.declared()?;
+            self.fresh(name)?;
+            let value = match self.cursor.take("in") || !variables && self.cursor.take("=") {
+                true => self.expression()?,
+                false if variables => self.whole_line().into(),
+                false => return Err(self.cursor.expected("`=` or `in`")),
+            };
+            let place = |error: Error| error.at(self.cursor.source.place(name.at));
+            let mut value = shaped(name.text, shape, value, true).map_err(place)?;
+            if value.nodes.iter().any(|&node| !self.graph.is_constant(node)) {
+                return Err(self
+                    .cursor
+                    .error(name, format!("`{}` may depend on constants, but on no variable", name.text)));
+            }
+            if variables {
+                value = self.variables(name, &value, dimensions)?;
+            }
+            self.globals.insert(name.text, value);
+            if !(self.cursor.take(";") || self.cursor.take(",") || self.is_at_block()) {
+                return Err(self.cursor.expected("`;`"));
+            }
+        }
+        Ok(())
+    }
+
+    fn whole_line(&mut self) -> Node {
+        let (node, infinity) = (self.graph.enclosed(crate::interval::Interval::ENTIRE), self.graph.infinity());
+        self.intervals.insert(node, [self.graph.neg(infinity), infinity]);
+        node
+    }
+
+    /// The ends of an interval, of its negative, or of a number.
+    fn ends(&mut self, node: Node) -> Option<[Node; 2]> {
+        if let Some(&ends) = self.intervals.get(&node) {
+            return Some(ends);
+        }
+        if let Op::Neg(inner) = self.graph.op(node) {
+            return self.ends(inner).map(|[low, high]| [self.graph.neg(high), self.graph.neg(low)]);
+        }
+        let is_thick = |node: &Node| self.intervals.get(node).is_some_and(|[low, high]| low != high);
+        (!self.graph.needed(&[node], |_| false).iter().any(is_thick)).then_some([node; 2])
+    }
+
+    fn variables(&mut self, name: Token, ranges: &Array, dimensions: usize) -> Result<Array> {
+        let ([_, rows, columns], mut nodes) = (ranges.shape, Vec::new());
+        for (at, &range) in ranges.nodes.iter().enumerate() {
+            if self.parameters.len() == MOST_VARIABLES {
+                return Err(self.cursor.error(name, format!("a problem may have at most {MOST_VARIABLES} variables")));
+            }
+            let place = [at / columns / rows, at / columns % rows, at % columns];
+            let indices = &place[usize::from(dimensions < 3)..][..dimensions];
+            let label = indices.iter().fold(name.text.to_owned(), |label, index| format!("{label}[{}]", index + 1));
+            let ends = self
+                .ends(range)
+                .ok_or_else(|| self.cursor.error(name, "arithmetic on intervals is not supported in a range"))?;
+            nodes.push(self.graph.node(Op::Parameter(self.parameters.len())));
+            let parameter = Parameter::new(&mut self.graph, label, ends, None);
+            self.parameters.push(parameter.map_err(|error| error.at(self.cursor.source.place(name.at)))?);
+        }
+        Ok(Array { shape: ranges.shape, nodes: nodes.into() })
+    }
+
+    fn function(&mut self) -> Result<()> {
+        let name = self.cursor.name()?;
+        self.fresh(name)?;
+        self.cursor.expect("(")?;
+        let arguments = self.list(|this| this.declared().map(|(argument, shape, _)| (argument.text, shape)))?;
+        self.functions.insert(name.text, (arguments, self.cursor.next));
+        self.cursor.skip("for", "end")?;
+        self.cursor.take(";");
+        Ok(())
+    }
+
+    /// A formula, which must not hold an unbounded constant.
+    fn bounded(&mut self, token: Token, read: impl FnOnce(&mut Self) -> Result<Node>) -> Result<Node> {
+        let node = read(self)?;
+        let (graph, is_known) = (&self.graph, |node: Node| self.graph.value(node).is_some());
+        let nodes = graph.needed(&[node], is_known);
+        self.work += nodes.len() / 16;
+        match nodes.into_iter().filter_map(|node| graph.value(node)).all(|value| value.magnitude().is_finite()) {
+            true => Ok(node),
+            false => Err(self.cursor.error(token, "an unbounded constant is not supported in a formula")),
+        }
+    }
+
+    /// Reads up to and including `end`.
+    fn constraints(&mut self) -> Result<()> {
+        while !self.cursor.take("end") {
+            if self.cursor.take("for") {
+                if !self.repeat(";", Self::constraints)? {
+                    self.cursor.skip("for", "end")?;
+                }
+            } else {
+                self.constraint()?;
+                if !self.cursor.peek().is("end") {
+                    self.cursor.expect(";")?;
+                }
+            }
+            self.cursor.take(";");
+        }
+        Ok(())
+    }
+
+    fn constraint(&mut self) -> Result<()> {
+        let (left, token) = (self.expression()?, self.cursor.peek());
+        let comparison = match token.text {
+            "<" | "<=" => Comparison::AtMost,
+            ">" | ">=" => Comparison::AtLeast,
+            _ if token.is("=") || token.is("in") => Comparison::Equal,
+            _ => return Err(self.cursor.expected("an operator, `=`, `<=` or `>=`")),
+        };
+        self.is_strict |= self.cursor.advance().is("<") || token.is(">");
+        let is_range = token.is("in") || token.is("=") && self.cursor.peek().is("[");
+        let right = self.expression()?;
+        let right = if right.nodes.len() == 1 { shaped("", left.shape, right, true)? } else { right };
+        for (left, right) in left.pairs(&right).map_err(|error| error.at(self.cursor.source.place(token.at)))? {
+            // To equal an interval is to lie in it.
+            let sides = match self.intervals.get(&right).filter(|[low, high]| low != high && is_range) {
+                Some(&[low, high]) => vec![(Comparison::AtLeast, low), (Comparison::AtMost, high)],
+                None => vec![(comparison, right)],
+            };
+            let is_binding = |&(_, end): &(Comparison, Node)| {
+                end == right || self.graph.value(end).is_some_and(|end| end.magnitude().is_finite())
+            };
+            for (comparison, right) in sides.into_iter().filter(is_binding).collect::<Vec<_>>() {
+                let condition = Condition::new(&mut self.graph, left, comparison, right);
+                self.bounded(token, |_| Ok(condition.node))?;
+                self.conditions.push(condition);
+            }
+        }
+        Ok(())
+    }
+}

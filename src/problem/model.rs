@@ -1,0 +1,103 @@
+//! The model of a problem with data.
+
+use super::{Problem, Scope, Statement};
+use crate::error::{Error, Result};
+use crate::formula::syntax::Comparison;
+use crate::formula::{Graph, Node, ParameterSet, Source, Tape};
+use crate::interval::Interval;
+
+/// Where the largest `left/sigma` must lie, unless it is zero.
+const OBSERVED: std::ops::RangeInclusive<f64> = 1e-100..=1e90;
+
+/// One equation of the model.
+#[derive(Clone)]
+pub struct Equation {
+    pub text: String,
+    pub left: Node,
+    pub right: Node,
+    pub sigma: Node,
+    /// `left/sigma`
+    pub observed: Node,
+    /// `(left - right)/sigma`
+    pub residual: Node,
+}
+
+impl Problem {
+    /// Takes on the equations of the model, and the columns that they use.
+    pub(super) fn read_model(&mut self, statement: &Statement, scope: &mut Scope) -> Result<()> {
+        let graph = &mut self.graph;
+        let sigma = statement.sigma.as_ref().map(|source| Ok((source, scope.formula(graph, source)?)));
+        let sigma = sigma.transpose()?;
+        if let Some((source, _)) = sigma.filter(|&(_, node)| graph.parameters(node) != 0) {
+            return Err(source.error(0, "sigma may depend on columns, but not on parameters"));
+        }
+        for source in &statement.models {
+            for (left, comparison, right) in scope.relations(graph, source)? {
+                if comparison != Comparison::Equal {
+                    return Err(source.error(0, "a model is an equation").help("write it as `y = a*x + b`"));
+                }
+                let (difference, sigma) = (graph.sub(left, right), sigma.map_or(Graph::ONE, |(_, node)| node));
+                let (observed, residual) = (graph.div(left, sigma), graph.div(difference, sigma));
+                self.equations.push(Equation { text: source.text.clone(), left, right, sigma, observed, residual });
+            }
+        }
+        if self.equations.is_empty() {
+            return Err(Error::input("the model has no equation"));
+        }
+        self.data = scope.data(&self.settings.table)?;
+        self.check_rows(&statement.models[0], sigma)
+    }
+
+    pub(crate) fn residuals(&self) -> Vec<Node> {
+        self.equations.iter().map(|equation| equation.residual).collect()
+    }
+
+    pub(crate) fn used_parameters(&self) -> ParameterSet {
+        self.equations.iter().fold(0, |set, equation| set | self.graph.parameters(equation.residual))
+    }
+
+    /// `left/sigma` in each row, for each equation whose left side has no parameter.
+    fn observed(&self) -> Vec<Vec<Interval>> {
+        let nodes =
+            self.equations.iter().map(|equation| equation.observed).filter(|&node| self.graph.parameters(node) == 0);
+        self.data.compute(&self.graph, &nodes.collect::<Vec<_>>()).0
+    }
+
+    /// The sum of (left/sigma)^2.
+    pub(crate) fn data_size(&self) -> f64 {
+        self.observed().iter().flatten().map(|y| y.lo * y.lo).sum()
+    }
+
+    /// The absolute gap for data of this size, unless an option sets it.
+    pub(crate) fn absolute_gap(&self, data_size: f64) -> f64 {
+        self.settings.abs_gap.unwrap_or(1e-14 * data_size)
+    }
+
+    /// Evaluators take it as given that whatever depends on the row alone is defined in every row.
+    fn check_rows(&self, model: &Source, sigma: Option<(&Source, Node)>) -> Result<()> {
+        if self.data.names.is_empty() {
+            return Err(model.error(0, format!("the model uses no column of {}", self.data.file)));
+        }
+        if let Some((source, node)) = sigma {
+            let (values, undefined) = self.data.compute(&self.graph, &[node]);
+            if let Some(row) = undefined.or_else(|| values[0].iter().position(|value| value.lo <= 0.0)) {
+                return Err(source.error(0, format!("sigma is not a positive number for {}", self.data.place(row))));
+            }
+        }
+        let largest = self.observed().iter().flatten().map(|y| y.magnitude()).fold(0.0, f64::max);
+        if largest != 0.0 && !OBSERVED.contains(&largest) {
+            let error = model.error(0, format!("the left side reaches {largest:.1e} at most, and the squares of such numbers do not fit 64-bit floats"));
+            return Err(error.help(format!("change the units, or give --sigma {largest:.0e}")));
+        }
+        let residuals = self.residuals();
+        let columns = Tape::new(&self.graph, &residuals, residuals.len()).columns;
+        match self.data.compute(&self.graph, &columns).1 {
+            None => Ok(()),
+            Some(row) => {
+                Err(Error::input("whatever the parameters, the model is undefined for this row, or too near to tell")
+                    .at(self.data.place(row))
+                    .help("look for a division by zero, or a logarithm or root of a number that is out of its range"))
+            }
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! A parameter and its range.
+
+use crate::error::{Error, Result};
+use crate::formula::{Graph, Node};
+use crate::interval::Interval;
+
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    pub name: String,
+    /// Enclosures of the two ends, which need not be doubles. An infinite end is all that lies
+    /// beyond the largest double.
+    pub low: Interval,
+    pub high: Interval,
+    /// Equal for two parameters only if their ends are exactly equal.
+    pub ends: [Node; 2],
+    pub start: Option<f64>,
+}
+
+impl Parameter {
+    /// The `ends` are constants.
+    pub fn new(graph: &mut Graph, name: String, ends: [Node; 2], start: Option<f64>) -> Result<Self> {
+        let [low, high] = ends.map(|end| graph.value(end).expect("a constant"));
+        let (infinity, width) = (graph.infinity(), graph.sub(ends[1], ends[0]));
+        let is_number = |end: Interval| end.magnitude() < f64::MAX;
+        if !(is_number(low) || ends[0] == graph.neg(infinity)) || !(is_number(high) || ends[1] == infinity) {
+            return Err(Error::input(format!("a bound of `{name}` is too large, or infinite on the wrong side")));
+        }
+        if ends[0] != ends[1] && graph.value(width).is_none_or(|width| width.lo < 0.0) {
+            let (low, high) = (low.middle(), high.middle());
+            let error = Error::input(format!("the bounds of `{name}` are reversed: {low} is not below {high}"));
+            return Err(error.help("put the lower bound first"));
+        }
+        Ok(Self { name, low, high, ends, start })
+    }
+
+    /// A finite part of the range, in which to guess.
+    pub fn finite_range(&self) -> Interval {
+        let (range, anchor) = (self.range(), self.start.unwrap_or(0.0).clamp(self.low.lo, self.high.hi));
+        let reach = 100.0 * anchor.abs().clamp(0.1, 1e290);
+        let end = |end: f64, instead: f64| if end.is_finite() { end } else { instead };
+        Interval::new(end(range.lo, anchor - reach), end(range.hi, anchor + reach))
+    }
+
+    pub fn range(&self) -> Interval {
+        self.low.hull(self.high)
+    }
+
+    pub fn is_fixed(&self) -> bool {
+        self.ends[0] == self.ends[1]
+    }
+
+    /// An interval at or next to `x` that surely holds a value within the parameter's ends.
+    pub fn witness(&self, x: f64) -> Interval {
+        match x.clamp(-1e305, 1e305) {
+            x if x >= self.high.lo => self.high,
+            x if x > self.low.hi => Interval::point(x),
+            _ if self.low.lo.is_finite() => self.low,
+            _ => Interval::point(self.high.lo.min(0.0)),
+        }
+    }
+}

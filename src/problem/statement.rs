@@ -1,0 +1,89 @@
+//! A problem as text, before any name is looked up.
+
+use super::{Kind, Options};
+use crate::error::Result;
+use crate::formula::Source;
+use std::path::{Path, PathBuf};
+
+/// A parameter as the user declared it.
+pub struct Declaration {
+    pub name: Source,
+    pub ends: [Source; 2],
+    pub start: Option<Source>,
+}
+
+impl Declaration {
+    /// Reads `name=low..high`.
+    pub fn from_argument(argument: &str) -> Result<Self> {
+        let source = Source::new(argument, format!("--param {argument}"));
+        let malformed =
+            || source.error(0, "a parameter needs a name and a range").help("write it as `--param a=0..10`");
+        let (name, range) = argument.split_once('=').ok_or_else(malformed)?;
+        let (low, high) = range.split_once("..").ok_or_else(malformed)?;
+        if high.starts_with('.') {
+            return Err(source
+                .error(name.len() + 1, "three dots can be read in two ways")
+                .help("write `0..0.5` or `0..5`"));
+        }
+        let ends = [source.part(name.len() + 1, low), source.part(argument.len() - high.len(), high)];
+        Ok(Self { name: source.part(0, name), ends, start: None })
+    }
+}
+
+#[derive(Default)]
+pub struct Statement {
+    pub kind: Kind,
+    pub constants: Vec<(Source, Source)>,
+    pub parameters: Vec<Declaration>,
+    pub definitions: Vec<(Source, Source)>,
+    pub objective: Option<Source>,
+    /// The equations of a system.
+    pub equations: Vec<Source>,
+    pub models: Vec<Source>,
+    pub sigma: Option<Source>,
+    pub constraints: Vec<Source>,
+    pub data: PathBuf,
+    /// Where the data file is named, if that is in a file.
+    pub data_place: Option<String>,
+    pub options: Options,
+}
+
+impl Statement {
+    /// `parameters` are such as `a=0..10`, and `constraints` such as `a*b <= 1`.
+    pub fn from_arguments(kind: Kind, parameters: &[impl AsRef<str>], constraints: &[impl AsRef<str>]) -> Result<Self> {
+        Ok(Self {
+            kind,
+            parameters: parameters
+                .iter()
+                .map(|text| Declaration::from_argument(text.as_ref()))
+                .collect::<Result<_>>()?,
+            constraints: constraints.iter().map(|text| Source::new(text.as_ref(), "--subject-to")).collect(),
+            ..Self::default()
+        })
+    }
+
+    pub fn with_model(self, data: &Path, models: &[impl AsRef<str>], sigma: Option<&str>) -> Self {
+        let models = models.iter().map(|model| Source::new(model.as_ref(), "--model")).collect();
+        Self { models, sigma: sigma.map(|sigma| Source::new(sigma, "--sigma")), data: data.to_owned(), ..self }
+    }
+
+    /// Each formula, after what it is for.
+    pub fn formulas(&self) -> Vec<(&'static str, String)> {
+        let named = self
+            .constants
+            .iter()
+            .chain(&self.definitions)
+            .map(|(name, formula)| ("where", format!("{} = {}", name.text, formula.text)));
+        let others = [
+            (self.kind.name(), self.objective.as_slice()),
+            ("equation", &self.equations),
+            ("model", &self.models),
+            ("sigma", self.sigma.as_slice()),
+            ("subject to", &self.constraints),
+        ];
+        let others = others
+            .into_iter()
+            .flat_map(|(role, sources)| sources.iter().map(move |source| (role, source.text.clone())));
+        others.chain(named).collect()
+    }
+}

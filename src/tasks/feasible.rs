@@ -1,0 +1,207 @@
+//! Feasible points: how to reach one from nearby, and the proof that a small box holds one.
+
+use super::matrix::{column, is_interior, krawczyk, preconditioner, product};
+use super::system::{Desk, Linearisation, System, points};
+use crate::formula::Graph;
+use crate::interval::Interval;
+use crate::numeric::penalty::Penalty;
+use crate::problem::{Condition, Parameter};
+use nalgebra::{DMatrix, DVector};
+
+/// Dense algebra on more entries than this would take too long.
+const MOST_ENTRIES: usize = 2_000_000;
+
+pub struct Conditions {
+    pub system: System,
+    pub goals: Vec<Interval>,
+    parameters: Vec<Parameter>,
+}
+
+/// Whether a condition holds with room to spare wherever its formula lies in `range`.
+pub fn is_slack(goal: Interval, range: Interval) -> bool {
+    (goal.lo < range.lo || goal.lo.is_infinite()) && (range.hi < goal.hi || goal.hi.is_infinite())
+}
+
+/// A typical distance along each parameter, near a point.
+pub fn scales(parameters: &[Parameter], point: &[f64]) -> Vec<f64> {
+    let scale = |(parameter, x): (&Parameter, &f64)| {
+        parameter.range().width().min(10.0 * x.abs().max(1.0)).clamp(1e-290, 1e290)
+    };
+    parameters.iter().zip(point).map(scale).collect()
+}
+
+impl Conditions {
+    pub fn new(graph: &Graph, conditions: &[Condition], parameters: &[Parameter]) -> Self {
+        let (nodes, goals): (Vec<_>, _) = conditions.iter().map(|condition| (condition.node, condition.goal)).unzip();
+        Self { system: System::new(graph, &nodes, parameters.len()), goals, parameters: parameters.to_vec() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.goals.is_empty()
+    }
+
+    /// The conditions that may hold with no room to spare.
+    pub fn active(&self, over: &Linearisation) -> Vec<usize> {
+        (0..self.goals.len()).filter(|&k| !is_slack(self.goals[k], over.values[k])).collect()
+    }
+
+    fn hold(&self, over: &Linearisation, which: impl Fn(usize) -> bool) -> bool {
+        !over.flags.partial
+            && (0..self.goals.len()).filter(|&k| which(k)).all(|k| self.goals[k].encloses(over.values[k]))
+    }
+
+    /// A penalty under which leaving a condition by a typical distance costs about `cost`.
+    pub fn penalty(&self, desk: &mut Desk, point: &[f64], cost: f64) -> Penalty {
+        let (at, scales) = (self.system.over(desk, points(point)), scales(&self.parameters, point));
+        let weight = |k: usize| {
+            let change: f64 = self.system.row(&at, k).map(|(i, slope)| (slope.middle() * scales[i]).powi(2)).sum();
+            (cost / (change + at.values[k].middle().powi(2))).sqrt().min(1e100)
+        };
+        Penalty::new(self.goals.clone(), (0..self.goals.len()).map(weight).collect())
+    }
+
+    /// Moves a point by Newton steps of least length, until the equations hold to rounding and the
+    /// inequalities with `room` times as much to spare. False if it gets nowhere.
+    fn restore(&self, desk: &mut Desk, point: &mut [f64], room: f64) -> bool {
+        let (mut scales, mut active, mut last) =
+            (scales(&self.parameters, point), vec![false; self.goals.len()], f64::INFINITY);
+        for round in 0..24 {
+            let at = self.system.over(desk, points(point));
+            let (mut rows, mut needs, mut settled) = (Vec::new(), Vec::new(), !at.flags.partial);
+            for (k, (goal, value)) in self.goals.iter().zip(&at.values).enumerate() {
+                let rounding: f64 = self.system.row(&at, k).map(|(i, slope)| (slope.middle() * point[i]).abs()).sum();
+                let noise = value.width() + f64::EPSILON * rounding + 1e-290;
+                let target = (f64::from(goal.hi > 0.0) - f64::from(goal.lo < 0.0)) * room * noise;
+                let missed =
+                    if target == 0.0 { value.middle().abs() > 2.0 * noise } else { value.middle() / target < 0.5 };
+                (settled, active[k]) = (settled && !missed, active[k] || missed || target == 0.0);
+                if active[k] {
+                    rows.push(k);
+                    needs.push(target - value.middle());
+                }
+            }
+            if settled || rows.is_empty() || rows.len() * point.len() > MOST_ENTRIES {
+                return settled;
+            }
+            let mut jacobian =
+                self.system.jacobian(&at, &rows).map_with_location(|_, i, slope| slope.middle() * scales[i]);
+            for (mut row, need) in jacobian.row_iter_mut().zip(&mut needs) {
+                let norm = row.norm();
+                row /= norm.max(1e-290);
+                *need = if norm > 0.0 { *need / norm } else { 0.0 };
+            }
+            desk.work += 500 + (rows.len().pow(2) * (point.len() + rows.len())) as u64 / 2;
+            let (needs, damping) = (DVector::from_vec(needs), DMatrix::identity(rows.len(), rows.len()) * 1e-12);
+            let distance = needs.norm();
+            let solved =
+                (&jacobian * jacobian.transpose() + damping).cholesky().filter(|_| round < 8 || distance < 0.7 * last);
+            let Some(step) =
+                solved.map(|solved| jacobian.tr_mul(&solved.solve(&needs))).filter(|step| step.norm().is_finite())
+            else {
+                return distance < 1e-12;
+            };
+            // A parameter that reaches an end of its range stays there.
+            for (((x, scale), parameter), step) in point.iter_mut().zip(&mut scales).zip(&self.parameters).zip(&step) {
+                let wanted = *x + step * *scale;
+                *x = wanted.max(parameter.low.hi).min(parameter.high.lo);
+                *scale *= f64::from(*x == wanted);
+            }
+            last = distance;
+        }
+        false
+    }
+
+    /// Pairs as many equations as it can with a parameter each, by elimination with full pivoting.
+    fn pivots(&self, at: &Linearisation, point: &[f64]) -> (Vec<usize>, Vec<usize>) {
+        let equations: Vec<usize> = (0..self.goals.len()).filter(|&k| self.goals[k] == Interval::ZERO).collect();
+        let scales = scales(&self.parameters, point);
+        let room = |i: usize| {
+            (point[i] - self.parameters[i].low.hi).min(self.parameters[i].high.lo - point[i]).clamp(0.0, scales[i])
+        };
+        let mut matrix = self.system.jacobian(at, &equations).map_with_location(|_, i, slope| slope.middle() * room(i));
+        matrix.row_iter_mut().for_each(|mut row| row /= row.amax().max(1e-290));
+        let (mut rows, mut columns) = (Vec::new(), Vec::new());
+        while rows.len() < equations.len() {
+            let (row, column) = matrix.iamax_full();
+            let pivot = matrix[(row, column)];
+            if !(1e-11..f64::INFINITY).contains(&pivot.abs()) {
+                break;
+            }
+            matrix.ger(-1.0 / pivot, &matrix.column(column).clone_owned(), &matrix.row(row).transpose(), 1.0);
+            rows.push(equations[row]);
+            columns.push(column);
+        }
+        (rows, columns)
+    }
+
+    /// Widens the `columns` of a box until it surely holds a solution of the equations `rows`, for
+    /// each value of the other parameters.
+    fn around_solution(
+        &self,
+        desk: &mut Desk,
+        sides: &mut [Interval],
+        at: &Linearisation,
+        point: &[f64],
+    ) -> Option<Vec<usize>> {
+        let (rows, columns) = self.pivots(at, point);
+        desk.work += 2000 + 6 * (rows.len().pow(2) * point.len()) as u64;
+        let (centre, values): (Vec<f64>, _) =
+            (columns.iter().map(|&i| point[i]).collect(), column(rows.iter().map(|&k| at.values[k])));
+        let mut reach = product(&preconditioner(&self.system.jacobian(at, &rows).select_columns(&columns))?, &values);
+        for _ in 0..4 {
+            let grown = |(&c, reach): (&f64, &Interval)| {
+                Interval::around(c, 4.0 * reach.magnitude() + 4.0 * f64::EPSILON * c.abs() + 1e-280)
+            };
+            let inner: Vec<Interval> = centre.iter().zip(&reach).map(grown).collect();
+            columns.iter().zip(&inner).for_each(|(&i, &side)| sides[i] = side);
+            let over = Some(self.system.over(desk, sides.iter().copied())).filter(Linearisation::is_smooth)?;
+            let image =
+                krawczyk(&inner, &centre, &values, &self.system.jacobian(&over, &rows).select_columns(&columns))?;
+            if is_interior(&image, &inner) {
+                columns.iter().zip(&image).for_each(|(&i, &side)| sides[i] = side);
+                let is_inside =
+                    |&i: &usize| self.parameters[i].low.hi <= sides[i].lo && sides[i].hi <= self.parameters[i].high.lo;
+                return columns.iter().all(is_inside).then_some(rows);
+            }
+            reach = column(image.iter().zip(&centre).map(|(&side, &c)| side - Interval::point(c)));
+        }
+        None
+    }
+
+    /// A small box near `point` that surely holds a point of the search box at which every
+    /// condition holds. The search for it gives up on a point that is not `worthwhile`.
+    pub fn witness(
+        &self,
+        desk: &mut Desk,
+        point: &[f64],
+        mut worthwhile: impl FnMut(&mut Desk, &[f64]) -> bool,
+    ) -> Option<Vec<Interval>> {
+        let mut point: Vec<f64> = point.iter().map(|x| x.clamp(-1e305, 1e305)).collect();
+        point.iter().all(|x| x.is_finite()).then_some(())?;
+        for room in [0.0, 4.0, 256.0, 1e6] {
+            (room == 0.0 || self.restore(desk, &mut point, room) && worthwhile(desk, &point)).then_some(())?;
+            let mut sides: Vec<Interval> =
+                self.parameters.iter().zip(&point).map(|(parameter, &x)| parameter.witness(x)).collect();
+            let at = (!self.is_empty()).then(|| self.system.over(desk, sides.iter().copied()));
+            let Some(at) = at.filter(|at| !self.hold(at, |_| true)) else { return Some(sides) };
+            if room > 0.0 && self.goals.contains(&Interval::ZERO) && self.goals.len() * point.len() <= MOST_ENTRIES {
+                let solved = self.around_solution(desk, &mut sides, &at, &point)?;
+                if self.hold(&self.system.over(desk, sides.iter().copied()), |k| !solved.contains(&k)) {
+                    return Some(sides);
+                }
+            }
+        }
+        None
+    }
+}
+
+/// The point that stands for a witness. Of the two doubles around a bound, the one with fewer
+/// digits is what the user wrote.
+pub fn plain_point(witness: &[Interval]) -> Vec<f64> {
+    let plain = |side: &Interval| match side.lo.next_up() == side.hi {
+        true if format!("{:e}", side.hi).len() < format!("{:e}", side.lo).len() => side.hi,
+        true => side.lo,
+        false => side.middle(),
+    };
+    witness.iter().map(plain).collect()
+}

@@ -1,0 +1,198 @@
+//! Problems that fall into parts with no parameter in common. Each part has a search of its own.
+
+use super::run::{Log, Means};
+use super::{Progress, Solution};
+use crate::formula::{Graph, Node, Term};
+use crate::interval::Interval;
+use crate::problem::{Condition, Problem};
+use crate::search::{Limit, Limits, Search, Tally, Task};
+use rayon::prelude::*;
+
+/// Beyond this many combinations of the parts' solutions, or this many sides in all, some parts
+/// are reported as their hull.
+const MOST_SOLUTIONS: usize = 100_000;
+const MOST_SIDES: usize = 2_000_000;
+
+/// The problem in the parameters `variables` alone, with these formulas of `graph`.
+pub fn restricted(
+    problem: &Problem,
+    graph: &Graph,
+    objective: Node,
+    conditions: &[Condition],
+    variables: &[usize],
+) -> Problem {
+    let roots: Vec<Node> = conditions.iter().map(|condition| condition.node).chain([objective]).collect();
+    let (graph, roots) = graph.extract(&roots, variables);
+    let parameters = variables.iter().map(|&i| problem.parameters[i].clone()).collect();
+    Problem {
+        objective: roots[conditions.len()],
+        conditions: conditions.iter().zip(roots).map(|(condition, node)| Condition { node, ..*condition }).collect(),
+        ..Problem::bare(problem.kind, graph, parameters, problem.settings.clone())
+    }
+}
+
+/// Each part and its parameters. Their objectives add up to `objective`. Parameters that nothing
+/// uses, and formulas without parameters, go to the first part.
+pub fn split(
+    problem: &Problem,
+    graph: &mut Graph,
+    objective: Node,
+    conditions: &[Condition],
+    wanted: bool,
+) -> Vec<(Problem, Vec<usize>)> {
+    let (n, terms) = (problem.parameters.len(), graph.terms(objective));
+    let roots: Vec<Node> =
+        terms.iter().map(|term| term.node).chain(conditions.iter().map(|condition| condition.node)).collect();
+    let (numbers, of_roots) = graph.groups(&roots, n);
+    let count = numbers.iter().max().map_or(1, |last| last + 1);
+    if count == 1 || !wanted {
+        let all: Vec<usize> = (0..n).collect();
+        return vec![(restricted(problem, graph, objective, conditions, &all), all)];
+    }
+    let mut groups: Vec<(Vec<Term>, Vec<Condition>, Vec<usize>)> = vec![Default::default(); count];
+    let mut of_roots = of_roots.into_iter().map(Option::unwrap_or_default);
+    terms.into_iter().zip(&mut of_roots).for_each(|(term, group)| groups[group].0.push(term));
+    conditions.iter().zip(of_roots).for_each(|(&condition, group)| groups[group].1.push(condition));
+    numbers.into_iter().enumerate().for_each(|(i, group)| groups[group].2.push(i));
+    let part = |(terms, conditions, variables): (Vec<Term>, Vec<Condition>, Vec<usize>)| {
+        let objective = graph.sum_of(terms);
+        (restricted(problem, graph, objective, &conditions, &variables), variables)
+    };
+    groups.into_iter().map(part).collect()
+}
+
+pub struct Part<T: Task> {
+    pub task: T,
+    pub search: Search<T::Memo>,
+    /// Why its search last stopped; nothing if it has finished.
+    pub limit: Option<Limit>,
+}
+
+impl<T: Task> Part<T> {
+    pub fn new(task: T, search: Search<T::Memo>) -> Self {
+        Self { task, search, limit: Some(Limit::Boxes) }
+    }
+
+    /// Whether it is proved to hold no solution, so that the whole has none.
+    pub fn is_empty(&self) -> bool {
+        self.search.best.value.is_infinite() && self.search.cells().next().is_none()
+    }
+}
+
+pub fn tally<T: Task>(parts: &[Part<T>]) -> Tally {
+    let mut total = Tally::default();
+    parts.iter().for_each(|part| total += part.search.tally);
+    total
+}
+
+impl Progress {
+    pub const NONE: Self = Self { seconds: 0.0, objective: Interval::ZERO, cleared: 0.0, boxes: 0 };
+
+    /// That of two parts together.
+    pub fn and(self, other: Self) -> Self {
+        let finite = |x: Interval| Interval::new(x.lo.min(f64::MAX), x.hi);
+        Self {
+            objective: finite(self.objective) + finite(other.objective),
+            cleared: 1.0 - (1.0 - self.cleared) * (1.0 - other.cleared),
+            boxes: self.boxes + other.boxes,
+            ..self
+        }
+    }
+}
+
+pub fn progress<'a, T: Task + 'a>(parts: impl IntoIterator<Item = &'a Part<T>>) -> Progress {
+    parts.into_iter().map(|part| Progress::of(&part.search)).fold(Progress::NONE, Progress::and)
+}
+
+/// Gives each unfinished part up to `boxes` more. Returns the user's limit, if one was reached.
+///
+/// A turn of few boxes goes to many parts at once. A longer one has all threads to itself.
+pub fn take_turns<T: Task + Send>(
+    parts: &mut [Part<T>],
+    boxes: u64,
+    means: Means,
+    mut note: impl FnMut(&dyn Fn() -> Progress),
+) -> Option<Limit> {
+    let open = parts.iter().filter(|part| part.limit.is_some()).count() as u64;
+    let share = means.limits.boxes.saturating_sub(tally(parts).boxes).div_ceil(open.max(1));
+    let bytes = (open > 1).then(|| means.limits.memory(u64::MAX) / open).or(means.limits.bytes);
+    let limits = |part: &Part<T>| Limits {
+        boxes: part.search.tally.boxes.saturating_add(boxes.min(share)),
+        bytes,
+        ..means.limits
+    };
+    let pool = (open >= 16 && means.threads > 1 && boxes <= FIRST_TURN)
+        .then(|| rayon::ThreadPoolBuilder::new().num_threads(means.threads).build().ok());
+    if let Some(pool) = pool.flatten() {
+        let open = parts.par_iter_mut().filter(|part| part.limit.is_some());
+        pool.install(|| {
+            open.for_each(|part| {
+                let limits = limits(part);
+                part.limit = part.search.run(&mut part.task, limits, 1, |_| {})
+            })
+        });
+    } else {
+        for at in 0..parts.len() {
+            let (before, [part, after @ ..]) = parts.split_at_mut(at) else { break };
+            if part.limit.is_some() {
+                let (limits, others) = (limits(part), || progress(before.iter().chain(&*after)));
+                part.limit = part
+                    .search
+                    .run(&mut part.task, limits, means.threads, |search| note(&|| others().and(Progress::of(search))));
+            }
+        }
+    }
+    let spent = tally(parts).boxes >= means.limits.boxes;
+    parts.iter().filter_map(|part| part.limit).find(|&limit| limit != Limit::Boxes || spent)
+}
+
+/// The boxes of each part's first turn.
+pub const FIRST_TURN: u64 = 20_000;
+
+/// Searches until every part has finished, one is empty, or a limit is reached. `between` is
+/// called on each part that its first turn did not finish. `view` turns progress into the user's terms.
+pub fn finish<T: Task + Send>(
+    parts: &mut [Part<T>],
+    means: Means,
+    log: &mut Log,
+    view: impl Fn(Progress) -> Progress,
+    mut between: impl FnMut(&mut Part<T>),
+) -> Option<Limit> {
+    let mut boxes = FIRST_TURN;
+    loop {
+        let limit = take_turns(parts, boxes, means, |progress| log.note(|| view(progress())));
+        if parts.iter().any(Part::is_empty) || parts.iter().all(|part| part.limit.is_none()) {
+            return None;
+        }
+        if limit.is_some() {
+            return limit;
+        }
+        parts.iter_mut().filter(|part| part.limit.is_some() && boxes == FIRST_TURN).for_each(&mut between);
+        boxes = boxes.saturating_mul(4);
+    }
+}
+
+/// Every combination of one solution from each part, as far as they fit. Says whether they did.
+pub fn combine(mut parts: Vec<(Vec<Solution>, &[usize])>) -> (Vec<Solution>, bool) {
+    let n = parts.iter().map(|(_, variables)| variables.len()).sum();
+    let (mut all, mut whole) = (vec![Solution { sides: vec![Interval::ENTIRE; n], unique: true }], true);
+    parts.sort_by_key(|(solutions, _)| solutions.len());
+    for (mut solutions, variables) in parts {
+        if all.len() > 1 && all.len() * solutions.len() > MOST_SOLUTIONS.min(MOST_SIDES / n) {
+            let side =
+                |i: usize| solutions.iter().map(|solution| solution.sides[i]).reduce(Interval::hull).expect("several");
+            (solutions, whole) =
+                (vec![Solution { sides: (0..variables.len()).map(side).collect(), unique: false }], false);
+        }
+        let count = all.len();
+        (1..solutions.len()).for_each(|_| all.extend_from_within(..count));
+        all.truncate(count * solutions.len());
+        for (group, own) in all.chunks_mut(count.max(1)).zip(&solutions) {
+            for solution in group {
+                variables.iter().zip(&own.sides).for_each(|(&i, &side)| solution.sides[i] = side);
+                solution.unique &= own.unique;
+            }
+        }
+    }
+    (all, whole)
+}

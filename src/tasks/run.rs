@@ -1,0 +1,158 @@
+//! What every task does around its search: limits, progress, and the frame of the answer.
+
+use super::scale::Scale;
+use super::{Answer, Progress, Solution, Stats, Status, fit, optimum};
+use crate::error::Result;
+use crate::eval::Devices;
+use crate::interval::Interval;
+use crate::problem::{Kind, Problem};
+use crate::search::{Limit, Limits, Search, Tally};
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+/// What a caller may do to a search while it runs.
+pub struct Control<'a> {
+    /// Time limits and the reported time count from here.
+    pub start: Instant,
+    pub interrupt: &'a AtomicBool,
+    pub watch: &'a mut dyn FnMut(&Progress),
+}
+
+impl Problem {
+    /// Finds what the problem asks for, and proves that the search box holds nothing else.
+    pub fn solve(&self) -> Result<Answer> {
+        let control = Control { start: Instant::now(), interrupt: &AtomicBool::new(false), watch: &mut |_| {} };
+        solve(self, &Devices::open(&self.settings.device)?, control)
+    }
+}
+
+pub fn solve(problem: &Problem, devices: &Devices, control: Control) -> Result<Answer> {
+    let (settings, Control { start, interrupt, watch }) = (&problem.settings, control);
+    let limits = Limits {
+        deadline: settings.time_limit.and_then(|seconds| start.checked_add(Duration::try_from_secs_f64(seconds).ok()?)),
+        boxes: settings.max_boxes.unwrap_or(u64::MAX),
+        bytes: settings.max_memory,
+        interrupt,
+    };
+    let threads = settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    let (means, log) = (Means { devices, limits, threads }, Log { start, watch, history: Vec::new(), due: 0.0 });
+    let mut answer = match problem.kind {
+        Kind::Fit => fit::solve(problem, means, log)?,
+        Kind::Minimize | Kind::Maximize | Kind::Roots => optimum::solve(problem, means, log),
+    };
+    answer.warnings.splice(..0, problem.data.notes.iter().chain(devices.warning()).cloned());
+    answer.stats.seconds = start.elapsed().as_secs_f64();
+    Ok(answer)
+}
+
+/// What a search may use.
+#[derive(Clone, Copy)]
+pub struct Means<'a> {
+    pub devices: &'a Devices,
+    pub limits: Limits<'a>,
+    pub threads: usize,
+}
+
+impl Means<'_> {
+    /// After this much work on the CPU, `--device auto` looks for a GPU.
+    pub fn escalate(self, tally: &Tally) {
+        if tally.work > 3_000_000_000 {
+            self.devices.escalate();
+        }
+    }
+}
+
+/// The course of a search over time.
+pub struct Log<'a> {
+    start: Instant,
+    watch: &'a mut dyn FnMut(&Progress),
+    history: Vec<Progress>,
+    due: f64,
+}
+
+impl Progress {
+    /// The state of a search. With no cell left, the lower bound is the upper one.
+    pub fn of<M: Copy + Send>(search: &Search<M>) -> Self {
+        Self {
+            seconds: 0.0,
+            objective: Interval::new(
+                search.cells().map(|cell| cell.lower).fold(search.best.value, f64::min),
+                search.best.value,
+            ),
+            cleared: (1.0 - search.cells().map(|cell| f64::from(cell.share)).sum::<f64>()).max(0.0),
+            boxes: search.tally.boxes,
+        }
+    }
+}
+
+impl Log<'_> {
+    /// Takes note of the progress, if that is due.
+    pub fn note(&mut self, progress: impl FnOnce() -> Progress) {
+        let seconds = self.start.elapsed().as_secs_f64();
+        if seconds >= self.due {
+            let now = Progress { seconds, ..progress() };
+            (self.watch)(&now);
+            // Looking at every cell takes time, which must stay a small share of the whole.
+            self.due = seconds + (0.1 * seconds).min(0.2).max(50.0 * (self.start.elapsed().as_secs_f64() - seconds));
+            self.history.extend(self.history.last().is_none_or(|last| seconds > 1.05 * last.seconds).then_some(now));
+        }
+    }
+
+    /// An answer without solutions, whose status only says whether a `limit` was reached.
+    pub fn answer(
+        mut self,
+        problem: &Problem,
+        devices: &Devices,
+        last: Progress,
+        tally: Tally,
+        limit: Option<Limit>,
+    ) -> Answer {
+        self.history.push(Progress { seconds: self.start.elapsed().as_secs_f64(), ..last });
+        Answer {
+            kind: problem.kind,
+            status: if limit.is_some() { Status::Limit } else { Status::Proved },
+            limit,
+            objective: last.objective,
+            names: problem.names(),
+            best: None,
+            solutions: Vec::new(),
+            statistics: None,
+            warnings: Vec::new(),
+            stats: Stats {
+                seconds: 0.0,
+                setup_seconds: devices.setup_seconds(),
+                device_seconds: devices.busy.seconds(),
+                gpu_seconds: devices.gpu_seconds(),
+                boxes: tally.boxes,
+                gpu_boxes: tally.gpu_boxes,
+                device: devices.name(),
+            },
+            history: self.history,
+        }
+    }
+}
+
+/// Sorts the solutions, with the one nearest to `best` first. Rounding may have left `best` a few
+/// digits outside the box of its minimizer; if it is `movable`, it is then moved in.
+pub fn put_best_first(scale: &Scale, solutions: &mut [Solution], best: &mut [f64], movable: bool) {
+    let lows = |solution: &Solution| solution.sides.iter().map(|side| side.lo).collect::<Vec<_>>();
+    solutions.sort_by(|a, b| lows(a).partial_cmp(&lows(b)).expect("no end is NaN"));
+    let outside = |(i, (&side, x)): (usize, (&Interval, &f64))| (side.lo - x).max(x - side.hi) / scale.size(i, side);
+    let distance = |at: usize| solutions[at].sides.iter().zip(&*best).enumerate().map(outside).fold(0.0, f64::max);
+    if let Some(nearest) = (0..solutions.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b))) {
+        if movable && solutions[nearest].unique && distance(nearest) < 1e-6 {
+            best.iter_mut().zip(&solutions[nearest].sides).for_each(|(x, side)| *x = x.clamp(side.lo, side.hi));
+        }
+        solutions[..=nearest].rotate_right(1);
+    }
+}
+
+/// Some of the names, for a sentence.
+pub fn listed(names: &[String], chosen: &[usize]) -> String {
+    let mut quoted: Vec<String> = chosen.iter().take(12).map(|&i| format!("`{}`", names[i])).collect();
+    quoted.extend((chosen.len() > 12).then(|| format!("{} more", chosen.len() - 12)));
+    match &quoted[..] {
+        [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => quoted.concat(),
+    }
+}
