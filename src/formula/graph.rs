@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashMapExt};
 use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub, Signed};
 use std::collections::BinaryHeap;
 
-type Ratio = num_rational::Ratio<i128>;
+pub(super) type Ratio = num_rational::Ratio<i128>;
 
 /// A position in a graph or on a tape. Operands always come before their users.
 pub type Node = usize;
@@ -99,6 +99,10 @@ impl Graph {
     /// The enclosure of a constant that is proved to be defined.
     pub fn value(&self, node: Node) -> Option<Interval> {
         self.entries[node].value
+    }
+
+    pub(super) fn exact(&self, node: Node) -> Option<Ratio> {
+        self.entries[node].exact
     }
 
     /// The value of a constant that is proved to be an integer.

@@ -1,8 +1,11 @@
 //! How formulas fall apart: into the terms of a sum, and into groups that share no parameter.
 
+use super::graph::Ratio;
 use super::{Binary, Graph, Node, Op};
 use crate::interval::Function;
 use foldhash::{HashMap, HashMapExt};
+use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub, Zero};
+use std::collections::BTreeMap;
 
 /// A formula times a constant `factor`.
 #[derive(Clone, Copy)]
@@ -56,6 +59,35 @@ impl Graph {
             let product = self.mul(size, node);
             self.binary(if subtract { Binary::Sub } else { Binary::Add }, sum, product)
         })
+    }
+
+    /// The places of the roots that are linear combinations of earlier ones, in exact arithmetic.
+    pub fn combinations(&mut self, roots: &[Node]) -> Vec<usize> {
+        let (mut basis, mut found): (Vec<BTreeMap<Node, Ratio>>, _) = (Vec::new(), Vec::new());
+        let mut reduce = |root: Node| {
+            let mut row = BTreeMap::<Node, Ratio>::new();
+            for Term { factor, node } in self.terms(root) {
+                let (node, factor) =
+                    if self.exact(node).is_some() { (Self::ONE, self.mul(factor, node)) } else { (node, factor) };
+                let entry = row.entry(node).or_default();
+                *entry = entry.checked_add(&self.exact(factor)?)?;
+            }
+            // No later row of the basis has the last term of an earlier one.
+            for earlier in &basis {
+                let (pivot, size) = earlier.last_key_value()?;
+                let Some(multiple) = row.get(pivot).map(|entry| entry.checked_div(size)) else { continue };
+                for (&node, factor) in earlier {
+                    let entry = row.entry(node).or_default();
+                    *entry = entry.checked_sub(&factor.checked_mul(&multiple?)?)?;
+                }
+            }
+            row.retain(|_, factor| !factor.is_zero());
+            let is_combination = row.is_empty();
+            basis.extend((!is_combination).then_some(row));
+            Some(is_combination)
+        };
+        found.extend((0..roots.len()).filter(|&at| reduce(roots[at]) == Some(true)));
+        found
     }
 
     /// Numbers the `n` parameters by group, from 0 in order of appearance, so that each root uses

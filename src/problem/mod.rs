@@ -46,6 +46,10 @@ impl Kind {
     pub fn name(self) -> &'static str {
         ["fit", "minimize", "maximize", "roots"][self as usize]
     }
+
+    pub fn has_objective(self) -> bool {
+        matches!(self, Self::Fit | Self::Minimize | Self::Maximize)
+    }
 }
 
 /// A formula of the parameters that must be defined, and lie in its `goal`: at zero, or on one side of it.

@@ -18,6 +18,10 @@ pub struct Chart {
     pub lines: Vec<Vec<Point>>,
     /// Opposite corners.
     pub boxes: Vec<[Point; 2]>,
+    /// Opposite corners of tiles behind all else, each with its darkness from 0 to 1.
+    pub shades: Vec<([Point; 2], f64)>,
+    /// Dots that stand out against the tiles.
+    pub marks: Vec<Point>,
     /// Points that must be in view, beside the dots and boxes.
     pub frame: Vec<Point>,
 }
@@ -79,6 +83,11 @@ impl Chart {
             .x_label_formatter(&|&tick| x.label(tick))
             .y_label_formatter(&|&tick| y.label(tick))
             .draw()?;
+        let tile = |(corners, darkness): &([Point; 2], f64)| {
+            let channel = |dark: u8| (235.0 + (f64::from(dark) - 235.0) * darkness.powi(2)) as u8;
+            Rectangle::new(corners.each_ref().map(place), RGBColor(channel(8), channel(48), channel(120)).filled())
+        };
+        chart.draw_series(self.shades.iter().map(tile))?;
         chart.draw_series(
             self.boxes.iter().map(|corners| Rectangle::new(corners.each_ref().map(place), ORANGE.mix(0.4).filled())),
         )?;
@@ -94,6 +103,7 @@ impl Chart {
                 chart.draw_series(LineSeries::new(piece.iter().map(place), colour.stroke_width(2)))?;
             }
         }
+        chart.draw_series(self.marks.iter().map(|dot| Circle::new(place(dot), 4, ORANGE.filled())))?;
         Ok(area.present()?)
     }
 }

@@ -3,11 +3,13 @@
 use super::plots;
 use super::text::estimate;
 use crate::error::printable;
+use crate::interval::Interval;
 use crate::interval::decimal::text_nearest;
 use crate::problem::Problem;
 use crate::tasks::Answer;
 
 const MOST_SOLUTIONS: usize = 200;
+const MOST_COLUMNS: usize = 200;
 
 fn element(tag: &str, text: &str) -> String {
     let name = tag.split(' ').next().unwrap_or(tag);
@@ -28,14 +30,12 @@ fn table(rows: &[Vec<String>]) -> String {
 
 fn statement(problem: &Problem, answer: &Answer) -> Vec<Vec<String>> {
     let range = |parameter: &crate::problem::Parameter| {
-        format!(
-            "{} from {} to {}",
-            parameter.name,
-            text_nearest(parameter.low.hi, 12),
-            text_nearest(parameter.high.lo, 12)
-        )
+        let end =
+            |end: Interval| text_nearest(if end.width().is_finite() { end.middle() } else { end.lo + end.hi }, 12);
+        format!("{} from {} to {}", parameter.name, end(parameter.low), end(parameter.high))
     };
-    let mut rows = vec![("data", format!("{}, {} rows", problem.data.file, problem.data.rows()))];
+    let data = (!problem.equations.is_empty()).then(|| format!("{}, {} rows", problem.data.file, problem.data.rows()));
+    let mut rows = Vec::from_iter(data.map(|data| ("data", data)));
     rows.extend(problem.statement.iter().cloned());
     rows.push(("search box", problem.parameters.iter().map(range).collect::<Vec<_>>().join("; ")));
     rows.extend([("search", answer.effort()), ("version", format!("boxbound {}", env!("CARGO_PKG_VERSION")))]);
@@ -46,7 +46,7 @@ pub fn page(problem: &Problem, answer: &Answer) -> String {
     let (headline, details) = answer.verdict();
     let mut body =
         element("h1", &headline) + &paragraphs("p", &details) + &paragraphs("p class=\"warning\"", &answer.warnings);
-    body += &(table(&answer.table()) + &paragraphs("p", &answer.estimates()));
+    body += &(table(&answer.table(usize::MAX)) + &paragraphs("p", &answer.estimates()));
     let figure = |(caption, chart): (String, super::chart::Chart)| {
         format!("<figure>{}{}</figure>\n", chart.svg(), element("figcaption", &caption))
     };
@@ -54,7 +54,7 @@ pub fn page(problem: &Problem, answer: &Answer) -> String {
         "<div class=\"charts\">{}</div>\n",
         plots::all(problem, answer).into_iter().map(figure).collect::<String>()
     );
-    if answer.solutions.len() > 1 {
+    if answer.solutions.len() > 1 && answer.names.len() <= MOST_COLUMNS {
         let (shown, all) = (answer.solutions.len().min(MOST_SOLUTIONS), answer.solutions.len());
         body += &(element("h2", &format!("Solution boxes, {shown} of {all}")) + &table(&answer.solution_table(shown)));
     }

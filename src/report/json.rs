@@ -38,7 +38,7 @@ impl Answer {
             "format": 1,
             "task": self.kind.name(),
             "status": self.status.name(),
-            "objective": { "lower": lower, "upper": upper },
+            "objective": self.kind.has_objective().then(|| json!({ "lower": lower, "upper": upper })),
             "best": self.best.as_ref().map(|point| by_name(names, point)),
             "solutions": solutions.collect::<Vec<_>>(),
             "standard_errors": statistics.map(|s| by_name(names, &s.standard_errors)),

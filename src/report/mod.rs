@@ -5,5 +5,6 @@ mod chart;
 pub mod destination;
 pub mod html;
 pub mod json;
+mod landscape;
 mod plots;
 pub mod text;

@@ -1,31 +1,35 @@
-//! The charts of a fit, each with its caption.
+//! The charts of an answer, each with its caption.
 
 use super::chart::{Chart, Point};
+use super::landscape;
 use crate::formula::{Node, Op};
 use crate::interval::Interval;
 use crate::problem::table::Data;
-use crate::problem::{Equation, Problem};
+use crate::problem::{Equation, Kind, Problem};
 use crate::tasks::{Answer, Progress};
 
 /// More rows, equations, pairs of parameters or boxes than these would swamp a page.
 const MOST_DOTS: usize = 3000;
 const MOST_EQUATIONS: usize = 8;
 const MOST_PAIRS: usize = 4;
-const MOST_BOXES: usize = 1000;
+pub const MOST_BOXES: usize = 1000;
 const CURVE_POINTS: usize = 600;
 
 pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
-    let mut charts = Vec::new();
+    let mut charts = Vec::from_iter(landscape::picture(problem, answer));
+    let is_pictured = !charts.is_empty();
     if let Some(best) = &answer.best {
         let point: Vec<Interval> = best.iter().map(|&x| Interval::point(x)).collect();
         charts
             .extend(problem.equations.iter().take(MOST_EQUATIONS).flat_map(|equation| fit(problem, equation, &point)));
-        charts.push(bounds(&answer.history));
+        charts.push(bounds(&answer.history, answer.kind));
     }
     let n = answer.names.len();
     let pairs =
         (0..n).step_by(2).take(MOST_PAIRS).map(|i| if i + 1 < n { (i, i + 1) } else { (i.saturating_sub(1), i) });
-    charts.extend(pairs.filter(|_| !answer.solutions.is_empty()).map(|pair| solutions(problem, answer, pair)));
+    charts.extend(
+        pairs.filter(|_| !answer.solutions.is_empty() && !is_pictured).map(|pair| solutions(problem, answer, pair)),
+    );
     charts
 }
 
@@ -97,7 +101,7 @@ fn fit(problem: &Problem, equation: &Equation, best: &[Interval]) -> [(String, C
     ]
 }
 
-fn bounds(history: &[Progress]) -> (String, Chart) {
+fn bounds(history: &[Progress], kind: Kind) -> (String, Chart) {
     let steps = |end: fn(Interval) -> f64| -> Vec<Point> {
         let corners = |pair: &[Progress]| [0, 1].map(|i| (pair[i].seconds, end(pair[0].objective)));
         history
@@ -106,29 +110,42 @@ fn bounds(history: &[Progress]) -> (String, Chart) {
             .chain(history.last().map(|last| (last.seconds, end(last.objective))))
             .collect()
     };
-    // An early upper bound can be so high that it would flatten all else.
-    let (last, ceiling) = history.last().map_or((0.0, 1.0), |last| (last.seconds, 4.0 * last.objective.hi));
-    let highest = history.iter().map(|now| now.objective.hi.min(ceiling)).fold(0.0, f64::max);
-    let lines = vec![steps(|bounds| bounds.hi), steps(|bounds| bounds.lo)];
+    // An early bound can be so far off that it would flatten all else.
+    let (seconds, last) = history.last().map_or((0.0, Interval::ZERO), |last| (last.seconds, last.objective));
+    let (found, mut lines) = (last.hi.abs().min(last.lo.abs()), vec![steps(|x| x.hi), steps(|x| x.lo)]);
+    let (reach, ends) = (3.0 * found.max(last.width().min(1e300)), history.iter().map(|now| now.objective));
+    let seen = ends.fold(last, Interval::hull).clamp(last + Interval::new(-reach, reach));
+    lines.rotate_left(usize::from(kind == Kind::Maximize));
     let chart = Chart {
         x_label: "seconds".into(),
-        y_label: "sum of squares".into(),
+        y_label: if kind == Kind::Fit { "sum of squares" } else { "objective" }.into(),
         lines,
-        frame: vec![(0.0, 0.0), (last, highest)],
+        frame: vec![(0.0, seen.lo), (seconds, seen.hi)],
         ..Chart::default()
     };
-    ("The best value found (orange) and the proved lower bound (blue) over time.".into(), chart)
+    ("The best value found (orange) and the proved bound (blue) over time.".into(), chart)
+}
+
+/// The range of a parameter that a chart shows. An unbounded one ends a little beyond the solutions.
+pub fn view(problem: &Problem, answer: &Answer, i: usize) -> Interval {
+    let (parameter, sides) = (&problem.parameters[i], answer.solutions.iter().map(|solution| solution.sides[i]));
+    let near = sides.filter(|side| side.magnitude() < 1e100).map(|side| Interval::around(0.0, side.magnitude()) + side);
+    near.fold(parameter.finite_range(), Interval::hull).clamp(parameter.range())
 }
 
 fn solutions(problem: &Problem, answer: &Answer, (i, j): (usize, usize)) -> (String, Chart) {
-    let corners = |sides: &[Interval]| [(sides[i].lo, sides[j].lo), (sides[i].hi, sides[j].hi)];
+    let (x, y) = (view(problem, answer, i), view(problem, answer, j));
+    let corners = |a: Interval, b: Interval| [(a.clamp(x).lo, b.clamp(y).lo), (a.clamp(x).hi, b.clamp(y).hi)];
     let shown = answer.solutions.iter().take(MOST_BOXES);
     let chart = Chart {
         x_label: answer.names[i].clone(),
         y_label: answer.names[j].clone(),
-        dots: shown.clone().map(|solution| (solution.sides[i].middle(), solution.sides[j].middle())).collect(),
-        boxes: shown.map(|solution| corners(&solution.sides)).collect(),
-        frame: corners(&problem.search_box()).to_vec(),
+        dots: shown
+            .clone()
+            .map(|solution| (solution.sides[i].clamp(x).middle(), solution.sides[j].clamp(y).middle()))
+            .collect(),
+        boxes: shown.map(|solution| corners(solution.sides[i], solution.sides[j])).collect(),
+        frame: corners(x, y).to_vec(),
         ..Chart::default()
     };
     ("The solution boxes within the search box. A dot marks the middle of each.".into(), chart)

@@ -3,12 +3,16 @@
 use crate::error::printable;
 use crate::interval::Interval;
 use crate::interval::decimal::{text_above, text_below, text_nearest};
+use crate::problem::Kind;
 use crate::search::Limit;
 use crate::tasks::{Answer, Status};
 use std::fmt;
 
 /// More solutions than this are left to the JSON and `--boxes-out`.
 const SHOWN_SOLUTIONS: usize = 8;
+const SHOWN_ROOTS: usize = 20;
+const SHOWN_PARAMETERS: usize = 128;
+const SHOWN_COLUMNS: usize = 16;
 
 /// An interval, with enough digits to show where its ends differ.
 pub fn bounds(range: Interval) -> String {
@@ -37,28 +41,57 @@ fn aligned(rows: &[Vec<String>]) -> String {
     rows.iter().map(|row| format!("{}\n", line(row).trim_end())).collect()
 }
 
+impl Kind {
+    /// What a solution is called, and the value that it has.
+    fn words(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Fit => ("best fit", "least sum of squares"),
+            Self::Minimize => ("minimizer", "minimum"),
+            Self::Maximize => ("maximizer", "maximum"),
+            Self::Roots => ("root", ""),
+        }
+    }
+}
+
 impl Answer {
     /// What is proved, in one sentence and then a few.
     pub(crate) fn verdict(&self) -> (String, Vec<String>) {
-        let count = self.solutions.len();
+        let (count, (solution, value), has_value) =
+            (self.solutions.len(), self.kind.words(), self.kind.has_objective());
         let small = self.solutions.iter().all(|solution| solution.unique);
         let headline = match (self.status, self.limit) {
-            (Status::Proved, _) if count > 1 => {
-                format!("Proved: every best fit in the search box is among these {count}.")
+            (Status::Proved, _) if count == 0 => format!("Proved: the search box holds no {solution}."),
+            (Status::Proved, _) if small && !has_value => {
+                format!("Proved: the search box holds exactly {count} {solution}{}.", if count > 1 { "s" } else { "" })
             }
-            (Status::Proved, _) if small => "Proved: this is the best fit in the search box, and the only one.".into(),
-            (Status::Proved, _) => "Proved: every best fit in the search box lies within the bounds below.".into(),
-            (Status::Infeasible, _) => return ("Proved: no point of the search box gives a fit.".into(), Vec::new()),
+            (Status::Proved, _) if count > 1 && !has_value => {
+                format!("Proved: every {solution} in the search box lies in one of these {count} boxes.")
+            }
+            (Status::Proved, _) if count > 1 => {
+                format!("Proved: every {solution} in the search box is among these {count}.")
+            }
+            (Status::Proved, _) if small => {
+                format!("Proved: this is the {solution} in the search box, and the only one.")
+            }
+            (Status::Proved, _) => format!("Proved: every {solution} in the search box lies within the bounds below."),
+            (Status::Infeasible, _) => {
+                let lack = if self.kind == Kind::Fit { "gives a fit" } else { "is feasible" };
+                return (format!("Proved: no point of the search box {lack}."), Vec::new());
+            }
             (Status::Precision, _) => "Not fully proved: 64-bit arithmetic cannot close the gap.".into(),
             (_, Some(Limit::Time)) => "Not finished: the time limit was reached.".into(),
             (_, Some(Limit::Boxes)) => "Not finished: the limit on boxes was reached.".into(),
             (_, Some(Limit::Memory)) => "Not finished: the memory limit was reached.".into(),
             _ => "Not finished: interrupted.".into(),
         };
-        let mut details = vec![format!("The least sum of squares lies in {}.", bounds(self.objective))];
+        let mut details = Vec::from_iter(has_value.then(|| format!("The {value} lies in {}.", bounds(self.objective))));
         match self.status {
+            Status::Limit if !has_value => details.extend([
+                format!("It is proved that every {solution} lies within the bounds below."),
+                "Narrower parameter ranges help most; a higher limit may too.".into(),
+            ]),
             Status::Limit => details.extend([
-                "That much is proved, and so is that every best fit lies within the bounds below.".into(),
+                format!("That much is proved, and so is that every {solution} lies within the bounds below."),
                 "Narrower parameter ranges help most; a larger --rel-gap or a higher limit may too.".into(),
             ]),
             Status::Precision => {
@@ -69,9 +102,9 @@ impl Answer {
         (headline, details)
     }
 
-    /// The parameters, under a row of headings.
-    pub(crate) fn table(&self) -> Vec<Vec<String>> {
-        let finished = self.status != Status::Limit;
+    /// The first `most` parameters, under a row of headings.
+    pub(crate) fn table(&self, most: usize) -> Vec<Vec<String>> {
+        let finished = self.status != Status::Limit && self.kind.has_objective();
         let proved = |i: usize| {
             self.solutions.iter().take(if finished { 1 } else { usize::MAX }).map(|s| s.sides[i]).reduce(Interval::hull)
         };
@@ -95,7 +128,11 @@ impl Answer {
             ]
         };
         let headings = ["parameter", "best", "proved", "std. error*", "95% interval*"].map(String::from).to_vec();
-        std::iter::once(headings).chain(self.names.iter().enumerate().map(row)).collect()
+        let is_shown = [true, self.kind.has_objective(), true, self.kind == Kind::Fit, self.kind == Kind::Fit];
+        let columns = |row: Vec<String>| {
+            row.into_iter().zip(is_shown).filter_map(|(cell, shown)| shown.then_some(cell)).collect()
+        };
+        std::iter::once(headings).chain(self.names.iter().take(most).enumerate().map(row)).map(columns).collect()
     }
 
     /// The goodness of the fit, and the footnote to the table.
@@ -112,10 +149,16 @@ impl Answer {
 
     /// The first `most` solution boxes, under a row of headings.
     pub(crate) fn solution_table(&self, most: usize) -> Vec<Vec<String>> {
-        let headings = std::iter::once("fit".into()).chain(self.names.iter().map(|name| printable(name))).collect();
+        let (noun, is_root) = (self.kind.words().0.trim_start_matches("best "), self.kind == Kind::Roots);
+        let names = self.names.iter().map(|name| printable(name));
+        let headings = std::iter::once(noun.into()).chain(names).chain(is_root.then(|| "unique".into())).collect();
         let rows = self.solutions.iter().take(most).enumerate();
         let rows = rows.map(|(at, s)| {
-            std::iter::once((at + 1).to_string()).chain(s.sides.iter().copied().map(proved_digits)).collect()
+            let unique = is_root.then(|| if s.unique { "yes" } else { "not proved" }.into());
+            std::iter::once((at + 1).to_string())
+                .chain(s.sides.iter().copied().map(proved_digits))
+                .chain(unique)
+                .collect()
         });
         std::iter::once(headings).chain(rows).collect()
     }
@@ -130,19 +173,23 @@ impl fmt::Display for Answer {
         let (headline, details) = self.verdict();
         writeln!(out, "{headline}")?;
         details.iter().try_for_each(|line| writeln!(out, "{line}"))?;
-        if self.status != Status::Infeasible {
-            writeln!(out, "\n{}", aligned(&self.table()))?;
-        }
-        if self.solutions.len() > 1 && self.status != Status::Limit {
-            write!(out, "{}", aligned(&self.solution_table(SHOWN_SOLUTIONS)))?;
-            if self.solutions.len() > SHOWN_SOLUTIONS {
-                writeln!(
-                    out,
-                    "  and {} more, which --json and --boxes-out list",
-                    self.solutions.len() - SHOWN_SOLUTIONS
-                )?;
-            }
+        let (count, n) = (self.solutions.len(), self.names.len());
+        let is_listed = count > 1 && self.status != Status::Limit && (n <= SHOWN_COLUMNS || self.kind == Kind::Fit);
+        let rest = |all: usize, shown: usize| match all.saturating_sub(shown) {
+            0 => String::new(),
+            more => format!("  and {more} more, which --json and --boxes-out list\n"),
+        };
+        if count > 0 {
             writeln!(out)?;
+        }
+        if count > 0 && (self.kind.has_objective() || !is_listed) {
+            writeln!(out, "{}{}", aligned(&self.table(SHOWN_PARAMETERS)), rest(n, SHOWN_PARAMETERS))?;
+        }
+        if is_listed {
+            let shown = if self.kind == Kind::Roots { SHOWN_ROOTS } else { SHOWN_SOLUTIONS };
+            writeln!(out, "{}{}", aligned(&self.solution_table(shown)), rest(count, shown))?;
+        } else if count > 1 && self.status != Status::Limit {
+            writeln!(out, "--json and --boxes-out list each of the {count}.")?;
         }
         self.estimates().iter().try_for_each(|line| writeln!(out, "{line}"))?;
         writeln!(out, "{}", self.effort())

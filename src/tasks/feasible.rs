@@ -11,6 +11,8 @@ use nalgebra::{DMatrix, DVector};
 /// Dense algebra on more entries than this would take too long.
 const MOST_ENTRIES: usize = 2_000_000;
 
+const MOST_EQUATIONS: usize = 300;
+
 pub struct Conditions {
     pub system: System,
     pub goals: Vec<Interval>,
@@ -32,7 +34,14 @@ pub fn scales(parameters: &[Parameter], point: &[f64]) -> Vec<f64> {
 
 impl Conditions {
     pub fn new(graph: &Graph, conditions: &[Condition], parameters: &[Parameter]) -> Self {
-        let (nodes, goals): (Vec<_>, _) = conditions.iter().map(|condition| (condition.node, condition.goal)).unzip();
+        let (nodes, mut goals): (Vec<_>, Vec<_>) =
+            conditions.iter().map(|condition| (condition.node, condition.goal)).unzip();
+        // An equation that follows from others would spoil the proofs, and need only be defined.
+        let equations: Vec<usize> = (0..nodes.len()).filter(|&k| conditions[k].is_equation()).collect();
+        if (2..=MOST_EQUATIONS).contains(&equations.len()) {
+            let implied = graph.clone().combinations(&equations.iter().map(|&k| nodes[k]).collect::<Vec<_>>());
+            implied.into_iter().for_each(|at| goals[equations[at]] = Interval::ENTIRE);
+        }
         Self { system: System::new(graph, &nodes, parameters.len()), goals, parameters: parameters.to_vec() }
     }
 
@@ -65,6 +74,13 @@ impl Conditions {
     fn restore(&self, desk: &mut Desk, point: &mut [f64], room: f64) -> bool {
         let (mut scales, mut active, mut last) =
             (scales(&self.parameters, point), vec![false; self.goals.len()], f64::INFINITY);
+        // Where the first attempt fails, the equations may need parameters that are at their ends.
+        let inset = |(parameter, scale): (&Parameter, &f64)| {
+            let margin = if room > 100.0 { room * 1e-13 * scale } else { 0.0 };
+            (parameter.low.hi + margin, parameter.high.lo - margin)
+        };
+        let ends: Vec<(f64, f64)> = self.parameters.iter().zip(&scales).map(inset).collect();
+        point.iter_mut().zip(&ends).for_each(|(x, &(low, high))| *x = x.max(low).min(high));
         for round in 0..24 {
             let at = self.system.over(desk, points(point));
             let (mut rows, mut needs, mut settled) = (Vec::new(), Vec::new(), !at.flags.partial);
@@ -101,9 +117,9 @@ impl Conditions {
                 return distance < 1e-12;
             };
             // A parameter that reaches an end of its range stays there.
-            for (((x, scale), parameter), step) in point.iter_mut().zip(&mut scales).zip(&self.parameters).zip(&step) {
+            for (((x, scale), &(low, high)), step) in point.iter_mut().zip(&mut scales).zip(&ends).zip(&step) {
                 let wanted = *x + step * *scale;
-                *x = wanted.max(parameter.low.hi).min(parameter.high.lo);
+                *x = wanted.max(low).min(high);
                 *scale *= f64::from(*x == wanted);
             }
             last = distance;
@@ -178,17 +194,35 @@ impl Conditions {
     ) -> Option<Vec<Interval>> {
         let mut point: Vec<f64> = point.iter().map(|x| x.clamp(-1e305, 1e305)).collect();
         point.iter().all(|x| x.is_finite()).then_some(())?;
-        for room in [0.0, 4.0, 256.0, 1e6] {
-            (room == 0.0 || self.restore(desk, &mut point, room) && worthwhile(desk, &point)).then_some(())?;
-            let mut sides: Vec<Interval> =
-                self.parameters.iter().zip(&point).map(|(parameter, &x)| parameter.witness(x)).collect();
-            let at = (!self.is_empty()).then(|| self.system.over(desk, sides.iter().copied()));
-            let Some(at) = at.filter(|at| !self.hold(at, |_| true)) else { return Some(sides) };
-            if room > 0.0 && self.goals.contains(&Interval::ZERO) && self.goals.len() * point.len() <= MOST_ENTRIES {
-                let solved = self.around_solution(desk, &mut sides, &at, &point)?;
-                if self.hold(&self.system.over(desk, sides.iter().copied()), |k| !solved.contains(&k)) {
-                    return Some(sides);
-                }
+        let sides = |point: &[f64]| -> Vec<Interval> {
+            self.parameters.iter().zip(point).map(|(parameter, &x)| parameter.witness(x)).collect()
+        };
+        let holds = |desk: &mut Desk, sides: &[Interval]| {
+            self.is_empty() || self.hold(&self.system.over(desk, sides.iter().copied()), |_| true)
+        };
+        if holds(desk, &sides(&point)) {
+            return Some(sides(&point));
+        }
+        for room in [4.0, 256.0, 1e6] {
+            (self.restore(desk, &mut point, room) && worthwhile(desk, &point)).then_some(())?;
+            let mut near = sides(&point);
+            let at = self.system.over(desk, near.iter().copied());
+            if self.hold(&at, |_| true) {
+                return Some(near);
+            }
+            if self.goals.contains(&Interval::ZERO)
+                && self.goals.len() * point.len() <= MOST_ENTRIES
+                && let Some(solved) = self.around_solution(desk, &mut near, &at, &point)
+                && self.hold(&self.system.over(desk, near.iter().copied()), |k| !solved.contains(&k))
+            {
+                return Some(near);
+            }
+            // At round numbers, the conditions may hold exactly.
+            let round = sides(&point.iter().map(|&x| (x * 1048576.0).round() / 1048576.0).collect::<Vec<_>>());
+            if round.iter().zip(&point).all(|(side, x)| (side.lo - x).abs() < 1e-8 * (1.0 + x.abs()))
+                && holds(desk, &round)
+            {
+                return Some(round);
             }
         }
         None

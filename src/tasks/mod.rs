@@ -12,6 +12,8 @@ mod polytope;
 mod run;
 mod scale;
 mod system;
+#[cfg(test)]
+mod tests;
 
 mod fit;
 mod optimum;

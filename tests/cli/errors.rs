@@ -15,7 +15,7 @@ fn command_lines() {
             &["`volt` is not a parameter", "--model:1:7", "did you mean `volts`?"],
         ),
         ("cell.csv --model 'y = a*volts' --param a=2..1", &["bounds of `a` are reversed"]),
-        ("cell.csv --model 'y = a*volts' --param a=0..inf", &["finite"]),
+        ("cell.csv --model 'y = a*volts' --param a=inf..inf", &["infinite on the wrong side"]),
         ("cell.csv --model 'y = a*volts' --param a", &["a=0..10"]),
         ("bad.csv --model 'y = a*x' --param a=0..1", &["`four` in column `y`", "bad.csv:3"]),
         ("empty.csv --model 'y = a*x' --param a=0..1", &["empty.csv"]),

@@ -4,6 +4,7 @@ mod answers;
 mod errors;
 mod limits;
 mod manual;
+mod optima;
 mod reports;
 mod tables;
 

@@ -96,7 +96,7 @@ fn survives(gpu: Arc<Gpu>, mut between_rounds: impl FnMut(u64)) -> Answer {
         watch: &mut |now| between_rounds(now.boxes),
     };
     let (answer, truth) =
-        (solve(&problem, Devices::on(Simd::best(), Some(gpu)), control).unwrap(), problem.solve().unwrap());
+        (solve(&problem, &Devices::on(Simd::best(), Some(gpu)), control).unwrap(), problem.solve().unwrap());
     assert_eq!((answer.status, answer.solutions.len()), (Status::Proved, 1));
     assert!(answer.objective.intersect(truth.objective).is_some());
     assert!(answer.solutions[0].sides.iter().zip(&truth.solutions[0].sides).all(|(a, &b)| a.intersect(b).is_some()));

@@ -144,7 +144,7 @@ impl Optimum<'_> {
         // A constraint that the bound does not rest on may still be the one to rule the cell out.
         let unit = cell.memo.loss.max(1e-200) / polytope.rows.len().max(1) as f64;
         for row in polytope.rows.iter().filter(|row| row.name > 0) {
-            blame(row.name, (super::steer::knob(0, 1.0) * unit / (width(row.name) + 2.0 * row.scale)).min(1e100));
+            blame(row.name, (4.0 * unit / (width(row.name) + 2.0 * row.scale)).min(1e100));
         }
         if self.rules.has(Rule::Affine) && self.rules.has(Rule::Contract) {
             polytope.tighten()?;

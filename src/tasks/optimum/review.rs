@@ -8,7 +8,7 @@ use crate::tasks::convex::Prover;
 /// Proofs of uniqueness are tried for at most this many clusters at a time.
 const MOST_PROOFS: usize = 4096;
 /// The work that narrowing may always take.
-const PATIENCE: u64 = 2_000_000_000;
+const PATIENCE: u64 = 500_000_000;
 
 const MOST_REVIEWS: usize = 200;
 
@@ -21,7 +21,7 @@ pub struct Refinement {
     /// The work at which refining ends.
     limit: Option<u64>,
     reviews: usize,
-    /// The count of open cells at the last review, and the sum of the logarithms of their hulls' sides.
+    /// The count of open cells at the last review, and the widest side of their hulls.
     last: Option<(usize, f64)>,
 }
 
@@ -56,10 +56,14 @@ impl Optimum<'_> {
         let (upper, start) = (job.best.value, self.tally.work);
         let open = || settled.iter().filter(|cell| !cell.memo.unique);
         let (current, count) = (self.tolerance(upper), open().count());
-        let extent = wide.iter().flatten().map(|side| side.width().clamp(1e-300, 1e300).ln()).sum::<f64>();
+        let extent = wide
+            .iter()
+            .flat_map(|hull| hull.iter().enumerate())
+            .map(|(i, &side)| self.scale.share(i, side))
+            .fold(0.0, f64::max);
         // Around a continuum of minimizers, finer cells only become more.
         let is_continuum = match self.refinement.last.replace((count, extent)) {
-            Some((before, wider)) => count > before.max(512) && extent > wider - 0.1,
+            Some((before, wider)) => count > before.max(512) && extent > 0.9 * wider,
             None => count > 20_000,
         };
         self.refinement.limit.get_or_insert(start + PATIENCE.max(start));

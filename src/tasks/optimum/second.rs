@@ -26,7 +26,7 @@ impl Optimum<'_> {
         for finding in findings.iter() {
             let cell = &mut cells[finding.at];
             cell.memo.wait = cell.memo.wait.saturating_sub(1);
-            let is_near = cell.lower + super::steer::knob(1, 2.0) * cell.memo.loss >= job.best.value;
+            let is_near = cell.lower + 2.0 * cell.memo.loss >= job.best.value;
             let is_free = self.network.marks_of(0) & !cell.memo.held != 0;
             if finding.smooth
                 && is_free
@@ -77,7 +77,7 @@ impl Optimum<'_> {
                 cell.verdict = Verdict::Discard;
             }
             if cell.sides.iter().zip(&whole.sides).all(|(new, old)| new.width() >= 0.7 * old.width()) {
-                cell.memo.wait = (super::steer::knob(2, 2.0) * n as f64) as u8;
+                cell.memo.wait = 2 * n as u8;
             }
         }
     }

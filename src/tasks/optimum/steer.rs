@@ -6,11 +6,9 @@ use super::{Memo, Optimum};
 use crate::eval::Batch;
 use crate::search::{Cell, Verdict, can_split};
 
-pub fn knob(i: usize, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<Vec<Option<f64>>> =
-        std::sync::LazyLock::new(|| (0..16).map(|i| std::env::var(format!("K{i}")).ok()?.parse().ok()).collect());
-    KNOBS[i].unwrap_or(default)
-}
+/// A cell goes round again unsplit if it has kept less than this of its volume, and of some side.
+const KEPT_VOLUME: f64 = 0.3;
+const KEPT_SIDE: f64 = 0.7;
 
 impl Optimum<'_> {
     /// The gap that the user allows, with a margin, but no less than rounding leaves.
@@ -43,7 +41,7 @@ impl Optimum<'_> {
                 (volume, least) = (volume * side.width() / old.width(), least.min(side.width() / old.width()));
             }
         }
-        let has_shrunk = volume < knob(3, 0.3) && least < knob(4, 0.7);
+        let has_shrunk = volume < KEPT_VOLUME && least < KEPT_SIDE;
         let closed = self.is_closed(cell.lower, upper);
         let is_fine = cell.memo.loss <= self.tolerance(upper) && cell.memo.owed == 0;
         let side = self.side_to_split(cell, finding, blames, batch);
@@ -83,7 +81,7 @@ impl Optimum<'_> {
         for (i, &side) in cell.sides.iter().enumerate().filter(|(_, side)| can_split(**side)) {
             let kept = (side.width() / batch.sides.get(finding.at, i).width()).min(1.0);
             let share = if blames[i] > 0.0 { blames[i] / total * kept } else { 0.0 };
-            let merit = (share + 1e-6) * self.scale.share(i, side).min(1.0).powf(knob(5, 0.25));
+            let merit = (share + 1e-6) * self.scale.share(i, side).min(1.0).sqrt();
             if merit > best.0 && self.network.uses(i) {
                 best = (merit, Some(i));
             }

@@ -1,1 +1,165 @@
+//! Seeded property tests: a planted minimizer survives each rule, and no feasible point beats a bound.
 
+use super::Optimum;
+use crate::eval::tests::oracle;
+use crate::eval::tests::{Random, point_of, random, random_formula};
+use crate::interval::Interval;
+use crate::problem::{Kind, Problem};
+use crate::search::{Incumbent, Job, Task, Verdict};
+use crate::tasks::Status;
+use crate::tasks::tests::{box_around, exactly, is_feasible, is_near, means, solved, stated};
+use rand::RngExt;
+
+const RANGES: [&str; 3] = ["a=-2..2", "b=-2..2", "c=-2..2"];
+
+/// A problem whose global minimum is zero, at the point that is returned. In each parameter, the
+/// point is smooth, or at a kink, a face, the edge of the domain or a constraint.
+fn planted(random: &mut Random, settings: &[(&str, &str)]) -> (Problem, Vec<f64>) {
+    let (mut terms, mut formulas, mut point) = (Vec::new(), Vec::new(), Vec::new());
+    for name in ["a", "b", "c"] {
+        let (case, inside) = (random.random_range(0..10), f64::from(random.random_range(-7..8)) / 4.0);
+        let x = [-2.0, 2.0].get(case).copied().unwrap_or(inside);
+        let d = format!("({name} - {x})");
+        terms.push(match case {
+            0 => format!("({d} - {d}^2/8)"),
+            1 => format!("(-{d})"),
+            2 => format!("max({d}, -2*{d})"),
+            3 => format!("(sqrt({d})^3 + {d})"),
+            4 | 5 => format!("({d}*(5 - {d}))"),
+            _ => format!("({d}^2*(2 + sin(3*{name})))"),
+        });
+        formulas.extend(match case {
+            4 => Some(format!("exp({d}) >= 1")),
+            5 => Some(format!("{d}*(3 + cos(a*b)) = 0")),
+            _ => None,
+        });
+        point.push(x);
+    }
+    let [a, b, c] = &terms[..] else { unreachable!() };
+    formulas.insert(0, format!("{a}*(2 + cos(b)) + {b}*(3 + c) + {c}*(1 + {a})"));
+    (stated(Kind::Minimize, &formulas, &RANGES, settings), point)
+}
+
+fn keeps_the_minimizer(rules: &str) {
+    let (mut random, mut narrowed) = (random(700), 0);
+    for round in 0..80 {
+        let (problem, point) = planted(&mut random, &[("rules", rules)]);
+        let task = Optimum::new(&problem, means(round == 0));
+        let (mut worker, mut job) = (task.worker(), Job::first());
+        let mut cells = vec![task.root_cell(); 48];
+        cells.iter_mut().for_each(|cell| cell.sides = box_around(&task.scale.root, &point, &mut random));
+        let before = cells.clone();
+        for _ in 0..3 {
+            job.best = Incumbent { value: if random.random() { 0.0 } else { 1e-3 }, point: point.clone() };
+            task.bound(&mut worker, &mut cells, round == 0, &mut job);
+            for cell in &cells {
+                let survives =
+                    cell.verdict != Verdict::Discard && cell.lower <= 0.0 && is_near(&cell.sides, &point, 0.0);
+                assert!(survives && job.best.value >= 0.0, "{:?}: {point:?} is not in {cell:?}", problem.statement);
+            }
+        }
+        narrowed += cells.iter().zip(&before).filter(|(cell, before)| cell.sides != before.sides).count();
+    }
+    assert!(narrowed > 100, "{rules}: {narrowed}");
+}
+
+#[test]
+fn propagation_and_stationarity_keep_the_minimizer() {
+    ["propagate", "propagate,stationarity"].into_iter().for_each(keeps_the_minimizer);
+}
+
+#[test]
+fn affine_and_mean_value_forms_keep_the_minimizer() {
+    ["affine,contract", "midpoint"].into_iter().for_each(keeps_the_minimizer);
+}
+
+#[test]
+fn derivative_tests_keep_the_minimizer() {
+    let rules = ["monotonicity", "midpoint,convexity", "midpoint,newton-inverse", "midpoint,newton-pivot", "default"];
+    rules.into_iter().for_each(keeps_the_minimizer);
+}
+
+#[test]
+fn a_planted_minimizer_is_found_and_is_the_only_one() {
+    let (mut random, mut unique) = (random(701), 0);
+    for round in 0..120 {
+        let (problem, point) = planted(&mut random, &[("max_boxes", "1e5")]);
+        let answer = solved(&problem, round < 2);
+        let is_right = answer.objective.contains(0.0) && answer.solutions.len() == 1;
+        assert!(answer.status == Status::Proved && is_right, "{:?}: {answer}", problem.statement);
+        assert!(is_near(&answer.solutions[0].sides, &point, 0.0), "{:?}: {answer}", problem.statement);
+        unique += usize::from(answer.solutions[0].unique);
+    }
+    assert!(unique > 40, "{unique}");
+}
+
+#[test]
+fn no_feasible_point_beats_the_bound_of_a_random_problem() {
+    let (mut random, mut proved, mut feasible) = (random(702), 0, 0);
+    for round in 0..240 {
+        let mut formulas = vec![format!("({}) + ({})", random_formula(3, &mut random), random_formula(2, &mut random))];
+        (0..round % 3).for_each(|_| formulas.push(format!("{} <= 0.5", random_formula(2, &mut random))));
+        let (kind, sign) = if round % 2 == 0 { (Kind::Minimize, 1.0) } else { (Kind::Maximize, -1.0) };
+        let problem = stated(kind, &formulas, &RANGES, &[("max_boxes", "3000"), ("threads", "1")]);
+        let answer = solved(&problem, round % 80 == 1);
+        let bounds = answer.objective * Interval::point(sign);
+        proved += usize::from(answer.status == Status::Proved);
+        for _ in 0..60 {
+            let near = answer.best.as_ref().filter(|_| random.random());
+            let sides = near.map_or(problem.search_box(), |best| box_around(&problem.search_box(), best, &mut random));
+            let point: Vec<f64> = sides.into_iter().map(|side| point_of(side, &mut random)).collect();
+            let value = oracle::value(&problem.graph, problem.objective, &exactly(&point), &[]);
+            if let Some(value) = value.filter(|value| value.is_finite() && is_feasible(&problem, &point)) {
+                let is_bounded = value * sign + 1e-80 >= bounds.lo && answer.status != Status::Infeasible;
+                assert!(is_bounded, "{formulas:?} at {point:?}: {answer}");
+                feasible += 1;
+            }
+        }
+    }
+    assert!(proved > 120 && feasible > 4000, "{proved} proved, {feasible} feasible");
+}
+
+#[test]
+fn a_witness_of_equations_holds_a_solution() {
+    let mut random = random(703);
+    for _ in 0..100 {
+        // The solutions are (t, t^2 + k, exp(t)).
+        let (k, t) = (f64::from(random.random_range(-4..4)) / 8.0, random.random_range(-1.0..0.6f64));
+        let formulas = ["a".into(), format!("b - a^2 = {k}"), "log(c) = a".into()];
+        let problem = stated(Kind::Minimize, &formulas, &RANGES, &[]);
+        let task = Optimum::new(&problem, means(false));
+        let start = [t, t * t + k + 0.01, t.exp() - 0.01];
+        let sides = task.conditions.witness(&mut task.worker().desk(), &start, |_, _| true).unwrap();
+        let end = |x: f64| oracle::exact(x);
+        let (b, c) =
+            ([sides[1].lo, sides[1].hi].map(|b| (end(b) - k).sqrt()), [sides[2].lo, sides[2].hi].map(|c| end(c).ln()));
+        let b = if sides[0].lo < 0.0 { [-b[1].clone(), -b[0].clone()] } else { b };
+        let (low, high) = (end(sides[0].lo).max(&b[0]).max(&c[0]), end(sides[0].hi).min(&b[1]).min(&c[1]));
+        assert!(low <= high + 1e-100 && sides.iter().all(|side| side.width() < 1e-9), "{sides:?}");
+    }
+}
+
+#[test]
+fn floors_and_parts_change_no_answer() {
+    let formula = ["sum(i = 1..3, sin(3*x[i])*x[i + 1] + cos(x[i]*x[i + 1])) + y*sin(y)"];
+    let answer =
+        |rules| solved(&stated(Kind::Minimize, &formula, &["x[1..4]=-9..10", "y=-9..9"], &[("rules", rules)]), false);
+    let (with, without) = (answer("default"), answer("-floors,-parts"));
+    assert!(with.status == Status::Proved && with.objective.intersect(without.objective).is_some());
+    assert!(with.solutions.len() == 2 && without.solutions.len() == 2);
+
+    let problem = stated(Kind::Minimize, &formula, &["x[1..4]=-9..10", "y=-9..9"], &[]);
+    let (mut task, mut worker) = (Optimum::new(&problem, means(false)), Optimum::new(&problem, means(false)).worker());
+    task.learn_floors(&mut Default::default());
+    let (mut random, mut desk) = (random(704), worker.desk());
+    assert!(task.network.known.iter().flatten().count() >= 3);
+    for _ in 0..500 {
+        let point = box_around(&task.scale.root, with.best.as_ref().unwrap(), &mut random);
+        let point: Vec<f64> = point.into_iter().map(|side| point_of(side, &mut random)).collect();
+        desk.enclose(&task.network, crate::tasks::system::points(&point));
+        assert!(oracle::holds(
+            desk.output(0),
+            &oracle::value(&problem.graph, problem.objective, &exactly(&point), &[]).unwrap()
+        ));
+    }
+}

@@ -6,13 +6,11 @@ mod searches;
 use super::{Fit, Memo, Worker};
 use crate::eval::tests::oracle::{self, exact};
 use crate::eval::tests::{Random, problem};
-use crate::eval::{Devices, gpu};
 use crate::interval::Interval;
-use crate::interval::lanes::Simd;
 use crate::problem::Problem;
-use crate::search::{Cell, Incumbent, Job, Limits, Tally, Task};
+use crate::search::{Cell, Incumbent, Job, Task};
+use crate::tasks::tests::{exactly, is_near, means};
 use rand::RngExt;
-use std::sync::atomic::AtomicBool;
 
 /// Between them, these take every view: exact, factored, lifted, cleared and without poles.
 const MODELS: [(&str, &[&str]); 18] = [
@@ -60,20 +58,10 @@ fn simulated(model: usize, noise: f64, random: &mut Random, settings: &[(&str, &
     }
 }
 
-fn exactly(point: &[f64]) -> Vec<rug::Float> {
-    point.iter().map(|&x| exact(x)).collect()
-}
-
-/// The CPU, and then a GPU.
-fn device(on_gpu: bool) -> Devices {
-    Devices::on(Simd::best(), on_gpu.then(|| gpu::tests::ALL[0].1.clone()))
-}
-
-fn task(problem: &Problem, devices: Devices) -> (Fit<'_>, Worker, Job) {
-    static NEVER: AtomicBool = AtomicBool::new(false);
-    let fit = Fit::new(problem, devices, Limits { deadline: None, boxes: u64::MAX, bytes: None, interrupt: &NEVER }, 1);
+fn task(problem: &Problem, on_gpu: bool) -> (Fit<'_>, Worker, Job) {
+    let fit = Fit::new(problem, means(on_gpu));
     let worker = fit.worker();
-    (fit, worker, Job { index: 0, best: Incumbent::NONE, tally: Tally::default() })
+    (fit, worker, Job::first())
 }
 
 /// A cell of any size that holds `point` and `margin` around it, often at a face.
@@ -84,8 +72,4 @@ fn cell_around(fit: &Fit, point: &[f64], margin: f64, random: &mut Random) -> Ce
         *side = Interval::new(x - reach(), x + reach()).clamp(*side);
     }
     cell
-}
-
-fn is_near(sides: &[Interval], point: &[f64], tolerance: f64) -> bool {
-    sides.iter().zip(point).all(|(side, x)| side.lo - tolerance <= *x && *x <= side.hi + tolerance)
 }

@@ -9,9 +9,15 @@ use crate::search::cluster::clusters;
 
 fn descend(fit: &Fit, worker: &mut Worker, point: &mut Vec<f64>) {
     let groups: Vec<u128> = (0..point.len()).map(|i| 1 << i).collect();
-    let descent = Descent { bounds: &fit.scale.root, groups: &groups, rows: fit.rows, steps: 500, patience: 1e-18 };
-    let mut job = Job { index: 0, best: Incumbent::NONE, tally: Tally::default() };
-    fit.descend(&mut *worker.evaluators.host, &descent, point, &mut job);
+    let descent = Descent {
+        bounds: &fit.scale.root,
+        groups: &groups,
+        rows: fit.rows,
+        steps: 500,
+        patience: 1e-18,
+        penalty: None,
+    };
+    fit.descend(&mut worker.desk(), &descent, point, &mut Job::first());
 }
 
 /// Whatever the view, the rows and the weights, a point survives if its own value is the best known.
@@ -20,7 +26,7 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
     for (model, on_gpu) in (0..MODELS.len()).flat_map(|model| [(model, false), (model, true)]) {
         let mut random = random(model as u64);
         let (problem, mut best) = simulated(model, 0.05, &mut random, &[("rules", "-symmetry")]);
-        let (fit, mut worker, mut job) = task(&problem, device(on_gpu));
+        let (fit, mut worker, mut job) = task(&problem, on_gpu);
         descend(&fit, &mut worker, &mut best);
         let mut narrowed = 0;
         for _ in 0..60 {
@@ -89,7 +95,7 @@ fn keeps_local_minimizers(rules: &str) {
     {
         let mut random = random(100 + on_faces + inside);
         let (problem, _) = simulated(model, 0.3, &mut random, &[("rules", rules)]);
-        let (fit, mut worker, mut job) = task(&problem, device(on_gpu));
+        let (fit, mut worker, mut job) = task(&problem, on_gpu);
         for point in local_minimizers(&fit, &mut worker, &mut random) {
             let on_face = point.iter().zip(&fit.scale.root).any(|(&x, side)| x == side.lo || x == side.hi);
             (on_faces, inside) = (on_faces + u64::from(on_face), inside + u64::from(!on_face));
@@ -139,11 +145,11 @@ fn a_proof_of_uniqueness_holds_the_minimizer_and_no_other() {
     for model in [0, 1, 1, 5, 7, 7, 12, 13, 13] {
         let mut random = random(200 + proofs);
         let (problem, _) = simulated(model, 0.3, &mut random, &[]);
-        let (fit, mut worker, mut job) = task(&problem, device(false));
+        let (fit, mut worker, mut job) = task(&problem, false);
         let points = local_minimizers(&fit, &mut worker, &mut random);
         for point in points.iter().cycle().take(30 * points.len()) {
             let hull = cell_around(&fit, point, 1e-6, &mut random).sides[..point.len()].to_vec();
-            if let Some(only) = fit.only_minimizer(&mut *worker.evaluators.host, &hull, &mut job) {
+            if let Some(only) = fit.prover().only_minimizer(&mut worker.desk(), &hull, &mut job) {
                 assert!(
                     points.iter().all(|other| !is_near(&hull, other, 0.0) || is_near(&only.sides, other, 1e-7)),
                     "{hull:?}"
@@ -155,12 +161,9 @@ fn a_proof_of_uniqueness_holds_the_minimizer_and_no_other() {
         // A box on a slope has a lowest point, but no local minimizer.
         let aside = |side: &Interval| Interval::around(side.lo + 0.37 * side.width(), 1e-6);
         assert!(
-            fit.only_minimizer(
-                &mut *worker.evaluators.host,
-                &fit.scale.root.iter().map(aside).collect::<Vec<_>>(),
-                &mut job
-            )
-            .is_none()
+            fit.prover()
+                .only_minimizer(&mut worker.desk(), &fit.scale.root.iter().map(aside).collect::<Vec<_>>(), &mut job)
+                .is_none()
         );
     }
     assert!(proofs > 200);
@@ -191,7 +194,7 @@ fn some_mirror_image_of_any_point_is_searched() {
     ];
     for (model, count) in models {
         let problem = problem("x,y\n0.5,1\n0.25,2\n", &format!("y = {model}"), &same, &[]);
-        let mirrors = task(&problem, device(false)).0.mirrors;
+        let mirrors = task(&problem, false).0.mirrors;
         for _ in 0..50 {
             let sides = [(); 6].map(|()| Interval::point(random.random_range(0.1..3.0)));
             let value = |sides: &[Interval]| {

@@ -1,19 +1,9 @@
 //! Whole searches on random models and data.
 
-use super::super::{Control, solve};
 use super::*;
 use crate::eval::tests::{point_of, random};
+use crate::tasks::tests::solved;
 use crate::tasks::{Answer, Status};
-use std::time::Instant;
-
-fn solved(problem: &Problem, on_gpu: bool) -> Answer {
-    solve(
-        problem,
-        device(on_gpu),
-        Control { start: Instant::now(), interrupt: &AtomicBool::new(false), watch: &mut |_| {} },
-    )
-    .unwrap()
-}
 
 /// No sampled point beats the lower bound, and the best point is as good as the upper bound says.
 fn check_bounds(problem: &Problem, answer: &Answer, random: &mut Random) {
@@ -96,4 +86,32 @@ fn an_active_ordering_holds_the_minimizer() {
         assert!(answer.status == Status::Proved && answer.objective.contains(2.0));
         assert!(answer.solutions.iter().any(|solution| is_near(&solution.sides, &[2.0, 2.0], 0.0)));
     }
+}
+
+/// A constraint that cuts off the free minimizer: no feasible sample beats the bound, and the
+/// planted point, which lies on the constraint, is no better than the upper bound allows.
+#[test]
+fn no_feasible_point_beats_the_bound_of_a_constrained_fit() {
+    let mut proved = 0;
+    for (model, seed) in [0, 1, 5, 12, 13].into_iter().flat_map(|model| (0..6).map(move |seed| (model, seed))) {
+        let mut random = random(3000 + 10 * model as u64 + seed);
+        let free = simulated(model, 0.05, &mut random.clone(), &[]).1;
+        let level = free[0] * free[0] + free[1] * free[2] + random.clone().random_range(0.05..0.3);
+        let constraint = format!("a^2 + b*c {} {level}", [">=", "=", "<="][seed as usize % 3]);
+        let (problem, _) = simulated(model, 0.05, &mut random, &[("subject_to", &constraint), ("max_boxes", "2e5")]);
+        let answer = solved(&problem, seed == 0);
+        proved += usize::from(answer.status == Status::Proved && answer.solutions.iter().all(|s| s.unique));
+        let Some(best) = &answer.best else { continue };
+        for _ in 0..200 {
+            // The samples lie on the constraint, by their `c`.
+            let reach = 10f64.powf(random.random_range(-6.0..0.5));
+            let mut point = exactly(&best.iter().map(|x| x + random.random_range(-reach..reach)).collect::<Vec<_>>());
+            point[2] = (rug::Float::with_val(400, level) - point[0].clone().square()) / &point[1];
+            if point.iter().zip(problem.search_box()).all(|(x, side)| side.lo < *x && *x < side.hi) {
+                let value = oracle::objective(&problem, &point).unwrap();
+                assert!(value * (1.0 + 1e-12) >= answer.objective.lo, "{} with {constraint}", MODELS[model].0);
+            }
+        }
+    }
+    assert!(proved >= 24, "{proved}");
 }
