@@ -23,26 +23,44 @@ FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh")
 
 def verdict(seconds: float, value: float, allowed: float) -> str:
     """A peer that claims an optimum far above the proved one has not solved the problem."""
-    return f"{seconds:.3f}" if value <= 1.001 * allowed else "wrong"
+    return f"{seconds:.3f}" if value <= allowed + 0.001 * abs(allowed) else "wrong"
+
+
+def minibex(problem: dict[str, Any]) -> str:
+    """The name of a file that states the problem."""
+    if "minibex" in problem:
+        return str(problem["minibex"])
+    variables = "".join(f"p{i} in [{low!r}, {high!r}];\n" for i, (low, high) in enumerate(problem["ranges"]))
+    objective = {
+        "fit": "\n+ ".join(f"{residual}^2" for residual in problem["residuals"]),
+        "minimize": problem["objective"],
+        "maximize": f"-{problem['objective']}",
+    }.get(problem["task"])
+    relations = [f"p{i} <= p{j};\n" for i, j in problem["orderings"]]
+    relations += [f"{left} {comparison} 0;\n" for left, comparison in problem["conditions"]]
+    text = f"variables\n{variables}" + (f"minimize {objective};\n" if objective else "")
+    text += f"constraints\n{''.join(relations)}end\n" if relations else ""
+    Path("problem.bch").write_text(text.replace("log(", "ln("))
+    return "problem.bch"
 
 
 def ibex(problem: dict[str, Any], optimum: float, limit: float) -> str:
-    if not shutil.which("ibexopt"):
+    is_system = problem["task"] == "roots"
+    command = ["ibexsolve"] if is_system else ["ibexopt", "-r", "1e-6", "-a", repr(problem["gap"])]
+    if not shutil.which(command[0]):
         return "absent"
-    variables = "".join(f"p{i} in [{low!r}, {high!r}];\n" for i, (low, high) in enumerate(problem["ranges"]))
-    objective = "\n+ ".join(f"{residual}^2" for residual in problem["residuals"]).replace("log(", "ln(")
-    orderings = "".join(f"p{i} <= p{j};\n" for i, j in problem["orderings"])
-    constraints = f"constraints\n{orderings}end\n" if orderings else ""
-    Path("problem.bch").write_text(f"variables\n{variables}minimize {objective};\n{constraints}")
-    command = ["ibexopt", "-r", "1e-6", "-a", repr(problem["gap"]), "-t", str(limit), "problem.bch"]
+    command += ["-t", str(limit), "-o", "answer.cov", minibex(problem)]
     try:
-        output = subprocess.run(command, capture_output=True, text=True, timeout=limit + 30, check=False).stdout
+        output = subprocess.run(command, capture_output=True, text=True, timeout=limit + 10, check=False).stdout
     except subprocess.TimeoutExpired:
         return "limit"
-    found = re.search(r"f\* in\s*\[[^,]*,([^\]]*)\].*cpu time used:\s*([\d.e-]+)", output, re.DOTALL)
-    if "optimization successful" in output and found:
-        return verdict(float(found[2]), float(found[1]), optimum + problem["gap"])
-    return "limit" if "time limit" in output else "error"
+    seconds, found = re.search(r"cpu time used:\s*([\d.e-]+)", output), re.search(r"f\* in\s*\[[^,]*,([^\]]*)", output)
+    if seconds and is_system and re.search("solving successful|infeasible problem", output):
+        return f"{float(seconds[1]):.3f}"
+    if seconds and found and "optimization successful" in output:
+        sign = -1 if problem["task"] == "maximize" else 1
+        return verdict(float(seconds[1]), float(found[1]), sign * optimum + problem["gap"])
+    return "limit" if re.search("time limit|time ?out", output) else "unproved" if seconds else "error"
 
 
 def maingo(problem: dict[str, Any], optimum: float, limit: float) -> str:

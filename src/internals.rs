@@ -4,21 +4,42 @@ use crate::error::{Error, Result};
 use crate::eval::{Depth, Devices, Evaluators, Gram, Objective, Rows, Separated, Sums};
 use crate::formula::{Binary, Graph, Node, Op, separate};
 use crate::interval::{Function, Interval};
-use crate::problem::Problem;
+use crate::problem::{Condition, Problem};
 use std::time::Instant;
 
+/// Its table in a problem file.
+pub fn task(problem: &Problem) -> &'static str {
+    problem.kind.name()
+}
+
 /// A problem for other solvers: the range of each parameter `p0`, `p1`, ..., each ordering of
-/// them, the absolute gap, and each residual of each row as infix text. Nothing if it uses an
-/// unusual function.
+/// them and the absolute gap; and as infix text the objective, each condition with its comparison
+/// to zero, and each residual of each row. Nothing if it uses an unusual function.
 pub fn export(problem: &Problem) -> Option<serde_json::Value> {
     let rows =
         (0..problem.data.rows()).flat_map(|row| problem.residuals().into_iter().map(move |residual| (row, residual)));
     let residuals: Vec<String> = rows.map(|(row, residual)| infix(problem, residual, row)).collect::<Option<_>>()?;
     let ranges: Vec<[f64; 2]> =
         problem.parameters.iter().map(|parameter| [parameter.low.hi, parameter.high.lo]).collect();
-    Some(
-        serde_json::json!({ "ranges": ranges, "gap": problem.absolute_gap(problem.data_size()), "orderings": problem.orderings, "residuals": residuals }),
-    )
+    let condition = |condition: &Condition| {
+        let comparison = if condition.is_equation() {
+            "="
+        } else if condition.goal.lo < 0.0 {
+            "<="
+        } else {
+            ">="
+        };
+        Some([infix(problem, condition.node, 0)?, comparison.into()])
+    };
+    Some(serde_json::json!({
+        "task": task(problem),
+        "ranges": ranges,
+        "gap": if residuals.is_empty() { 1e-9 } else { problem.absolute_gap(problem.data_size()) },
+        "orderings": problem.orderings,
+        "objective": infix(problem, problem.objective, 0)?,
+        "conditions": problem.conditions.iter().map(condition).collect::<Option<Vec<_>>>()?,
+        "residuals": residuals,
+    }))
 }
 
 fn infix(problem: &Problem, node: Node, row: usize) -> Option<String> {
@@ -34,9 +55,11 @@ fn infix(problem: &Problem, node: Node, row: usize) -> Option<String> {
         Op::Apply(Square, a) => format!("({}^2)", text(a)?),
         Op::Apply(Power(n), a) => format!("({}^{n})", text(a)?),
         Op::Apply(Reciprocal, a) => format!("(1/{})", text(a)?),
-        Op::Apply(function @ (Sqrt | Exp | Log | Sin | Cos | Tan | Atan | Tanh), a) => {
+        Op::Apply(function @ (Sqrt | Exp | Log | Sin | Cos | Tan | Atan | Tanh | Abs), a) => {
             format!("{}({})", format!("{function:?}").to_lowercase(), text(a)?)
         }
+        Op::Binary(Binary::Min, a, b) => format!("min({},{})", text(a)?, text(b)?),
+        Op::Binary(Binary::Max, a, b) => format!("max({},{})", text(a)?, text(b)?),
         Op::Binary(binary, a, b) => {
             let signs =
                 [(Binary::Add, '+'), (Binary::Sub, '-'), (Binary::Mul, '*'), (Binary::Div, '/'), (Binary::Pow, '^')];

@@ -5,8 +5,10 @@ mod run;
 mod synthetic;
 
 use anyhow::Result;
+use boxbound::{Options, Problem};
 use clap::{Parser, ValueEnum};
 use run::{Run, geometric_mean, solve};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -21,6 +23,8 @@ enum Part {
     Ablation,
     /// The eight classical variants, at one box a dispatch
     Variants,
+    /// Box consistency alone: bc3revise, and shaving in one lane, in SIMD lanes and in shaders
+    Shaving,
     /// Rows a second in each pass, beside plain floats
     Kernels,
     /// Time and memory against the number of rows
@@ -50,7 +54,7 @@ fn problem_files(path: &Path) -> Result<Vec<PathBuf>> {
         return Ok(vec![path.to_owned()]);
     }
     let mut files = std::fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
-    files.retain(|file| file.extension().is_some_and(|extension| extension == "toml"));
+    files.retain(|file| file.extension().is_some_and(|extension| extension == "toml" || extension == "bch"));
     files.sort();
     Ok(files)
 }
@@ -60,14 +64,16 @@ fn name(file: &Path) -> String {
 }
 
 fn devices(files: &[PathBuf], devices: &[String], limit: f64) -> Result<()> {
-    println!("problem           device status      seconds  set-up      boxes  on GPU   busy  GPU busy  peak MB");
+    println!(
+        "problem                   device status      seconds  set-up      boxes  on GPU   busy  GPU busy  peak MB"
+    );
     for (file, device) in files.iter().flat_map(|file| devices.iter().map(move |device| (file, device))) {
         let Run { status, seconds, setup, boxes, gpu_boxes, busy, gpu_busy, megabytes, .. } =
             solve(file, limit, &["--device", device])?;
         let (share, [busy, gpu_busy]) =
             (100.0 * gpu_boxes / boxes, [busy, gpu_busy].map(|busy| 100.0 * busy / (seconds - setup)));
         println!(
-            "{:17} {device:6} {status:10} {seconds:8.4} {setup:7.3} {boxes:10} {share:6.0}% {busy:5.0}% {gpu_busy:8.0}% {megabytes:8.1}",
+            "{:25} {device:6} {status:10} {seconds:8.4} {setup:7.3} {boxes:10} {share:6.0}% {busy:5.0}% {gpu_busy:8.0}% {megabytes:8.1}",
             name(file)
         );
     }
@@ -97,7 +103,7 @@ fn threads(files: &[PathBuf], limit: f64) -> Result<()> {
 
 /// Each list of rules against the first. A run that is cut off counts with its time and boxes so far.
 fn compare(files: &[PathBuf], limit: f64, rules: &[&str], options: &[&str]) -> Result<()> {
-    println!("rules       proved  time ratio  box ratio  largest time ratio");
+    println!("rules             proved  time ratio  box ratio  largest time ratio");
     let mut baseline = Vec::new();
     for rules in rules {
         let runs = files
@@ -112,9 +118,54 @@ fn compare(files: &[PathBuf], limit: f64, rules: &[&str], options: &[&str]) -> R
             ratios(Run::after_setup).zip(files).max_by(|a, b| a.0.total_cmp(&b.0)).expect("there are files");
         let (time, boxes) = (geometric_mean(ratios(Run::after_setup)), geometric_mean(ratios(|run| run.boxes)));
         let proved = runs.iter().filter(|run| run.is_proved()).count();
-        println!("{rules:11} {proved:3}/{:<3} {time:10.2} {boxes:10.2} {worst:10.1} ({})", files.len(), name(file));
+        println!("{rules:17} {proved:3}/{:<3} {time:10.2} {boxes:10.2} {worst:10.1} ({})", files.len(), name(file));
     }
     Ok(())
+}
+
+fn shaving(files: &[PathBuf], limit: f64) -> Result<()> {
+    println!("problem                    bc3revise     scalar       SIMD    shaders");
+    let methods =
+        [("bc3revise", "cpu", "scalar"), ("shave", "cpu", "scalar"), ("shave", "cpu", ""), ("shave", "gpu", "")];
+    for file in files {
+        print!("{:25}", name(file));
+        for (rule, device, lanes) in methods {
+            let run = solve(
+                file,
+                limit,
+                &["--rules", rule, "--device", device, "--threads", "1", &format!("BOXBOUND_SIMD={lanes}")],
+            )?;
+            print!("{:>11}", if run.is_proved() { format!("{:.4}", run.after_setup()) } else { run.status });
+        }
+        println!();
+    }
+    Ok(())
+}
+
+/// The lists of rules that show what each rule gains for a task.
+fn ablations(task: &str) -> &'static [&'static str] {
+    match task {
+        "fit" => &["default", "-contract", "-eliminate", "-lift", "-clear", "-rows", "-symmetry", "-local"],
+        "roots" => &["default", "-propagate", "-shave", "-slices", "-affine", "-newton-inverse"],
+        _ => &["default", "-evolution", "-local", "-evolution,-local", "-affine", "-propagate", "-parts", "-floors"],
+    }
+}
+
+/// Runs a part on the files of one task.
+fn measure(part: Part, task: &str, files: &[PathBuf], chosen: &[String], limit: f64) -> Result<()> {
+    match (part, task) {
+        (Part::Devices, _) => devices(files, chosen, limit),
+        (Part::Peers, _) => peers::compare(files, task, limit),
+        (Part::Threads, _) => threads(files, limit),
+        (Part::Ablation, _) => compare(files, limit, ablations(task), &["--device", "cpu", "--threads", "1"]),
+        (Part::Variants, "fit") => chosen.iter().try_for_each(|device| {
+            println!("on {device}:");
+            let rules = ["default", "IPF", "IF", "IP", "PF", "I", "P", "F", "N"];
+            compare(files, limit, &rules, &["--device", device, "--threads", "1", "--batch", "1"])
+        }),
+        (Part::Shaving, "roots") => shaving(files, limit),
+        _ => Ok(()),
+    }
 }
 
 fn main() -> Result<()> {
@@ -122,27 +173,18 @@ fn main() -> Result<()> {
         return Ok(());
     }
     let Arguments { paths, only, devices: chosen, time_limit: limit, .. } = Arguments::parse();
-    let files = paths.iter().map(|path| problem_files(path)).collect::<Result<Vec<_>>>()?.concat();
-    anyhow::ensure!(!files.is_empty(), "no problem files were found");
-    for part in Part::value_variants().iter().filter(|part| only.is_empty() || only.contains(part)) {
+    let mut tasks: BTreeMap<&str, Vec<PathBuf>> = BTreeMap::new();
+    for file in paths.iter().map(|path| problem_files(path)).collect::<Result<Vec<_>>>()?.concat() {
+        let task = boxbound::internals::task(&Problem::from_file(&file, &Options::default())?);
+        tasks.entry(if task == "maximize" { "minimize" } else { task }).or_default().push(file);
+    }
+    anyhow::ensure!(!tasks.is_empty(), "no problem files were found");
+    for &part in Part::value_variants().iter().filter(|part| only.is_empty() || only.contains(part)) {
         println!("\n## {}\n", part.to_possible_value().and_then(|value| value.get_help().cloned()).unwrap_or_default());
         match part {
-            Part::Devices => devices(&files, &chosen, limit)?,
-            Part::Peers => peers::compare(&files, limit)?,
-            Part::Threads => threads(&files, limit)?,
-            Part::Ablation => {
-                let rules = ["default", "-contract", "-eliminate", "-lift", "-clear", "-rows", "-symmetry", "-local"];
-                compare(&files, limit, &rules, &["--device", "cpu", "--threads", "1"])?;
-            }
-            Part::Variants => {
-                for device in &chosen {
-                    println!("on {device}:");
-                    let rules = ["default", "IPF", "IF", "IP", "PF", "I", "P", "F", "N"];
-                    compare(&files, limit, &rules, &["--device", device, "--threads", "1", "--batch", "1"])?;
-                }
-            }
             Part::Kernels => synthetic::kernels(&chosen)?,
             Part::Rows => synthetic::rows(&chosen)?,
+            _ => tasks.iter().try_for_each(|(task, files)| measure(part, task, files, &chosen, limit))?,
         }
     }
     Ok(())

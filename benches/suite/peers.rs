@@ -20,28 +20,31 @@ fn time(peer: &str, exported: &Path, optimum: f64, limit: f64) -> String {
     })
 }
 
-pub fn compare(files: &[PathBuf], limit: f64) -> Result<()> {
-    println!("problem             boxbound       IBEX     MAiNGO  faster peer/boxbound");
+/// On a problem without data, a peer's time below this is mostly its start.
+const LEAST_SECONDS: f64 = 0.1;
+
+pub fn compare(files: &[PathBuf], task: &str, limit: f64) -> Result<()> {
+    let peers: &[&str] = if task == "fit" { &["ibex", "maingo"] } else { &["ibex"] };
+    let columns = |cells: &[&str]| cells.iter().map(|cell| format!("{cell:>11}")).collect::<String>();
+    println!("problem                     boxbound{}  faster peer/boxbound", columns(peers));
     let (folder, mut ratios) = (tempfile::tempdir()?, Vec::new());
     for file in files {
-        let Some(problem) = boxbound::internals::export(&Problem::from_file(file, &Options::default())?) else {
+        let Some(mut problem) = boxbound::internals::export(&Problem::from_file(file, &Options::default())?) else {
             continue;
         };
+        if file.extension().is_some_and(|extension| extension != "toml") {
+            problem["minibex"] = std::path::absolute(file)?.display().to_string().into();
+        }
         let (own, exported) =
             (solve(file, limit, &["--device", "cpu", "--threads", "1"])?, folder.path().join("problem.json"));
         std::fs::write(&exported, problem.to_string())?;
-        let times = ["ibex", "maingo"].map(|peer| time(peer, &exported, own.upper, limit));
-        let ratio =
-            times.iter().filter_map(|time| time.parse().ok()).reduce(f64::min).map(|faster| faster / own.seconds);
+        let times: Vec<String> = peers.iter().map(|peer| time(peer, &exported, own.upper, limit)).collect();
+        let faster = times.iter().filter_map(|time| time.parse().ok()).reduce(f64::min);
+        let ratio = faster.filter(|&faster| task == "fit" || faster > LEAST_SECONDS).map(|faster| faster / own.seconds);
         let (status, shown) =
-            (if own.is_proved() { "" } else { ">" }, ratio.map_or("-".into(), |ratio| format!("{ratio:.0}")));
-        println!(
-            "{:17} {:>10} {:>10} {:>10} {shown:>21}",
-            name(file),
-            format!("{status}{:.4}", own.seconds),
-            times[0],
-            times[1]
-        );
+            (if own.is_proved() { "" } else { ">" }, ratio.map_or("-".into(), |ratio| format!("{ratio:.1}")));
+        let times = columns(&times.iter().map(String::as_str).collect::<Vec<_>>());
+        println!("{:25} {:>10}{times} {shown:>21}", name(file), format!("{status}{:.4}", own.seconds));
         ratios.extend(ratio);
     }
     if !ratios.is_empty() {

@@ -28,7 +28,8 @@ impl Run {
     }
 }
 
-/// The median of three runs; or one run, if it takes over two seconds.
+/// The median of three runs; or one run, if it takes over two seconds. An option `NAME=VALUE` sets
+/// a variable of the environment.
 pub fn solve(file: &Path, limit: f64, options: &[&str]) -> Result<Run> {
     let mut runs = vec![once(file, limit, options)?];
     while runs.len() < 3 && runs[0].seconds < 2.0 {
@@ -54,7 +55,9 @@ pub fn has_launched() -> Result<bool> {
 
 fn once(file: &Path, limit: f64, options: &[&str]) -> Result<Run> {
     let mut command = Command::new(std::env::current_exe()?);
-    command.arg("solve").arg(file).args(["--json", "--time-limit", &limit.to_string()]).args(options);
+    command.arg("solve").arg(file).args(["--json", "--time-limit", &limit.to_string()]);
+    command.args(options.iter().filter(|option| !option.contains('=')));
+    command.envs(options.iter().filter_map(|option| option.split_once('=')));
     // Every set-up is to be a cold one.
     let output = command.env(LAUNCHER, "").env("MESA_SHADER_CACHE_DISABLE", "true").output()?;
     let (text, errors) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));

@@ -12,6 +12,7 @@ Examples:
   boxbound fit data.csv --model 'y = a*exp(-b*x)' --param a=0..10 --param b=0..5
   boxbound fit data.csv --model 'y = a*x + b' --param a=-1..1 --param b=0..9 --sigma dy --report fit.html
   boxbound minimize 'x*sin(x) + y^2' --param x=-10..10 --param y=-inf..inf --subject-to 'x + y >= 1'
+  boxbound roots 'x^2 + y^2 = 1' 'y = sin(3*x)' --param x=-2..2 --param y=-2..2
   boxbound solve problems/tones.toml --device gpu --time-limit 60 --json
   boxbound range 'x*sin(y)' --param x=1..2 --param y=-1..0.5
 
@@ -77,6 +78,15 @@ pub enum Command {
     /// Prove the greatest value of a formula, and find every point that attains it
     #[command(after_help = EXAMPLES)]
     Maximize(Objective),
+    /// Find every root of a system of equations
+    #[command(after_help = EXAMPLES)]
+    Roots {
+        /// Equations, such as 'x^2 + y^2 = 1'. Put one that starts with a minus in parentheses.
+        #[arg(required = true, value_name = "EQUATION")]
+        equations: Vec<String>,
+        #[command(flatten)]
+        space: Space,
+    },
     /// Solve the problem in a TOML or Minibex file
     #[command(after_help = EXAMPLES)]
     Solve { file: PathBuf },
@@ -104,7 +114,7 @@ pub fn command() -> clap::Command {
         let name = command.get_name().to_owned();
         let options = ALL.iter().filter(|option| match name.as_str() {
             "fit" | "solve" => true,
-            "minimize" | "maximize" => option.group != "Data",
+            "minimize" | "maximize" | "roots" => option.group != "Data",
             "range" => option.group == "Data" || ["device", "json"].contains(&option.name),
             "devices" => option.name == "json",
             _ => false,

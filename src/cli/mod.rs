@@ -5,8 +5,9 @@ mod progress;
 
 use crate::error::{Error, printable};
 use crate::eval::{Devices, gpu};
+use crate::formula::Source;
 use crate::interval::lanes::Simd;
-use crate::problem::{Kind, Options, Problem, Settings};
+use crate::problem::{Kind, Options, Problem, Settings, Statement};
 use crate::report::destination::Destination;
 use crate::report::{boxes, html, json, text};
 use crate::tasks::range::Ranges;
@@ -66,6 +67,13 @@ fn run() -> Result<ExitCode> {
         }
         Command::Minimize(objective) => return stated(objective.statement(Kind::Minimize)?),
         Command::Maximize(objective) => return stated(objective.statement(Kind::Maximize)?),
+        Command::Roots { equations, space } => {
+            let source = |(at, text): (usize, &String)| Source::new(text, format!("equation {}", at + 1));
+            return stated(Statement {
+                equations: equations.iter().enumerate().map(source).collect(),
+                ..space.statement(Kind::Roots)?
+            });
+        }
         Command::Range { formula, param, boxes } => range(&formula, &param, boxes.as_deref(), &options)?,
         Command::Devices => devices(Settings::from_layers([&options]).json)?,
         Command::Completions { shell } => {

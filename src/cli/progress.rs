@@ -22,16 +22,15 @@ impl Line {
 
     pub fn show(&self, now: &Progress) {
         if now.seconds >= QUIET_SECONDS {
-            let (lower, upper) = (now.objective.lo, now.objective.hi);
-            self.0.set_message(format!(
-                "{:.0} s  [{}, {}]  gap {}%  cleared {:.2}%  {:.0} boxes/s",
-                now.seconds,
-                text_below(lower, 5),
-                text_above(upper, 5),
-                text_nearest(100.0 * (now.objective.width() / now.objective.magnitude()).min(1.0), 3),
-                (1e4 * now.cleared).floor() / 100.0,
-                now.boxes as f64 / now.seconds,
-            ));
+            let (lower, upper) = (text_below(now.objective.lo, 5), text_above(now.objective.hi, 5));
+            let gap = text_nearest(100.0 * (now.objective.width() / now.objective.magnitude()).min(1.0), 3);
+            let bounds = if now.objective.lo.is_finite() || now.objective.hi.is_finite() {
+                format!("[{lower}, {upper}]  gap {gap}%  ")
+            } else {
+                String::new()
+            };
+            let (cleared, rate) = ((1e4 * now.cleared).floor() / 100.0, now.boxes as f64 / now.seconds);
+            self.0.set_message(format!("{:.0} s  {bounds}cleared {cleared:.2}%  {rate:.0} boxes/s", now.seconds));
         }
     }
 }

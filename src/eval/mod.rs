@@ -1,6 +1,7 @@
 //! Evaluators: a batch of boxes goes in, enclosures come out. They decide nothing.
 
 mod busy;
+mod circuit;
 pub mod cpu;
 mod devices;
 pub mod gpu;
@@ -12,6 +13,7 @@ mod separated;
 pub mod tests;
 
 pub use busy::Busy;
+pub use circuit::{Circuit, Projection, Revision};
 pub use devices::{Devices, Evaluators};
 pub use kernel::{Kernel, Rows};
 pub use network::{ALL_MARKS, Batch, Flags, Marks, Network, Stage, mark};
@@ -36,4 +38,7 @@ pub trait Evaluator: Send {
 
     /// Takes each box through the stages of a sweep, up to `stage`.
     fn sweep(&mut self, network: &Network, stage: Stage, batch: &mut Batch) -> Result<()>;
+
+    /// Narrows each box by the projections of a circuit. Sets `narrowed`, and the flag `excluded`.
+    fn shave(&mut self, circuit: &Circuit, batch: &mut Batch) -> Result<()>;
 }

@@ -5,6 +5,7 @@ mod fractions;
 mod graph;
 mod lower;
 mod meaning;
+mod numerator;
 mod poles;
 pub mod separate;
 mod source;

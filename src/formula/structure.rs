@@ -26,7 +26,7 @@ impl Graph {
     /// Writes `root` as a sum with the same domain. A term that cancels keeps the factor zero.
     pub fn terms(&mut self, root: Node) -> Vec<Term> {
         let (mut factors, mut terms): (HashMap<Node, Node>, _) = (HashMap::from_iter([(root, Self::ONE)]), Vec::new());
-        for node in self.needed(&[root], |node| self.is_constant(node)).into_iter().rev() {
+        for node in self.needed(&[root], |node| self.value(node).is_some()).into_iter().rev() {
             let Some(&factor) = factors.get(&node) else { continue };
             let constant = |a: Node| self.value(a).is_some();
             let parts = match self.op(node) {

@@ -7,3 +7,4 @@ pub mod evolution;
 pub mod lbfgs;
 pub mod penalty;
 pub mod simplex;
+pub mod sparse;

@@ -24,11 +24,14 @@ pub enum Rule {
     Evolution,
     Parts,
     Floors,
+    Shave,
+    Bc3revise,
+    Slices,
 }
 
 use Rule::*;
 
-const NAMES: [(&str, Rule); 20] = [
+const NAMES: [(&str, Rule); 23] = [
     ("affine", Affine),
     ("contract", Contract),
     ("eliminate", Eliminate),
@@ -49,6 +52,9 @@ const NAMES: [(&str, Rule); 20] = [
     ("evolution", Evolution),
     ("parts", Parts),
     ("floors", Floors),
+    ("shave", Shave),
+    ("bc3revise", Bc3revise),
+    ("slices", Slices),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,6 +77,8 @@ impl Rules {
         Evolution,
         Parts,
         Floors,
+        Shave,
+        Slices,
     ]);
     /// The rules that work on interval enclosures of the objective and its derivatives.
     pub const CLASSICAL: Self =

@@ -11,7 +11,7 @@ fn as_text(cell: String) -> String {
 pub fn csv(answer: &Answer) -> Vec<u8> {
     let names = answer.names.iter().flat_map(|name| ["lo", "hi"].map(|end| as_text(format!("{name}.{end}"))));
     let mut rows: Vec<Vec<String>> = vec![names.chain(["unique".into()]).collect()];
-    for solution in &answer.solutions {
+    for solution in if answer.cover.is_empty() { &answer.solutions } else { &answer.cover } {
         let ends = solution.sides.iter().flat_map(|side| [printable_below(side.lo), printable_above(side.hi)]);
         rows.push(ends.map(|end| format!("{end:?}")).chain([solution.unique.to_string()]).collect());
     }

@@ -20,7 +20,7 @@ pub enum Status {
 #[derive(Clone, Debug)]
 pub struct Solution {
     pub sides: Vec<Interval>,
-    /// Proved to hold exactly one local minimizer.
+    /// Proved to hold exactly one local minimizer, or one root.
     pub unique: bool,
 }
 
@@ -70,6 +70,8 @@ pub struct Answer {
     pub(crate) best: Option<Vec<f64>>,
     /// The one with the best point comes first.
     pub(crate) solutions: Vec<Solution>,
+    /// The boxes of which solutions are the hulls, where those say more.
+    pub(crate) cover: Vec<Solution>,
     pub(crate) statistics: Option<Statistics>,
     pub(crate) warnings: Vec<String>,
     pub(crate) stats: Stats,
@@ -81,7 +83,7 @@ impl Answer {
         self.status
     }
 
-    /// A lower and an upper bound on the optimum, whatever the status.
+    /// A lower and an upper bound on the optimum, whatever the status. Infinite for a task that has none.
     pub fn objective(&self) -> (f64, f64) {
         (self.objective.lo, self.objective.hi)
     }

@@ -1,6 +1,6 @@
 //! Feasible points: how to reach one from nearby, and the proof that a small box holds one.
 
-use super::matrix::{column, is_interior, krawczyk, preconditioner, product};
+use super::matrix::{column, is_interior, krawczyk, pivots, preconditioner, product};
 use super::system::{Desk, Linearisation, System, points};
 use crate::formula::Graph;
 use crate::interval::Interval;
@@ -8,8 +8,8 @@ use crate::numeric::penalty::Penalty;
 use crate::problem::{Condition, Parameter};
 use nalgebra::{DMatrix, DVector};
 
-/// Dense algebra on more entries than this would take too long.
-const MOST_ENTRIES: usize = 2_000_000;
+/// Dense algebra with more operations than this would overrun a time limit.
+const MOST_OPERATIONS: usize = 200_000_000;
 
 const MOST_EQUATIONS: usize = 300;
 
@@ -71,17 +71,17 @@ impl Conditions {
 
     /// Moves a point by Newton steps of least length, until the equations hold to rounding and the
     /// inequalities with `room` times as much to spare. False if it gets nowhere.
-    fn restore(&self, desk: &mut Desk, point: &mut [f64], room: f64) -> bool {
+    pub fn restore(&self, desk: &mut Desk, point: &mut [f64], room: f64, rounds: usize) -> bool {
         let (mut scales, mut active, mut last) =
             (scales(&self.parameters, point), vec![false; self.goals.len()], f64::INFINITY);
         // Where the first attempt fails, the equations may need parameters that are at their ends.
         let inset = |(parameter, scale): (&Parameter, &f64)| {
             let margin = if room > 100.0 { room * 1e-13 * scale } else { 0.0 };
-            (parameter.low.hi + margin, parameter.high.lo - margin)
+            ((parameter.low.hi + margin).max(-1e305), (parameter.high.lo - margin).min(1e305))
         };
         let ends: Vec<(f64, f64)> = self.parameters.iter().zip(&scales).map(inset).collect();
         point.iter_mut().zip(&ends).for_each(|(x, &(low, high))| *x = x.max(low).min(high));
-        for round in 0..24 {
+        for round in 0..rounds {
             let at = self.system.over(desk, points(point));
             let (mut rows, mut needs, mut settled) = (Vec::new(), Vec::new(), !at.flags.partial);
             for (k, (goal, value)) in self.goals.iter().zip(&at.values).enumerate() {
@@ -96,7 +96,7 @@ impl Conditions {
                     needs.push(target - value.middle());
                 }
             }
-            if settled || rows.is_empty() || rows.len() * point.len() > MOST_ENTRIES {
+            if settled || rows.is_empty() || rows.len().pow(2) * point.len().max(rows.len()) > MOST_OPERATIONS {
                 return settled;
             }
             let mut jacobian =
@@ -127,27 +127,15 @@ impl Conditions {
         false
     }
 
-    /// Pairs as many equations as it can with a parameter each, by elimination with full pivoting.
+    /// Pairs as many equations as it can with a parameter each.
     fn pivots(&self, at: &Linearisation, point: &[f64]) -> (Vec<usize>, Vec<usize>) {
         let equations: Vec<usize> = (0..self.goals.len()).filter(|&k| self.goals[k] == Interval::ZERO).collect();
         let scales = scales(&self.parameters, point);
         let room = |i: usize| {
             (point[i] - self.parameters[i].low.hi).min(self.parameters[i].high.lo - point[i]).clamp(0.0, scales[i])
         };
-        let mut matrix = self.system.jacobian(at, &equations).map_with_location(|_, i, slope| slope.middle() * room(i));
-        matrix.row_iter_mut().for_each(|mut row| row /= row.amax().max(1e-290));
-        let (mut rows, mut columns) = (Vec::new(), Vec::new());
-        while rows.len() < equations.len() {
-            let (row, column) = matrix.iamax_full();
-            let pivot = matrix[(row, column)];
-            if !(1e-11..f64::INFINITY).contains(&pivot.abs()) {
-                break;
-            }
-            matrix.ger(-1.0 / pivot, &matrix.column(column).clone_owned(), &matrix.row(row).transpose(), 1.0);
-            rows.push(equations[row]);
-            columns.push(column);
-        }
-        (rows, columns)
+        let matrix = self.system.jacobian(at, &equations).map_with_location(|_, i, slope| slope.middle() * room(i));
+        pivots(matrix).into_iter().map(|(row, column)| (equations[row], column)).unzip()
     }
 
     /// Widens the `columns` of a box until it surely holds a solution of the equations `rows`, for
@@ -160,6 +148,8 @@ impl Conditions {
         point: &[f64],
     ) -> Option<Vec<usize>> {
         let (rows, columns) = self.pivots(at, point);
+        // The values `at` the box must be those at the centre of the test.
+        columns.iter().all(|&i| sides[i].contains(point[i])).then_some(())?;
         desk.work += 2000 + 6 * (rows.len().pow(2) * point.len()) as u64;
         let (centre, values): (Vec<f64>, _) =
             (columns.iter().map(|&i| point[i]).collect(), column(rows.iter().map(|&k| at.values[k])));
@@ -204,14 +194,15 @@ impl Conditions {
             return Some(sides(&point));
         }
         for room in [4.0, 256.0, 1e6] {
-            (self.restore(desk, &mut point, room) && worthwhile(desk, &point)).then_some(())?;
+            (self.restore(desk, &mut point, room, 24) && worthwhile(desk, &point)).then_some(())?;
             let mut near = sides(&point);
             let at = self.system.over(desk, near.iter().copied());
             if self.hold(&at, |_| true) {
                 return Some(near);
             }
             if self.goals.contains(&Interval::ZERO)
-                && self.goals.len() * point.len() <= MOST_ENTRIES
+                && self.goals.iter().filter(|&&goal| goal == Interval::ZERO).count().pow(2) * point.len()
+                    <= MOST_OPERATIONS
                 && let Some(solved) = self.around_solution(desk, &mut near, &at, &point)
                 && self.hold(&self.system.over(desk, near.iter().copied()), |k| !solved.contains(&k))
             {

@@ -43,6 +43,22 @@ pub fn preconditioner(matrix: &Matrix) -> Option<Matrix> {
     inverse.iter().all(|x| x.is_finite()).then(|| inverse.map(Interval::point))
 }
 
+/// Pairs as many rows as seem independent with a column each, by elimination with full pivoting.
+pub fn pivots(mut matrix: DMatrix<f64>) -> Vec<(usize, usize)> {
+    matrix.row_iter_mut().for_each(|mut row| row /= row.amax().max(1e-290));
+    let mut pairs = Vec::new();
+    while pairs.len() < matrix.nrows().min(matrix.ncols()) {
+        let (row, column) = matrix.iamax_full();
+        let pivot = matrix[(row, column)];
+        if !(1e-11..f64::INFINITY).contains(&pivot.abs()) {
+            break;
+        }
+        matrix.ger(-1.0 / pivot, &matrix.column(column).clone_owned(), &matrix.row(row).transpose(), 1.0);
+        pairs.push((row, column));
+    }
+    pairs
+}
+
 /// The identity minus a matrix.
 pub fn defect(matrix: &Matrix) -> Matrix {
     matrix.map_with_location(|i, j, x| Interval::point(f64::from(i == j)) - x)

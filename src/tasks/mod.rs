@@ -18,6 +18,7 @@ mod tests;
 mod fit;
 mod optimum;
 pub mod range;
+mod roots;
 
 pub use answer::{Answer, Progress, Solution, Statistics, Stats, Status};
 pub use run::{Control, solve};

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 /// are reported as their hull.
 const MOST_SOLUTIONS: usize = 100_000;
 const MOST_SIDES: usize = 2_000_000;
+pub const TOO_MANY: &str = "the solutions are too many to list, so some boxes are hulls of several";
 
 /// The problem in the parameters `variables` alone, with these formulas of `graph`.
 pub fn restricted(

@@ -148,7 +148,7 @@ impl Polytope {
         if !self.is_posed && m > 1 && n * m <= MOST_ENTRIES {
             self.dense.splice(.., std::iter::repeat_n(0.0, n * m));
             for (row, dense) in self.rows.iter().zip(self.dense.chunks_exact_mut(n)) {
-                self.entries[row.entries.clone()].iter().for_each(|&(j, entry)| dense[j] = entry);
+                self.entries[row.entries.clone()].iter().for_each(|&(j, entry)| dense[j] += entry);
             }
             self.simplex.set(n, &self.dense, self.steps.iter().copied().chain(self.rows.iter().map(|row| row.range)));
             self.simplex.point.clear();

@@ -1,12 +1,12 @@
 //! What every task does around its search: limits, progress, and the frame of the answer.
 
 use super::scale::Scale;
-use super::{Answer, Progress, Solution, Stats, Status, fit, optimum};
+use super::{Answer, Progress, Solution, Stats, Status, fit, optimum, roots};
 use crate::error::Result;
 use crate::eval::Devices;
 use crate::interval::Interval;
 use crate::problem::{Kind, Problem};
-use crate::search::{Limit, Limits, Search, Tally};
+use crate::search::{Cell, Limit, Limits, Pace, Search, Tally};
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
@@ -38,7 +38,8 @@ pub fn solve(problem: &Problem, devices: &Devices, control: Control) -> Result<A
     let (means, log) = (Means { devices, limits, threads }, Log { start, watch, history: Vec::new(), due: 0.0 });
     let mut answer = match problem.kind {
         Kind::Fit => fit::solve(problem, means, log)?,
-        Kind::Minimize | Kind::Maximize | Kind::Roots => optimum::solve(problem, means, log),
+        Kind::Minimize | Kind::Maximize => optimum::solve(problem, means, log),
+        Kind::Roots => roots::solve(problem, means, log),
     };
     answer.warnings.splice(..0, problem.data.notes.iter().chain(devices.warning()).cloned());
     answer.stats.seconds = start.elapsed().as_secs_f64();
@@ -59,6 +60,29 @@ impl Means<'_> {
         if tally.work > 3_000_000_000 {
             self.devices.escalate();
         }
+    }
+
+    /// For a task that sweeps cells at about this `price` each, unless the user sets the `batch`.
+    pub fn pace_of_sweeps(self, price: u64, batch: Option<usize>) -> Pace {
+        let pace = match self.devices.gpu() {
+            Some(_) => Pace { batch: 2048, jobs: self.threads.max(2), budget: 20_000_000 },
+            None => Pace { batch: if price < 100_000 { 16 } else { 8 }, jobs: self.threads.max(32), budget: 1_000_000 },
+        };
+        Pace { batch: batch.unwrap_or(pace.batch), ..pace }
+    }
+
+    /// The cells for the GPU and those for the CPU, as far as there are any. Each group says if it is the first.
+    pub fn by_device<M>(
+        self,
+        cells: &mut [Cell<M>],
+        on_cpu: fn(&M) -> bool,
+    ) -> impl Iterator<Item = (&mut [Cell<M>], bool)> {
+        let has_gpu = self.devices.gpu().is_some();
+        if has_gpu {
+            cells.sort_by_key(|cell| on_cpu(&cell.memo));
+        }
+        let (first, second) = cells.split_at_mut(cells.partition_point(|cell| has_gpu && !on_cpu(&cell.memo)));
+        [(first, true), (second, false)].into_iter().filter(|(group, _)| !group.is_empty())
     }
 }
 
@@ -116,6 +140,7 @@ impl Log<'_> {
             names: problem.names(),
             best: None,
             solutions: Vec::new(),
+            cover: Vec::new(),
             statistics: None,
             warnings: Vec::new(),
             stats: Stats {

@@ -6,7 +6,7 @@ use crate::eval::{Batch, Flags, Network, Stage};
 use crate::formula::{Graph, Node, Op};
 use crate::interval::Interval;
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// What a thread needs to evaluate single boxes on the CPU.
 pub struct Desk<'a> {
@@ -20,13 +20,13 @@ impl Desk<'_> {
     pub fn enclose(&mut self, network: &Network, sides: impl IntoIterator<Item = Interval>) -> Flags {
         self.batch.reset(network, Stage::Forward, 1);
         self.batch.set_box(0, sides);
-        self.sweep(network);
+        self.sweep(network, Stage::Forward);
         self.batch.flags[0]
     }
 
-    pub fn sweep(&mut self, network: &Network) {
-        self.work += 150 + network.work(Stage::Forward, self.batch.count);
-        self.host.sweep(network, Stage::Forward, self.batch).expect("the CPU does not fail");
+    pub fn sweep(&mut self, network: &Network, stage: Stage) {
+        self.work += 150 + network.work(stage, self.batch.count);
+        self.host.sweep(network, stage, self.batch).expect("the CPU does not fail");
     }
 
     pub fn output(&self, output: usize) -> Interval {
@@ -46,7 +46,7 @@ pub struct System {
     pub entries: Vec<(usize, Node)>,
     pub rows: Vec<Range<usize>>,
     /// The formulas, and then the entries.
-    pub first: Network,
+    pub first: Arc<Network>,
     second: OnceLock<Network>,
 }
 
@@ -74,7 +74,7 @@ impl System {
             rows.push(start..entries.len());
         }
         let outputs: Vec<Node> = formulas.iter().copied().chain(entries.iter().map(|entry| entry.1)).collect();
-        let first = Network::new(&graph, &outputs, variables, formulas.len(), 0);
+        let first = Arc::new(Network::new(&graph, &outputs, variables, formulas.len(), 0));
         Self { graph, variables, formulas, entries, rows, first, second: OnceLock::new() }
     }
 
@@ -131,7 +131,7 @@ impl System {
         for group in among.chunks(32) {
             desk.batch.reset(network, Stage::Forward, group.len());
             group.iter().enumerate().for_each(|(at, &j)| desk.batch.set_box(at, Self::column(sides, j, weights)));
-            desk.sweep(network);
+            desk.sweep(network, Stage::Forward);
             let ranges = &desk.batch.ranges;
             columns.extend((0..group.len()).flat_map(|at| among.iter().map(move |&i| ranges.get(at, i))));
         }

@@ -6,6 +6,7 @@ mod limits;
 mod manual;
 mod optima;
 mod reports;
+mod roots;
 mod tables;
 
 use serde_json::Value;

@@ -93,3 +93,10 @@ fn a_minibex_error_names_its_place() {
         Folder::with(&[("p.mbx", MINIBEX.replace(old, new).as_bytes())]).run("solve p.mbx").refuses(words);
     }
 }
+
+#[test]
+fn a_feasible_point_beyond_the_doubles_that_are_tried_gives_no_bound() {
+    let run = Folder::with(&[]).run("minimize '0 - x*1e-306' --param x=0..1e307 --subject-to 'x*1e-300 = 1e6' --json");
+    let [lower, upper] = ["lower", "upper"].map(|end| run.json()["objective"][end].as_f64());
+    assert!(lower.unwrap() <= -1.0 && upper.is_none_or(|upper| upper >= -1.0), "{}", run.out);
+}

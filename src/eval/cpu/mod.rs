@@ -1,14 +1,17 @@
 //! The evaluator in 64-bit floats. A vector holds one box and several rows.
 
+mod contract;
 mod forms;
 mod gram;
 mod normal;
+mod shave;
 mod sums;
 mod sweep;
 
+pub use contract::Effort;
 pub use normal::Normal;
 
-use super::{Batch, Busy, Depth, Evaluator, Gram, Kernel, Network, Objective, Separated, Stage, Sums};
+use super::{Batch, Busy, Circuit, Depth, Evaluator, Gram, Kernel, Network, Objective, Separated, Stage, Sums};
 use crate::error::Result;
 use crate::interval::lanes::{OnLanes, Simd, counting};
 use crate::interval::{Domain, Interval, Lanes};
@@ -28,6 +31,9 @@ pub trait Host: Evaluator {
 
     /// Encloses each output of a kernel without columns, where it is defined.
     fn outputs(&mut self, formulas: &Kernel, sides: &[Interval], ranges: &mut Vec<Interval>) -> Domain;
+
+    /// Narrows a box by a circuit, and adds to `work`. Nothing if it holds no solution.
+    fn contract(&mut self, circuit: &Circuit, effort: Effort, sides: &mut [Interval], work: &mut u64) -> Option<()>;
 }
 
 pub fn new(simd: Simd, busy: Busy) -> Box<dyn Host> {
@@ -41,6 +47,7 @@ pub fn new(simd: Simd, busy: Busy) -> Box<dyn Host> {
                 sums: sums::Scratch::new(),
                 gram: gram::Scratch::new(),
                 sweeper: sweep::Sweeper::new(),
+                contractor: contract::Contractor::new(),
             })
         }
     }
@@ -54,6 +61,7 @@ struct Cpu<L: Lanes> {
     sums: sums::Scratch<L>,
     gram: gram::Scratch<L>,
     sweeper: sweep::Sweeper<L>,
+    contractor: contract::Contractor<L>,
 }
 
 /// The state of a tape that runs in interval arithmetic.
@@ -129,9 +137,23 @@ impl<L: Lanes> Evaluator for Cpu<L> {
         self.busy.during(|| self.sweeper.sweep(network, stage, batch));
         Ok(())
     }
+
+    fn shave(&mut self, circuit: &Circuit, batch: &mut Batch) -> Result<()> {
+        let effort = Effort { shave: true, budget: 10_000_000, ..Effort::default() };
+        for at in 0..batch.count {
+            let mut sides: Vec<Interval> = (0..circuit.leaves.len()).map(|i| batch.sides.get(at, i)).collect();
+            batch.flags[at].excluded = self.contract(circuit, effort, &mut sides, &mut 0).is_none();
+            sides.into_iter().enumerate().for_each(|(i, side)| batch.narrowed.set(at, i, side));
+        }
+        Ok(())
+    }
 }
 
 impl<L: Lanes> Host for Cpu<L> {
+    fn contract(&mut self, circuit: &Circuit, effort: Effort, sides: &mut [Interval], work: &mut u64) -> Option<()> {
+        self.busy.during(|| self.contractor.contract(circuit, effort, sides, work))
+    }
+
     fn normal(&mut self, jacobian: &Kernel, rows: usize, point: &[f64]) -> Normal {
         self.busy.during(|| normal::at(&mut self.registers, jacobian, rows, point))
     }

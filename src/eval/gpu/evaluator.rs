@@ -5,7 +5,7 @@ use super::number::{LIMIT, above, is_out_of_range, pack};
 use super::plan::{FAN_IN, Plan, ROWS_IN_SLICE, Records, Uniforms};
 use super::source::{self, GramFields, Pass};
 use crate::error::{Error, Result};
-use crate::eval::{Batch, Busy, Depth, Evaluator, Gram, Kernel, Network, Objective, Separated, Stage, Sums};
+use crate::eval::{Batch, Busy, Circuit, Depth, Evaluator, Gram, Kernel, Network, Objective, Separated, Stage, Sums};
 use crate::interval::Interval;
 use std::sync::Arc;
 
@@ -80,6 +80,10 @@ impl Evaluator for Shaders {
 
     fn sweep(&mut self, network: &Network, stage: Stage, batch: &mut Batch) -> Result<()> {
         self.sweep_batch(network, stage, batch)
+    }
+
+    fn shave(&mut self, circuit: &Circuit, batch: &mut Batch) -> Result<()> {
+        self.shave_batch(circuit, batch)
     }
 
     fn sums(&mut self, objective: &Objective, depth: Depth, cutoff: f64, batch: &mut [Sums]) -> Result<()> {

@@ -4,7 +4,8 @@
 
 use super::number::pack;
 use super::source::{INTERVALS, binary_name, call, shaders};
-use crate::eval::Network;
+use crate::error::{Error, Result};
+use crate::eval::{Network, Projection};
 use crate::formula::{Binary, Op};
 use crate::interval::{Function, Interval};
 use std::ops::Range;
@@ -16,11 +17,19 @@ pub enum Phase {
     Backward,
     Planes,
     Forms,
+    /// It has instructions of its own, and follows the forward phase.
+    Shave,
 }
 
 impl Phase {
     pub const ALL: [Self; 4] = [Self::Forward, Self::Backward, Self::Planes, Self::Forms];
 }
+
+/// Instructions hold their numbers as floats.
+const MOST_NUMBERS: usize = 1 << 24;
+/// The registers of one projection, and its rounds. Their product keeps loops far below 65,535 iterations.
+pub const SHAVING_REGISTERS: usize = 48;
+const SHAVING_ROUNDS: usize = 12;
 
 /// Kinds of instructions. Those of operations follow.
 const CONSTANT: usize = 0;
@@ -54,9 +63,9 @@ pub struct Machine {
 }
 
 impl Machine {
-    pub fn new(network: &Network) -> Self {
-        let (tape, fields) = (&network.tape, Fields::of(network));
-        let mut operations: Vec<Op> = tape
+    fn empty(network: &Network) -> Self {
+        let mut operations: Vec<Op> = network
+            .tape
             .steps
             .iter()
             .filter(|step| step.op.operands().next().is_some())
@@ -64,7 +73,31 @@ impl Machine {
             .collect();
         operations.sort_unstable();
         operations.dedup();
-        let mut machine = Self { table: Vec::new(), stretches: Vec::new(), operations };
+        Self { table: Vec::new(), stretches: Vec::new(), operations }
+    }
+
+    fn checked(self, numbers: usize) -> Result<Self> {
+        let fits = self.table.len().max(numbers) < MOST_NUMBERS;
+        fits.then_some(self).ok_or_else(|| Error::system("the formulas are too long for a GPU buffer"))
+    }
+
+    /// An instruction for each projection, and then their operations.
+    pub fn for_shaving<'a>(
+        network: &Network,
+        projections: impl Iterator<Item = &'a Projection> + Clone,
+    ) -> Result<Self> {
+        let (mut machine, mut start) = (Self::empty(network), projections.clone().count());
+        for Projection { leaf, goal, operations, derivative, slope, .. } in projections.clone() {
+            let [lo, hi, ..] = pack(*goal);
+            machine.add([start, operations.len(), *derivative, *slope], [lo, hi, *leaf as f32, 0.0]);
+            start += operations.len();
+        }
+        projections.flat_map(|projection| &projection.operations).for_each(|&op| machine.step(0, op, [0.0; 4]));
+        machine.checked(network.tape.steps.len() + SHAVING_REGISTERS)
+    }
+
+    pub fn new(network: &Network) -> Result<Self> {
+        let (tape, fields, mut machine) = (&network.tape, Fields::of(network), Self::empty(network));
         let inner = || (0..tape.steps.len()).filter(|&at| tape.steps[at].op.operands().next().is_some());
         let flag = |set: bool| f32::from(u8::from(set));
         let constants = |at: usize| {
@@ -113,7 +146,7 @@ impl Machine {
             machine.add([REPORT, top, fields.offsets + 2 * output, 0], [0.0, 0.0, 0.0, total]);
         }
         machine.end_phase();
-        machine
+        machine.checked(fields.end)
     }
 
     fn add(&mut self, head: [usize; 4], more: [f32; 4]) {
@@ -140,11 +173,17 @@ impl Machine {
     pub fn source(&self, phase: Phase) -> String {
         use Function::{Abs, Cbrt, Sign, Sqrt};
         let (files, signature, nothing) = match phase {
-            Phase::Forward => (shaders!("sweep/forward"), ") -> vec2f", "x"),
-            Phase::Backward => (shaders!("sweep/backward"), ", r: vec2f) -> vec4f", "vec4f(x, y)"),
-            Phase::Planes => (shaders!("affine", "lines", "sweep/planes"), ", r: vec2f) -> Plane", "level(r)"),
-            Phase::Forms => (shaders!("sweep/forms"), ") -> vec2f", "x"),
+            Phase::Forward => (shaders!("sweep/run", "sweep/forward"), ") -> vec2f", "x"),
+            Phase::Backward => {
+                (shaders!("sweep/run", "sweep/solving", "sweep/backward"), ", r: vec2f) -> vec4f", "vec4f(x, y)")
+            }
+            Phase::Planes => {
+                (shaders!("sweep/run", "affine", "lines", "sweep/planes"), ", r: vec2f) -> Plane", "level(r)")
+            }
+            Phase::Forms => (shaders!("sweep/run", "sweep/forms"), ") -> vec2f", "x"),
+            Phase::Shave => (shaders!("sweep/solving", "sweep/shave"), ") -> vec2f", "x"),
         };
+        let phase = if phase == Phase::Shave { Phase::Forward } else { phase };
         let case = |(index, &op): (usize, &Op)| {
             let kink = matches!(op, Op::Apply(Abs | Cbrt | Sign | Sqrt, _) | Op::Binary(Binary::Pow, ..))
                 && phase == Phase::Forward;
@@ -167,6 +206,7 @@ impl Machine {
         let cases: String = self.operations.iter().enumerate().filter(|_| phase != Phase::Forms).map(case).collect();
         format!(
             "{INTERVALS}{}{files}const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;\n\
+             const REGISTERS = {SHAVING_REGISTERS}u;\nconst ROUNDS = {SHAVING_ROUNDS}u;\n\
              fn operate(kind: u32, x: vec2f, y: vec2f{signature} {{\nswitch kind {{\n{cases}default: {{ return {nothing}; }}\n}}\n}}\n",
             shaders!("sweep/machine")
         )

@@ -6,6 +6,7 @@ mod number;
 mod plan;
 mod self_test;
 mod session;
+mod shave;
 mod source;
 mod sweep;
 #[cfg(test)]

@@ -88,6 +88,14 @@ impl Plan {
         }
         self.results.push((pass, pass.rows));
     }
+
+    /// Adds a pass in which each item writes its own record.
+    pub fn each(&mut self, program: &Arc<Program>, pass: Uniforms) {
+        let pass = Uniforms { records: self.reserve(pass.result_words()), slices: 1, three: 3, ..pass };
+        self.work += f64::from(pass.items) * program.steps as f64;
+        self.passes.push((Some(program.clone()), pass));
+        self.results.push((pass, 1));
+    }
 }
 
 impl Uniforms {

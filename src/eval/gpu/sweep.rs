@@ -15,8 +15,6 @@ use std::sync::Arc;
 /// Instructions in one pass. With the loops inside them, this keeps an invocation well below the
 /// 65,535 iterations at which lavapipe ends its loops.
 const STRETCH: usize = 1024;
-/// Instructions hold their numbers as floats.
-const MOST_NUMBERS: usize = 1 << 24;
 
 /// A network on a device.
 pub struct Loaded {
@@ -27,13 +25,10 @@ pub struct Loaded {
 
 impl Gpu {
     /// The program and the instructions of each phase, compiled on first use.
-    fn phases(&self, network: &Network, phases: &[Phase]) -> Result<Vec<(Arc<Program>, Range<usize>)>> {
+    pub(super) fn phases(&self, network: &Network, phases: &[Phase]) -> Result<Vec<(Arc<Program>, Range<usize>)>> {
         self.with(|state| {
             if !state.networks.contains_key(&network.id) {
-                let mut machine = Machine::new(network);
-                if machine.table.len().max(Fields::of(network).end) >= MOST_NUMBERS {
-                    return Err(Error::system("the formulas are too long for a GPU buffer"));
-                }
+                let mut machine = Machine::new(network)?;
                 let table = state.session.table(&std::mem::take(&mut machine.table))?;
                 state.networks.insert(network.id, Loaded { machine, table, programs: Vec::new() });
             }
@@ -49,6 +44,24 @@ impl Gpu {
     }
 }
 
+/// Adds the passes of some phases, with `words` in a register and `fields` in a record. Returns what they share.
+pub fn plan_sweep(
+    plan: &mut Plan,
+    network: &Network,
+    phases: &[(Arc<Program>, Range<usize>)],
+    [words, fields]: [usize; 2],
+    boxes: u32,
+) -> Uniforms {
+    let registers = plan.reserve((network.tape.steps.len() + 1) * words * boxes as usize);
+    let pass =
+        Uniforms { boxes, items: boxes, registers, span: words as u32, fields: fields as u32, ..Default::default() };
+    let stretches = phases.iter().flat_map(|(program, all)| {
+        all.clone().step_by(STRETCH).map(move |start| (program, start..all.end.min(start + STRETCH)))
+    });
+    plan.sequence(stretches, pass);
+    pass
+}
+
 impl Shaders {
     pub(super) fn sweep_batch(&self, network: &Network, stage: Stage, batch: &mut Batch) -> Result<()> {
         let (n, outputs, fields) = (network.inputs, network.tape.outputs.len(), Fields::of(network));
@@ -59,19 +72,7 @@ impl Shaders {
         };
         let phases = self.0.phases(network, &Phase::ALL[..phases])?;
         let plan = |plan: &mut Plan, boxes: u32| {
-            let registers = plan.reserve((network.tape.steps.len() + 1) * words * boxes as usize);
-            let pass = Uniforms {
-                boxes,
-                items: boxes,
-                registers,
-                span: words as u32,
-                fields: used as u32,
-                ..Default::default()
-            };
-            let stretches = phases.iter().flat_map(|(program, all)| {
-                all.clone().step_by(STRETCH).map(move |start| (program, start..all.end.min(start + STRETCH)))
-            });
-            plan.sequence(stretches, pass);
+            plan_sweep(plan, network, &phases, [words, used], boxes);
         };
         let Batch { count, sides, goals, flags, ranges, narrowed, offsets, slopes, blames } = batch;
         let number = |&at: &usize, i: usize| pack(if i < n { sides.get(at, i) } else { goals.get(at, i - n) });

@@ -58,8 +58,8 @@ fn translate(source: &str) {
 #[test]
 fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
     translate(source::REDUCE);
-    let machine = Machine::new(&crate::eval::tests::sweeps::network("a").2);
-    Phase::ALL.into_iter().for_each(|phase| translate(&machine.source(phase)));
+    let machine = Machine::new(&crate::eval::tests::sweeps::network("a").2).unwrap();
+    Phase::ALL.into_iter().chain([Phase::Shave]).for_each(|phase| translate(&machine.source(phase)));
     for formula in FORMULAS {
         let problem = problem("x,y\n1,2\n", &format!("y = c*({formula}) + x*a"), &["a=0..1", "b=0..1", "c=0..1"], &[]);
         let (mut graph, rows) = (problem.graph.clone(), Rows::new(&problem.data));

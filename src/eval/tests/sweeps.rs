@@ -55,7 +55,10 @@ fn check(formula: &str, side: fn(&mut Random) -> Interval, count: usize, random:
     for at in 0..count {
         let sides = [side(random), side(random), side(random), Interval::point(0.5), Interval::point(0.25)];
         let point: Vec<Float> = sides.iter().map(|&side| exact(point_of(side, random))).collect();
+        // Even the oracle's exponents have an end.
+        unsafe { gmp_mpfr_sys::mpfr::clear_flags() };
         let truth = value(&graph, root, &point, &[]).filter(Float::is_finite);
+        let truth = truth.filter(|_| unsafe { gmp_mpfr_sys::mpfr::underflow_p() } == 0);
         batch.set_box(at, sides);
         batch.set_goals(at, network.tape.outputs.iter().map(|_| Interval::ENTIRE));
         truth.iter().for_each(|truth| batch.goals.set(at, 0, goal_around(truth, random)));
@@ -66,8 +69,11 @@ fn check(formula: &str, side: fn(&mut Random) -> Interval, count: usize, random:
         device.evaluator.sweep(&network, Stage::Affine, &mut batch).unwrap();
         for (at, (sides, point, truth)) in planted.iter().enumerate() {
             let Some(truth) = truth else { continue };
-            let case =
-                format!("{formula} on {} over {sides:?} at {point:.20?} to {:?}", device.name, batch.goals.get(at, 0));
+            let case = format_args!(
+                "{formula} on {} over {sides:?} at {point:.20?} to {:?}",
+                device.name,
+                batch.goals.get(at, 0)
+            );
             assert!(!batch.flags[at].excluded && holds(batch.ranges.get(at, 0), truth), "{case}");
             assert!((0..3).all(|i| holds(batch.narrowed.get(at, i), &point[i])), "{case}");
             narrowed += usize::from((0..3).any(|i| batch.narrowed.get(at, i) != sides[i]));

@@ -14,6 +14,15 @@ const FUNCTIONS: [&str; 22] = [
     "atan", "cosh", "sinh", "tanh", "acosh", "asinh", "atanh",
 ];
 
+/// `log(x + sqrt(x^2 ± 1))`
+fn area(graph: &mut Graph, x: Node, sign: Binary) -> Node {
+    let square = graph.power(x, 2);
+    let shifted = graph.binary(sign, square, Graph::ONE);
+    let root = graph.apply(Function::Sqrt, shifted);
+    let sum = graph.add(x, root);
+    graph.apply(Function::Log, sum)
+}
+
 impl<'a> Reader<'a> {
     /// Places the error of `build` at a token, and counts the work.
     fn at(&mut self, token: Token, build: impl FnOnce(&mut Self) -> Result<Array>) -> Result<Array> {
@@ -46,6 +55,9 @@ impl<'a> Reader<'a> {
         let last = self.integer()?;
         self.cursor.expect(separator)?;
         let start = self.cursor.next;
+        if last.saturating_sub(first) > MOST_WORK as i128 {
+            return Err(self.cursor.error(index, format!("the file unrolls into more than {MOST_WORK} operations")));
+        }
         for value in first..=last {
             self.cursor.next = start;
             let value = self.at(index, |this| Ok(this.graph.integer(value).into()))?;
@@ -76,6 +88,7 @@ impl<'a> Reader<'a> {
         let mut value = operand(self)?;
         while let Some((_, binary)) = operators.into_iter().find(|(symbol, _)| self.cursor.peek().is(symbol)) {
             let (token, other) = (self.cursor.advance(), operand(self)?);
+            self.work += if binary == Binary::Mul { value.nodes.len() * other.shape[2] } else { 0 };
             value = self.at(token, |this| value.combine(binary, &other, &mut this.graph))?;
         }
         Ok(value)
@@ -197,7 +210,7 @@ impl<'a> Reader<'a> {
             return Err(Error::input("the ends of this interval are reversed"));
         }
         let node = if ends[0] == ends[1] { ends[0] } else { self.graph.enclosed(low.hull(high)) };
-        self.intervals.insert(node, ends);
+        self.intervals.entry(node).or_insert(ends);
         Ok(node.into())
     }
 
@@ -227,13 +240,8 @@ impl<'a> Reader<'a> {
         let node = match (name, &nodes[..]) {
             ("sqr", &[x]) => graph.power(x, 2),
             ("sign", &[x]) => graph.apply(Function::Sign, x),
-            ("asinh" | "acosh", &[x]) => {
-                let square = graph.power(x, 2);
-                let shifted = graph.binary(if name == "asinh" { Binary::Add } else { Binary::Sub }, square, Graph::ONE);
-                let root = graph.apply(Function::Sqrt, shifted);
-                let sum = graph.add(x, root);
-                graph.apply(Function::Log, sum)
-            }
+            ("asinh", &[x]) => area(graph, x, Binary::Add),
+            ("acosh", &[x]) => area(graph, x, Binary::Sub),
             ("atanh", &[x]) => {
                 let (minus, two) = (graph.neg(x), graph.integer(2));
                 let (above, below) = (graph.apply(Function::Log1p, x), graph.apply(Function::Log1p, minus));

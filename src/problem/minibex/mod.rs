@@ -98,6 +98,8 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
         return Err(source.error(0, "a Minibex problem needs `variables`, and `minimize` or `constraints`"));
     }
     let ((kind, objective), count) = (goal.unwrap_or((Kind::Roots, Graph::ZERO)), reader.conditions.len());
+    let formulas: Vec<Node> = reader.conditions.iter().map(|condition| condition.node).chain([objective]).collect();
+    let has_interval = reader.has_interval(&formulas);
     let mut problem = Problem {
         objective,
         conditions: reader.conditions,
@@ -105,6 +107,10 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
     };
     problem.statement.push(("Minibex file", format!("{}, with {count} constraints", source.origin())));
     problem.data.notes.extend(reader.is_strict.then(|| "`<` and `>` are read as `<=` and `>=`".into()));
+    problem.data.notes.extend(has_interval.then(|| {
+        "an interval in a formula is read as one unknown number: the answer holds for each such number on its own"
+            .into()
+    }));
     Ok(problem)
 }
 
@@ -124,6 +130,9 @@ impl<'a> Reader<'a> {
             [] => [1; 3],
             [rows] => [1, rows, 1],
             [rows, columns] => [1, rows, columns],
+            [1, _, _] => {
+                return Err(self.cursor.error(name, "an array of one matrix is not supported").help("leave out `[1]`"));
+            }
             [count, rows, columns] => [count, rows, columns],
             _ => return Err(self.cursor.error(name, "more than three dimensions are not supported")),
         };
@@ -183,8 +192,12 @@ impl<'a> Reader<'a> {
         if let Op::Neg(inner) = self.graph.op(node) {
             return self.ends(inner).map(|[low, high]| [self.graph.neg(high), self.graph.neg(low)]);
         }
+        (!self.has_interval(&[node])).then_some([node; 2])
+    }
+
+    fn has_interval(&self, formulas: &[Node]) -> bool {
         let is_thick = |node: &Node| self.intervals.get(node).is_some_and(|[low, high]| low != high);
-        (!self.graph.needed(&[node], |_| false).iter().any(is_thick)).then_some([node; 2])
+        self.graph.needed(formulas, |_| false).iter().any(is_thick)
     }
 
     fn variables(&mut self, name: Token, ranges: &Array, dimensions: usize) -> Result<Array> {
@@ -265,10 +278,9 @@ impl<'a> Reader<'a> {
                 Some(&[low, high]) => vec![(Comparison::AtLeast, low), (Comparison::AtMost, high)],
                 None => vec![(comparison, right)],
             };
-            let is_binding = |&(_, end): &(Comparison, Node)| {
-                end == right || self.graph.value(end).is_some_and(|end| end.magnitude().is_finite())
-            };
-            for (comparison, right) in sides.into_iter().filter(is_binding).collect::<Vec<_>>() {
+            let infinity = self.graph.infinity();
+            let idle = [(Comparison::AtLeast, self.graph.neg(infinity)), (Comparison::AtMost, infinity)];
+            for (comparison, right) in sides.into_iter().filter(|side| !idle.contains(side)) {
                 let condition = Condition::new(&mut self.graph, left, comparison, right);
                 self.bounded(token, |_| Ok(condition.node))?;
                 self.conditions.push(condition);

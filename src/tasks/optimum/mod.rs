@@ -172,24 +172,15 @@ impl Task for Optimum<'_> {
     }
 
     fn pace(&self) -> Pace {
-        let cheap = self.problem.conditions.is_empty() && self.network.work(Stage::Affine, 1) < 100_000;
-        let pace = match self.means.devices.gpu() {
-            Some(_) => Pace { batch: 2048, jobs: self.means.threads.max(2), budget: 20_000_000 },
-            None => Pace { batch: if cheap { 16 } else { 8 }, jobs: self.means.threads.max(32), budget: 1_000_000 },
-        };
-        Pace { batch: self.problem.settings.batch.unwrap_or(pace.batch), ..pace }
+        let price = if self.conditions.is_empty() { self.network.work(Stage::Affine, 1) } else { u64::MAX };
+        self.means.pace_of_sweeps(price, self.problem.settings.batch)
     }
 
     fn examine(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
         if self.refinement.is_over(&self.tally) {
             return cells.iter_mut().for_each(|cell| cell.verdict = Verdict::Settle);
         }
-        let has_gpu = self.means.devices.gpu().is_some();
-        if has_gpu {
-            cells.sort_by_key(|cell| cell.memo.on_cpu);
-        }
-        let (on_gpu, on_cpu) = cells.split_at_mut(cells.partition_point(|cell| has_gpu && !cell.memo.on_cpu));
-        for (group, on_gpu) in [(on_gpu, true), (on_cpu, false)].into_iter().filter(|(group, _)| !group.is_empty()) {
+        for (group, on_gpu) in self.means.by_device(cells, |memo| memo.on_cpu) {
             self.bound(worker, group, on_gpu, job);
         }
     }

@@ -59,15 +59,13 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Answer {
     let status = match limit {
         _ if is_empty => Status::Infeasible,
         Some(_) => Status::Limit,
-        None if last.objective.width() <= allowed(last.objective) => Status::Proved,
+        None if last.objective.width() <= allowed(last.objective) && !solutions.is_empty() => Status::Proved,
         None => Status::Precision,
     };
     last.objective = if is_empty { Interval::point(f64::INFINITY) } else { last.objective };
     let mut answer = Answer { status, best, solutions, ..log.answer(problem, means.devices, view(last), tally, limit) };
     answer.warnings = warnings(problem, &answer, &scale, tally.undefined > 0);
-    answer
-        .warnings
-        .extend((!listed_all).then(|| "the solutions are too many to list, so some boxes are hulls of several".into()));
+    answer.warnings.extend((!listed_all).then(|| parts::TOO_MANY.into()));
     answer
 }
 

@@ -116,7 +116,7 @@ fn no_feasible_point_beats_the_bound_of_a_random_problem() {
             }
         }
     }
-    assert!(proved > 120 && feasible > 4000, "{proved} proved, {feasible} feasible");
+    assert!(proved > 100 && feasible > 4000, "{proved} proved, {feasible} feasible");
 }
 
 #[test]

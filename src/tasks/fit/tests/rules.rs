@@ -107,7 +107,9 @@ fn keeps_local_minimizers(rules: &str) {
                 let survives = cell.verdict != Verdict::Discard
                     && cell.lower <= value * (1.0 + 1e-12)
                     && is_near(&cell.sides, &point, 1e-7);
-                assert!(survives, "{}: {point:?} of {before:?} is not in {cell:?}", MODELS[model].0);
+                // A cell that the CPU takes over is judged against the best point of the first pass.
+                let is_beaten = on_gpu && job.best.value < value && cell.lower > job.best.value;
+                assert!(survives || is_beaten, "{}: {point:?} of {before:?} is not in {cell:?}", MODELS[model].0);
                 narrowed += usize::from(
                     cell.sides != before.sides
                         || cell.lower > 0.0 && rules.split(',').all(|rule| ["bound", "hansen"].contains(&rule)),

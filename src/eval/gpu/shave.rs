@@ -1,0 +1,64 @@
+//! Shaves boxes in shaders: a sweep, and then an invocation for each box and projection.
+
+use super::Gpu;
+use super::evaluator::{Shaders, packed};
+use super::machine::{Fields, Machine, Phase, SHAVING_REGISTERS};
+use super::number::pack;
+use super::plan::{Plan, Records, Uniforms};
+use super::session::Program;
+use super::sweep::plan_sweep;
+use crate::error::Result;
+use crate::eval::{Batch, Circuit, Projection};
+use crate::interval::Interval;
+use std::sync::Arc;
+
+/// The projections that fit the registers of an invocation. The CPU takes care of the others.
+fn short(circuit: &Circuit) -> impl Iterator<Item = &Projection> + Clone {
+    circuit.projections.iter().filter(|projection| projection.operations.len() < SHAVING_REGISTERS)
+}
+
+impl Gpu {
+    fn shaver(&self, circuit: &Circuit) -> Result<Arc<Program>> {
+        self.with(|state| {
+            if !state.programs.contains_key(&circuit.id) {
+                let machine = Machine::for_shaving(&circuit.network, short(circuit))?;
+                let (table, longest) =
+                    (state.session.table(&machine.table)?, short(circuit).map(|p| p.operations.len()).max());
+                let program =
+                    state.compile(&machine.source(Phase::Shave), table, 16 * (longest.unwrap_or(0) + 4), false, 1)?;
+                state.programs.insert(circuit.id, program);
+            }
+            Ok(state.programs[&circuit.id].clone())
+        })
+    }
+}
+
+impl Shaders {
+    pub(super) fn shave_batch(&self, circuit: &Circuit, batch: &mut Batch) -> Result<()> {
+        let (network, Batch { count, sides, flags, narrowed, .. }) = (&*circuit.network, batch);
+        let (n, projections) = (network.inputs, short(circuit).count() as u32);
+        (0..*count).for_each(|at| (0..n).for_each(|i| narrowed.set(at, i, sides.get(at, i))));
+        flags.fill(Default::default());
+        if projections == 0 {
+            return Ok(());
+        }
+        let (phases, shaver) = (self.0.phases(network, &[Phase::Forward])?, self.0.shaver(circuit)?);
+        let plan = |plan: &mut Plan, boxes: u32| {
+            let sweep = plan_sweep(plan, network, &phases, [3, Fields::of(network).narrowed], boxes);
+            let (items, sums) = (boxes * projections, network.tape.steps.len() as u32);
+            plan.each(&shaver, Uniforms { items, sums, fields: 2, ..sweep });
+        };
+        let unpack = |part: &mut [usize], _: &[[f32; 4]], records: &[Records]| {
+            for (index, projection) in short(circuit).enumerate() {
+                for (item, &at) in (index * part.len()..).zip(&*part) {
+                    let left = narrowed.get(at, projection.variable).intersect(records[1].range(item, 0));
+                    flags[at].excluded |= left.is_none() || records[1].flags(item) & 8 != 0;
+                    narrowed.set(at, projection.variable, left.unwrap_or(Interval::ZERO));
+                }
+            }
+            Ok(())
+        };
+        let number = |&at: &usize, i: usize| pack(sides.get(at, i));
+        self.in_parts(&mut (0..*count).collect::<Vec<_>>(), plan, |part| packed(part, n, number), unpack)
+    }
+}
