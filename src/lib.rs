@@ -27,6 +27,8 @@ mod eval;
 
 mod search;
 
+mod ode;
+
 mod tasks;
 
 mod report;

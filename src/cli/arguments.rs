@@ -13,6 +13,7 @@ Examples:
   boxbound fit data.csv --model 'y = a*x + b' --param a=-1..1 --param b=0..9 --sigma dy --report fit.html
   boxbound minimize 'x*sin(x) + y^2' --param x=-10..10 --param y=-inf..inf --subject-to 'x + y >= 1'
   boxbound roots 'x^2 + y^2 = 1' 'y = sin(3*x)' --param x=-2..2 --param y=-2..2
+  boxbound region data.csv --model 'y = a*exp(-b*x)' --param a=0..10 --param b=0..5 --error 0.1
   boxbound solve problems/tones.toml --device gpu --time-limit 60 --json
   boxbound range 'x*sin(y)' --param x=1..2 --param y=-1..0.5
 
@@ -56,6 +57,51 @@ impl Objective {
     }
 }
 
+#[derive(Args)]
+pub struct Region {
+    /// A table, if there is a model
+    #[arg(requires = "model")]
+    data: Option<PathBuf>,
+    /// An equation of parameters and columns; repeat it for several
+    #[arg(long, requires = "data", value_name = "EQUATION", allow_hyphen_values = true)]
+    model: Vec<String>,
+    #[command(flatten)]
+    space: Space,
+    /// A bound on each residual: a number or a formula of columns
+    #[arg(long, value_name = "FORMULA")]
+    error: Vec<String>,
+    /// A bound on the error of a column, such as x=0.1
+    #[arg(long, value_name = "NAME=FORMULA")]
+    column_error: Vec<String>,
+    /// A bound on the sum of squares
+    #[arg(long, value_name = "NUMBER")]
+    max_objective: Option<String>,
+    /// What each residual is divided by: a number or a formula of columns
+    #[arg(long, requires = "model", value_name = "FORMULA")]
+    sigma: Option<String>,
+}
+
+impl Region {
+    pub fn statement(&self) -> Result<Statement> {
+        let column_error = |text: &String| {
+            let source = Source::new(text, "--column-error");
+            let (name, bound) =
+                text.split_once('=').ok_or_else(|| source.error(0, "expected a column and a bound, as in `x=0.1`"))?;
+            Ok((source.part(0, name.trim()), source.part(name.len() + 1, bound)))
+        };
+        Ok(Statement {
+            errors: self.error.iter().map(|text| Source::new(text, "--error")).collect(),
+            column_errors: self.column_error.iter().map(column_error).collect::<Result<_>>()?,
+            max_objective: self.max_objective.as_ref().map(|text| Source::new(text, "--max-objective")),
+            ..self.space.statement(Kind::Region)?.with_model(
+                &self.data.clone().unwrap_or_default(),
+                &self.model,
+                self.sigma.as_deref(),
+            )
+        })
+    }
+}
+
 #[derive(Subcommand)]
 pub enum Command {
     /// Prove the best least-squares fit of a formula to a data file
@@ -87,6 +133,9 @@ pub enum Command {
         #[command(flatten)]
         space: Space,
     },
+    /// Pave the set of all parameters that agree with the data, or obey constraints
+    #[command(after_help = EXAMPLES)]
+    Region(Region),
     /// Solve the problem in a TOML or Minibex file
     #[command(after_help = EXAMPLES)]
     Solve { file: PathBuf },
@@ -113,8 +162,9 @@ pub fn command() -> clap::Command {
     Arguments::command().mut_subcommands(|command| {
         let name = command.get_name().to_owned();
         let options = ALL.iter().filter(|option| match name.as_str() {
-            "fit" | "solve" => true,
-            "minimize" | "maximize" | "roots" => option.group != "Data",
+            "solve" => true,
+            "fit" | "region" => option.name != "preview",
+            "minimize" | "maximize" | "roots" => !["Data", "Region"].contains(&option.group),
             "range" => option.group == "Data" || ["device", "json"].contains(&option.name),
             "devices" => option.name == "json",
             _ => false,

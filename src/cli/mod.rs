@@ -65,6 +65,7 @@ fn run() -> Result<ExitCode> {
         Command::Fit { data, model, space, sigma } => {
             return stated(space.statement(Kind::Fit)?.with_model(&data, &model, sigma.as_deref()));
         }
+        Command::Region(region) => return stated(region.statement()?),
         Command::Minimize(objective) => return stated(objective.statement(Kind::Minimize)?),
         Command::Maximize(objective) => return stated(objective.statement(Kind::Maximize)?),
         Command::Roots { equations, space } => {
@@ -104,9 +105,9 @@ fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
     };
     print(&if settings.json { answer.to_json() + "\n" } else { answer.to_string() })?;
     warn(&answer.warnings);
-    boxes_out.map(|file| file.write(&boxes::csv(&answer))).transpose()?;
-    report.map(|file| file.write(html::page(problem, &answer).as_bytes())).transpose()?;
-    Ok(ExitCode::from(if matches!(answer.status, Status::Proved | Status::Infeasible) { 0 } else { 3 }))
+    boxes_out.map(|file| file.write(|to| boxes::csv(&answer, to))).transpose()?;
+    report.map(|file| file.write(|to| to.write_all(html::page(problem, &answer).as_bytes()))).transpose()?;
+    Ok(ExitCode::from(if matches!(answer.status, Status::Limit | Status::Precision) { 3 } else { 0 }))
 }
 
 fn range(formula: &str, parameters: &[String], boxes: Option<&Path>, options: &Options) -> Result<()> {

@@ -20,6 +20,11 @@ impl<'a> Rows<'a> {
         interleave(&mut order, &mut Vec::new(), &mut Pcg64Mcg::seed_from_u64(0));
         Self { data, order }
     }
+
+    /// In the order of the file instead.
+    pub fn in_order(data: &'a Data) -> Self {
+        Self { data, order: (0..data.rows() as u32).collect() }
+    }
 }
 
 /// Takes from the two halves in turn. Which goes first is random, since rows at a fixed stride

@@ -6,6 +6,7 @@ pub mod cpu;
 mod devices;
 pub mod gpu;
 mod kernel;
+mod lines;
 mod network;
 mod objective;
 mod separated;
@@ -16,6 +17,7 @@ pub use busy::Busy;
 pub use circuit::{Circuit, Projection, Revision};
 pub use devices::{Devices, Evaluators};
 pub use kernel::{Kernel, Rows};
+pub use lines::{Line, Lines};
 pub use network::{ALL_MARKS, Batch, Flags, Marks, Network, Stage, mark};
 pub use objective::{Depth, Objective, Sums};
 pub use separated::{Gram, Separated, Variable};
@@ -35,6 +37,12 @@ pub trait Evaluator: Send {
     /// Linearises the first `rows` rows over each box. Only points at which no residual exceeds
     /// `radius` in magnitude matter.
     fn gram(&mut self, model: &Separated, rows: usize, radius: f64, batch: &mut [Gram]) -> Result<()>;
+
+    /// Linearises each row over each box, for a model without coefficients.
+    fn lines(&mut self, model: &Separated, batch: &mut [Lines]) -> Result<()>;
+
+    /// About the relative error of one operation.
+    fn precision(&self) -> f64;
 
     /// Takes each box through the stages of a sweep, up to `stage`.
     fn sweep(&mut self, network: &Network, stage: Stage, batch: &mut Batch) -> Result<()>;

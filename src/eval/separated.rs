@@ -8,7 +8,7 @@
 
 use super::{Kernel, Rows};
 use crate::formula::separate::Separation;
-use crate::formula::{Graph, Op, ParameterSet, members};
+use crate::formula::{Graph, Node, Op, ParameterSet, members};
 use crate::interval::affine::Pairing;
 use crate::interval::lanes::MAX_WIDTH;
 use crate::interval::{Function, Interval};
@@ -94,6 +94,16 @@ impl Separated {
         Self { kernel, coefficients, branched, variables, same_domain, slots, pairs, output_terms }
     }
 
+    /// Formulas without coefficients. The `held` parameters are plain intervals, and get no slopes.
+    pub fn plain(graph: &mut Graph, formulas: &[Node], held: ParameterSet, rows: &Rows) -> Self {
+        Self::new(
+            graph,
+            &Separation { eliminated: 0, coefficients: Vec::new(), bases: formulas.to_vec(), held },
+            true,
+            rows,
+        )
+    }
+
     pub fn equations(&self) -> usize {
         self.kernel.tape.outputs.len() / (self.coefficients + 1)
     }
@@ -133,6 +143,8 @@ pub struct Gram {
     pub weight: f64,
     /// A guess at each branched parameter's share in the remainders.
     pub blame: Vec<f64>,
+    /// As in [`super::Lines`].
+    pub is_hopeless: bool,
 }
 
 impl Gram {

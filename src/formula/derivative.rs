@@ -67,7 +67,7 @@ impl Graph {
     }
 
     /// A product in which zero absorbs.
-    fn scale(&mut self, a: Node, b: Node) -> Node {
+    pub(super) fn scale(&mut self, a: Node, b: Node) -> Node {
         if a == Self::ZERO || b == Self::ZERO { Self::ZERO } else { self.mul(a, b) }
     }
 
@@ -81,7 +81,7 @@ impl Graph {
     }
 
     /// The derivatives of an operation by `a` and by `b`, where it has the given `value`.
-    fn slopes(&mut self, binary: Binary, value: Node, a: Node, b: Node) -> (Node, Node) {
+    pub(super) fn slopes(&mut self, binary: Binary, value: Node, a: Node, b: Node) -> (Node, Node) {
         match binary {
             Binary::Add => (Self::ONE, Self::ONE),
             Binary::Sub => (Self::ONE, self.integer(-1)),
@@ -112,7 +112,7 @@ impl Graph {
     }
 
     /// The derivative of `function` at `x`, where it has the given `value`.
-    fn slope(&mut self, function: Function, x: Node, value: Node) -> Node {
+    pub(super) fn slope(&mut self, function: Function, x: Node, value: Node) -> Node {
         use Function::*;
         let (xx, vv) = (self.power(x, 2), self.power(value, 2));
         // The slope is `factor*rest` or `1/(factor*rest)`.

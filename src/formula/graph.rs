@@ -148,7 +148,7 @@ impl Graph {
         })
     }
 
-    fn ratio(&mut self, ratio: Ratio) -> Node {
+    pub(super) fn ratio(&mut self, ratio: Ratio) -> Node {
         if let Some(&node) = self.by_ratio.get(&ratio) {
             return node;
         }

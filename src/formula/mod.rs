@@ -13,6 +13,7 @@ mod structure;
 pub mod symmetry;
 pub mod syntax;
 mod tape;
+mod taylor;
 #[cfg(test)]
 mod tests;
 

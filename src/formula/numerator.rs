@@ -76,7 +76,7 @@ impl Graph {
                 }
                 _ => continue,
             };
-            if (1..=MOST_DEGREE).contains(&fraction.1.values().sum()) {
+            if (1..=MOST_DEGREE).contains(&fraction.1.values().sum::<u32>()) {
                 fractions.insert(node, fraction);
             }
         }

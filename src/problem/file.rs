@@ -1,6 +1,6 @@
 //! The TOML problem file.
 
-use super::{Declaration, Kind, Statement, options};
+use super::{Declaration, Kind, OdeText, Statement, options};
 use crate::error::{Error, Result};
 use crate::formula::Source;
 use std::path::Path;
@@ -16,11 +16,12 @@ pub fn parse(source: &Source, folder: &Path) -> Result<Statement> {
         source.error(error.span().map_or(0, |span| span.start), format!("this is not valid TOML: {}", error.message()))
     })?;
     let (file, mut statement, mut has_task) = (File(source), Statement::default(), false);
-    let tables = [&["constants", "parameters", "define", "options"][..], &Kind::ALL.map(Kind::name)].concat();
+    let tables = [&["constants", "parameters", "define", "ode", "options"][..], &Kind::ALL.map(Kind::name)].concat();
     for (key, value) in document.get_ref() {
         match file.known(key, &tables)? {
             "constants" => statement.constants = file.named_formulas(value)?,
             "define" => statement.definitions = file.named_formulas(value)?,
+            "ode" => statement.ode = Some(file.ode(value)?),
             "parameters" => {
                 let entries = file.table(value)?.iter();
                 statement.parameters = entries.map(|(key, value)| file.parameter(key, value)).collect::<Result<_>>()?;
@@ -115,9 +116,53 @@ impl File<'_> {
         Ok(Declaration { name: self.placed(key.span().start, key.get_ref()), ends, start })
     }
 
+    /// The value of each of the `known` keys in a table.
+    fn entries<'a, 'i, const N: usize>(
+        &self,
+        table: &'a Value<'i>,
+        known: [&'static str; N],
+    ) -> Result<[Option<&'a Value<'i>>; N]> {
+        let entries = self.table(table)?;
+        entries.keys().try_for_each(|key| self.known(key, &known).map(drop))?;
+        Ok(known.map(|name| entries.iter().find(|(key, _)| key.get_ref() == name).map(|(_, value)| value)))
+    }
+
+    fn ode(&self, table: &Value) -> Result<OdeText> {
+        let [Some(time), start, Some(states)] = self.entries(table, ["time", "start", "states"])? else {
+            return Err(self.0.error(table.span().start, "[ode] needs `time` and `states`"));
+        };
+        let state = |(name, value): (&Key, &Value)| match self.entries(value, ["initial", "rate"])? {
+            [Some(initial), Some(rate)] => {
+                Ok([self.placed(name.span().start, name.get_ref()), self.formula(initial)?, self.formula(rate)?])
+            }
+            _ => Err(self.0.error(name.span().start, "a state needs `initial` and `rate`")),
+        };
+        let states: Vec<_> = self.table(states)?.iter().map(state).collect::<Result<_>>()?;
+        if states.is_empty() {
+            return Err(self.0.error(table.span().start, "[ode] has no state"));
+        }
+        Ok(OdeText { time: self.formula(time)?, start: start.map(|start| self.formula(start)).transpose()?, states })
+    }
+
     fn task(&self, table: &Value, folder: &Path, statement: &mut Statement) -> Result<()> {
+        statement.place = Some(self.0.place(table.span().start));
+        let has_model = self.table(table)?.keys().any(|key| ["model", "data"].contains(&&**key.get_ref()));
         let (required, optional): (&[&str], &[&str]) = match statement.kind {
-            Kind::Fit => (&["model", "data"], &["sigma", "subject_to"]),
+            Kind::Fit => (&["model", "data"], &["sigma", "subject_to", "confidence"]),
+            Kind::Region => {
+                const KEYS: [&str; 9] = [
+                    "model",
+                    "data",
+                    "error",
+                    "max_objective",
+                    "confidence",
+                    "outliers",
+                    "column_errors",
+                    "sigma",
+                    "subject_to",
+                ];
+                KEYS.split_at(if has_model { 2 } else { 0 })
+            }
             Kind::Minimize | Kind::Maximize => (&["objective"], &["subject_to"]),
             Kind::Roots => (&["equations"], &["subject_to"]),
         };
@@ -128,11 +173,15 @@ impl File<'_> {
                 "model" => statement.models = self.formulas(value)?,
                 "sigma" => statement.sigma = Some(self.formula(value)?),
                 "subject_to" => statement.constraints = self.formulas(value)?,
-                _ => {
+                "error" => statement.errors = self.formulas(value)?,
+                "column_errors" => statement.column_errors = self.named_formulas(value)?,
+                "max_objective" => statement.max_objective = Some(self.formula(value)?),
+                "data" => {
                     let path = value.get_ref().as_str().ok_or_else(|| self.expected("a file name in quotes", value))?;
                     statement.data = if path == "-" { path.into() } else { folder.join(path) };
                     statement.data_place = Some(self.0.place(value.span().start));
                 }
+                _ => self.option(key, value, folder, statement)?,
             }
         }
         let given = self.table(table)?;

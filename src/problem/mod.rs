@@ -1,9 +1,11 @@
 //! Problem files, command lines and data tables become one checked [`Problem`].
 
+mod criterion;
 mod encoding;
 mod file;
 mod minibex;
 mod model;
+mod ode;
 pub mod options;
 mod parameter;
 pub mod rules;
@@ -11,11 +13,13 @@ mod scope;
 mod statement;
 pub mod table;
 
+pub use criterion::Criterion;
 pub use model::Equation;
+pub use ode::Ode;
 pub use options::{Options, Settings};
 pub use parameter::Parameter;
 pub use scope::Scope;
-pub use statement::{Declaration, Statement};
+pub use statement::{Declaration, OdeText, Statement};
 
 use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;
@@ -37,14 +41,15 @@ pub enum Kind {
     Minimize,
     Maximize,
     Roots,
+    Region,
 }
 
 impl Kind {
-    const ALL: [Self; 4] = [Self::Fit, Self::Minimize, Self::Maximize, Self::Roots];
+    const ALL: [Self; 5] = [Self::Fit, Self::Minimize, Self::Maximize, Self::Roots, Self::Region];
 
     /// Its table in a problem file, and its `task` in JSON.
     pub fn name(self) -> &'static str {
-        ["fit", "minimize", "maximize", "roots"][self as usize]
+        ["fit", "minimize", "maximize", "roots", "region"][self as usize]
     }
 
     pub fn has_objective(self) -> bool {
@@ -84,6 +89,10 @@ pub struct Problem {
     pub(crate) objective: Node,
     /// The model, if there is data.
     pub(crate) equations: Vec<Equation>,
+    /// The states that the model may use.
+    pub(crate) ode: Option<Ode>,
+    /// When parameters agree with the data.
+    pub(crate) criterion: Option<Criterion>,
     /// In a fit, the first parameter of each pair is at most the second.
     pub(crate) orderings: Vec<(usize, usize)>,
     /// The equations of a system, and all other constraints.
@@ -130,8 +139,13 @@ impl Problem {
         if statement.models.is_empty() && statement.kind != Kind::Fit {
             return Self::with_table(&statement, None, settings);
         }
-        let formulas =
-            statement.models.iter().chain(&statement.sigma).chain(statement.definitions.iter().map(|d| &d.1));
+        let formulas = statement
+            .models
+            .iter()
+            .chain(&statement.sigma)
+            .chain(&statement.errors)
+            .chain(statement.definitions.iter().map(|d| &d.1));
+        let formulas = formulas.chain(statement.ode.iter().map(|ode| &ode.time));
         let formulas: Vec<&str> = formulas.map(|source| source.text.as_str()).collect();
         let table = Table::read(&statement.data, &settings.table, &formulas);
         let table = table.map_err(|error| statement.data_place.iter().fold(error, Error::at))?;
@@ -147,6 +161,8 @@ impl Problem {
             parameters,
             objective: Graph::ZERO,
             equations,
+            ode: None,
+            criterion: None,
             orderings,
             conditions,
             data,
@@ -161,7 +177,7 @@ impl Problem {
         for (name, formula) in &statement.constants {
             scope.define(&mut graph, name, formula)?;
         }
-        let most = if table.is_some() { MOST_PARAMETERS } else { MOST_VARIABLES };
+        let most = if table.is_some() || statement.kind == Kind::Region { MOST_PARAMETERS } else { MOST_VARIABLES };
         let parameters = scope.declare(&mut graph, &statement.parameters, most)?;
         if parameters.is_empty() {
             return Err(
@@ -169,6 +185,9 @@ impl Problem {
             );
         }
         table.inspect(|table| scope.add_table(table));
+        if let Some(ode) = &statement.ode {
+            ode.declare(&mut graph, &mut scope, parameters.len(), table.is_some())?;
+        }
         for (name, formula) in &statement.definitions {
             scope.define(&mut graph, name, formula)?;
         }
@@ -183,18 +202,22 @@ impl Problem {
         }
         statement.constraints.iter().try_for_each(|source| problem.read_conditions(source, false, &mut scope))?;
         // With other constraints beside them, orderings are no special case.
-        for (i, j) in
-            problem.orderings.clone().into_iter().filter(|_| !problem.conditions.is_empty()).collect::<Vec<_>>()
-        {
-            let [left, right] = [i, j].map(|i| problem.graph.node(Op::Parameter(i)));
-            problem.conditions.push(Condition::new(&mut problem.graph, left, Comparison::AtMost, right));
-            problem.orderings.clear();
+        if !problem.conditions.is_empty() {
+            problem.orderings_become_conditions();
         }
         if table.is_some() {
             problem.files.push(statement.data.clone());
             problem.read_model(statement, &mut scope)?;
         }
+        problem.check_criterion(statement)?;
         Ok(problem)
+    }
+
+    pub(crate) fn orderings_become_conditions(&mut self) {
+        for (i, j) in std::mem::take(&mut self.orderings) {
+            let [left, right] = [i, j].map(|i| self.graph.node(Op::Parameter(i)));
+            self.conditions.push(Condition::new(&mut self.graph, left, Comparison::AtMost, right));
+        }
     }
 
     fn read_conditions(&mut self, source: &Source, equations_only: bool, scope: &mut Scope) -> Result<()> {
@@ -202,8 +225,8 @@ impl Problem {
             if equations_only && comparison != Comparison::Equal {
                 return Err(source.error(0, "this is no equation").help("an inequality belongs in `subject_to`"));
             }
-            if self.graph.has_columns(left) || self.graph.has_columns(right) {
-                return Err(source.error(0, "a constraint may use parameters and constants, but no column"));
+            if [left, right].into_iter().any(|side| self.graph.has_columns(side) || self.has_states(side)) {
+                return Err(source.error(0, "a constraint may use parameters and constants, but no column or state"));
             }
             match (self.graph.op(left), comparison, self.graph.op(right)) {
                 (Op::Parameter(i), Comparison::AtMost, Op::Parameter(j))

@@ -1,9 +1,9 @@
 //! The model of a problem with data.
 
-use super::{Problem, Scope, Statement};
+use super::{MOST_PARAMETERS, Problem, Scope, Statement};
 use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;
-use crate::formula::{Graph, Node, ParameterSet, Source, Tape};
+use crate::formula::{Graph, Node, Op, ParameterSet, Source, Tape};
 use crate::interval::Interval;
 
 /// Where the largest `left/sigma` must lie, unless it is zero.
@@ -22,7 +22,20 @@ pub struct Equation {
     pub residual: Node,
 }
 
+impl Equation {
+    /// Its left side, for a label.
+    pub fn name(&self) -> String {
+        self.text.split('=').next().filter(|left| !left.contains(':')).unwrap_or("left side").trim().to_owned()
+    }
+}
+
 impl Problem {
+    /// The columns that a formula uses.
+    pub(crate) fn predictors(&self, node: Node) -> Vec<usize> {
+        let column = |node: Node| if let Op::Column(column) = self.graph.op(node) { Some(column) } else { None };
+        self.graph.needed(&[node], |_| false).into_iter().filter_map(column).collect()
+    }
+
     /// Takes on the equations of the model, and the columns that they use.
     pub(super) fn read_model(&mut self, statement: &Statement, scope: &mut Scope) -> Result<()> {
         let graph = &mut self.graph;
@@ -44,7 +57,10 @@ impl Problem {
         if self.equations.is_empty() {
             return Err(Error::input("the model has no equation"));
         }
+        self.ode = statement.ode.as_ref().map(|ode| self.read_ode(ode, scope)).transpose()?;
+        self.criterion = self.read_criterion(statement, scope)?;
         self.data = scope.data(&self.settings.table)?;
+        self.check_times()?;
         self.check_rows(&statement.models[0], sigma)
     }
 
@@ -53,7 +69,9 @@ impl Problem {
     }
 
     pub(crate) fn used_parameters(&self) -> ParameterSet {
-        self.equations.iter().fold(0, |set, equation| set | self.graph.parameters(equation.residual))
+        let flow = self.ode.iter().flat_map(|ode| ode.initial.iter().chain(&ode.rates).copied());
+        let all = self.residuals().into_iter().chain(flow).fold(0, |set, node| set | self.graph.parameters(node));
+        all & ParameterSet::MAX >> (MOST_PARAMETERS - self.parameters.len())
     }
 
     /// `left/sigma` in each row, for each equation whose left side has no parameter.

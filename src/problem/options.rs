@@ -33,6 +33,23 @@ pub enum Order {
     Alternating,
 }
 
+/// Short cuts for an ODE, with which nothing is proved.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Preview {
+    /// One Euler step from each row to the next.
+    pub euler: bool,
+    /// The two bracketing systems, integrated without a bound on the error.
+    pub plausibility: bool,
+    /// A Bézier curve in place of the data.
+    pub bezier: bool,
+}
+
+impl Preview {
+    pub fn is_any(self) -> bool {
+        self.euler || self.plausibility || self.bezier
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct TableSettings {
     pub delimiter: Option<u8>,
@@ -48,6 +65,11 @@ pub struct Settings {
     pub rel_gap: f64,
     pub abs_gap: Option<f64>,
     pub x_tol: f64,
+    pub volume_gap: Option<f64>,
+    pub box_width: Option<f64>,
+    pub confidence: Option<f64>,
+    pub outliers: usize,
+    pub preview: Preview,
     pub time_limit: Option<f64>,
     pub max_boxes: Option<u64>,
     pub max_memory: Option<u64>,
@@ -71,6 +93,11 @@ impl Default for Settings {
             rel_gap: 1e-6,
             abs_gap: None,
             x_tol: 1e-6,
+            volume_gap: None,
+            box_width: None,
+            confidence: None,
+            outliers: 0,
+            preview: Preview::default(),
             time_limit: None,
             max_boxes: None,
             max_memory: None,
@@ -137,6 +164,13 @@ pub const ALL: &[Description] = options! {
         abs_gap "GAP" "... or within this [default: 1e-9; for a fit, 1e-14 times the sum of (left/sigma)^2]" => abs_gap = amount;
         x_tol "SHARE" "Relative width to which solutions are narrowed [default: 1e-6]" => x_tol = amount;
     }
+    "Region" {
+        volume_gap "SHARE" "Stop when outer - inner volume is within this share of the outer [default: 0.1]" => volume_gap = amount;
+        box_width "WIDTH" "Split no side that is this narrow" => box_width = positive;
+        confidence "LEVEL" "Pave the likelihood-ratio confidence region at this level, such as 0.95" => confidence = probability;
+        outliers "COUNT" "Rows that may break their error bound [default: 0]" => outliers = line;
+        preview "LIST" "Unproved short cuts for an ODE: euler or plausibility, and bezier" => preview = preview;
+    }
     "Resources" {
         device "DEVICE" "auto, cpu, gpu, or an index or name from `devices` [default: auto]" => device = word;
         time_limit "SECONDS" "Stop after this long, with valid bounds" => time_limit = amount;
@@ -166,6 +200,25 @@ pub const ALL: &[Description] = options! {
 
 fn amount(text: &str) -> Parsed<f64> {
     text.parse().ok().filter(|x: &f64| x.is_finite() && *x >= 0.0).ok_or("a number that is not negative".into())
+}
+
+fn positive(text: &str) -> Parsed<f64> {
+    amount(text).ok().filter(|&x| x > 0.0).ok_or("a positive number".into())
+}
+
+fn probability(text: &str) -> Parsed<f64> {
+    positive(text).ok().filter(|&x| x < 1.0).ok_or("a number between 0 and 1, such as 0.95".into())
+}
+
+fn preview(text: &str) -> Parsed<Preview> {
+    let choices = [("euler", 0), ("plausibility", 1), ("bezier", 2)];
+    let chosen = text.split(',').map(|word| choice(word.trim(), &choices)).collect::<Parsed<Vec<_>>>()?;
+    let [euler, plausibility, bezier] = [0, 1, 2].map(|which| chosen.contains(&which));
+    if euler && plausibility {
+        Err("euler or plausibility, not both".into())
+    } else {
+        Ok(Preview { euler, plausibility, bezier })
+    }
 }
 
 fn whole(text: &str) -> Parsed<u64> {

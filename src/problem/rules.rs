@@ -27,11 +27,14 @@ pub enum Rule {
     Shave,
     Bc3revise,
     Slices,
+    Inner,
+    Grid,
+    Bracket,
 }
 
 use Rule::*;
 
-const NAMES: [(&str, Rule); 23] = [
+const NAMES: [(&str, Rule); 26] = [
     ("affine", Affine),
     ("contract", Contract),
     ("eliminate", Eliminate),
@@ -55,14 +58,18 @@ const NAMES: [(&str, Rule); 23] = [
     ("shave", Shave),
     ("bc3revise", Bc3revise),
     ("slices", Slices),
+    ("inner", Inner),
+    ("grid", Grid),
+    ("bracket", Bracket),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Rules(u32);
 
 impl Rules {
-    /// The default for a fit, and for the tasks without data.
-    const FIT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Clear, Rows, Symmetry, Local]);
+    /// The default for a fit, for a region, and for the other tasks.
+    const FIT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Clear, Rows, Symmetry, Local, Bracket]);
+    const REGION: Self = Self::of(&[Affine, Contract, Inner, Propagate, Bracket]);
     const OTHERS: Self = Self::of(&[
         Affine,
         Contract,
@@ -100,7 +107,11 @@ impl Rules {
     }
 
     pub fn default_for(kind: Kind) -> Self {
-        if kind == Kind::Fit { Self::FIT } else { Self::OTHERS }
+        match kind {
+            Kind::Fit => Self::FIT,
+            Kind::Region => Self::REGION,
+            _ => Self::OTHERS,
+        }
     }
 
     /// Reads a list of rules and presets; a leading `-` takes one away.

@@ -100,6 +100,15 @@ impl<'a> Scope<'a> {
         self.table.expect("a table was added").numbers(&self.used, settings, false)
     }
 
+    /// The number of the column that a key or a string names.
+    pub fn named_column(&mut self, graph: &mut Graph, name: &Source) -> Result<usize> {
+        let node = self.find(graph, name.text.trim_matches('`'), true).map_err(|error| error.at(name.place(0)))?;
+        match graph.op(node) {
+            Op::Column(column) => Ok(column),
+            _ => Err(name.error(0, format!("`{}` is not a column of the data", name.text))),
+        }
+    }
+
     fn column(&mut self, graph: &mut Graph, column: usize) -> Node {
         if !self.used.contains(&column) {
             self.used.push(column);

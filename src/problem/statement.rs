@@ -30,9 +30,19 @@ impl Declaration {
     }
 }
 
+pub struct OdeText {
+    /// The name of a column.
+    pub time: Source,
+    pub start: Option<Source>,
+    /// The name, the initial value and the rate of each state.
+    pub states: Vec<[Source; 3]>,
+}
+
 #[derive(Default)]
 pub struct Statement {
     pub kind: Kind,
+    /// Where the task is stated, if that is in a file.
+    pub place: Option<String>,
     pub constants: Vec<(Source, Source)>,
     pub parameters: Vec<Declaration>,
     pub definitions: Vec<(Source, Source)>,
@@ -41,6 +51,11 @@ pub struct Statement {
     pub equations: Vec<Source>,
     pub models: Vec<Source>,
     pub sigma: Option<Source>,
+    pub ode: Option<OdeText>,
+    /// Bounds on the residuals, and on the errors of named columns.
+    pub errors: Vec<Source>,
+    pub column_errors: Vec<(Source, Source)>,
+    pub max_objective: Option<Source>,
     pub constraints: Vec<Source>,
     pub data: PathBuf,
     /// Where the data file is named, if that is in a file.
@@ -79,11 +94,18 @@ impl Statement {
             ("equation", &self.equations),
             ("model", &self.models),
             ("sigma", self.sigma.as_slice()),
+            ("error", &self.errors),
+            ("max_objective", self.max_objective.as_slice()),
             ("subject to", &self.constraints),
         ];
         let others = others
             .into_iter()
             .flat_map(|(role, sources)| sources.iter().map(move |source| (role, source.text.clone())));
-        others.chain(named).collect()
+        let columns =
+            self.column_errors.iter().map(|(name, bound)| ("error of", format!("{}: {}", name.text, bound.text)));
+        let states = self.ode.iter().flat_map(|ode| &ode.states);
+        let states = states
+            .map(|[name, initial, rate]| ("state", format!("{}' = {}, from {}", name.text, rate.text, initial.text)));
+        others.chain(columns).chain(states).chain(named).collect()
     }
 }

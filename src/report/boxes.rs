@@ -1,21 +1,36 @@
-//! Solution boxes as CSV, in the form that `range --boxes` reads.
+//! Boxes as CSV, in the form that `range --boxes` reads.
 
 use crate::interval::decimal::{printable_above, printable_below};
 use crate::tasks::Answer;
+use std::io::Write;
 
 /// A spreadsheet would run a cell that starts with one of these as a formula.
 fn as_text(cell: String) -> String {
     if cell.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{cell}") } else { cell }
 }
 
-pub fn csv(answer: &Answer) -> Vec<u8> {
+/// The paving of a region, or else the solutions, a row at a time. An inner box may grow no more
+/// than shrink, so the ends of a paving are printed as the doubles that they are.
+pub fn csv(answer: &Answer, to: &mut dyn Write) -> std::io::Result<()> {
     let names = answer.names.iter().flat_map(|name| ["lo", "hi"].map(|end| as_text(format!("{name}.{end}"))));
-    let mut rows: Vec<Vec<String>> = vec![names.chain(["unique".into()]).collect()];
-    for solution in if answer.cover.is_empty() { &answer.solutions } else { &answer.cover } {
-        let ends = solution.sides.iter().flat_map(|side| [printable_below(side.lo), printable_above(side.hi)]);
-        rows.push(ends.map(|end| format!("{end:?}")).chain([solution.unique.to_string()]).collect());
+    let paving = answer.paving.as_ref().filter(|_| !answer.kind.has_objective());
+    let mut writer = csv::Writer::from_writer(to);
+    writer.write_record(names.chain([if paving.is_some() { "inner" } else { "unique" }.into()]))?;
+    let mut row = |ends: Vec<[f64; 2]>, flag: bool| {
+        writer.write_record(ends.as_flattened().iter().map(|end| format!("{end:?}")).chain([flag.to_string()]))
+    };
+    match paving {
+        Some(paving) => paving
+            .boxes()
+            .try_for_each(|(sides, is_inner)| row(sides.iter().map(|side| [side.lo, side.hi]).collect(), is_inner))?,
+        None => {
+            for solution in if answer.cover.is_empty() { &answer.solutions } else { &answer.cover } {
+                row(
+                    solution.sides.iter().map(|side| [printable_below(side.lo), printable_above(side.hi)]).collect(),
+                    solution.unique,
+                )?;
+            }
+        }
     }
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    rows.iter().for_each(|row| writer.write_record(row).expect("memory takes rows of one length"));
-    writer.into_inner().expect("memory needs no flush")
+    writer.flush()
 }

@@ -16,6 +16,8 @@ pub struct Chart {
     pub dots: Vec<Point>,
     /// The first is orange and the second blue. A point that is not finite breaks a line.
     pub lines: Vec<Vec<Point>>,
+    /// The lower and the upper edge of a shaded band, at rising places.
+    pub band: Vec<[Point; 2]>,
     /// Opposite corners.
     pub boxes: Vec<[Point; 2]>,
     /// Opposite corners of tiles behind all else, each with its darkness from 0 to 1.
@@ -90,6 +92,11 @@ impl Chart {
         chart.draw_series(self.shades.iter().map(tile))?;
         chart.draw_series(
             self.boxes.iter().map(|corners| Rectangle::new(corners.each_ref().map(place), ORANGE.mix(0.4).filled())),
+        )?;
+        let edge = |which: usize| self.band.iter().map(move |edges| place(&edges[which]));
+        chart.draw_series(
+            (!self.band.is_empty())
+                .then(|| Polygon::new(edge(0).chain(edge(1).rev()).collect::<Vec<_>>(), ORANGE.mix(0.45).filled())),
         )?;
         let size = if self.dots.len() > 300 { 1.5 } else { 3.0 };
         chart.draw_series(

@@ -41,14 +41,14 @@ impl Destination {
         tempfile::Builder::new().prefix(".boxbound").make_in(self.0.parent().unwrap_or(Path::new(".")), create)
     }
 
-    pub fn write(&self, bytes: &[u8]) -> Result<()> {
+    pub fn write(&self, content: impl Fn(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
         let replace = || {
             let mut draft = self.draft()?;
-            draft.write_all(bytes)?;
+            content(&mut draft)?;
             draft.as_file().sync_all()?;
             draft.persist(&self.0).map(drop).map_err(|error| error.error)
         };
-        let append = || std::fs::File::options().append(true).create(true).open(&self.0)?.write_all(bytes);
+        let append = || content(&mut std::fs::File::options().append(true).create(true).open(&self.0)?);
         let written = if self.is_stream() { append() } else { replace() };
         written.map_err(|error| Error::system(format!("cannot write {}: {error}", self.0.display())))
     }

@@ -5,7 +5,7 @@ use super::text::estimate;
 use crate::error::printable;
 use crate::interval::Interval;
 use crate::interval::decimal::text_nearest;
-use crate::problem::Problem;
+use crate::problem::{Kind, Problem};
 use crate::tasks::Answer;
 
 const MOST_SOLUTIONS: usize = 200;
@@ -47,6 +47,9 @@ pub fn page(problem: &Problem, answer: &Answer) -> String {
     let mut body =
         element("h1", &headline) + &paragraphs("p", &details) + &paragraphs("p class=\"warning\"", &answer.warnings);
     body += &(table(&answer.table(usize::MAX)) + &paragraphs("p", &answer.estimates()));
+    if answer.kind == Kind::Fit && answer.paving.is_some() {
+        body += &table(&answer.hull_table());
+    }
     let figure = |(caption, chart): (String, super::chart::Chart)| {
         format!("<figure>{}{}</figure>\n", chart.svg(), element("figcaption", &caption))
     };

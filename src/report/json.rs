@@ -2,7 +2,7 @@
 
 use crate::interval::Interval;
 use crate::interval::decimal::{printable_above, printable_below};
-use crate::tasks::{Answer, Status};
+use crate::tasks::{Answer, Envelope, Paving, Status};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
@@ -15,6 +15,37 @@ fn by_name<T: Serialize>(names: &[String], values: impl IntoIterator<Item = T>) 
     names.iter().cloned().zip(values.into_iter().map(|value| json!(value))).collect()
 }
 
+fn region(names: &[String], paving: &Paving, envelopes: &[Envelope]) -> Value {
+    let (outward, [inner_volume, outer_volume]) =
+        (|sides: &Vec<Interval>| by_name(names, sides.iter().copied().map(ends)), ends(paving.volume));
+    let inward = |side: &Interval| {
+        Some([printable_above(side.lo), printable_below(side.hi)])
+            .filter(|[lo, hi]| lo <= hi)
+            .unwrap_or([side.lo, side.hi])
+    };
+    let envelope = |envelope: &Envelope| {
+        json!({
+            "name": envelope.name,
+            "rows": envelope.rows.iter().copied().map(ends).collect::<Vec<_>>(),
+            "predictor": envelope.predictor,
+            "grid": envelope.grid.iter().map(|&(at, range)| (at, ends(range))).collect::<Vec<_>>(),
+        })
+    };
+    let inner_boxes = paving.is_inner.iter().filter(|&&is_inner| is_inner).count();
+    json!({
+        "inner_volume": inner_volume,
+        "outer_volume": outer_volume,
+        "inner_hull": paving.inner_hull.as_ref().map(|hull| by_name(names, hull.iter().map(inward))),
+        "outer_hull": paving.outer_hull.as_ref().map(outward),
+        "inner_boxes": inner_boxes,
+        "boundary_boxes": paving.is_inner.len() - inner_boxes,
+        "clusters": paving.clusters.iter().map(outward).collect::<Vec<_>>(),
+        "max_objective": paving.level.map(ends),
+        "confidence": paving.confidence,
+        "envelopes": envelopes.iter().map(envelope).collect::<Vec<_>>(),
+    })
+}
+
 impl Status {
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -22,6 +53,7 @@ impl Status {
             Self::Infeasible => "infeasible",
             Self::Limit => "limit",
             Self::Precision => "precision",
+            Self::Unverified => "unverified",
         }
     }
 }
@@ -34,11 +66,11 @@ impl Answer {
         let solutions = self.solutions.iter().map(|solution| {
             json!({ "box": by_name(names, solution.sides.iter().copied().map(ends)), "unique": solution.unique })
         });
-        let object = json!({
+        let mut object = json!({
             "format": 1,
             "task": self.kind.name(),
             "status": self.status.name(),
-            "objective": self.kind.has_objective().then(|| json!({ "lower": lower, "upper": upper })),
+            "objective": (self.kind.has_objective() || self.best.is_some()).then(|| json!({ "lower": lower, "upper": upper })),
             "best": self.best.as_ref().map(|point| by_name(names, point)),
             "solutions": solutions.collect::<Vec<_>>(),
             "standard_errors": statistics.map(|s| by_name(names, &s.standard_errors)),
@@ -55,6 +87,9 @@ impl Answer {
                 "device": stats.device,
             },
         });
+        if let Some(paving) = &self.paving {
+            object["region"] = region(names, paving, &self.envelopes);
+        }
         object.to_string()
     }
 }

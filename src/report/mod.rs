@@ -7,4 +7,5 @@ pub mod html;
 pub mod json;
 mod landscape;
 mod plots;
+mod region;
 pub mod text;

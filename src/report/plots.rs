@@ -1,12 +1,12 @@
 //! The charts of an answer, each with its caption.
 
 use super::chart::{Chart, Point};
-use super::landscape;
-use crate::formula::{Node, Op};
+use super::{landscape, region};
+use crate::formula::Node;
 use crate::interval::Interval;
 use crate::problem::table::Data;
 use crate::problem::{Equation, Kind, Problem};
-use crate::tasks::{Answer, Progress};
+use crate::tasks::{Answer, Envelope, Progress};
 
 /// More rows, equations, pairs of parameters or boxes than these would swamp a page.
 const MOST_DOTS: usize = 3000;
@@ -17,11 +17,14 @@ const CURVE_POINTS: usize = 600;
 
 pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
     let mut charts = Vec::from_iter(landscape::picture(problem, answer));
+    charts.extend(region::projections(problem, answer));
     let is_pictured = !charts.is_empty();
-    if let Some(best) = &answer.best {
+    let shown = answer.envelopes.iter().take(MOST_EQUATIONS);
+    charts.extend(shown.filter_map(|own| envelope(problem, own, answer.paving.is_some())));
+    if let Some(best) = answer.best.as_ref().filter(|_| answer.kind.has_objective()) {
         let point: Vec<Interval> = best.iter().map(|&x| Interval::point(x)).collect();
-        charts
-            .extend(problem.equations.iter().take(MOST_EQUATIONS).flat_map(|equation| fit(problem, equation, &point)));
+        let equations = problem.equations.iter().take(if problem.ode.is_some() { 0 } else { MOST_EQUATIONS });
+        charts.extend(equations.flat_map(|equation| fit(problem, equation, &point)));
         charts.push(bounds(&answer.history, answer.kind));
     }
     let n = answer.names.len();
@@ -31,6 +34,31 @@ pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
         pairs.filter(|_| !answer.solutions.is_empty() && !is_pictured).map(|pair| solutions(problem, answer, pair)),
     );
     charts
+}
+
+/// An output or a state against its predictor, or else against the row.
+fn envelope(problem: &Problem, envelope: &Envelope, is_set: bool) -> Option<(String, Chart)> {
+    let (data, stride) = (&problem.data, problem.data.rows().div_ceil(MOST_DOTS / 4));
+    let column = data.names.iter().position(|name| Some(name) == envelope.predictor.as_ref());
+    let x = |row: usize| column.map_or((row + 1) as f64, |column| data.columns[column][row].lo);
+    let by_row = || envelope.rows.iter().enumerate().step_by(stride).map(|(row, &range)| (x(row), range)).collect();
+    let curve: Vec<(f64, Interval)> = if column.is_some() { envelope.grid.clone() } else { by_row() };
+    let left =
+        envelope.equation.map(|at| problem.equations[at].left).filter(|&left| problem.graph.parameters(left) == 0);
+    let observed = left.iter().flat_map(|&left| data.compute(&problem.graph, &[left]).0.remove(0));
+    let band: Vec<[Point; 2]> = curve.iter().map(|&(x, range)| [(x, range.lo), (x, range.hi)]).collect();
+    let chart = Chart {
+        x_label: envelope.predictor.clone().unwrap_or("row".into()),
+        y_label: envelope.name.clone(),
+        dots: observed.enumerate().step_by(stride).map(|(row, y)| (x(row), y.lo)).collect(),
+        lines: Vec::from_iter((!is_set).then(|| band.iter().map(|edges| edges[0]).collect())),
+        frame: band.concat(),
+        band,
+        ..Chart::default()
+    };
+    let what = if envelope.equation.is_some() { "The data, and the model" } else { "A state" };
+    (!curve.is_empty())
+        .then(|| (format!("{what} {}.", if is_set { "over the whole region" } else { "at the best fit" }), chart))
 }
 
 /// The model against the data, and the residuals.
@@ -43,10 +71,7 @@ fn fit(problem: &Problem, equation: &Equation, best: &[Interval]) -> [(String, C
     let dots =
         |x: &[f64], y: &[f64]| -> Vec<Point> { x.iter().copied().zip(y.iter().copied()).step_by(stride).collect() };
     let (observed, predicted) = (values(data, equation.left), values(data, equation.right));
-    let name =
-        equation.text.split('=').next().filter(|left| !left.contains(':')).unwrap_or("left side").trim().to_owned();
-    let column = |node: Node| if let Op::Column(column) = graph.op(node) { Some(column) } else { None };
-    let predictors: Vec<usize> = graph.needed(&[equation.right], |_| false).into_iter().filter_map(column).collect();
+    let (name, predictors) = (equation.name(), problem.predictors(equation.right));
     let extent = |x: &[f64]| {
         [x.iter().copied().fold(f64::INFINITY, f64::min), x.iter().copied().fold(f64::NEG_INFINITY, f64::max)]
     };

@@ -32,7 +32,7 @@ pub fn estimate(x: f64, digits: usize) -> String {
 }
 
 /// Cells in columns that are as wide as they need.
-fn aligned(rows: &[Vec<String>]) -> String {
+pub fn aligned(rows: &[Vec<String>]) -> String {
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
     let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
     let line = |row: &Vec<String>| {
@@ -49,6 +49,7 @@ impl Kind {
             Self::Minimize => ("minimizer", "minimum"),
             Self::Maximize => ("maximizer", "maximum"),
             Self::Roots => ("root", ""),
+            Self::Region => ("part", ""),
         }
     }
 }
@@ -60,6 +61,17 @@ impl Answer {
             (self.solutions.len(), self.kind.words(), self.kind.has_objective());
         let small = self.solutions.iter().all(|solution| solution.unique);
         let headline = match (self.status, self.limit) {
+            (Status::Unverified, _) => return ("A preview. Nothing here is proved.".into(), self.about_region()),
+            (Status::Proved, _) if self.kind == Kind::Region => {
+                "Proved: the set holds the inner boxes, and lies within the outer ones.".into()
+            }
+            (Status::Precision, _) if self.kind == Kind::Region => {
+                "Not fully proved: the inner and outer volumes stay apart.".into()
+            }
+            (Status::Precision, _) if self.warnings.iter().any(|warning| warning.contains("left undecided")) => {
+                "Not fully proved: some boxes could not be decided.".into()
+            }
+            (Status::Limit, Some(Limit::Width)) => "Not finished: every boundary box is within --box-width.".into(),
             (Status::Proved, _) if count == 0 => format!("Proved: the search box holds no {solution}."),
             (Status::Proved, _) if small && !has_value => {
                 format!("Proved: the search box holds exactly {count} {solution}{}.", if count > 1 { "s" } else { "" })
@@ -75,7 +87,11 @@ impl Answer {
             }
             (Status::Proved, _) => format!("Proved: every {solution} in the search box lies within the bounds below."),
             (Status::Infeasible, _) => {
-                let lack = if self.kind == Kind::Fit { "gives a fit" } else { "is feasible" };
+                let lack = match self.kind {
+                    Kind::Fit => "gives a fit",
+                    Kind::Region => "is in the set",
+                    _ => "is feasible",
+                };
                 return (format!("Proved: no point of the search box {lack}."), Vec::new());
             }
             (Status::Precision, _) => "Not fully proved: 64-bit arithmetic cannot close the gap.".into(),
@@ -86,6 +102,7 @@ impl Answer {
         };
         let mut details = Vec::from_iter(has_value.then(|| format!("The {value} lies in {}.", bounds(self.objective))));
         match self.status {
+            _ if self.kind == Kind::Region => {}
             Status::Limit if !has_value => details.extend([
                 format!("It is proved that every {solution} lies within the bounds below."),
                 "Narrower parameter ranges help most; a higher limit may too.".into(),
@@ -99,11 +116,15 @@ impl Answer {
             }
             _ => {}
         }
+        details.extend(self.about_region());
         (headline, details)
     }
 
     /// The first `most` parameters, under a row of headings.
     pub(crate) fn table(&self, most: usize) -> Vec<Vec<String>> {
+        if self.kind == Kind::Region {
+            return self.hull_table();
+        }
         let finished = self.status != Status::Limit && self.kind.has_objective();
         let proved = |i: usize| {
             self.solutions.iter().take(if finished { 1 } else { usize::MAX }).map(|s| s.sides[i]).reduce(Interval::hull)
@@ -127,7 +148,15 @@ impl Answer {
                 interval,
             ]
         };
-        let headings = ["parameter", "best", "proved", "std. error*", "95% interval*"].map(String::from).to_vec();
+        let headings = [
+            "parameter",
+            "best",
+            if self.status == Status::Unverified { "range" } else { "proved" },
+            "std. error*",
+            "95% interval*",
+        ]
+        .map(String::from)
+        .to_vec();
         let is_shown = [true, self.kind.has_objective(), true, self.kind == Kind::Fit, self.kind == Kind::Fit];
         let columns = |row: Vec<String>| {
             row.into_iter().zip(is_shown).filter_map(|(cell, shown)| shown.then_some(cell)).collect()
@@ -182,7 +211,7 @@ impl fmt::Display for Answer {
         if count > 0 {
             writeln!(out)?;
         }
-        if count > 0 && (self.kind.has_objective() || !is_listed) {
+        if count > 0 && (self.kind != Kind::Roots || !is_listed) {
             writeln!(out, "{}{}", aligned(&self.table(SHOWN_PARAMETERS)), rest(n, SHOWN_PARAMETERS))?;
         }
         if is_listed {
@@ -190,6 +219,9 @@ impl fmt::Display for Answer {
             writeln!(out, "{}{}", aligned(&self.solution_table(shown)), rest(count, shown))?;
         } else if count > 1 && self.status != Status::Limit {
             writeln!(out, "--json and --boxes-out list each of the {count}.")?;
+        }
+        if self.kind == Kind::Fit && self.paving.is_some() {
+            writeln!(out, "{}", aligned(&self.hull_table()))?;
         }
         self.estimates().iter().try_for_each(|line| writeln!(out, "{line}"))?;
         writeln!(out, "{}", self.effort())

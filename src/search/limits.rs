@@ -19,6 +19,8 @@ pub enum Limit {
     Boxes,
     Memory,
     Interrupt,
+    /// No box is wider than `--box-width`.
+    Width,
 }
 
 /// Every machine is taken to have room for this much.

@@ -120,9 +120,21 @@ impl<M: Copy + Send> Search<M> {
     pub fn new(root: Cell<M>, order: Order, start: Job) -> Self {
         // Lists of cells may have room for twice as many as they hold.
         let cell_bytes = (2 * size_of::<Cell<M>>() + 48 + size_of_val(&root.sides[..])) as u64;
-        let mut frontier = Frontier::new(order);
-        frontier.push(root, false);
-        Self { frontier, settled: Vec::new(), cell_bytes, best: start.best, tally: start.tally }
+        let mut search = Self {
+            frontier: Frontier::new(order),
+            settled: Vec::new(),
+            cell_bytes,
+            best: start.best,
+            tally: start.tally,
+        };
+        search.replace([root]);
+        search
+    }
+
+    /// Goes on from other cells, which must hold every solution.
+    pub fn replace(&mut self, cells: impl IntoIterator<Item = Cell<M>>) {
+        (self.frontier, self.settled) = (Frontier::new(self.frontier.order), Vec::new());
+        cells.into_iter().for_each(|cell| self.frontier.push(cell, false));
     }
 
     /// Every cell that may still hold a solution.

@@ -15,6 +15,8 @@ pub enum Status {
     Limit,
     /// 64-bit floats cannot close the gap. The bounds and boxes hold all the same.
     Precision,
+    /// Nothing is proved: the answer comes from tuning, or from a preview.
+    Unverified,
 }
 
 #[derive(Clone, Debug)]
@@ -37,6 +39,42 @@ pub struct Statistics {
     pub rmse: f64,
     pub r_squared: f64,
     pub degrees_of_freedom: usize,
+}
+
+/// Boxes that cover a set, and overlap only in their faces.
+#[derive(Clone, Debug)]
+pub struct Paving {
+    /// The sides of one box after another, and whether each box is proved to lie in the set.
+    pub sides: Vec<Interval>,
+    pub is_inner: Vec<bool>,
+    /// Holds the volume of the set, in the parameters that are not fixed.
+    pub volume: Interval,
+    pub inner_hull: Option<Vec<Interval>>,
+    pub outer_hull: Option<Vec<Interval>>,
+    /// A few boxes that cover it.
+    pub clusters: Vec<Vec<Interval>>,
+    /// Holds the largest sum of squares in the set, if that is what defines it.
+    pub level: Option<Interval>,
+    pub confidence: Option<f64>,
+}
+
+impl Paving {
+    pub fn boxes(&self) -> impl Iterator<Item = (&[Interval], bool)> + Clone {
+        self.sides.chunks((self.sides.len() / self.is_inner.len().max(1)).max(1)).zip(self.is_inner.iter().copied())
+    }
+}
+
+/// The range of a model's right side, or of a state, over a set of parameters.
+#[derive(Clone, Debug)]
+pub struct Envelope {
+    pub name: String,
+    /// Nothing for a state.
+    pub equation: Option<usize>,
+    /// In each row, unless there are too many.
+    pub rows: Vec<Interval>,
+    /// The one column that it depends on, and its range at evenly spaced values of that.
+    pub predictor: Option<String>,
+    pub grid: Vec<(f64, Interval)>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -73,6 +111,9 @@ pub struct Answer {
     /// The boxes of which solutions are the hulls, where those say more.
     pub(crate) cover: Vec<Solution>,
     pub(crate) statistics: Option<Statistics>,
+    pub(crate) paving: Option<Paving>,
+    /// Over the paving; or else at the best point, for an ODE.
+    pub(crate) envelopes: Vec<Envelope>,
     pub(crate) warnings: Vec<String>,
     pub(crate) stats: Stats,
     pub(crate) history: Vec<Progress>,

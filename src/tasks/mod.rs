@@ -4,21 +4,26 @@
 mod answer;
 mod classical;
 mod convex;
+mod envelope;
 mod feasible;
 mod kkt;
 mod matrix;
 mod parts;
 mod polytope;
+mod preview;
+mod rowwise;
 mod run;
 mod scale;
 mod system;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 mod fit;
 mod optimum;
 pub mod range;
+mod region;
 mod roots;
 
-pub use answer::{Answer, Progress, Solution, Statistics, Stats, Status};
+pub use answer::{Answer, Envelope, Paving, Progress, Solution, Statistics, Stats, Status};
 pub use run::{Control, solve};

@@ -66,7 +66,7 @@ fn least_product(factor: f64, range: Interval) -> f64 {
 /// Narrows `steps` to where `d't <= limit`, for a `d` with the sum of magnitudes `size`.
 ///
 /// With every other term at its least, one term can exceed its own least only by the slack.
-fn cut(steps: &mut [Interval], d: impl Iterator<Item = (usize, f64)> + Clone, limit: f64, size: f64) -> Option<()> {
+pub fn cut(steps: &mut [Interval], d: impl Iterator<Item = (usize, f64)> + Clone, limit: f64, size: f64) -> Option<()> {
     let (least, count) =
         d.clone().fold((0.0, 8.0), |(sum, count), (j, d)| (sum + least_product(d, steps[j]), count + 1.0));
     let slack = limit - least + (count * 2.0 * U * (size + limit.abs()) + UNDERFLOW);

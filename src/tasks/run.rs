@@ -1,7 +1,7 @@
 //! What every task does around its search: limits, progress, and the frame of the answer.
 
 use super::scale::Scale;
-use super::{Answer, Progress, Solution, Stats, Status, fit, optimum, roots};
+use super::{Answer, Progress, Solution, Stats, Status, fit, optimum, preview, region, roots};
 use crate::error::Result;
 use crate::eval::Devices;
 use crate::interval::Interval;
@@ -36,11 +36,16 @@ pub fn solve(problem: &Problem, devices: &Devices, control: Control) -> Result<A
     };
     let threads = settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
     let (means, log) = (Means { devices, limits, threads }, Log { start, watch, history: Vec::new(), due: 0.0 });
+    let smoothed = settings.preview.bezier.then(|| preview::smoothed(problem)).transpose()?;
+    let problem = smoothed.as_ref().unwrap_or(problem);
     let mut answer = match problem.kind {
+        _ if settings.confidence.is_some() => region::of_confidence(problem, means, log)?,
+        Kind::Region => region::solve(problem, means, log)?,
         Kind::Fit => fit::solve(problem, means, log)?,
         Kind::Minimize | Kind::Maximize => optimum::solve(problem, means, log),
         Kind::Roots => roots::solve(problem, means, log),
     };
+    preview::mark(problem, &mut answer);
     answer.warnings.splice(..0, problem.data.notes.iter().chain(devices.warning()).cloned());
     answer.stats.seconds = start.elapsed().as_secs_f64();
     Ok(answer)
@@ -110,6 +115,11 @@ impl Progress {
 }
 
 impl Log<'_> {
+    /// A log of its own for a search that comes before this one's.
+    pub fn stage(&mut self) -> Log<'_> {
+        Log { start: self.start, watch: self.watch, history: Vec::new(), due: 0.0 }
+    }
+
     /// Takes note of the progress, if that is due.
     pub fn note(&mut self, progress: impl FnOnce() -> Progress) {
         let seconds = self.start.elapsed().as_secs_f64();
@@ -142,6 +152,8 @@ impl Log<'_> {
             solutions: Vec::new(),
             cover: Vec::new(),
             statistics: None,
+            paving: None,
+            envelopes: Vec::new(),
             warnings: Vec::new(),
             stats: Stats {
                 seconds: 0.0,

@@ -43,7 +43,7 @@ pub fn stated(
 ) -> Problem {
     let (mut options, mut statement) =
         (Options::default(), Statement::from_arguments(kind, parameters, &[""; 0]).unwrap());
-    settings.iter().for_each(|(name, value)| drop(options.set(name, value).unwrap()));
+    settings.iter().for_each(|(name, value)| _ = options.set(name, value).unwrap());
     for source in formulas.iter().map(|text| Source::new(text.as_ref(), "test")) {
         match kind {
             Kind::Roots if !source.text.contains(['<', '>']) => statement.equations.push(source),

@@ -34,7 +34,7 @@ struct Totals<L> {
 }
 
 pub struct Scratch<L: Lanes> {
-    vectors: [Forms<L>; BLOCK],
+    pub vectors: [Forms<L>; BLOCK],
     coefficients: Vec<Coefficient<L>>,
     /// The weighted rows, variable by variable.
     block: Vec<[L; BLOCK]>,

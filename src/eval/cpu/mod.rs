@@ -3,6 +3,7 @@
 mod contract;
 mod forms;
 mod gram;
+mod lines;
 mod normal;
 mod shave;
 mod sums;
@@ -11,7 +12,7 @@ mod sweep;
 pub use contract::Effort;
 pub use normal::Normal;
 
-use super::{Batch, Busy, Circuit, Depth, Evaluator, Gram, Kernel, Network, Objective, Separated, Stage, Sums};
+use super::{Batch, Busy, Circuit, Depth, Evaluator, Gram, Kernel, Lines, Network, Objective, Separated, Stage, Sums};
 use crate::error::Result;
 use crate::interval::lanes::{OnLanes, Simd, counting};
 use crate::interval::{Domain, Interval, Lanes};
@@ -131,6 +132,15 @@ impl<L: Lanes> Evaluator for Cpu<L> {
     fn gram(&mut self, model: &Separated, rows: usize, radius: f64, batch: &mut [Gram]) -> Result<()> {
         self.busy.during(|| batch.iter_mut().for_each(|gram| self.gram.linearise(model, rows, radius, gram)));
         Ok(())
+    }
+
+    fn lines(&mut self, model: &Separated, batch: &mut [Lines]) -> Result<()> {
+        self.busy.during(|| batch.iter_mut().for_each(|lines| lines::linearise(&mut self.gram.vectors, model, lines)));
+        Ok(())
+    }
+
+    fn precision(&self) -> f64 {
+        f64::EPSILON
     }
 
     fn sweep(&mut self, network: &Network, stage: Stage, batch: &mut Batch) -> Result<()> {

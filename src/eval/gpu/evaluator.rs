@@ -5,7 +5,9 @@ use super::number::{LIMIT, above, is_out_of_range, pack};
 use super::plan::{FAN_IN, Plan, ROWS_IN_SLICE, Records, Uniforms};
 use super::source::{self, GramFields, Pass};
 use crate::error::{Error, Result};
-use crate::eval::{Batch, Busy, Circuit, Depth, Evaluator, Gram, Kernel, Network, Objective, Separated, Stage, Sums};
+use crate::eval::{
+    Batch, Busy, Circuit, Depth, Evaluator, Gram, Kernel, Lines, Network, Objective, Separated, Stage, Sums,
+};
 use crate::interval::Interval;
 use std::sync::Arc;
 
@@ -22,6 +24,19 @@ pub struct Shaders(pub Arc<Gpu>, pub Busy);
 pub fn packed<T>(batch: &[T], count: usize, number: impl Fn(&T, usize) -> [f32; 4]) -> Vec<[f32; 4]> {
     let number = &number;
     (0..count).flat_map(|i| batch.iter().map(move |item| number(item, i))).collect()
+}
+
+/// The centre and the radius of a packed side, as the shaders take them.
+pub fn frame([_, _, centre, radius]: [f32; 4]) -> (f64, f64) {
+    (f64::from(centre), if radius < LIMIT { f64::from(radius) } else { f64::MAX })
+}
+
+pub fn check_terms(model: &Separated) -> Result<()> {
+    let is_long = model.kernel.tape.steps.iter().any(|step| step.parameters.count_ones() as usize > MOST_TERMS);
+    if is_long || model.variables.len() > 2 * MOST_TERMS || model.coefficients >= MOST_TERMS {
+        return Err(Error::system("the model has too many parameters for the shaders"));
+    }
+    Ok(())
 }
 
 impl Shaders {
@@ -78,6 +93,14 @@ impl Evaluator for Shaders {
         Ok(self.outputs(formula, boxes)?.into_iter().map(|ranges| Some(ranges?[0])).collect())
     }
 
+    fn lines(&mut self, model: &Separated, batch: &mut [Lines]) -> Result<()> {
+        self.lines_of_batch(model, batch)
+    }
+
+    fn precision(&self) -> f64 {
+        E
+    }
+
     fn sweep(&mut self, network: &Network, stage: Stage, batch: &mut Batch) -> Result<()> {
         self.sweep_batch(network, stage, batch)
     }
@@ -125,13 +148,8 @@ impl Evaluator for Shaders {
     }
 
     fn gram(&mut self, model: &Separated, rows: usize, radius: f64, batch: &mut [Gram]) -> Result<()> {
-        let (m, count, tape) = (model.variables.len(), model.coefficients, &model.kernel.tape);
-        if m > 2 * MOST_TERMS
-            || count >= MOST_TERMS
-            || tape.steps.iter().any(|step| step.parameters.count_ones() as usize > MOST_TERMS)
-        {
-            return Err(Error::system("the model has too many parameters for the shaders"));
-        }
+        check_terms(model)?;
+        let (m, count) = (model.variables.len(), model.coefficients);
         let (n, fields) = (batch.first().map_or(0, |gram| gram.sides.len()), GramFields::of(model));
         let program = self.0.program(&model.kernel, || source::gram(model, n))?;
         let plan = |plan: &mut Plan, boxes: u32| {
@@ -188,13 +206,7 @@ impl Evaluator for Shaders {
                     (fields.blame..fields.matrix)
                         .map(|j| Some(field(j)).filter(|blame| (0.0..1e30).contains(blame)).unwrap_or(0.0)),
                 );
-                gram.frame.splice(
-                    ..,
-                    model
-                        .branched
-                        .iter()
-                        .map(|&i| (input(i)[2], if input(i)[3] < f64::from(LIMIT) { input(i)[3] } else { f64::MAX })),
-                );
+                gram.frame.splice(.., model.branched.iter().map(|&i| frame(inputs[i * boxes + at])));
                 gram.centres.splice(.., (0..count).map(|k| input(n + k)[2]));
                 let ends = |k: usize| [0, 1].map(|end| -records[0].field(at, fields.narrowed + 2 * k + end));
                 gram.narrowed

@@ -1,6 +1,7 @@
 //! Adapters, and the shaders that run on them. No other module names wgpu.
 
 mod evaluator;
+mod lines;
 mod machine;
 mod number;
 mod plan;
@@ -174,16 +175,20 @@ impl Gpu {
 
     /// The kernel's program, compiled on first use.
     fn program(&self, kernel: &Kernel, source: impl FnOnce() -> String) -> Result<Arc<Program>> {
+        self.program_as(kernel.id, kernel, source)
+    }
+
+    fn program_as(&self, id: u64, kernel: &Kernel, source: impl FnOnce() -> String) -> Result<Arc<Program>> {
         self.with(|state| {
             if kernel.tape.steps.len() > MOST_STEPS {
                 return Err(Error::system("the formula is too long for a shader"));
             }
-            if !state.programs.contains_key(&kernel.id) {
+            if !state.programs.contains_key(&id) {
                 let (table, out_of_range) = state.session.upload(kernel)?;
                 let program = state.compile(&source(), table, kernel.tape.steps.len(), out_of_range, kernel.rows)?;
-                state.programs.insert(kernel.id, program);
+                state.programs.insert(id, program);
             }
-            Ok(state.programs[&kernel.id].clone())
+            Ok(state.programs[&id].clone())
         })
     }
 

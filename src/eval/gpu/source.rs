@@ -222,3 +222,17 @@ pub fn gram(model: &Separated, sides: usize) -> String {
     let main = shaders!("gram").replace("// @box", &per_box).replace("// @row", &per_row).replace("// @end", &end);
     format!("{INTERVALS}{}{main}const SAME_DOMAIN = {};\n", shaders!("affine", "lines"), model.same_domain)
 }
+
+/// The shader of the lines, but for its primitives.
+pub fn lines(model: &Separated) -> String {
+    let (tape, mut code) = (&model.kernel.tape, String::new());
+    (0..tape.steps.len()).for_each(|at| affine_step(&mut code, tape, at));
+    for (&at, field) in tape.outputs.iter().zip((0..).step_by(4 + 2 * model.branched.len())) {
+        emit!(code, "put_form({field}u, f{at});");
+        for (j, p) in model.branched.iter().enumerate() {
+            let term = if tape.steps[at].parameters >> p & 1 == 1 { format!("t{at}_{p}") } else { "ZERO".into() };
+            emit!(code, "put_term({}u, {term});", field + 4 + 2 * j);
+        }
+    }
+    format!("{INTERVALS}{}{}", shaders!("affine", "lines"), shaders!("each_row").replace("// @row", &code))
+}

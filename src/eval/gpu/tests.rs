@@ -69,6 +69,7 @@ fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
         translate(&source::intervals(Pass::Gradient, &objective.first.tape, 3));
         translate(&source::intervals(Pass::Hessian, &objective.second.tape, 3));
         translate(&source::gram(&linearised(&problem, 4), 3));
+        translate(&source::lines(&linearised(&problem, 0)));
     }
 }
 

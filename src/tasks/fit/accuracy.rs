@@ -25,12 +25,13 @@ impl Fit<'_> {
 
     /// Whether the cell needs no more work for now. Values near overflow cannot be told apart.
     pub(super) fn is_settled(&self, cell: &Cell<Memo>, upper: f64) -> bool {
-        self.is_closed(cell.lower, upper) && cell.memo.loss <= self.tolerance(upper) || cell.lower > 1e270
+        (self.is_covering || self.is_closed(cell.lower, upper)) && cell.memo.loss <= self.tolerance(upper)
+            || cell.lower > 1e270
     }
 
     /// Measures `noise` and `degenerate` at a new best point.
     pub(super) fn study(&mut self, worker: &mut Worker, best: &Incumbent) {
-        let (host, mut gram) = (&mut worker.evaluators.host, [Gram::default()]);
+        let (host, mut gram) = (&mut *worker.evaluators.host, [Gram::default()]);
         let mut sides =
             self.witness(&best.point).unwrap_or_else(|| best.point.iter().map(|&x| Interval::point(x)).collect());
         sides
@@ -38,14 +39,16 @@ impl Fit<'_> {
             .zip(&self.scale.root)
             .for_each(|(x, &root)| *x = (*x * Interval::around(1.0, 16.0 * f64::EPSILON)).clamp(root));
         affine::pose(&self.views.all[0], &sides, 1e135, &mut gram[0]);
-        host.gram(&self.views.all[0].model, self.rows, f64::INFINITY, &mut gram).expect("the CPU does not fail");
+        self.model
+            .gram(host, &self.views.all[0].model, self.rows, f64::INFINITY, &mut gram)
+            .expect("the CPU does not fail");
         let (remainder, error) = (gram[0].remainder, gram[0].error + 1e-14);
         // Plain intervals also lose the width of the narrowest cell.
         let plain = !self.problem.settings.rules.has(Rule::Affine);
-        let rounding = if plain { host.value(&self.residuals, &sides).0.width().min(best.value) } else { 0.0 };
+        let rounding = if plain { self.model.value(host, &sides).0.width().min(best.value) } else { 0.0 };
         self.noise =
             2.5 * (remainder * (2.0 * best.value.sqrt() + remainder) + 2.0 * rounding) + 16.0 * error * best.value;
-        let normal = host.normal(&self.jacobian, self.rows, &best.point);
+        let normal = self.model.normal(host, self.rows, &best.point);
         self.degenerate = !statistics::Inverse::of(self.problem, &normal).unidentified.is_empty();
     }
 }

@@ -41,7 +41,11 @@ impl Fit<'_> {
         let open = || settled.iter().filter(|cell| !cell.memo.unique);
         let coarsest = open().map(|cell| cell.memo.loss).fold(self.noise, f64::max).min(self.data_size + upper);
         let current = self.tolerance(upper);
-        if current > self.noise && upper.is_finite() && self.tally.work < self.work_limit {
+        if current > self.noise
+            && upper.is_finite()
+            && self.tally.work < self.work_limit
+            && self.model.trouble().is_none()
+        {
             self.resolution = Some(current.min(coarsest) / 16.0);
             settled.iter_mut().filter(|cell| !cell.memo.unique).for_each(|cell| cell.verdict = Verdict::Again);
         }
@@ -73,9 +77,7 @@ impl Fit<'_> {
 impl Smoothly for Fit<'_> {
     fn gradient(&self, desk: &mut Desk, sides: &[Interval]) -> Sums {
         let units = DMatrix::identity(sides.len(), sides.len());
-        self.objective.as_ref().map_or(Sums::over(sides.to_vec()), |objective| {
-            desk.host.sums_along(objective, &units, Depth::Gradient, sides)
-        })
+        self.model.sums_along(desk.host, &units, Depth::Gradient, sides)
     }
 
     /// Derivatives along directions that balance `J'J` overestimate far less than those along the axes.
@@ -86,17 +88,16 @@ impl Smoothly for Fit<'_> {
         free: &[usize],
         balanced: bool,
     ) -> Option<(DMatrix<f64>, Matrix)> {
-        let (objective, k, middle): (_, _, Vec<f64>) =
-            (self.objective.as_ref()?, free.len(), sides.iter().map(|side| side.middle()).collect());
-        desk.work += objective.work(Depth::Hessian);
+        let (k, middle): (_, Vec<f64>) = (free.len(), sides.iter().map(|side| side.middle()).collect());
+        desk.work += self.model.price_of_sums(Depth::Hessian);
         let balance = match balanced {
             true => balancing(
-                desk.host.normal(&self.jacobian, self.rows, &middle).matrix.select_rows(free).select_columns(free),
+                self.model.normal(desk.host, self.rows, &middle).matrix.select_rows(free).select_columns(free),
             )?,
             false => DMatrix::identity(k, k),
         };
         let directions = DMatrix::identity(sides.len(), sides.len()).select_columns(free) * &balance;
-        let sums = desk.host.sums_along(objective, &directions, Depth::Hessian, sides);
+        let sums = self.model.sums_along(desk.host, &directions, Depth::Hessian, sides);
         let over = Smooth::new(&sums);
         (k == 0 || over.is_some()).then(|| {
             (

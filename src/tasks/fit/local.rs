@@ -1,6 +1,7 @@
 //! Good points by bounded Levenberg-Marquardt, and the proof of their value.
 
 use super::Fit;
+use crate::eval::Depth;
 use crate::eval::cpu::Normal;
 use crate::formula::{ParameterSet, members};
 use crate::interval::Interval;
@@ -81,7 +82,7 @@ impl Fit<'_> {
             let sides: Vec<Interval> =
                 parameters.iter().zip(&point).map(|(parameter, &x)| parameter.witness(x)).collect();
             if self.rows <= 4096 || attempt == 0 {
-                let (value, domain) = desk.host.value(&self.residuals, &sides);
+                let (value, domain) = self.model.value(desk.host, &sides);
                 self.undefined_somewhere |= domain.empty && attempt > 0;
                 sizes.extend((!domain.partial).then_some(value.lo));
             }
@@ -99,9 +100,9 @@ impl Fit<'_> {
     /// Moves `point` downhill, and returns about its value on the rows used.
     pub(super) fn descend(&self, desk: &mut Desk, descent: &Descent, point: &mut Vec<f64>, job: &mut Job) -> f64 {
         let mut evaluate = |point: &[f64]| {
-            let work = self.jacobian.work(descent.rows) + 100 * (point.len() as u64 + 2).pow(2);
+            let work = self.model.price_of_normal(descent.rows) + 100 * (point.len() as u64 + 2).pow(2);
             job.tally.spend(work + std::mem::take(&mut desk.work));
-            let mut normal = desk.host.normal(&self.jacobian, descent.rows, point);
+            let mut normal = self.model.normal(desk.host, descent.rows, point);
             descent.penalty.inspect(|penalty| self.penalise(desk, penalty, point, &mut normal));
             normal
         };
@@ -145,7 +146,7 @@ impl Fit<'_> {
     pub(super) fn search_from(&self, desk: &mut Desk, mut point: Vec<f64>, promising: bool, job: &mut Job) {
         let alone = |set| members(set).map(|i| 1 << i).collect::<Vec<ParameterSet>>();
         let (linear, mut groups) = (alone(self.eliminated), alone(self.used));
-        let rows = if promising { self.rows } else { self.rows.min(SAMPLE_ROWS) };
+        let rows = if promising || self.problem.ode.is_some() { self.rows } else { self.rows.min(SAMPLE_ROWS) };
         let rough =
             Descent { bounds: &self.scale.root, groups: &linear, rows, steps: 4, patience: 1e-3, penalty: None };
         if !self.conditions.is_empty() {
@@ -158,8 +159,14 @@ impl Fit<'_> {
         value *= self.rows as f64 / rows as f64;
         // Where the result breaks an ordering, the two parameters are tied and the search goes on.
         while value < job.best.value * 1.01 {
-            let descent =
-                Descent { bounds: &self.scale.root, groups: &groups, rows, steps: 200, patience: 1e-15, penalty: None };
+            let descent = Descent {
+                bounds: &self.scale.root,
+                groups: &groups,
+                rows,
+                steps: 200,
+                patience: if self.problem.ode.is_some() { 1e-11 } else { 1e-15 },
+                penalty: None,
+            };
             value = self.descend(desk, &descent, &mut point, job) * self.rows as f64 / rows as f64;
             let Some(&(i, j)) = self.problem.orderings.iter().find(|&&(i, j)| point[i] > point[j]) else { break };
             let tied = groups
@@ -192,9 +199,8 @@ impl Fit<'_> {
     /// feasible point and on all of which the model is defined.
     pub(super) fn offer(&self, desk: &mut Desk, point: &[f64], job: &mut Job) {
         let upper = job.best.value;
-        let worthwhile = |desk: &mut Desk, point: &[f64]| {
-            desk.host.normal(&self.jacobian, self.rows, point).value < 1.000001 * upper
-        };
+        let worthwhile =
+            |desk: &mut Desk, point: &[f64]| self.model.normal(desk.host, self.rows, point).value < 1.000001 * upper;
         let witness = if self.conditions.is_empty() {
             self.witness(point)
         } else {
@@ -202,8 +208,8 @@ impl Fit<'_> {
         };
         job.tally.spend(std::mem::take(&mut desk.work));
         let Some(sides) = witness else { return };
-        let (value, domain) = desk.host.value(&self.residuals, &sides);
-        job.tally.work += self.residuals.work(self.rows);
+        let (value, domain) = self.model.value(desk.host, &sides);
+        job.tally.work += self.model.price_of_sums(Depth::Value);
         if !domain.partial && value.hi < job.best.value {
             job.best = Incumbent { value: value.hi, point: plain_point(&sides) };
         }

@@ -3,8 +3,10 @@
 mod accuracy;
 mod affine;
 mod constrained;
+mod cover;
 mod isolate;
 mod local;
+mod model;
 mod ordering;
 mod passes;
 mod relaxation;
@@ -17,6 +19,8 @@ mod tests;
 mod views;
 mod warnings;
 
+pub use cover::cover;
+pub use model::Model;
 pub use solve::solve;
 
 use super::feasible::Conditions;
@@ -25,7 +29,7 @@ use super::run::Means;
 use super::scale::Scale;
 use super::system::Desk;
 use crate::eval::cpu;
-use crate::eval::{Batch, Evaluators, Gram, Kernel, Marks, Network, Objective, Rows};
+use crate::eval::{Batch, Evaluators, Gram, Marks, Network, Rows};
 use crate::formula::{ParameterSet, members};
 use crate::interval::{Domain, Interval};
 use crate::problem::Problem;
@@ -34,7 +38,7 @@ use crate::search::{Cell, Incumbent, Job, Pace, Tally, Task, Verdict};
 use crate::tasks::classical::Constraints;
 
 use ordering::Mirrors;
-use std::sync::Arc;
+
 use steer::FOR_GOOD;
 use views::Views;
 
@@ -99,9 +103,9 @@ pub struct Fit<'a> {
     eliminated: ParameterSet,
     views: Views,
     mirrors: Mirrors,
-    residuals: Arc<Kernel>,
-    jacobian: Kernel,
-    objective: Option<Objective>,
+    model: Model<'a>,
+    /// Whether all points below the best value are wanted, and no better one.
+    is_covering: bool,
     /// The sum of (left/sigma)^2, or the like where that says nothing.
     data_size: f64,
     abs_gap: f64,
@@ -128,23 +132,20 @@ pub struct Fit<'a> {
 impl<'a> Fit<'a> {
     fn new(problem: &'a Problem, means: Means<'a>) -> Self {
         let (mut graph, rows, root) = (problem.graph.clone(), Rows::new(&problem.data), problem.search_box());
-        let (residuals, settings) = (problem.residuals(), &problem.settings);
+        let settings = &problem.settings;
         let views = Views::new(problem, &mut graph, &rows);
         let branched = &views.all[views.lifted.unwrap_or(0)].model.branched;
-        let mirrored =
-            settings.rules.has(Rule::Symmetry) && problem.orderings.is_empty() && problem.conditions.is_empty();
+        let mirrored = settings.rules.has(Rule::Symmetry)
+            && problem.ode.is_none()
+            && problem.orderings.is_empty()
+            && problem.conditions.is_empty();
         let used = problem
             .conditions
             .iter()
             .fold(problem.used_parameters(), |set, condition| set | graph.parameters(condition.node));
-        let mut outputs = residuals.clone();
-        (0..root.len()).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
-        let objective = Objective::new(&mut graph, &residuals, root.len(), &rows);
-        let kernel = match &objective {
-            Some(objective) => objective.residuals.clone(),
-            None => Arc::new(Kernel::new(&graph, &residuals, residuals.len(), &rows)),
-        };
-        let domain_on_root = cpu::new(means.devices.simd, means.devices.busy.clone()).value(&kernel, &root).1;
+        let mut host = cpu::new(means.devices.simd, means.devices.busy.clone());
+        let model = Model::new(problem, &mut graph, &rows, &mut *host, means.limits);
+        let domain_on_root = model.value(&mut *host, &root).1;
         let (data_size, conditions): (_, Vec<_>) =
             (problem.data_size(), problem.conditions.iter().map(|condition| condition.node).collect());
         Self {
@@ -157,9 +158,8 @@ impl<'a> Fit<'a> {
             used,
             eliminated: branched.iter().fold(used, |set, i| set & !(1 << i)),
             mirrors: if mirrored { Mirrors::find(problem, branched) } else { Mirrors::default() },
-            residuals: kernel,
-            jacobian: Kernel::new(&graph, &outputs, residuals.len(), &rows),
-            objective,
+            model,
+            is_covering: false,
             views,
             data_size,
             abs_gap: problem.absolute_gap(data_size),
@@ -178,7 +178,7 @@ impl<'a> Fit<'a> {
 
     fn root_cell(&self) -> Cell<Memo> {
         let variables = self.views.all[0].model.variables.len();
-        let rows = if self.problem.settings.rules.has(Rule::Rows) {
+        let rows = if self.problem.settings.rules.has(Rule::Rows) && self.problem.ode.is_none() {
             (2 * variables).next_multiple_of(8).max(16)
         } else {
             self.rows
@@ -233,6 +233,9 @@ impl Task for Fit<'_> {
 
     fn pace(&self) -> Pace {
         let pace = match self.means.devices.gpu() {
+            None if self.problem.ode.is_some() => {
+                Pace { batch: 8, jobs: self.means.threads.max(32), budget: 20_000_000 }
+            }
             Some(_) => Pace {
                 batch: ((1 << 23) / self.rows).clamp(4, 4096),
                 jobs: self.means.threads.max(2),
@@ -254,8 +257,8 @@ impl Task for Fit<'_> {
             self.apply_conditions(worker, cells, job);
         }
         let rules = self.problem.settings.rules;
-        if let Some(objective) = self.objective.as_ref().filter(|_| rules.has_any(Rules::CLASSICAL)) {
-            self.classical_pass(objective, worker, cells, job);
+        if rules.has_any(Rules::CLASSICAL) {
+            self.classical_pass(worker, cells, job);
         }
         if rules.has(Rule::Affine) {
             self.affine_pass(worker, cells, job);
@@ -270,7 +273,7 @@ impl Task for Fit<'_> {
         let (lead, desk) = (std::mem::take(&mut worker.lead), &mut worker.desk());
         let promising = lead.all_rows
             && lead.value < job.best.value - 0.25 * self.gap(job.best.value).min(self.tolerance(job.best.value));
-        if lead.point.is_empty() {
+        if lead.point.is_empty() || self.is_covering {
             return;
         }
         if !self.problem.settings.rules.has(Rule::Local) {
@@ -293,13 +296,15 @@ impl Task for Fit<'_> {
         let share = if tally.work < 300_000_000 { 0.2 } else { 0.03 };
         let spare = share * tally.work as f64 - tally.local_work as f64;
         let price = 30
-            * (self.jacobian.work(self.rows.min(local::SAMPLE_ROWS))
+            * (self.model.price_of_normal(self.rows.min(local::SAMPLE_ROWS))
                 + 100 * (members(self.used).count() as u64 + 2).pow(2));
         self.explorers = if self.bounded_at.is_some() { 0 } else { (spare / price as f64).ceil() as usize };
         self.tally = *tally;
     }
 
     fn review(&mut self, worker: &mut Worker, settled: &mut Vec<Cell<Memo>>, job: &mut Job) {
-        self.isolate(&mut worker.desk(), settled, job);
+        if !self.is_covering {
+            self.isolate(&mut worker.desk(), settled, job);
+        }
     }
 }

@@ -5,7 +5,7 @@ use super::constrained::Confined;
 use super::ordering::keep_ordered;
 use super::steer::{FOR_GOOD, Pass};
 use super::{Fit, Memo, Worker};
-use crate::eval::{Depth, Gram, Objective, Sums};
+use crate::eval::{Depth, Gram, Sums};
 use crate::interval::Interval;
 use crate::problem::rules::{Rule, Rules};
 use crate::search::{Cell, Job, Verdict, can_split};
@@ -16,7 +16,7 @@ impl Fit<'_> {
     pub(super) fn prepare(&self, worker: &mut Worker, cell: &mut Cell<Memo>, job: &mut Job) -> Option<()> {
         // A point where the model is undefined is no solution. The views may not notice it.
         if self.domain_on_root.empty
-            || self.views.zero_powers && worker.evaluators.host.value(&self.residuals, &cell.sides).1.empty
+            || self.views.zero_powers && self.model.value(&mut *worker.evaluators.host, &cell.sides).1.empty
         {
             job.tally.undefined += 1;
             return None;
@@ -61,12 +61,12 @@ impl Fit<'_> {
                 pose(view, &cells[at].sides, cells[at].memo.scale, gram);
             }
             let batch = &mut grams[..group.len()];
-            let ((), on_gpu) = evaluators
-                .run(self.means.devices, on_gpu, |evaluator| evaluator.gram(&view.model, rows, radius, batch));
+            let (work, on_gpu) = evaluators.run(self.means.devices, on_gpu, |evaluator| {
+                self.model.gram(evaluator, &view.model, rows, radius, batch)
+            });
             job.tally.boxes += count;
             job.tally.gpu_boxes += if on_gpu { count } else { 0 };
-            job.tally.work +=
-                count * (2 * view.model.kernel.work(rows) + 300 + 25 * view.model.variables.len().pow(2) as u64);
+            job.tally.work += work + count * (300 + 25 * view.model.variables.len().pow(2) as u64);
             for (&(_, at), gram) in group.iter().zip(batch) {
                 let cell = &mut cells[at];
                 job.tally.undefined += u64::from(gram.undefined);
@@ -118,38 +118,25 @@ impl Fit<'_> {
         }
     }
 
-    pub(super) fn classical_pass(
-        &self,
-        objective: &Objective,
-        worker: &mut Worker,
-        cells: &mut [Cell<Memo>],
-        job: &mut Job,
-    ) {
+    pub(super) fn classical_pass(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
         for on_gpu in [true, false] {
             let chosen = |cell: &&mut Cell<Memo>| cell.verdict != Verdict::Discard && self.on_gpu(cell) == on_gpu;
             let group: Vec<&mut Cell<Memo>> = cells.iter_mut().filter(chosen).collect();
             if !group.is_empty() {
-                self.classical_group(objective, worker, group, on_gpu, job);
+                self.classical_group(worker, group, on_gpu, job);
             }
         }
     }
 
-    fn classical_group(
-        &self,
-        objective: &Objective,
-        worker: &mut Worker,
-        cells: Vec<&mut Cell<Memo>>,
-        on_gpu: bool,
-        job: &mut Job,
-    ) {
+    fn classical_group(&self, worker: &mut Worker, cells: Vec<&mut Cell<Memo>>, on_gpu: bool, job: &mut Job) {
         let (rules, n, upper) = (self.problem.settings.rules, self.scale.root.len(), job.best.value);
         let newton = rules.has_any(Rules::of(&[Rule::NewtonInverse, Rule::NewtonPivot]));
         let mut evaluate = |depth: Depth, cutoff: f64, boxes: Vec<Vec<Interval>>, job: &mut Job| {
             let mut batch: Vec<Sums> = boxes.into_iter().map(Sums::over).collect();
-            job.tally.work += batch.len() as u64 * (1000 + objective.work(depth));
+            job.tally.work += batch.len() as u64 * (1000 + self.model.price_of_sums(depth));
             let run = worker
                 .evaluators
-                .run(self.means.devices, on_gpu, |evaluator| evaluator.sums(objective, depth, cutoff, &mut batch));
+                .run(self.means.devices, on_gpu, |evaluator| self.model.sums(evaluator, depth, cutoff, &mut batch));
             (batch, run.1)
         };
         let depth = if newton || rules.has(Rule::Convexity) { Depth::Hessian } else { Depth::Gradient };

@@ -7,8 +7,11 @@ use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
 use crate::search::{Job, Search, Task};
+use crate::tasks::envelope::envelopes;
 use crate::tasks::run::{Log, Means, put_best_first};
-use crate::tasks::{Answer, Progress, Status};
+use crate::tasks::system::points;
+use crate::tasks::tree::Tree;
+use crate::tasks::{Answer, Progress, Status, preview};
 
 pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
     let settings = &problem.settings;
@@ -19,6 +22,7 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
         let message = format!("the rules that use derivatives take at most {} parameters", Objective::MAX_PARAMETERS);
         return Err(Error::input(message).help("leave out --rules"));
     }
+    preview::check(problem, true)?;
     let mut fit = Fit::new(problem, means);
     let (mut worker, mut job) = (fit.worker(), Job::first());
     fit.first_guesses(&mut worker.desk(), &mut job);
@@ -38,10 +42,13 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
         None if upper - lower <= fit.abs_gap.max(settings.rel_gap * lower) => Status::Proved,
         None => Status::Precision,
     };
-    let normal = best.as_ref().map(|point| worker.evaluators.host.normal(&fit.jacobian, fit.rows, point));
+    let normal = best.as_ref().map(|point| fit.model.normal(&mut *worker.evaluators.host, fit.rows, point));
     let statistics = normal.map(|normal| statistics::at(problem, &normal));
     let mut answer =
         Answer { status, best, solutions, statistics, ..log.answer(problem, means.devices, last, search.tally, limit) };
     answer.warnings = fit.warnings(&answer, search.tally.undefined > 0);
+    if let Some(point) = answer.best.as_ref().filter(|_| problem.ode.is_some()) {
+        answer.envelopes = envelopes(problem, means, &Tree::new(&points(point).collect::<Vec<_>>(), point.len()), 0);
+    }
     Ok(answer)
 }

@@ -44,7 +44,7 @@ impl Pass<'_> {
     }
 
     /// How far `count` residuals are from linear. A row that lost weight has a remainder above the scale.
-    fn nonlinearity(&mut self, count: f64) -> f64 {
+    fn nonlinearity(&mut self, count: f64, product_loss: f64) -> f64 {
         let gram = &mut *self.gram;
         let mut total = (gram.remainder.powi(2) + gram.scale.powi(2) * (count - gram.weight).max(0.0)).sqrt();
         for (a, variable) in self.view.model.variables.iter().enumerate().filter(|_| self.finding.least.is_some()) {
@@ -53,7 +53,7 @@ impl Pass<'_> {
                 Variable::Scaled { k, j } => (j, (gram.narrowed[k].width() / gram.narrowed[k].magnitude()).min(1.0)),
                 _ => continue,
             };
-            let lost = PRODUCT_LOSS * share * self.relaxation.effect(a);
+            let lost = product_loss * share * self.relaxation.effect(a);
             total += lost;
             gram.blame[j] += (lost / gram.scale).powi(2).min(1.0);
         }
@@ -81,7 +81,8 @@ impl Fit<'_> {
         let (equations, rows, upper) = (self.problem.equations.len(), cell.memo.rows as usize, pass.upper);
         let (count, all) = ((rows * equations) as f64, (self.rows * equations) as f64);
         let (radius, data) = (upper.min(1e300).sqrt(), (self.data_size * count / all).sqrt());
-        let (remainder, least) = (pass.nonlinearity(count), pass.finding.least);
+        let (remainder, least) =
+            (pass.nonlinearity(count, if self.is_covering { 0.1 } else { PRODUCT_LOSS }), pass.finding.least);
         let (prospect, shrank) = (pass.prospect(&cell.sides), pass.least_kept(&cell.sides) < 0.5);
         let (gram, loss) = (&*pass.gram, remainder * (2.0 * radius + remainder));
 
@@ -94,7 +95,11 @@ impl Fit<'_> {
 
         let linear = loss <= self.tolerance(upper).min(self.gap(upper)) || remainder < 1e-3 * pass.finding.rounding;
         let blurred = least.is_some() && pass.relaxation.blur() > 0.5 * (radius + remainder);
-        if pass.on_gpu && (remainder < SINGLE_PRECISION * data && rows == self.rows || cell.lower > 0.999 * upper) {
+        if gram.is_hopeless {
+            cell.verdict = Verdict::Settle;
+        } else if pass.on_gpu
+            && (remainder < self.single_precision() * data && rows == self.rows || cell.lower > 0.999 * upper)
+        {
             cell.memo.on_cpu = FOR_GOOD;
         } else if pass.on_gpu && (gram.saturated || blurred) {
             cell.memo.on_cpu = 4;
@@ -112,6 +117,11 @@ impl Fit<'_> {
             cell.memo.cleared = self.views.cleared.is_some() && remainder > 0.5 * radius;
         }
         least.map_or(f64::INFINITY, |least| (least + remainder).powi(2) * all / gram.weight)
+    }
+
+    /// The rounding of an ODE adds up over its steps.
+    fn single_precision(&self) -> f64 {
+        SINGLE_PRECISION * if self.problem.ode.is_some() { 25.0 } else { 1.0 }
     }
 
     /// `doubt` is the share of the rows that lost weight, and `excess` the remainder over the radius.
@@ -163,7 +173,7 @@ impl Fit<'_> {
             return;
         };
         let range = cell.sides[side];
-        if range.width() < SINGLE_PRECISION * range.magnitude() || range.magnitude() < 1e-15 {
+        if range.width() < self.single_precision() * range.magnitude() || range.magnitude() < 1e-15 {
             cell.memo.on_cpu = FOR_GOOD;
         }
         cell.verdict = Verdict::Split {

@@ -2,7 +2,7 @@
 
 use crate::eval::{Kernel, Rows, Separated};
 use crate::formula::separate::{self, Separation, simple_coefficient};
-use crate::formula::{Binary, Graph, Node, Op, ParameterSet, Pole, Tape};
+use crate::formula::{Binary, Graph, Node, Op, ParameterSet, Pole, Tape, members};
 use crate::interval::{Function, Interval};
 use crate::problem::Problem;
 use crate::problem::rules::Rule;
@@ -72,6 +72,16 @@ fn side_for(further_sides: &mut Vec<Node>, n: usize, formula: Node) -> usize {
 impl Views {
     pub fn new(problem: &Problem, graph: &mut Graph, rows: &Rows) -> Self {
         let (residuals, rules) = (problem.residuals(), problem.settings.rules);
+        if problem.ode.is_some() {
+            // The integrator does the pass. The view only lists the parameters.
+            let parameters: Vec<Node> =
+                members(problem.used_parameters()).map(|i| graph.node(Op::Parameter(i))).chain([Graph::ZERO]).collect();
+            let model = Separated::plain(graph, &parameters, 0, rows);
+            return Self {
+                all: vec![View { model, coefficients: Vec::new(), sources: Vec::new(), pole: None }],
+                ..Self::default()
+            };
+        }
         // A constraint narrows boxes, which only helps for parameters that are split.
         let ordered = problem.orderings.iter().fold(0, |set: ParameterSet, &(i, j)| set | 1 << i | 1 << j);
         let ordered = problem.conditions.iter().fold(ordered, |set, condition| set | graph.parameters(condition.node));

@@ -8,7 +8,7 @@ impl Fit<'_> {
     /// `undefined` says that the search met a box on which the model is nowhere defined.
     pub(super) fn warnings(&self, answer: &Answer, undefined: bool) -> Vec<String> {
         let (problem, names) = (self.problem, &answer.names);
-        let mut warnings: Vec<String> = Vec::new();
+        let mut warnings = Vec::from_iter(self.model.trouble());
         if answer.status == Status::Infeasible {
             warnings.push(match (undefined, problem.orderings.is_empty() && problem.conditions.is_empty()) {
                 (false, false) => "no point of the search box obeys `subject_to`".into(),
@@ -28,6 +28,7 @@ impl Fit<'_> {
         }
         if answer.status != Status::Proved {
             if self.domain_on_root.partial
+                && problem.ode.is_none()
                 && answer.status != Status::Infeasible
                 && answer.objective.lo < 0.5 * answer.objective.hi
             {

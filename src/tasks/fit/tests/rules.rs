@@ -36,10 +36,9 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
                 point[pole.parameter] =
                     pole.origin.map_or(0.0, |origin| point[origin]) + 10f64.powf(random.random_range(-4.0..-0.5));
             }
-            let (value, domain) = worker
-                .evaluators
-                .host
-                .value(&fit.residuals, &point.iter().map(|&x| Interval::point(x)).collect::<Vec<_>>());
+            let (value, domain) = fit
+                .model
+                .value(&mut *worker.evaluators.host, &point.iter().map(|&x| Interval::point(x)).collect::<Vec<_>>());
             if domain.partial || !is_near(&fit.scale.root, &point, 0.0) {
                 continue;
             }

@@ -1,0 +1,54 @@
+//! The lines of [`crate::eval::lines`]. A vector holds one box and several rows.
+
+use super::forms::{self, Forms};
+use super::lanes;
+use super::shave::spread;
+use crate::eval::{Line, Lines, Separated};
+use crate::interval::{Interval, Lanes};
+
+pub fn linearise<L: Lanes>(vectors: &mut [Forms<L>], model: &Separated, lines: &mut Lines) {
+    let (tape, rows, outputs, n) = (&model.kernel.tape, model.kernel.rows, model.equations(), model.branched.len());
+    let sides = std::mem::take(&mut lines.sides);
+    L::enter(
+        #[inline(always)]
+        || {
+            lines.reset(model.branched.iter().map(|_| (0.0, 0.0)), rows * outputs);
+            for (frame, &i) in lines.frame.iter_mut().zip(&model.branched) {
+                // The same lanes as in the tape, so the same rounding.
+                let (centre, radius) = Interval::<L>::splat(sides[i]).centre_radius();
+                *frame = (centre.largest(), radius.largest());
+            }
+            vectors[0].prepare(model);
+            forms::run(&mut vectors[..1], model, 0..tape.first_row_step, &sides, 0);
+            let block = vectors.len().min(rows.div_ceil(L::WIDTH));
+            let (first, others) = vectors[..block].split_first_mut().expect("a table has a row");
+            others.iter_mut().for_each(|other| other.share(model, first));
+            let shared = first.domain;
+            for start in (0..rows).step_by(block * L::WIDTH) {
+                let vectors = &mut vectors[..(rows - start).div_ceil(L::WIDTH).min(block)];
+                vectors.iter_mut().for_each(|vector| vector.domain = shared);
+                forms::run(vectors, model, tape.first_row_step..tape.steps.len(), &sides, start);
+                for (vector, first) in vectors.iter().zip((start..).step_by(L::WIDTH)) {
+                    let flags =
+                        [L::bits(vector.domain.empty), L::bits(vector.domain.partial), L::bits(vector.domain.rough)];
+                    for (output, &step) in tape.outputs.iter().enumerate() {
+                        let (form, places) = (&vector.forms[step], (first..rows).map(|row| row * outputs + output));
+                        let (ranges, numbers) = (spread(form.range), lanes(form.centre).zip(lanes(form.error)));
+                        for (lane, (place, (centre, error))) in places.clone().zip(numbers).enumerate() {
+                            let [undefined, partial, rough] = flags.map(|bits| bits >> lane & 1 == 1);
+                            lines.lines[place] = Line { range: ranges[lane], centre, error, undefined, partial, rough };
+                        }
+                        for j in 0..n {
+                            let term = vector.terms[model.output_terms[output * n + j]];
+                            for (place, (slope, blame)) in places.clone().zip(lanes(term.slope).zip(lanes(term.blame)))
+                            {
+                                lines.set_term(place, j, slope, blame);
+                            }
+                        }
+                    }
+                }
+            }
+        },
+    );
+    lines.sides = sides;
+}

@@ -1,0 +1,73 @@
+//! The likelihood-ratio confidence region: all points whose sum of squares is within a factor of the least.
+
+use super::solve::pave;
+use crate::error::{Error, Result};
+use crate::formula::members;
+use crate::interval::Interval;
+use crate::problem::rules::Rules;
+use crate::problem::{Criterion, Kind, Problem};
+use crate::tasks::run::{Log, Means};
+use crate::tasks::{Answer, Status, fit};
+use statrs::function::beta::beta_reg;
+
+/// `1 + F p/(N - p)`, for the quantile `F` of the F distribution with `p` and `N - p` degrees of
+/// freedom. Its reciprocal is a quantile of a beta distribution.
+pub fn factor(confidence: f64, parameters: usize, residuals: usize) -> f64 {
+    let (mut lo, mut hi) = (0.0, 1.0);
+    for _ in 0..200 {
+        let middle = 0.5 * (lo + hi);
+        let share = beta_reg(0.5 * (residuals - parameters) as f64, 0.5 * parameters as f64, middle);
+        (lo, hi) = if share < 1.0 - confidence { (middle, hi) } else { (lo, middle) };
+    }
+    1.0 / hi
+}
+
+pub fn of_confidence(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
+    let (confidence, count) =
+        (problem.settings.confidence.expect("it is set"), problem.data.rows() * problem.equations.len());
+    let free = members(problem.used_parameters()).filter(|&i| !problem.parameters[i].is_fixed()).count();
+    if free == 0 || count <= free {
+        return Err(Error::input(
+            "`confidence` needs a parameter that is not fixed, and more residuals than there are of those",
+        ));
+    }
+    let (factor, mut fitting, mut region) = (factor(confidence, free, count), problem.clone(), problem.clone());
+    fitting.settings.rel_gap = problem.settings.rel_gap.min(1e-3 * (factor - 1.0));
+    match problem.kind {
+        Kind::Fit => region.settings.rules = Rules::default_for(Kind::Region),
+        _ => (fitting.kind, fitting.settings.rules) = (Kind::Fit, Rules::default_for(Kind::Fit)),
+    }
+    let fit = fit::solve(&fitting, means, log.stage())?;
+    // Whatever the status of the fit, its bounds hold.
+    let level = Interval::new(fit.objective.lo.min(f64::MAX), fit.objective.hi) * Interval::point(factor);
+    let (boxes, mut start) = match &fit.best {
+        Some(best) => fit::cover(&fitting, means, &mut log, best, [fit.objective.lo, level.hi]),
+        None if problem.kind == Kind::Fit => return Ok(fit),
+        None => (
+            Vec::from_iter((fit.status != Status::Infeasible).then(|| problem.search_box())),
+            crate::search::Job::first(),
+        ),
+    };
+    (start.tally.boxes, start.tally.gpu_boxes) =
+        (start.tally.boxes + fit.stats.boxes, start.tally.gpu_boxes + fit.stats.gpu_boxes);
+    region.criterion = Some(Criterion::Level(level));
+    region.orderings_become_conditions();
+    let mut set = pave(&region, means, log, boxes, start)?;
+    set.paving.iter_mut().for_each(|paving| paving.confidence = Some(confidence));
+    if problem.kind == Kind::Region {
+        return Ok(Answer { objective: fit.objective, best: fit.best, ..set });
+    }
+    // Beside a fit, the hull is what counts, unless a gap is asked for.
+    let counts = fit.status == Status::Proved && (problem.settings.volume_gap.is_some() || set.status == Status::Limit);
+    set.warnings.retain(|warning| counts || warning.starts_with("the set reaches"));
+    let (status, limit) = if counts { (set.status, set.limit) } else { (fit.status, fit.limit) };
+    Ok(Answer {
+        status,
+        limit,
+        paving: set.paving,
+        envelopes: set.envelopes,
+        warnings: [fit.warnings.clone(), set.warnings].concat(),
+        stats: set.stats,
+        ..fit
+    })
+}

@@ -1,0 +1,144 @@
+//! A tree of hulls over many boxes, and the groups of them that touch.
+
+use crate::interval::Interval;
+use std::ops::Range;
+
+/// A leaf has at most this many boxes.
+const LEAF: usize = 8;
+
+struct Branch {
+    /// Its places in the tree's order of the boxes.
+    members: Range<usize>,
+    children: Option<[usize; 2]>,
+}
+
+pub struct Tree<'a> {
+    n: usize,
+    sides: &'a [Interval],
+    order: Vec<usize>,
+    /// Children come before their parent, and so the root is last.
+    branches: Vec<Branch>,
+    hulls: Vec<Interval>,
+}
+
+pub fn touch(a: &[Interval], b: &[Interval]) -> bool {
+    a.iter().zip(b).all(|(a, b)| a.lo <= b.hi && b.lo <= a.hi)
+}
+
+pub fn hull<'a>(mut boxes: impl Iterator<Item = &'a [Interval]>) -> Option<Vec<Interval>> {
+    let mut hull = boxes.next()?.to_vec();
+    boxes.for_each(|sides| hull.iter_mut().zip(sides).for_each(|(hull, &side)| *hull = hull.hull(side)));
+    Some(hull)
+}
+
+/// Sets that can be joined.
+struct Sets(Vec<usize>);
+
+impl Sets {
+    fn leader(&mut self, mut i: usize) -> usize {
+        while self.0[i] != i {
+            (self.0[i], i) = (self.0[self.0[i]], self.0[i]);
+        }
+        i
+    }
+}
+
+impl<'a> Tree<'a> {
+    /// `sides` has the `n` sides of one box after another, and at least one box.
+    pub fn new(sides: &'a [Interval], n: usize) -> Self {
+        let whole = hull(sides.chunks(n)).expect("there is a box");
+        let mut tree = Self { n, sides, order: Vec::new(), branches: Vec::new(), hulls: Vec::new() };
+        let mut keyed: Vec<(f64, usize)> = (0..sides.len() / n).map(|at| (0.0, at)).collect();
+        tree.grow(&mut keyed, &whole);
+        tree
+    }
+
+    fn boxed(&self, at: usize) -> &'a [Interval] {
+        &self.sides[at * self.n..][..self.n]
+    }
+
+    /// Halves the boxes along the parameter in which a sample of them spreads most.
+    fn grow(&mut self, boxes: &mut [(f64, usize)], whole: &[Interval]) -> usize {
+        let (start, is_leaf) = (self.order.len(), boxes.len() <= LEAF);
+        let children = (!is_leaf).then(|| {
+            let spread = |i: usize| {
+                let sample =
+                    boxes.iter().step_by(boxes.len() / 16 + 1).map(|&(_, at)| Interval::point(self.boxed(at)[i].lo));
+                (sample.reduce(Interval::hull).map_or(0.0, Interval::width) / whole[i].width().min(1e300)).max(0.0)
+            };
+            let (_, i) =
+                (0..self.n).map(|i| (spread(i), i)).max_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a parameter");
+            boxes.iter_mut().for_each(|(key, at)| *key = self.boxed(*at)[i].lo + self.boxed(*at)[i].hi);
+            boxes.select_nth_unstable_by(boxes.len() / 2, |a, b| a.0.total_cmp(&b.0));
+            let (left, right) = boxes.split_at_mut(boxes.len() / 2);
+            [self.grow(left, whole), self.grow(right, whole)]
+        });
+        let own = match children {
+            Some(children) => hull(children.iter().map(|&child| self.hull(child))),
+            None => hull(boxes.iter().map(|&(_, at)| self.boxed(at))),
+        };
+        self.order.extend(boxes.iter().filter(|_| is_leaf).map(|&(_, at)| at));
+        self.hulls.extend(own.expect("there is a box"));
+        self.branches.push(Branch { members: start..self.order.len(), children });
+        self.branches.len() - 1
+    }
+
+    pub fn root(&self) -> usize {
+        self.branches.len() - 1
+    }
+
+    pub fn hull(&self, branch: usize) -> &[Interval] {
+        &self.hulls[branch * self.n..][..self.n]
+    }
+
+    pub fn children(&self, branch: usize) -> Option<[usize; 2]> {
+        self.branches[branch].children
+    }
+
+    fn members(&self, branch: usize) -> &[usize] {
+        &self.order[self.branches[branch].members.clone()]
+    }
+
+    /// For each box, one box of its connected part, the same for the whole part.
+    pub fn parts(&self) -> Vec<usize> {
+        let (mut sets, mut is_whole) = (Sets((0..self.order.len()).collect()), Vec::new());
+        for (at, branch) in self.branches.iter().enumerate() {
+            let [a, b] = branch.children.unwrap_or([at; 2]);
+            is_whole.push(false);
+            self.join([a, b], &mut sets, &is_whole);
+            let first = sets.leader(self.members(at)[0]);
+            is_whole[at] = self.members(at).iter().all(|&member| sets.leader(member) == first);
+        }
+        (0..self.order.len()).map(|at| sets.leader(at)).collect()
+    }
+
+    /// Joins the boxes of one branch to those of another that they touch. `is_whole` says which
+    /// branches are known to lie in one set.
+    fn join(&self, [a, b]: [usize; 2], sets: &mut Sets, is_whole: &[bool]) {
+        let (left, right) = (self.members(a), self.members(b));
+        if !touch(self.hull(a), self.hull(b))
+            || is_whole[a] && is_whole[b] && sets.leader(left[0]) == sets.leader(right[0])
+        {
+            return;
+        }
+        let (large, small) = if left.len() >= right.len() { (a, b) } else { (b, a) };
+        if let Some(children) = self.children(large) {
+            return children.into_iter().for_each(|child| self.join([child, small], sets, is_whole));
+        }
+        for (&i, &j) in left.iter().flat_map(|i| right.iter().map(move |j| (i, j))) {
+            if touch(self.boxed(i), self.boxed(j)) {
+                let (i, j) = (sets.leader(i), sets.leader(j));
+                sets.0[i.max(j)] = i.min(j);
+            }
+        }
+    }
+
+    /// About `count` hulls that cover the boxes, or fewer.
+    pub fn cover(&self, count: usize) -> Vec<usize> {
+        let mut level = vec![self.root()];
+        while level.len() < count && level.iter().all(|&branch| self.children(branch).is_some()) {
+            level = level.into_iter().flat_map(|branch| self.children(branch)).flatten().collect();
+        }
+        level
+    }
+}
