@@ -1,14 +1,18 @@
 """Time one peer on a problem that the benchmark has exported.
 
-    peers.py ibex|maingo PROBLEM.json OPTIMUM SECONDS
+    peers.py ibex|maingo|codac|scipy PROBLEM.json OPTIMUM SECONDS
 
 The last line printed is the solver's own seconds, or a word for why it has none. The peer gets
 the gaps that boxbound has: 1e-6 relative, and the exported absolute one.
 """
 
+import ast
+import functools
 import importlib
 import json
 import math
+import operator
+import os
 import re
 import shutil
 import subprocess
@@ -107,6 +111,100 @@ def maingo(problem: dict[str, Any], optimum: float, limit: float) -> str:
     )
 
 
+def shared(texts: list[str], names: dict[str, Any]) -> list[Any]:
+    """The values of formulas, in which equal parts are one object."""
+    known: dict[str, Any] = {}
+    operators = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
+
+    def build(node: ast.expr) -> Any:
+        match node:
+            case ast.BinOp(left, ast.Pow(), ast.Constant(2)):
+                return names["sqr"](value(left))
+            case ast.BinOp(left, ast.Pow(), right):
+                return names["pow"](value(left), value(right))
+            case ast.BinOp(left, op, right):
+                return operators[type(op)](value(left), value(right))
+            case ast.UnaryOp(_, operand):
+                return -value(operand)
+            case ast.Call(ast.Name(name), arguments):
+                return names[name](*map(value, arguments))
+        return eval(ast.unparse(node), names)
+
+    def value(node: ast.expr) -> Any:
+        if (key := ast.dump(node)) not in known:
+            known[key] = build(node)
+        return known[key]
+
+    return [value(ast.parse(text.replace("^", "**"), mode="eval").body) for text in texts]
+
+
+def codac(problem: dict[str, Any], _: float, limit: float) -> str:
+    """The time of the first paving that meets the gap, in a series of ever finer ones."""
+    try:
+        api: Any = importlib.import_module("codac")
+    except ImportError:
+        return "absent"
+    if problem["ode"] or not problem["residuals"]:
+        return "-"
+    p = api.VectorVar(len(problem["ranges"]))
+    names = {name: getattr(api, name) for name in (*FUNCTIONS, "sqr", "pow")}
+    residuals = shared(problem["residuals"], names | {f"p{i}": p[i] for i in range(len(problem["ranges"]))})
+    if problem["level"] is None:
+        goals = list(zip(residuals, ([-bound, bound] for bound in problem["bounds"]), strict=True))
+    else:
+        goals = [(sum(map(api.sqr, residuals[1:]), api.sqr(residuals[0])), [0, problem["level"]])]
+    parts = [api.SepInverse(api.AnalyticFunction([p], formula), api.Interval(*goal)) for formula, goal in goals]
+    separator, root = functools.reduce(operator.and_, parts), api.IntervalVector(problem["ranges"])
+    width = root.max_diam() / 8
+    while True:
+        start = time.perf_counter()
+        paving = api.pave(root, separator, width)
+        seconds = time.perf_counter() - start
+        inner, boundary = (
+            sum(box.volume() for box in paving.boxes(kind)) for kind in (api.PavingInOut.inner, api.PavingInOut.bound)
+        )
+        gap = boundary / (inner + boundary)
+        print(f"width {width:.3g}: {seconds:.3f} s, gap {gap:.3f}")
+        if gap <= problem["volume_gap"]:
+            return f"{seconds:.3f}"
+        if seconds > limit:
+            return "limit"
+        width *= max(0.5, min(0.9, problem["volume_gap"] / gap))
+
+
+def scipy(problem: dict[str, Any], optimum: float, _: float) -> str:
+    """100 local searches from random starts. The integrator is just accurate enough for differences."""
+    os.environ["OMP_NUM_THREADS"] = "1"
+    try:
+        numpy, optimize, integrate = map(importlib.import_module, ("numpy", "scipy.optimize", "scipy.integrate"))
+    except ImportError:
+        return "absent"
+    if problem["task"] != "fit":
+        return "-"
+    ode, (low, high) = problem["ode"], numpy.array(problem["ranges"]).T
+    n, s, times = len(low), len(ode["rates"]), sorted(set(ode["times"]))
+    outputs = len(problem["residuals"]) // len(ode["times"])
+
+    def function(texts: list[str], count: int) -> Any:
+        arguments = ", ".join(["t=0", *(f"p{i}=0" for i in range(count))])
+        return eval(f"lambda {arguments}: [{', '.join(texts).replace('^', '**')}]", vars(math).copy())
+
+    initial, rates = function(ode["initial"], n), function(ode["rates"], n + s)
+    rows = [function(problem["residuals"][at : at + outputs], n + s) for at in range(0, len(problem["residuals"]), outputs)]
+
+    def residuals(p: Any) -> list[float]:
+        span = (ode["start"], times[-1])
+        path = integrate.solve_ivp(lambda t, y: rates(t, *p, *y), span, initial(0, *p), t_eval=times, rtol=1e-6, atol=1e-9)
+        return [r for row, t in zip(rows, ode["times"], strict=True) for r in row(t, *p, *path.y[:, times.index(t)])]
+
+    start = time.perf_counter()
+    starts = numpy.random.default_rng(0).uniform(low, high, (100, n))
+    values = [2 * optimize.least_squares(residuals, p, bounds=(low, high)).cost for p in starts]
+    print(f"{sum(value <= 1.001 * optimum for value in values)} of 100 starts reach the optimum")
+    return verdict(time.perf_counter() - start, min(values), optimum)
+
+
 if __name__ == "__main__":
     peer, path, optimum, limit = sys.argv[1:]
-    print({"ibex": ibex, "maingo": maingo}[peer](json.loads(Path(path).read_text()), float(optimum), float(limit)))
+    peers = {"ibex": ibex, "maingo": maingo, "codac": codac, "scipy": scipy}
+    print(peers[peer](json.loads(Path(path).read_text()), float(optimum), float(limit)))

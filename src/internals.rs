@@ -4,17 +4,18 @@ use crate::error::{Error, Result};
 use crate::eval::{Depth, Devices, Evaluators, Gram, Objective, Rows, Separated, Sums};
 use crate::formula::{Binary, Graph, Node, Op, separate};
 use crate::interval::{Function, Interval};
-use crate::problem::{Condition, Problem};
+use crate::problem::{Condition, Criterion, Ode, Problem};
 use std::time::Instant;
 
-/// Its table in a problem file.
+/// Its table in a problem file, or `ode` for a fit or a region with states.
 pub fn task(problem: &Problem) -> &'static str {
-    problem.kind.name()
+    if problem.ode.is_some() { "ode" } else { problem.kind.name() }
 }
 
 /// A problem for other solvers: the range of each parameter `p0`, `p1`, ..., each ordering of
 /// them and the absolute gap; and as infix text the objective, each condition with its comparison
-/// to zero, and each residual of each row. Nothing if it uses an unusual function.
+/// to zero, and each residual of each row. States follow the parameters, and `t` is the time in
+/// a rate. Nothing if it uses an unusual function.
 pub fn export(problem: &Problem) -> Option<serde_json::Value> {
     let rows =
         (0..problem.data.rows()).flat_map(|row| problem.residuals().into_iter().map(move |residual| (row, residual)));
@@ -31,8 +32,24 @@ pub fn export(problem: &Problem) -> Option<serde_json::Value> {
         };
         Some([infix(problem, condition.node, 0)?, comparison.into()])
     };
+    let (bounds, level) = match &problem.criterion {
+        Some(Criterion::Errors { bounds, .. }) => (problem.data.compute(&problem.graph, bounds).0, None),
+        Some(Criterion::Level(level)) => (Vec::new(), Some(level.hi)),
+        None => (Vec::new(), None),
+    };
+    let bounds: Vec<f64> =
+        (0..problem.data.rows()).flat_map(|row| bounds.iter().map(move |column| column[row].hi)).collect();
+    let ode = |ode: &Ode| {
+        let formulas = |nodes: &[Node]| nodes.iter().map(|&node| infix(problem, node, usize::MAX)).collect::<Vec<_>>();
+        let times: Vec<f64> = problem.data.columns[ode.time].iter().map(|time| time.lo).collect();
+        serde_json::json!({ "initial": formulas(&ode.initial), "rates": formulas(&ode.rates), "start": ode.start.lo, "times": times })
+    };
     Some(serde_json::json!({
-        "task": task(problem),
+        "bounds": bounds,
+        "level": level,
+        "volume_gap": problem.settings.volume_gap.unwrap_or(0.1),
+        "ode": problem.ode.as_ref().map(ode),
+        "task": problem.kind.name(),
         "ranges": ranges,
         "gap": if residuals.is_empty() { 1e-9 } else { problem.absolute_gap(problem.data_size()) },
         "orderings": problem.orderings,
@@ -50,7 +67,9 @@ fn infix(problem: &Problem, node: Node, row: usize) -> Option<String> {
     }
     Some(match graph.op(node) {
         Op::Parameter(i) => format!("p{i}"),
-        Op::Column(column) => format!("({:e})", problem.data.columns[column][row].middle()),
+        Op::Column(column) => {
+            problem.data.columns[column].get(row).map_or("t".into(), |cell| format!("({:e})", cell.middle()))
+        }
         Op::Neg(a) => format!("(-{})", text(a)?),
         Op::Apply(Square, a) => format!("({}^2)", text(a)?),
         Op::Apply(Power(n), a) => format!("({}^{n})", text(a)?),

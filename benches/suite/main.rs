@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 enum Part {
     /// Each problem on each device
     Devices,
-    /// One thread against IBEX and MAiNGO, where they are installed
+    /// One thread against IBEX, MAiNGO, Codac and SciPy, where they are installed
     Peers,
     /// Two threads against one
     Threads,
@@ -146,6 +146,8 @@ fn shaving(files: &[PathBuf], limit: f64) -> Result<()> {
 fn ablations(task: &str) -> &'static [&'static str] {
     match task {
         "fit" => &["default", "-contract", "-eliminate", "-lift", "-clear", "-rows", "-symmetry", "-local"],
+        "region" => &["default", "-contract", "-inner", "-propagate", "bound"],
+        "ode" => &["default", "-bracket", "-contract"],
         "roots" => &["default", "-propagate", "-shave", "-slices", "-affine", "-newton-inverse"],
         _ => &["default", "-evolution", "-local", "-evolution,-local", "-affine", "-propagate", "-parts", "-floors"],
     }

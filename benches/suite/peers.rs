@@ -24,7 +24,12 @@ fn time(peer: &str, exported: &Path, optimum: f64, limit: f64) -> String {
 const LEAST_SECONDS: f64 = 0.1;
 
 pub fn compare(files: &[PathBuf], task: &str, limit: f64) -> Result<()> {
-    let peers: &[&str] = if task == "fit" { &["ibex", "maingo"] } else { &["ibex"] };
+    let peers: &[&str] = match task {
+        "fit" => &["ibex", "maingo"],
+        "region" => &["codac"],
+        "ode" => &["scipy"],
+        _ => &["ibex"],
+    };
     let columns = |cells: &[&str]| cells.iter().map(|cell| format!("{cell:>11}")).collect::<String>();
     println!("problem                     boxbound{}  faster peer/boxbound", columns(peers));
     let (folder, mut ratios) = (tempfile::tempdir()?, Vec::new());
@@ -40,7 +45,8 @@ pub fn compare(files: &[PathBuf], task: &str, limit: f64) -> Result<()> {
         std::fs::write(&exported, problem.to_string())?;
         let times: Vec<String> = peers.iter().map(|peer| time(peer, &exported, own.upper, limit)).collect();
         let faster = times.iter().filter_map(|time| time.parse().ok()).reduce(f64::min);
-        let ratio = faster.filter(|&faster| task == "fit" || faster > LEAST_SECONDS).map(|faster| faster / own.seconds);
+        let ratio =
+            faster.filter(|&faster| peers != ["ibex"] || faster > LEAST_SECONDS).map(|faster| faster / own.seconds);
         let (status, shown) =
             (if own.is_proved() { "" } else { ">" }, ratio.map_or("-".into(), |ratio| format!("{ratio:.1}")));
         let times = columns(&times.iter().map(String::as_str).collect::<Vec<_>>());

@@ -29,16 +29,20 @@ impl<L: Lanes> Sub for Interval<L> {
 
 impl<L: Lanes> Mul for Interval<L> {
     type Output = Self;
-    /// The hull of the four corner products. A corner `0*inf` is NaN and is skipped: it stands
-    /// for 0, which the other corners cover unless all four are NaN.
+    /// The sign of each end of `self` says at which end of `other` its product is least and greatest.
+    /// A corner `0*inf` is NaN, and stands for 0.
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
-        let (mut lo, mut hi) = (L::splat(f64::INFINITY), L::splat(f64::NEG_INFINITY));
-        for (a, b) in [(self.lo, other.lo), (self.lo, other.hi), (self.hi, other.lo), (self.hi, other.hi)] {
-            lo = a.mul_down(b).lesser(lo);
-            hi = a.mul_up(b).greater(hi);
+        let (zero, mut lo, mut hi) = (L::splat(0.0), L::splat(f64::INFINITY), L::splat(f64::NEG_INFINITY));
+        for a in [self.lo, self.hi] {
+            let (least, most) = (
+                a.mul_down(L::select(a.lt(zero), other.hi, other.lo)),
+                a.mul_up(L::select(a.lt(zero), other.lo, other.hi)),
+            );
+            lo = L::select(least.equals(least), least, zero).lesser(lo);
+            hi = L::select(most.equals(most), most, zero).greater(hi);
         }
-        Self::select(lo.le(hi), Self::new(lo, hi), Self::exactly(0.0))
+        Self::new(lo, hi)
     }
 }
 

@@ -13,6 +13,9 @@ use std::sync::OnceLock;
 
 /// The relative radius of the box whose slopes stand for the sensitivities at its centre.
 const NUDGE: f64 = 1.0 / (1u64 << 26) as f64;
+/// The accuracy of a step in a fine and a rough local search, and for the sums at each depth.
+const LOCAL: [f64; 2] = [1e-10, 1e-5];
+const DERIVATIVES: [f64; 3] = [1e-11, 1e-11, 1e-7];
 /// As in the affine pass over formulas.
 const LARGEST: f64 = 1e140;
 const LEAST_NORM: f64 = 1e-140;
@@ -87,29 +90,29 @@ impl<'a> Squares<'a> {
         })
     }
 
-    fn lines_over(&self, host: &mut dyn Evaluator, sides: Vec<Interval>) -> (Lines, u64) {
+    fn lines_over(&self, host: &mut dyn Evaluator, sides: Vec<Interval>, accuracy: f64) -> (Lines, u64) {
         let mut lines = Lines::over(sides);
-        let work = self.flow.integrate(host, &mut [&mut lines], NEVER, 0.0).expect("the CPU does not fail").1;
+        let work = self.flow.integrate(host, &mut [&mut lines], NEVER, accuracy).expect("the CPU does not fail").1;
         (lines, work)
     }
 
     /// The work of one integration at a point.
     pub fn price(&self, host: &mut dyn Evaluator, point: &[f64]) -> u64 {
-        self.lines_over(host, point.iter().map(|&x| Interval::point(x)).collect()).1
+        self.lines_over(host, point.iter().map(|&x| Interval::point(x)).collect(), LOCAL[0]).1
     }
 
     pub fn value(&self, host: &mut dyn Evaluator, sides: &[Interval]) -> (Interval, Domain) {
-        let lines = self.lines_over(host, sides.to_vec()).0.lines;
+        let lines = self.lines_over(host, sides.to_vec(), 0.0).0.lines;
         (lines.iter().fold(Interval::ZERO, |sum, line| sum + line.range.square()), domain(&lines))
     }
 
-    pub fn normal(&self, host: &mut dyn Evaluator, point: &[f64]) -> Normal {
+    pub fn normal(&self, host: &mut dyn Evaluator, point: &[f64], is_rough: bool) -> Normal {
         let around = |(&x, parameter): (&f64, &crate::problem::Parameter)| {
             let size = x.abs().max(1e-3 * parameter.finite_range().width());
             Interval::new(x - NUDGE * size, x + NUDGE * size).clamp(parameter.range())
         };
-        let (lines, n) =
-            (self.lines_over(host, point.iter().zip(&self.problem.parameters).map(around).collect()).0, point.len());
+        let sides = point.iter().zip(&self.problem.parameters).map(around).collect();
+        let (lines, n) = (self.lines_over(host, sides, LOCAL[usize::from(is_rough)]).0, point.len());
         let (mut normal, mut row) =
             (Normal { value: 0.0, slope: DVector::zeros(n), matrix: DMatrix::zeros(n, n) }, DVector::zeros(n));
         for (place, line) in lines.lines.iter().enumerate() {
@@ -136,7 +139,7 @@ impl<'a> Squares<'a> {
         sums: &mut Sums,
     ) -> Result<()> {
         let (k, m, mut own) = (basis.ncols(), self.problem.equations.len(), [Lines::over(sums.sides.clone())]);
-        self.flow.integrate(evaluator, &mut own.each_mut(), NEVER, 0.0)?;
+        self.flow.integrate(evaluator, &mut own.each_mut(), NEVER, DERIVATIVES[depth as usize])?;
         let value = own[0].lines.iter().fold(Interval::ZERO, |sum, line| sum + line.range.square());
         *sums = Sums { value, domain: domain(&own[0].lines), ..Sums::over(sums.sides.clone()) };
         if depth == Depth::Value || sums.domain.rough || self.flow.ode.rates.len() > MOST_STATES {
@@ -150,7 +153,12 @@ impl<'a> Squares<'a> {
             Lines::over(sums.sides.iter().copied().chain(column(i)).chain(column(j)).collect())
         };
         let mut batch: Vec<Lines> = pairs.iter().map(along).collect();
-        self.differentiated(times).integrate(evaluator, &mut batch.iter_mut().collect::<Vec<_>>(), NEVER, 0.0)?;
+        self.differentiated(times).integrate(
+            evaluator,
+            &mut batch.iter_mut().collect::<Vec<_>>(),
+            NEVER,
+            DERIVATIVES[depth as usize],
+        )?;
         if batch.iter().any(|lines| domain(&lines.lines).rough) {
             return Ok(());
         }

@@ -16,7 +16,7 @@ mod run;
 mod scale;
 mod system;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod tree;
 
 mod fit;

@@ -5,6 +5,7 @@ mod errors;
 mod limits;
 mod manual;
 mod optima;
+mod regions;
 mod reports;
 mod roots;
 mod tables;

@@ -48,7 +48,7 @@ impl Fit<'_> {
         let rounding = if plain { self.model.value(host, &sides).0.width().min(best.value) } else { 0.0 };
         self.noise =
             2.5 * (remainder * (2.0 * best.value.sqrt() + remainder) + 2.0 * rounding) + 16.0 * error * best.value;
-        let normal = self.model.normal(host, self.rows, &best.point);
+        let normal = self.model.normal(host, &best.point);
         self.degenerate = !statistics::Inverse::of(self.problem, &normal).unidentified.is_empty();
     }
 }

@@ -91,9 +91,7 @@ impl Smoothly for Fit<'_> {
         let (k, middle): (_, Vec<f64>) = (free.len(), sides.iter().map(|side| side.middle()).collect());
         desk.work += self.model.price_of_sums(Depth::Hessian);
         let balance = match balanced {
-            true => balancing(
-                self.model.normal(desk.host, self.rows, &middle).matrix.select_rows(free).select_columns(free),
-            )?,
+            true => balancing(self.model.normal(desk.host, &middle).matrix.select_rows(free).select_columns(free))?,
             false => DMatrix::identity(k, k),
         };
         let directions = DMatrix::identity(sides.len(), sides.len()).select_columns(free) * &balance;
@@ -111,7 +109,14 @@ impl Smoothly for Fit<'_> {
         let groups: Vec<ParameterSet> = free.iter().map(|i| 1 << i).collect();
         self.descend(
             desk,
-            &Descent { bounds: sides, groups: &groups, rows: self.rows, steps: 40, patience: 1e-18, penalty: None },
+            &Descent {
+                bounds: sides,
+                groups: &groups,
+                rows: self.rows,
+                steps: 40,
+                patience: if self.problem.ode.is_some() { 1e-11 } else { 1e-18 },
+                penalty: None,
+            },
             point,
             job,
         );

@@ -102,7 +102,7 @@ impl Fit<'_> {
         let mut evaluate = |point: &[f64]| {
             let work = self.model.price_of_normal(descent.rows) + 100 * (point.len() as u64 + 2).pow(2);
             job.tally.spend(work + std::mem::take(&mut desk.work));
-            let mut normal = self.model.normal(desk.host, descent.rows, point);
+            let mut normal = self.model.normal_of_rows(desk.host, descent.rows, point, descent.patience > 1e-6);
             descent.penalty.inspect(|penalty| self.penalise(desk, penalty, point, &mut normal));
             normal
         };
@@ -199,8 +199,7 @@ impl Fit<'_> {
     /// feasible point and on all of which the model is defined.
     pub(super) fn offer(&self, desk: &mut Desk, point: &[f64], job: &mut Job) {
         let upper = job.best.value;
-        let worthwhile =
-            |desk: &mut Desk, point: &[f64]| self.model.normal(desk.host, self.rows, point).value < 1.000001 * upper;
+        let worthwhile = |desk: &mut Desk, point: &[f64]| self.model.normal(desk.host, point).value < 1.000001 * upper;
         let witness = if self.conditions.is_empty() {
             self.witness(point)
         } else {

@@ -52,11 +52,15 @@ impl<'a> Model<'a> {
         }
     }
 
-    /// An ODE takes all rows.
-    pub fn normal(&self, host: &mut dyn Host, rows: usize, point: &[f64]) -> Normal {
+    pub fn normal(&self, host: &mut dyn Host, point: &[f64]) -> Normal {
+        self.normal_of_rows(host, usize::MAX, point, false)
+    }
+
+    /// An ODE takes all rows, and longer steps if the result may be rough.
+    pub fn normal_of_rows(&self, host: &mut dyn Host, rows: usize, point: &[f64], is_rough: bool) -> Normal {
         match self {
-            Self::Formulas(formulas) => host.normal(&formulas.jacobian, rows, point),
-            Self::Ode(squares, _) => squares.normal(host, point),
+            Self::Formulas(formulas) => host.normal(&formulas.jacobian, rows.min(formulas.jacobian.rows), point),
+            Self::Ode(squares, _) => squares.normal(host, point, is_rough),
         }
     }
 

@@ -42,7 +42,7 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
         None if upper - lower <= fit.abs_gap.max(settings.rel_gap * lower) => Status::Proved,
         None => Status::Precision,
     };
-    let normal = best.as_ref().map(|point| fit.model.normal(&mut *worker.evaluators.host, fit.rows, point));
+    let normal = best.as_ref().map(|point| fit.model.normal(&mut *worker.evaluators.host, point));
     let statistics = normal.map(|normal| statistics::at(problem, &normal));
     let mut answer =
         Answer { status, best, solutions, statistics, ..log.answer(problem, means.devices, last, search.tally, limit) };

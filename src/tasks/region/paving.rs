@@ -61,7 +61,7 @@ pub fn parts(paving: &Paving, tree: &Tree) -> Vec<Solution> {
     for (sliver, _) in slivers {
         let is_near = |part: &[Interval]| {
             let around = |(side, part): (&Interval, &Interval)| {
-                *side + Interval::around(0.0, side.width().max(0.05 * part.width()).min(1e300))
+                *side + Interval::around(0.0, side.width().max(0.25 * part.width()).min(1e300))
             };
             touch(&sliver.iter().zip(part).map(around).collect::<Vec<_>>(), part)
         };

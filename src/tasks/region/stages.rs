@@ -14,10 +14,10 @@ const MOST_FLAT: usize = 8192;
 const MOST_HOLLOW: usize = 400_000;
 /// The stages that cells of infinite volume get.
 const MOST_UNBOUNDED: usize = 40;
-/// The work that a paving beside a fit may take, and that narrowing a hull may always take.
+/// The work that a paving beside a fit may take, and that narrowing confidence intervals may always take.
 const PATIENCE: u64 = 1_000_000_000;
 const BRIEF: u64 = 50_000_000;
-/// A confidence interval is narrowed until it is known to this share of its width.
+/// A hull is narrowed until it is known to this share of its width.
 const HULL_GAP: f64 = 0.002;
 
 pub struct Stages {
@@ -128,7 +128,7 @@ impl Region<'_> {
                 .filter(is_boundary)
                 .filter(|cell| self.size(cell) > self.stages.finest)
                 .for_each(|cell| reopen(cell, u8::MAX));
-        } else if self.problem.settings.confidence.is_some() {
+        } else if !has_width && !stages.is_flat {
             self.narrow_hull(settled);
         }
     }
@@ -136,7 +136,11 @@ impl Region<'_> {
     /// Splits the cells that stick out most beyond the inner hull.
     fn narrow_hull(&mut self, settled: &mut [Cell<Memo>]) {
         let work = self.stages.tally.work;
-        let limit = *self.stages.hull_limit.get_or_insert(work + BRIEF.max(work / 2));
+        let extra = if self.problem.settings.confidence.is_some() { BRIEF.max(work / 2) } else { work / 16 };
+        let limit = self.stages.hull_limit.get_or_insert(work + extra);
+        // Looking at every cell is work too.
+        *limit = limit.saturating_sub(30 * settled.len() as u64);
+        let limit = *limit;
         let of = |only_inner: bool| {
             hull(
                 settled
@@ -149,7 +153,7 @@ impl Region<'_> {
         let core = |i: usize| {
             let (outer, width) = (outer[i], outer[i].width());
             let inner = inner.as_ref().map_or(Interval::point(outer.middle()), |inner| inner[i]);
-            let depth = |gap: f64| if gap > HULL_GAP * width { (0.3 * gap).min(0.02 * width) } else { -1.0 };
+            let depth = |gap: f64| if gap > HULL_GAP * width { (0.6 * gap).min(0.1 * width) } else { -1.0 };
             Interval::new(outer.lo + depth(inner.lo - outer.lo), outer.hi - depth(outer.hi - inner.hi))
         };
         let core: Vec<Interval> = (0..outer.len()).map(core).collect();
