@@ -29,6 +29,8 @@ mod search;
 
 mod ode;
 
+mod tune;
+
 mod tasks;
 
 mod report;
@@ -43,3 +45,4 @@ pub use cli::main;
 pub use error::Error;
 pub use problem::{Options, Problem};
 pub use tasks::{Answer, Status};
+pub use tune::Tuner;

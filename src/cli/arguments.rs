@@ -163,8 +163,8 @@ pub fn command() -> clap::Command {
         let name = command.get_name().to_owned();
         let options = ALL.iter().filter(|option| match name.as_str() {
             "solve" => true,
-            "fit" | "region" => option.name != "preview",
-            "minimize" | "maximize" | "roots" => !["Data", "Region"].contains(&option.group),
+            "fit" | "region" => option.name != "preview" && option.group != "Tuning",
+            "minimize" | "maximize" | "roots" => !["Data", "Region", "Tuning"].contains(&option.group),
             "range" => option.group == "Data" || ["device", "json"].contains(&option.name),
             "devices" => option.name == "json",
             _ => false,

@@ -21,7 +21,15 @@ impl Line {
     }
 
     pub fn show(&self, now: &Progress) {
-        if now.seconds >= QUIET_SECONDS {
+        if let Some(best) = now.estimate.filter(|_| now.seconds >= QUIET_SECONDS) {
+            let best = crate::report::text::estimate(best, 6);
+            self.0.set_message(format!(
+                "{:.0} s  {} measurements ({:.0}%)  best about {best}",
+                now.seconds,
+                now.boxes,
+                100.0 * now.cleared
+            ));
+        } else if now.seconds >= QUIET_SECONDS {
             let (lower, upper) = (text_below(now.objective.lo, 5), text_above(now.objective.hi, 5));
             let gap = text_nearest(100.0 * (now.objective.width() / now.objective.magnitude()).min(1.0), 3);
             let bounds = if now.objective.lo.is_finite() || now.objective.hi.is_finite() {

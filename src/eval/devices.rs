@@ -8,13 +8,15 @@ use crate::interval::lanes::Simd;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
+/// Clones share their state.
+#[derive(Clone)]
 pub struct Devices {
     pub simd: Simd,
-    gpu: OnceLock<Arc<Gpu>>,
+    gpu: Arc<OnceLock<Arc<Gpu>>>,
     /// Whether a hardware GPU may still be taken on, should the problem prove worth it.
-    undecided: AtomicBool,
+    undecided: Arc<AtomicBool>,
     /// Why the GPU is no longer used.
-    failure: OnceLock<String>,
+    failure: Arc<OnceLock<String>>,
     /// Runs while any evaluator is at work.
     pub busy: Busy,
 }
@@ -35,9 +37,9 @@ impl Devices {
     pub fn on(simd: Simd, gpu: Option<Arc<Gpu>>) -> Self {
         Self {
             simd,
-            gpu: gpu.map_or_else(OnceLock::new, OnceLock::from),
-            undecided: false.into(),
-            failure: OnceLock::new(),
+            gpu: Arc::new(gpu.map_or_else(OnceLock::new, OnceLock::from)),
+            undecided: Arc::default(),
+            failure: Arc::default(),
             busy: Busy::default(),
         }
     }
@@ -58,7 +60,7 @@ impl Devices {
         }
     }
 
-    fn give_up(&self, why: &str) {
+    pub fn give_up(&self, why: &str) {
         self.failure.get_or_init(|| format!("the work moved from the GPU to the CPU: {why}"));
     }
 

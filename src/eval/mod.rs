@@ -10,6 +10,7 @@ mod lines;
 mod network;
 mod objective;
 mod separated;
+pub mod surrogate;
 #[cfg(test)]
 pub mod tests;
 

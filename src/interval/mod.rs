@@ -142,6 +142,15 @@ impl Interval {
         self.centre_radius().0.max(self.lo).min(self.hi)
     }
 
+    /// The middle. But of the two doubles around a decimal, the one with fewer digits is what the user wrote.
+    pub fn plainest(self) -> f64 {
+        match self.lo.next_up() == self.hi {
+            true if format!("{:e}", self.hi).len() < format!("{:e}", self.lo).len() => self.hi,
+            true => self.lo,
+            false => self.middle(),
+        }
+    }
+
     /// The width, rounded to nearest: a guess, not a bound.
     #[inline]
     pub fn width(self) -> f64 {

@@ -24,6 +24,13 @@ pub struct Simplex {
     pub pivots: u64,
 }
 
+/// Four sums at once keep the processor busy.
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, rest_of_a), (b, rest_of_b)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let sums = a.iter().zip(b).fold([0.0; 4], |sums, (a, b)| std::array::from_fn(|i| sums[i] + a[i] * b[i]));
+    rest_of_a.iter().zip(rest_of_b).fold(sums.iter().sum(), |sum, (a, b)| sum + a * b)
+}
+
 impl Simplex {
     /// `ranges` has those of the `n` variables and then those of the rows of `matrix`.
     pub fn set(&mut self, n: usize, matrix: &[f64], ranges: impl Iterator<Item = Interval>) {
@@ -34,8 +41,21 @@ impl Simplex {
         self.at.splice(.., std::iter::repeat_n(0.0, n));
     }
 
-    /// False if the problem seems infeasible.
-    pub fn minimize(&mut self, objective: impl Fn(usize) -> f64) -> bool {
+    /// Solves each row for the variable that has the most effect on it, as in Gauss-Jordan elimination.
+    pub fn eliminate(&mut self) {
+        let n = self.others.len();
+        self.costs.resize(n, 0.0);
+        for i in 0..self.basic.len() {
+            let effect = |j: usize| (self.tableau[i * n + j].abs() * self.ranges[self.others[j]].width(), j);
+            let best = (0..n).filter(|&j| self.others[j] < n).map(effect).max_by(|a, b| a.0.total_cmp(&b.0));
+            if let Some((_, j)) = best.filter(|best| self.basic[i] >= n && best.0 > LEAST_PIVOT) {
+                self.pivot(i, j, 1.0);
+            }
+        }
+    }
+
+    /// Sets the multipliers of an objective for the basis as it is.
+    pub fn express(&mut self, objective: impl Fn(usize) -> f64) {
         let n = self.others.len();
         let cost = |variable: usize| if variable < n { objective(variable) } else { 0.0 };
         self.costs.splice(.., self.others.iter().map(|&variable| cost(variable)));
@@ -44,6 +64,13 @@ impl Simplex {
         {
             self.costs.iter_mut().zip(row).for_each(|(sum, entry)| *sum += cost(variable) * entry);
         }
+        self.read_multipliers();
+    }
+
+    /// False if the problem seems infeasible.
+    pub fn minimize(&mut self, objective: impl Fn(usize) -> f64) -> bool {
+        let n = self.others.len();
+        self.express(objective);
         self.point.resize(self.ranges.len(), 0.0);
         for _ in 0..2 * self.ranges.len() + 8 {
             for ((at, &variable), &cost) in self.at.iter_mut().zip(&self.others).zip(&self.costs) {
@@ -54,8 +81,7 @@ impl Simplex {
             }
             let (mut worst, mut leaving) = (TOLERANCE, None);
             for (i, (row, &variable)) in self.tableau.chunks_exact(n).zip(&self.basic).enumerate() {
-                let (value, range): (f64, _) =
-                    (row.iter().zip(&self.at).map(|(a, b)| a * b).sum(), self.ranges[variable]);
+                let (value, range) = (dot(row, &self.at), self.ranges[variable]);
                 self.point[variable] = value;
                 if (range.lo - value).max(value - range.hi) > worst {
                     worst = (range.lo - value).max(value - range.hi);

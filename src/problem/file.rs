@@ -165,6 +165,24 @@ impl File<'_> {
             }
             Kind::Minimize | Kind::Maximize => (&["objective"], &["subject_to"]),
             Kind::Roots => (&["equations"], &["subject_to"]),
+            Kind::Tune => (
+                &[],
+                &[
+                    "command",
+                    "objective",
+                    "noise",
+                    "evaluations",
+                    "maximize",
+                    "restart",
+                    "timeout",
+                    "features",
+                    "bandwidth",
+                    "ridge",
+                    "exploration",
+                    "forgetting",
+                    "log",
+                ],
+            ),
         };
         for (key, value) in self.table(table)? {
             match self.known(key, &[required, optional].concat())? {
@@ -173,6 +191,14 @@ impl File<'_> {
                 "model" => statement.models = self.formulas(value)?,
                 "sigma" => statement.sigma = Some(self.formula(value)?),
                 "subject_to" => statement.constraints = self.formulas(value)?,
+                "command" => {
+                    let expected =
+                        || self.expected("a program and its arguments, as in [\"python3\", \"measure.py\"]", value);
+                    let words = value.get_ref().as_array().filter(|words| !words.is_empty()).ok_or_else(expected)?;
+                    statement.black_box.command =
+                        words.iter().map(|word| Ok(self.formula(word)?.text)).collect::<Result<_>>()?;
+                    statement.black_box.folder = folder.to_owned();
+                }
                 "error" => statement.errors = self.formulas(value)?,
                 "column_errors" => statement.column_errors = self.named_formulas(value)?,
                 "max_objective" => statement.max_objective = Some(self.formula(value)?),

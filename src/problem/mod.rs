@@ -1,5 +1,6 @@
 //! Problem files, command lines and data tables become one checked [`Problem`].
 
+mod black_box;
 mod criterion;
 mod encoding;
 mod file;
@@ -13,6 +14,7 @@ mod scope;
 mod statement;
 pub mod table;
 
+pub use black_box::BlackBox;
 pub use criterion::Criterion;
 pub use model::Equation;
 pub use ode::Ode;
@@ -42,14 +44,15 @@ pub enum Kind {
     Maximize,
     Roots,
     Region,
+    Tune,
 }
 
 impl Kind {
-    const ALL: [Self; 5] = [Self::Fit, Self::Minimize, Self::Maximize, Self::Roots, Self::Region];
+    const ALL: [Self; 6] = [Self::Fit, Self::Minimize, Self::Maximize, Self::Roots, Self::Region, Self::Tune];
 
     /// Its table in a problem file, and its `task` in JSON.
     pub fn name(self) -> &'static str {
-        ["fit", "minimize", "maximize", "roots", "region"][self as usize]
+        ["fit", "minimize", "maximize", "roots", "region", "tune"][self as usize]
     }
 
     pub fn has_objective(self) -> bool {
@@ -93,6 +96,8 @@ pub struct Problem {
     pub(crate) ode: Option<Ode>,
     /// When parameters agree with the data.
     pub(crate) criterion: Option<Criterion>,
+    /// What is to be tuned.
+    pub(crate) black_box: BlackBox,
     /// In a fit, the first parameter of each pair is at most the second.
     pub(crate) orderings: Vec<(usize, usize)>,
     /// The equations of a system, and all other constraints.
@@ -163,6 +168,7 @@ impl Problem {
             equations,
             ode: None,
             criterion: None,
+            black_box: BlackBox::default(),
             orderings,
             conditions,
             data,
@@ -210,6 +216,9 @@ impl Problem {
             problem.read_model(statement, &mut scope)?;
         }
         problem.check_criterion(statement)?;
+        if statement.kind == Kind::Tune {
+            problem.read_black_box(statement)?;
+        }
         Ok(problem)
     }
 

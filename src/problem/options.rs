@@ -50,6 +50,22 @@ impl Preview {
     }
 }
 
+/// What is not set is chosen from the measurements.
+#[derive(Clone, Debug, Default)]
+pub struct Tuning {
+    pub evaluations: Option<usize>,
+    pub maximize: bool,
+    pub noise: f64,
+    pub restart: bool,
+    pub timeout: Option<f64>,
+    pub features: Option<usize>,
+    pub bandwidth: Option<f64>,
+    pub ridge: Option<f64>,
+    pub exploration: Option<f64>,
+    pub forgetting: Option<f64>,
+    pub log: Option<PathBuf>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct TableSettings {
     pub delimiter: Option<u8>,
@@ -79,6 +95,7 @@ pub struct Settings {
     pub report: Option<PathBuf>,
     pub boxes_out: Option<PathBuf>,
     pub table: TableSettings,
+    pub tuning: Tuning,
     /// What `--rules` says, which means something only for a kind of problem.
     rule_list: String,
     pub rules: Rules,
@@ -107,6 +124,7 @@ impl Default for Settings {
             report: None,
             boxes_out: None,
             table: TableSettings::default(),
+            tuning: Tuning::default(),
             rule_list: "default".into(),
             rules: Rules::default_for(Kind::Fit),
             order: Order::Best,
@@ -116,6 +134,10 @@ impl Default for Settings {
 }
 
 impl Settings {
+    pub fn threads(&self) -> usize {
+        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+    }
+
     pub fn for_kind(self, kind: Kind) -> Self {
         Self { rules: Rules::parse(&self.rule_list, kind).expect("checked when it was set"), ..self }
     }
@@ -191,6 +213,19 @@ pub const ALL: &[Description] = options! {
         sheet "NAME" "The sheet of a workbook, by name or by number from 1" => table.sheet = word;
         drop_missing "" "Leave out rows with a missing value, and say how many" => table.drop_missing = flag;
     }
+    "Tuning" {
+        evaluations "COUNT" "Measurements in all, those in the log included [default: 100 for each parameter]" => tuning.evaluations = count::<10_000_000>;
+        maximize "" "Look for the greatest reading" => tuning.maximize = flag;
+        log "FILE" "Append each measurement to this file, and go on from what it holds" => tuning.log = path;
+        restart "" "Run the command once for each measurement, with the values as arguments" => tuning.restart = flag;
+        timeout "SECONDS" "The longest that a measurement may take" => tuning.timeout = positive;
+        noise "SIZE" "Standard deviation of the noise that is added to an objective" => tuning.noise = amount;
+        features "COUNT" "Random Fourier features of the surrogate" => tuning.features = count::<32768>;
+        bandwidth "SIZE" "Standard deviation of their frequencies, with each range scaled to [-1, 1]" => tuning.bandwidth = moderate;
+        ridge "SIZE" "Variance of the noise over that of the surrogate's prior" => tuning.ridge = moderate;
+        exploration "SIZE" "Standard deviation of the exploration steps, on the same scale" => tuning.exploration = moderate;
+        forgetting "FACTOR" "What each measurement multiplies the weight of earlier ones by [default: 1]" => tuning.forgetting = factor;
+    }
     "Search" {
         rules "LIST" "Rules to use, as in `default,-symmetry` or `IPF`" => rule_list = rule_list;
         order "ORDER" "best, depth, oldest or alternating [default: best]" => order = order;
@@ -204,6 +239,14 @@ fn amount(text: &str) -> Parsed<f64> {
 
 fn positive(text: &str) -> Parsed<f64> {
     amount(text).ok().filter(|&x| x > 0.0).ok_or("a positive number".into())
+}
+
+fn moderate(text: &str) -> Parsed<f64> {
+    amount(text).ok().filter(|x| (1e-12..=1e4).contains(x)).ok_or("a number from 1e-12 to 1e4".into())
+}
+
+fn factor(text: &str) -> Parsed<f64> {
+    amount(text).ok().filter(|x| (0.5..=1.0).contains(x)).ok_or("a number from 0.5 to 1".into())
 }
 
 fn probability(text: &str) -> Parsed<f64> {

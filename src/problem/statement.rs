@@ -1,6 +1,6 @@
 //! A problem as text, before any name is looked up.
 
-use super::{Kind, Options};
+use super::{BlackBox, Kind, Options};
 use crate::error::Result;
 use crate::formula::Source;
 use std::path::{Path, PathBuf};
@@ -60,6 +60,7 @@ pub struct Statement {
     pub data: PathBuf,
     /// Where the data file is named, if that is in a file.
     pub data_place: Option<String>,
+    pub black_box: BlackBox,
     pub options: Options,
 }
 

@@ -1,13 +1,9 @@
 //! Boxes as CSV, in the form that `range --boxes` reads.
 
+use crate::error::as_text;
 use crate::interval::decimal::{printable_above, printable_below};
 use crate::tasks::Answer;
 use std::io::Write;
-
-/// A spreadsheet would run a cell that starts with one of these as a formula.
-fn as_text(cell: String) -> String {
-    if cell.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{cell}") } else { cell }
-}
 
 /// The paving of a region, or else the solutions, a row at a time. An inner box may grow no more
 /// than shrink, so the ends of a paving are printed as the doubles that they are.

@@ -70,7 +70,7 @@ impl Answer {
             "format": 1,
             "task": self.kind.name(),
             "status": self.status.name(),
-            "objective": (self.kind.has_objective() || self.best.is_some()).then(|| json!({ "lower": lower, "upper": upper })),
+            "objective": (self.kind.has_objective() || self.best.is_some() && self.tuned.is_none()).then(|| json!({ "lower": lower, "upper": upper })),
             "best": self.best.as_ref().map(|point| by_name(names, point)),
             "solutions": solutions.collect::<Vec<_>>(),
             "standard_errors": statistics.map(|s| by_name(names, &s.standard_errors)),
@@ -89,6 +89,9 @@ impl Answer {
         });
         if let Some(paving) = &self.paving {
             object["region"] = region(names, paving, &self.envelopes);
+        }
+        if let Some(tuned) = &self.tuned {
+            (object["estimate"], object["evaluations"]) = (json!(tuned.estimate), json!(tuned.readings.len()));
         }
         object.to_string()
     }

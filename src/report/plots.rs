@@ -6,7 +6,7 @@ use crate::formula::Node;
 use crate::interval::Interval;
 use crate::problem::table::Data;
 use crate::problem::{Equation, Kind, Problem};
-use crate::tasks::{Answer, Envelope, Progress};
+use crate::tasks::{Answer, Envelope, Progress, Tuned};
 
 /// More rows, equations, pairs of parameters or boxes than these would swamp a page.
 const MOST_DOTS: usize = 3000;
@@ -18,6 +18,7 @@ const CURVE_POINTS: usize = 600;
 pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
     let mut charts = Vec::from_iter(landscape::picture(problem, answer));
     charts.extend(region::projections(problem, answer));
+    charts.extend(answer.tuned.iter().map(convergence));
     let is_pictured = !charts.is_empty();
     let shown = answer.envelopes.iter().take(MOST_EQUATIONS);
     charts.extend(shown.filter_map(|own| envelope(problem, own, answer.paving.is_some())));
@@ -34,6 +35,18 @@ pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
         pairs.filter(|_| !answer.solutions.is_empty() && !is_pictured).map(|pair| solutions(problem, answer, pair)),
     );
     charts
+}
+
+fn convergence(tuned: &Tuned) -> (String, Chart) {
+    let stride = tuned.readings.len() / MOST_DOTS + 1;
+    let chart = Chart {
+        x_label: "measurement".into(),
+        y_label: "reading".into(),
+        dots: tuned.readings.iter().enumerate().step_by(stride).map(|(at, &y)| ((at + 1) as f64, y)).collect(),
+        lines: vec![tuned.estimates.iter().step_by(stride).map(|&(at, y)| (at as f64, y)).collect()],
+        ..Chart::default()
+    };
+    ("Each reading, and in orange the estimate at the best point so far.".into(), chart)
 }
 
 /// An output or a state against its predictor, or else against the row.

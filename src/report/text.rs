@@ -49,7 +49,7 @@ impl Kind {
             Self::Minimize => ("minimizer", "minimum"),
             Self::Maximize => ("maximizer", "maximum"),
             Self::Roots => ("root", ""),
-            Self::Region => ("part", ""),
+            Self::Region | Self::Tune => ("part", ""),
         }
     }
 }
@@ -57,6 +57,15 @@ impl Kind {
 impl Answer {
     /// What is proved, in one sentence and then a few.
     pub(crate) fn verdict(&self) -> (String, Vec<String>) {
+        if let Some(tuned) = &self.tuned {
+            let stop = if self.status == Status::Limit { "Stopped early. " } else { "" };
+            let headline =
+                format!("{stop}The best point found in {} measurements. Nothing is proved.", tuned.readings.len());
+            return (
+                headline,
+                vec![format!("Without noise, the reading there is estimated at {}.", estimate(tuned.estimate, 6))],
+            );
+        }
         let (count, (solution, value), has_value) =
             (self.solutions.len(), self.kind.words(), self.kind.has_objective());
         let small = self.solutions.iter().all(|solution| solution.unique);
@@ -157,7 +166,8 @@ impl Answer {
         ]
         .map(String::from)
         .to_vec();
-        let is_shown = [true, self.kind.has_objective(), true, self.kind == Kind::Fit, self.kind == Kind::Fit];
+        let is_shown =
+            [true, self.kind != Kind::Roots, self.kind != Kind::Tune, self.kind == Kind::Fit, self.kind == Kind::Fit];
         let columns = |row: Vec<String>| {
             row.into_iter().zip(is_shown).filter_map(|(cell, shown)| shown.then_some(cell)).collect()
         };
@@ -193,7 +203,8 @@ impl Answer {
     }
 
     pub(crate) fn effort(&self) -> String {
-        format!("{} boxes in {:.3} s on {}.", self.stats.boxes, self.stats.seconds, printable(&self.stats.device))
+        let done = self.tuned.as_ref().map_or(format!("{} boxes", self.stats.boxes), |_| "Tuned".into());
+        format!("{done} in {:.3} s on {}.", self.stats.seconds, printable(&self.stats.device))
     }
 }
 
@@ -208,10 +219,11 @@ impl fmt::Display for Answer {
             0 => String::new(),
             more => format!("  and {more} more, which --json and --boxes-out list\n"),
         };
-        if count > 0 {
+        let has_table = count > 0 || self.tuned.is_some();
+        if has_table {
             writeln!(out)?;
         }
-        if count > 0 && (self.kind != Kind::Roots || !is_listed) {
+        if has_table && (self.kind != Kind::Roots || !is_listed) {
             writeln!(out, "{}{}", aligned(&self.table(SHOWN_PARAMETERS)), rest(n, SHOWN_PARAMETERS))?;
         }
         if is_listed {

@@ -84,6 +84,18 @@ pub struct Progress {
     /// The share of the search box that is discarded.
     pub cleared: f64,
     pub boxes: u64,
+    /// In tuning: the best reading, without noise. Boxes are then measurements.
+    pub estimate: Option<f64>,
+}
+
+/// The course of a tuning run.
+#[derive(Clone, Debug)]
+pub struct Tuned {
+    /// A guess at the reading at the best point, without noise.
+    pub estimate: f64,
+    pub readings: Vec<f64>,
+    /// Earlier guesses, each after the number of readings that it had.
+    pub estimates: Vec<(usize, f64)>,
 }
 
 #[derive(Clone, Debug)]
@@ -114,6 +126,7 @@ pub struct Answer {
     pub(crate) paving: Option<Paving>,
     /// Over the paving; or else at the best point, for an ODE.
     pub(crate) envelopes: Vec<Envelope>,
+    pub(crate) tuned: Option<Tuned>,
     pub(crate) warnings: Vec<String>,
     pub(crate) stats: Stats,
     pub(crate) history: Vec<Progress>,

@@ -220,13 +220,7 @@ impl Conditions {
     }
 }
 
-/// The point that stands for a witness. Of the two doubles around a bound, the one with fewer
-/// digits is what the user wrote.
+/// The point that stands for a witness.
 pub fn plain_point(witness: &[Interval]) -> Vec<f64> {
-    let plain = |side: &Interval| match side.lo.next_up() == side.hi {
-        true if format!("{:e}", side.hi).len() < format!("{:e}", side.lo).len() => side.hi,
-        true => side.lo,
-        false => side.middle(),
-    };
-    witness.iter().map(plain).collect()
+    witness.iter().map(|side| side.plainest()).collect()
 }

@@ -24,6 +24,7 @@ mod optimum;
 pub mod range;
 mod region;
 mod roots;
+pub mod tuning;
 
-pub use answer::{Answer, Envelope, Paving, Progress, Solution, Statistics, Stats, Status};
+pub use answer::{Answer, Envelope, Paving, Progress, Solution, Statistics, Stats, Status, Tuned};
 pub use run::{Control, solve};

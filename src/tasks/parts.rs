@@ -87,7 +87,7 @@ pub fn tally<T: Task>(parts: &[Part<T>]) -> Tally {
 }
 
 impl Progress {
-    pub const NONE: Self = Self { seconds: 0.0, objective: Interval::ZERO, cleared: 0.0, boxes: 0 };
+    pub const NONE: Self = Self { seconds: 0.0, objective: Interval::ZERO, cleared: 0.0, boxes: 0, estimate: None };
 
     /// That of two parts together.
     pub fn and(self, other: Self) -> Self {

@@ -1,12 +1,13 @@
 //! What every task does around its search: limits, progress, and the frame of the answer.
 
 use super::scale::Scale;
-use super::{Answer, Progress, Solution, Stats, Status, fit, optimum, preview, region, roots};
+use super::{Answer, Progress, Solution, Stats, Status, fit, optimum, preview, region, roots, tuning};
 use crate::error::Result;
 use crate::eval::Devices;
 use crate::interval::Interval;
 use crate::problem::{Kind, Problem};
 use crate::search::{Cell, Limit, Limits, Pace, Search, Tally};
+use crate::tune::Source;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
@@ -34,7 +35,7 @@ pub fn solve(problem: &Problem, devices: &Devices, control: Control) -> Result<A
         bytes: settings.max_memory,
         interrupt,
     };
-    let threads = settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    let threads = settings.threads();
     let (means, log) = (Means { devices, limits, threads }, Log { start, watch, history: Vec::new(), due: 0.0 });
     let smoothed = settings.preview.bezier.then(|| preview::smoothed(problem)).transpose()?;
     let problem = smoothed.as_ref().unwrap_or(problem);
@@ -44,6 +45,10 @@ pub fn solve(problem: &Problem, devices: &Devices, control: Control) -> Result<A
         Kind::Fit => fit::solve(problem, means, log)?,
         Kind::Minimize | Kind::Maximize => optimum::solve(problem, means, log),
         Kind::Roots => roots::solve(problem, means, log),
+        Kind::Tune => {
+            let mut source = Source::of(problem);
+            tuning::tune(problem, means, log, &mut |tuner, point| source.measure(tuner, point, limits))?
+        }
     };
     preview::mark(problem, &mut answer);
     answer.warnings.splice(..0, problem.data.notes.iter().chain(devices.warning()).cloned());
@@ -110,6 +115,7 @@ impl Progress {
             ),
             cleared: (1.0 - search.cells().map(|cell| f64::from(cell.share)).sum::<f64>()).max(0.0),
             boxes: search.tally.boxes,
+            estimate: None,
         }
     }
 }
@@ -153,6 +159,7 @@ impl Log<'_> {
             cover: Vec::new(),
             statistics: None,
             paving: None,
+            tuned: None,
             envelopes: Vec::new(),
             warnings: Vec::new(),
             stats: Stats {

@@ -101,7 +101,8 @@ fn a_polytope_keeps_a_point_that_meets_every_goal() {
         }
         assert!(polytope.lower_bound(0, |_, _| {}).unwrap() <= values[0]);
         assert!(
-            polytope.tighten().and_then(|()| polytope.narrow(&mut sides)).is_some() && is_near(&sides, &point, 0.0)
+            polytope.invert().and_then(|()| polytope.tighten()).and_then(|()| polytope.narrow(&mut sides)).is_some()
+                && is_near(&sides, &point, 0.0)
         );
         narrowed += usize::from(sides != before);
     }

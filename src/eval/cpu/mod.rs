@@ -7,6 +7,7 @@ mod lines;
 mod normal;
 mod shave;
 mod sums;
+pub mod surrogate;
 mod sweep;
 
 pub use contract::Effort;

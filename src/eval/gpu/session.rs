@@ -50,9 +50,10 @@ impl Growing {
 
 pub struct Session {
     pub(super) device: wgpu::Device,
-    queue: wgpu::Queue,
+    pub(super) queue: wgpu::Queue,
     primitives: String,
-    layout: wgpu::BindGroupLayout,
+    /// With a table that is only read, and with one that is written too.
+    layouts: [wgpu::BindGroupLayout; 2],
     reduction: Option<wgpu::ComputePipeline>,
     /// By their source.
     pipelines: HashMap<String, wgpu::ComputePipeline>,
@@ -85,13 +86,15 @@ impl Session {
             ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
             count: None,
         };
-        let entries: Vec<_> = (0..)
-            .zip([wgpu::BufferBindingType::Uniform, storage(true), storage(true), storage(false)])
-            .map(entry)
-            .collect();
+        let layout = |writes: bool| {
+            let entries: Vec<_> = (0..)
+                .zip([wgpu::BufferBindingType::Uniform, storage(true), storage(!writes), storage(false)])
+                .map(entry)
+                .collect();
+            device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
+        };
         Ok(Self {
-            layout: device
-                .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries }),
+            layouts: [false, true].map(layout),
             device,
             queue,
             primitives: primitives.to_owned(),
@@ -110,19 +113,68 @@ impl Session {
         self.trouble.get().map_or(Ok(()), |why| Err(failure(why)))
     }
 
-    fn pipeline(&self, source: &str) -> Result<wgpu::ComputePipeline> {
-        let source = wgpu::ShaderSource::Wgsl(format!("{}{source}", self.primitives).into());
-        let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
-        let layout = wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(&self.layout)], ..Default::default() };
-        let pipeline = self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+    /// One for each entry point of a shader, which `writes` to its third buffer or does not.
+    pub fn pipelines(&self, source: &str, entries: &[&str], writes: bool) -> Result<Vec<wgpu::ComputePipeline>> {
+        let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor {
             label: None,
-            layout: Some(&self.device.create_pipeline_layout(&layout)),
-            module: &module,
-            entry_point: Some("main"),
-            compilation_options: Default::default(),
-            cache: None,
+            source: wgpu::ShaderSource::Wgsl(source.into()),
         });
-        self.check().map(|()| pipeline)
+        let layout = wgpu::PipelineLayoutDescriptor {
+            bind_group_layouts: &[Some(&self.layouts[usize::from(writes)])],
+            ..Default::default()
+        };
+        let pipeline = |&entry: &&str| {
+            self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: None,
+                layout: Some(&self.device.create_pipeline_layout(&layout)),
+                module: &module,
+                entry_point: Some(entry),
+                compilation_options: Default::default(),
+                cache: None,
+            })
+        };
+        let pipelines = entries.iter().map(pipeline).collect();
+        self.check().map(|()| pipelines)
+    }
+
+    fn pipeline(&self, source: &str) -> Result<wgpu::ComputePipeline> {
+        Ok(self.pipelines(&format!("{}{source}", self.primitives), &["main"], false)?.remove(0))
+    }
+
+    pub fn bind(&self, resources: [wgpu::BindingResource; 4], writes: bool) -> wgpu::BindGroup {
+        let entries: Vec<_> =
+            (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+        self.device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: None,
+            layout: &self.layouts[usize::from(writes)],
+            entries: &entries,
+        })
+    }
+
+    /// Submits the commands, and returns some stretches of a buffer, each given by its first word and its length.
+    pub fn finish(
+        &mut self,
+        mut encoder: wgpu::CommandEncoder,
+        from: &wgpu::Buffer,
+        stretches: &[(usize, usize)],
+    ) -> Result<Vec<u32>> {
+        let (readback, mut offset) = (
+            self.readback.at_least(&self.device, 4 * stretches.iter().map(|stretch| stretch.1).sum::<usize>()).clone(),
+            0,
+        );
+        for &(first, words) in stretches {
+            encoder.copy_buffer_to_buffer(from, 4 * first as u64, &readback, offset, 4 * words as u64);
+            offset += 4 * words as u64;
+        }
+        self.queue.submit([encoder.finish()]);
+        let offset = offset.max(4);
+        readback.map_async(wgpu::MapMode::Read, ..offset, drop);
+        let waited = self.device.poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) });
+        self.check()?;
+        waited.map_err(failure)?;
+        let words = bytemuck::pod_collect_to_vec(&readback.get_mapped_range(..offset).map_err(failure)?);
+        readback.unmap();
+        Ok(words)
     }
 
     /// The pipeline of a shader, and whether it had to be compiled.
@@ -171,11 +223,11 @@ impl Session {
         for (slot, (_, pass)) in slots.chunks_mut(SLOT).zip(&plan.passes) {
             encase::UniformBuffer::new(slot).write(&super::plan::Uniforms { nonce, ..*pass }).map_err(failure)?;
         }
-        let bytes = 4 * plan.results.iter().map(|(pass, _)| pass.result_words()).sum::<usize>();
-        let (uniforms, inputs) =
-            (self.uniforms.at_least(device, slots.len()), self.boxes.at_least(device, size_of_val(boxes)));
-        let (work, readback) =
-            (self.work.at_least(device, 4 * plan.words as usize), self.readback.at_least(device, bytes));
+        let (uniforms, inputs) = (
+            &self.uniforms.at_least(device, slots.len()).clone(),
+            &self.boxes.at_least(device, size_of_val(boxes)).clone(),
+        );
+        let work = self.work.at_least(device, 4 * plan.words as usize).clone();
         self.queue.write_buffer(uniforms, 0, &slots);
         self.queue.write_buffer(inputs, 0, bytemuck::cast_slice(boxes));
 
@@ -193,43 +245,16 @@ impl Session {
                 table.as_entire_binding(),
                 work.as_entire_binding(),
             ];
-            let entries: Vec<_> =
-                (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
             let mut compute = encoder.begin_compute_pass(&Default::default());
             compute.set_pipeline(
                 program.as_ref().map(|program| &program.pipeline).or(self.reduction.as_ref()).expect("compiled above"),
             );
-            compute.set_bind_group(
-                0,
-                &device.create_bind_group(&wgpu::BindGroupDescriptor {
-                    label: None,
-                    layout: &self.layout,
-                    entries: &entries,
-                }),
-                &[],
-            );
+            compute.set_bind_group(0, &self.bind(resources, false), &[]);
             compute.dispatch_workgroups((pass.items * pass.slices).div_ceil(WORKGROUP).max(1), 1, 1);
         }
-        let mut offset = 0;
-        for (pass, _) in &plan.results {
-            encoder.copy_buffer_to_buffer(
-                work,
-                4 * u64::from(pass.records),
-                readback,
-                offset,
-                4 * pass.result_words() as u64,
-            );
-            offset += 4 * pass.result_words() as u64;
-        }
-        self.queue.submit([encoder.finish()]);
-        let offset = offset.max(4);
-        readback.map_async(wgpu::MapMode::Read, ..offset, drop);
-        let (waited, readback) =
-            (device.poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) }), readback.clone());
-        self.check()?;
-        waited.map_err(failure)?;
-        let words: Vec<u32> = bytemuck::pod_collect_to_vec(&readback.get_mapped_range(..offset).map_err(failure)?);
-        readback.unmap();
+        let stretches: Vec<_> =
+            plan.results.iter().map(|(pass, _)| (pass.records as usize, pass.result_words())).collect();
+        let words = self.finish(encoder, &work, &stretches)?;
         let mut rest = &words[..];
         let records = |(pass, rows): &(super::plan::Uniforms, u32)| {
             Records::checked(rest.split_off(..pass.result_words()).expect("as much as was copied"), pass, nonce, *rows)

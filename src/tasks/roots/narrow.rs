@@ -115,12 +115,14 @@ impl Roots<'_> {
     fn on_host(&self, desk: &mut Desk, cell: &mut Cell<Memo>, polytope: &mut Polytope, merits: &[f64]) -> Option<()> {
         let is_large = self.unknowns.len() > FEW;
         let methods = match is_large {
-            true => [Method::Shave, Method::Newton, Method::Slices, Method::Polytope],
-            false => [Method::Polytope, Method::Newton, Method::Shave, Method::Slices],
+            true => [Method::Shave, Method::Newton, Method::Inverse, Method::Slices, Method::Polytope],
+            false => [Method::Inverse, Method::Polytope, Method::Newton, Method::Shave, Method::Slices],
         };
         for method in methods {
             let rules: &[Rule] = match method {
-                Method::Polytope => &[Rule::Contract],
+                Method::Polytope if self.unknowns.len() > knob(20, 1000.0) as usize => &[],
+                Method::Inverse if knob(21, 1.0) == 0.0 => &[],
+                Method::Inverse | Method::Polytope => &[Rule::Contract],
                 Method::Newton => &[Rule::NewtonInverse],
                 Method::Shave => &[Rule::Shave, Rule::Bc3revise, Rule::Propagate],
                 Method::Slices => &[Rule::Slices],
@@ -131,6 +133,7 @@ impl Roots<'_> {
             let before = cell.sides.clone();
             match method {
                 Method::Polytope => polytope.tighten().and_then(|()| polytope.narrow(&mut cell.sides))?,
+                Method::Inverse => polytope.invert().and_then(|()| polytope.narrow(&mut cell.sides))?,
                 Method::Newton => self.by_newton(desk, cell)?,
                 Method::Shave => self.contract(desk, cell, &[], 0)?,
                 Method::Slices => {

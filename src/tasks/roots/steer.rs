@@ -18,6 +18,7 @@ pub fn knob(i: usize, default: f64) -> f64 {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Method {
+    Inverse,
     Polytope,
     Newton,
     Shave,
@@ -26,7 +27,7 @@ pub enum Method {
 
 /// For each method: how many turns it still sits out, and how often in a row it has failed.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Turns([(u8, u8); 4]);
+pub struct Turns([(u8, u8); 5]);
 
 impl Turns {
     pub fn is_due(&mut self, method: Method) -> bool {
@@ -38,7 +39,7 @@ impl Turns {
     pub fn note(&mut self, method: Method, kept: f64) {
         let (wait, failures) = &mut self.0[method as usize];
         *failures = if kept < knob(4, 0.5) { 0 } else { failures.saturating_add(1) };
-        *wait = (f64::from(*failures) * knob(10 + method as usize, [0.0, 2.0, 2.0, 1.0][method as usize]))
+        *wait = (f64::from(*failures) * knob(15 + method as usize, [0.0, 1.0, 2.0, 2.0, 1.0][method as usize]))
             .min(knob(5, 12.0)) as u8;
     }
 }
