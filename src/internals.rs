@@ -112,5 +112,6 @@ pub fn kernel_rates(problem: &Problem, device: &str, boxes: usize) -> Result<[f6
         };
         (0..4).map(rate).fold(0.0, f64::max)
     });
-    devices.warning().map_or(Ok(rates), |warning| Err(Error::system(warning)))
+    let warning = devices.warnings().next();
+    warning.map_or(Ok(rates), |warning| Err(Error::system(warning)))
 }

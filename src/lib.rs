@@ -15,6 +15,8 @@
 // Each module may use only those above it.
 mod error;
 
+mod destination;
+
 mod interval;
 
 mod formula;
@@ -27,6 +29,8 @@ mod eval;
 
 mod search;
 
+mod checkpoint;
+
 mod ode;
 
 mod tune;
@@ -37,6 +41,8 @@ mod report;
 
 mod cli;
 
+#[doc(hidden)]
+pub mod bindings;
 #[doc(hidden)]
 pub mod internals;
 

@@ -8,8 +8,8 @@ use crate::eval::{Devices, gpu};
 use crate::formula::Source;
 use crate::interval::lanes::Simd;
 use crate::problem::{Kind, Options, Problem, Settings, Statement};
-use crate::report::destination::Destination;
-use crate::report::{boxes, html, json, text};
+
+use crate::report::{Outputs, json, text};
 use crate::tasks::range::Ranges;
 use crate::tasks::{self, Control, Status};
 use anstyle::{AnsiColor, Style};
@@ -88,10 +88,8 @@ fn run() -> Result<ExitCode> {
 
 fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
     let settings = &problem.settings;
-    let report = settings.report.as_ref().map(|path| Destination::new(path, &problem.files)).transpose()?;
-    let taken = [&problem.files, settings.report.as_slice()].concat();
-    let boxes_out = settings.boxes_out.as_ref().map(|path| Destination::new(path, &taken)).transpose()?;
-    // The first Ctrl-C ends the search with its bounds; a second ends the process.
+    let outputs = Outputs::of(problem)?;
+    // The first Ctrl-C or SIGTERM ends the search with its bounds; a second ends the process.
     ctrlc::set_handler(|| {
         if INTERRUPT.swap(true, Ordering::Relaxed) {
             std::process::exit(130);
@@ -105,8 +103,7 @@ fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
     };
     print(&if settings.json { answer.to_json() + "\n" } else { answer.to_string() })?;
     warn(&answer.warnings);
-    boxes_out.map(|file| file.write(|to| boxes::csv(&answer, to))).transpose()?;
-    report.map(|file| file.write(|to| to.write_all(html::page(problem, &answer).as_bytes()))).transpose()?;
+    outputs.write(problem, &answer)?;
     Ok(ExitCode::from(if matches!(answer.status, Status::Limit | Status::Precision) { 3 } else { 0 }))
 }
 
@@ -120,7 +117,7 @@ fn range(formula: &str, parameters: &[String], boxes: Option<&Path>, options: &O
         (false, None) => "empty: the formula is undefined on the whole box\n".into(),
     };
     print(&ranges.enclose(&devices).into_iter().map(line).collect::<String>())?;
-    warn(ranges.notes.iter().chain(devices.warning()));
+    warn(ranges.notes.iter().chain(devices.warnings()));
     Ok(())
 }
 

@@ -41,21 +41,8 @@ impl Simplex {
         self.at.splice(.., std::iter::repeat_n(0.0, n));
     }
 
-    /// Solves each row for the variable that has the most effect on it, as in Gauss-Jordan elimination.
-    pub fn eliminate(&mut self) {
-        let n = self.others.len();
-        self.costs.resize(n, 0.0);
-        for i in 0..self.basic.len() {
-            let effect = |j: usize| (self.tableau[i * n + j].abs() * self.ranges[self.others[j]].width(), j);
-            let best = (0..n).filter(|&j| self.others[j] < n).map(effect).max_by(|a, b| a.0.total_cmp(&b.0));
-            if let Some((_, j)) = best.filter(|best| self.basic[i] >= n && best.0 > LEAST_PIVOT) {
-                self.pivot(i, j, 1.0);
-            }
-        }
-    }
-
-    /// Sets the multipliers of an objective for the basis as it is.
-    pub fn express(&mut self, objective: impl Fn(usize) -> f64) {
+    /// False if the problem seems infeasible.
+    pub fn minimize(&mut self, objective: impl Fn(usize) -> f64) -> bool {
         let n = self.others.len();
         let cost = |variable: usize| if variable < n { objective(variable) } else { 0.0 };
         self.costs.splice(.., self.others.iter().map(|&variable| cost(variable)));
@@ -64,13 +51,6 @@ impl Simplex {
         {
             self.costs.iter_mut().zip(row).for_each(|(sum, entry)| *sum += cost(variable) * entry);
         }
-        self.read_multipliers();
-    }
-
-    /// False if the problem seems infeasible.
-    pub fn minimize(&mut self, objective: impl Fn(usize) -> f64) -> bool {
-        let n = self.others.len();
-        self.express(objective);
         self.point.resize(self.ranges.len(), 0.0);
         for _ in 0..2 * self.ranges.len() + 8 {
             for ((at, &variable), &cost) in self.at.iter_mut().zip(&self.others).zip(&self.costs) {

@@ -82,7 +82,7 @@ impl Step {
         self.tolerances.splice(.., (0..s).map(|i| share * (size(i) + least)));
         // Only the width of the last term counts, which is a part of its size.
         let last = |i: usize| if order == 1 { term(1, i).width() } else { 0.3 * term(order, i).magnitude() };
-        let room = (0..s).map(|i| self.tolerances[i] / last(i)).fold(f64::INFINITY, f64::min);
+        let room = (0..s).map(|i| self.tolerances[i] / last(i).abs()).fold(f64::INFINITY, f64::min);
         self.length = (trial * room.powf(1.0 / order as f64).min(3.0)).min(longest);
         let ratio = self.length / trial;
         self.tube.clear();
@@ -108,8 +108,8 @@ impl Step {
         let s = self.tube.len();
         self.remainders.splice(.., (0..s).map(|i| series.ranges.get(at, order * s + i)));
         let room = |i: usize| {
-            (0.9 * self.margins[i] / self.remainders[i].magnitude())
-                .min(4.0 * self.tolerances[i] / self.remainders[i].width())
+            (0.9 * self.margins[i] / self.remainders[i].magnitude().abs())
+                .min(4.0 * self.tolerances[i] / self.remainders[i].width().abs())
         };
         let room = (0..s).map(room).fold(1.0, f64::min);
         room.powf(1.0 / order as f64)

@@ -2,7 +2,7 @@
 
 mod black_box;
 mod criterion;
-mod encoding;
+pub mod encoding;
 mod file;
 mod minibex;
 mod model;
@@ -106,6 +106,8 @@ pub struct Problem {
     pub(crate) settings: Settings,
     /// Each formula as it was written, after what it is for.
     pub(crate) statement: Vec<(&'static str, String)>,
+    /// The text of a Minibex file, which has no such list.
+    pub(crate) minibex: Option<String>,
     /// The files that it was read from.
     pub(crate) files: Vec<PathBuf>,
 }
@@ -114,14 +116,24 @@ impl Problem {
     /// Reads a problem file: Minibex if its name ends in `.bch` or `.mbx`, else TOML. `options`
     /// win over those in the file.
     pub fn from_file(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        let (path, name) = (path.as_ref(), path.as_ref().display().to_string());
-        let source = Source::new(encoding::decode(encoding::read(path, MOST_BYTES)?, &name)?, name);
-        let mut problem = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
-            Some("bch" | "mbx") => minibex::parse(&source, Settings::from_layers([options]))?,
-            _ => Self::new(file::parse(&source, path.parent().unwrap_or(Path::new("")))?, options)?,
-        };
-        problem.files.push(path.to_owned());
+        let mut problem = Self::from_bytes(path.as_ref(), encoding::read(path.as_ref(), MOST_BYTES)?, None, options)?;
+        problem.files.push(path.as_ref().to_owned());
         Ok(problem)
+    }
+
+    /// What the file at `path` would state if it held these bytes, and its data file held `table`.
+    pub(crate) fn from_bytes(path: &Path, bytes: Vec<u8>, table: Option<Vec<u8>>, options: &Options) -> Result<Self> {
+        let name = path.display().to_string();
+        let source = Source::new(encoding::decode(bytes, &name)?, name);
+        match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("bch" | "mbx") => Ok(Self {
+                minibex: Some(source.text.clone()),
+                ..minibex::parse(&source, Settings::from_layers([options]))?
+            }),
+            _ => {
+                Self::new(Statement { table, ..file::parse(&source, path.parent().unwrap_or(Path::new("")))? }, options)
+            }
+        }
     }
 
     /// A fit of `models` such as `y = a*exp(-b*x)` to a data file, with `parameters` such as
@@ -139,7 +151,8 @@ impl Problem {
         )
     }
 
-    pub(crate) fn new(statement: Statement, options: &Options) -> Result<Self> {
+    pub(crate) fn new(mut statement: Statement, options: &Options) -> Result<Self> {
+        let bytes = statement.table.take();
         let settings = Settings::from_layers([&statement.options, options]);
         if statement.models.is_empty() && statement.kind != Kind::Fit {
             return Self::with_table(&statement, None, settings);
@@ -152,7 +165,10 @@ impl Problem {
             .chain(statement.definitions.iter().map(|d| &d.1));
         let formulas = formulas.chain(statement.ode.iter().map(|ode| &ode.time));
         let formulas: Vec<&str> = formulas.map(|source| source.text.as_str()).collect();
-        let table = Table::read(&statement.data, &settings.table, &formulas);
+        let table = match bytes {
+            Some(bytes) => Table::from_bytes(bytes, statement.data.display().to_string(), &settings.table, &formulas),
+            None => Table::read(&statement.data, &settings.table, &formulas),
+        };
         let table = table.map_err(|error| statement.data_place.iter().fold(error, Error::at))?;
         Self::with_table(&statement, Some(&table), settings)
     }
@@ -169,6 +185,7 @@ impl Problem {
             ode: None,
             criterion: None,
             black_box: BlackBox::default(),
+            minibex: None,
             orderings,
             conditions,
             data,

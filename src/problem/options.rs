@@ -94,6 +94,9 @@ pub struct Settings {
     pub json: bool,
     pub report: Option<PathBuf>,
     pub boxes_out: Option<PathBuf>,
+    pub checkpoint: Option<PathBuf>,
+    pub checkpoint_interval: f64,
+    pub resume: Option<PathBuf>,
     pub table: TableSettings,
     pub tuning: Tuning,
     /// What `--rules` says, which means something only for a kind of problem.
@@ -123,6 +126,9 @@ impl Default for Settings {
             json: false,
             report: None,
             boxes_out: None,
+            checkpoint: None,
+            checkpoint_interval: 10.0,
+            resume: None,
             table: TableSettings::default(),
             tuning: Tuning::default(),
             rule_list: "default".into(),
@@ -194,7 +200,7 @@ pub const ALL: &[Description] = options! {
         preview "LIST" "Unproved short cuts for an ODE: euler or plausibility, and bezier" => preview = preview;
     }
     "Resources" {
-        device "DEVICE" "auto, cpu, gpu, or an index or name from `devices` [default: auto]" => device = word;
+        device "DEVICE" "auto, cpu, gpu, all, an index or name from `devices`, or a list of them [default: auto]" => device = word;
         time_limit "SECONDS" "Stop after this long, with valid bounds" => time_limit = amount;
         max_boxes "COUNT" "Stop after about this many boxes, with valid bounds" => max_boxes = whole;
         max_memory "SIZE" "Memory for waiting boxes, such as 500M or 2G [default: half the machine's]" => max_memory = size;
@@ -204,7 +210,10 @@ pub const ALL: &[Description] = options! {
     "Output" {
         json "" "Print JSON" => json = flag;
         report "FILE" "Write a self-contained HTML report" => report = path;
-        boxes_out "FILE" "Write the solution boxes as CSV" => boxes_out = path;
+        boxes_out "FILE" "Write the solution boxes, or the paving, as CSV" => boxes_out = path;
+        checkpoint "FILE" "Save the search at intervals, and when it stops" => checkpoint = path;
+        checkpoint_interval "SECONDS" "The time between two saves [default: 10]" => checkpoint_interval = amount;
+        resume "FILE" "Go on from a checkpoint" => resume = path;
     }
     "Data" {
         delimiter "NAME" "comma, semicolon, tab or space [default: detected]" => table.delimiter = delimiter;

@@ -58,6 +58,8 @@ pub struct Statement {
     pub max_objective: Option<Source>,
     pub constraints: Vec<Source>,
     pub data: PathBuf,
+    /// What that file holds, if it is not to be read.
+    pub table: Option<Vec<u8>>,
     /// Where the data file is named, if that is in a file.
     pub data_place: Option<String>,
     pub black_box: BlackBox,
@@ -83,7 +85,7 @@ impl Statement {
         Self { models, sigma: sigma.map(|sigma| Source::new(sigma, "--sigma")), data: data.to_owned(), ..self }
     }
 
-    /// Each formula, after what it is for.
+    /// Each formula, after what it is for. Checkpoints hold a hash of this, so it must not change.
     pub fn formulas(&self) -> Vec<(&'static str, String)> {
         let named = self
             .constants
@@ -107,6 +109,9 @@ impl Statement {
         let states = self.ode.iter().flat_map(|ode| &ode.states);
         let states = states
             .map(|[name, initial, rate]| ("state", format!("{}' = {}, from {}", name.text, rate.text, initial.text)));
-        others.chain(columns).chain(states).chain(named).collect()
+        let time = self.ode.iter().map(|ode| {
+            ("time", format!("{}, from {}", ode.time.text, ode.start.as_ref().map_or("0", |start| &start.text)))
+        });
+        others.chain(columns).chain(states).chain(time).chain(named).collect()
     }
 }

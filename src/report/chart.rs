@@ -9,7 +9,7 @@ pub type Point = (f64, f64);
 const BLUE: RGBColor = RGBColor(0x1f, 0x5f, 0xa8);
 const ORANGE: RGBColor = RGBColor(0xd9, 0x6a, 0x0b);
 
-#[derive(Default)]
+#[derive(Default, serde::Serialize)]
 pub struct Chart {
     pub x_label: String,
     pub y_label: String,

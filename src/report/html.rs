@@ -42,14 +42,20 @@ fn statement(problem: &Problem, answer: &Answer) -> Vec<Vec<String>> {
     rows.into_iter().map(|(name, value)| vec![name.into(), value]).collect()
 }
 
-pub fn page(problem: &Problem, answer: &Answer) -> String {
+/// The verdict and the tables of the parameters.
+pub fn summary(answer: &Answer, heading: &str) -> String {
     let (headline, details) = answer.verdict();
     let mut body =
-        element("h1", &headline) + &paragraphs("p", &details) + &paragraphs("p class=\"warning\"", &answer.warnings);
+        element(heading, &headline) + &paragraphs("p", &details) + &paragraphs("p class=\"warning\"", &answer.warnings);
     body += &(table(&answer.table(usize::MAX)) + &paragraphs("p", &answer.estimates()));
     if answer.kind == Kind::Fit && answer.paving.is_some() {
         body += &table(&answer.hull_table());
     }
+    body
+}
+
+pub fn page(problem: &Problem, answer: &Answer) -> String {
+    let mut body = summary(answer, "h1");
     let figure = |(caption, chart): (String, super::chart::Chart)| {
         format!("<figure>{}{}</figure>\n", chart.svg(), element("figcaption", &caption))
     };

@@ -6,6 +6,7 @@ mod classical;
 mod convex;
 mod envelope;
 mod feasible;
+pub mod keeper;
 mod kkt;
 mod matrix;
 mod parts;
@@ -27,4 +28,4 @@ mod roots;
 pub mod tuning;
 
 pub use answer::{Answer, Envelope, Paving, Progress, Solution, Statistics, Stats, Status, Tuned};
-pub use run::{Control, solve};
+pub use run::{Control, solve, solve_with};

@@ -1,7 +1,10 @@
 //! Problems that fall into parts with no parameter in common. Each part has a search of its own.
 
+use super::keeper::{Layout, Resumable};
 use super::run::{Log, Means};
 use super::{Progress, Solution};
+use crate::checkpoint::Key;
+use crate::error::Result;
 use crate::formula::{Graph, Node, Term};
 use crate::interval::Interval;
 use crate::problem::{Condition, Problem};
@@ -67,11 +70,26 @@ pub struct Part<T: Task> {
     pub search: Search<T::Memo>,
     /// Why its search last stopped; nothing if it has finished.
     pub limit: Option<Limit>,
+    layout: Layout,
 }
 
-impl<T: Task> Part<T> {
-    pub fn new(task: T, search: Search<T::Memo>) -> Self {
-        Self { task, search, limit: Some(Limit::Boxes) }
+/// A part for each problem of [`split`], from the checkpoint if there is one.
+pub fn start<'a, T: Resumable>(
+    problems: &'a [(Problem, Vec<usize>)],
+    means: Means,
+    begin: impl Fn(&'a Problem) -> (T, Search<T::Memo>),
+) -> Result<Vec<Part<T>>> {
+    let part = |(at, (problem, variables)): (usize, &'a (Problem, Vec<usize>))| {
+        let ((task, mut search), layout) = (begin(problem), Layout::of(Key::Part(at), variables.clone()));
+        means.keeper.iter().try_for_each(|keeper| keeper.restore(&layout, &task, &mut search))?;
+        Ok(Part { task, search, limit: Some(Limit::Boxes), layout })
+    };
+    problems.iter().enumerate().map(part).collect()
+}
+
+impl<T: Resumable> Part<T> {
+    fn save(&self) -> (Key, crate::checkpoint::SavedSearch) {
+        self.layout.save::<T>(&self.search)
     }
 
     /// Whether it is proved to hold no solution, so that the whole has none.
@@ -108,7 +126,7 @@ pub fn progress<'a, T: Task + 'a>(parts: impl IntoIterator<Item = &'a Part<T>>) 
 /// Gives each unfinished part up to `boxes` more. Returns the user's limit, if one was reached.
 ///
 /// A turn of few boxes goes to many parts at once. A longer one has all threads to itself.
-pub fn take_turns<T: Task + Send>(
+pub fn take_turns<T: Resumable + Send>(
     parts: &mut [Part<T>],
     boxes: u64,
     means: Means,
@@ -137,9 +155,11 @@ pub fn take_turns<T: Task + Send>(
             let (before, [part, after @ ..]) = parts.split_at_mut(at) else { break };
             if part.limit.is_some() {
                 let (limits, others) = (limits(part), || progress(before.iter().chain(&*after)));
-                part.limit = part
-                    .search
-                    .run(&mut part.task, limits, means.threads, |search| note(&|| others().and(Progress::of(search))));
+                part.limit = part.search.run(&mut part.task, limits, means.threads, |search| {
+                    note(&|| others().and(Progress::of(search)));
+                    let all = || before.iter().chain(&*after).map(Part::save).chain([part.layout.save::<T>(search)]);
+                    means.keeper.iter().for_each(|keeper| keeper.keep(false, all));
+                });
             }
         }
     }
@@ -152,7 +172,7 @@ pub const FIRST_TURN: u64 = 20_000;
 
 /// Searches until every part has finished, one is empty, or a limit is reached. `between` is
 /// called on each part that its first turn did not finish. `view` turns progress into the user's terms.
-pub fn finish<T: Task + Send>(
+pub fn finish<T: Resumable + Send>(
     parts: &mut [Part<T>],
     means: Means,
     log: &mut Log,
@@ -162,11 +182,11 @@ pub fn finish<T: Task + Send>(
     let mut boxes = FIRST_TURN;
     loop {
         let limit = take_turns(parts, boxes, means, |progress| log.note(|| view(progress())));
-        if parts.iter().any(Part::is_empty) || parts.iter().all(|part| part.limit.is_none()) {
-            return None;
-        }
-        if limit.is_some() {
-            return limit;
+        let is_done =
+            !means.is_shard() && parts.iter().any(Part::is_empty) || parts.iter().all(|part| part.limit.is_none());
+        means.keeper.iter().for_each(|keeper| keeper.keep(is_done || limit.is_some(), || parts.iter().map(Part::save)));
+        if is_done || limit.is_some() {
+            return limit.filter(|_| !is_done);
         }
         parts.iter_mut().filter(|part| part.limit.is_some() && boxes == FIRST_TURN).for_each(&mut between);
         boxes = boxes.saturating_mul(4);

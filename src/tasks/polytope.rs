@@ -211,38 +211,6 @@ impl Polytope {
         Some(centre + radius * if self.is_posed { *self.simplex.point.get(j)? } else { 0.0 }).filter(|x| x.is_finite())
     }
 
-    /// Narrows each variable by the one combination of the rows that singles it out. That costs as
-    /// much as one linear program. Nothing if no point is left.
-    ///
-    /// For any multipliers `y`, `(sum y b)'t` lies in the sum of `y` times the range of each row.
-    pub fn invert(&mut self) -> Option<()> {
-        let n = self.steps.len();
-        if !self.pose() {
-            return Some(());
-        }
-        self.simplex.eliminate();
-        self.work += (n * (40 + n * self.rows.len() / 2 + self.entries.len())) as u64;
-        for j in 0..n {
-            self.simplex.express(|i| f64::from(i == j));
-            self.combined.splice(.., std::iter::repeat_n(0.0, n));
-            let (mut least, mut most, mut weight) = (0.0, 0.0, 0.0);
-            for (row, &y) in
-                self.rows.iter().zip(&self.simplex.multipliers).filter(|(_, y)| **y != 0.0 && y.abs() < 1e30)
-            {
-                self.entries[row.entries.clone()].iter().for_each(|&(j, entry)| self.combined[j] += y * entry);
-                (least, most, weight) =
-                    (least + least_product(y, row.range), most - least_product(-y, row.range), weight + y.abs());
-            }
-            let (error, combined) = (
-                8.0 * (self.rows.len() + 4) as f64 * U * weight + UNDERFLOW,
-                self.combined.iter().copied().enumerate(),
-            );
-            cut(&mut self.steps, combined.clone(), most + error, 1.01 * weight)?;
-            cut(&mut self.steps, combined.map(|(j, d)| (j, -d)), error - least, 1.01 * weight)?;
-        }
-        Some(())
-    }
-
     /// Narrows each variable as far as the rows together allow; nothing if no point is left.
     pub fn tighten(&mut self) -> Option<()> {
         let n = self.steps.len();

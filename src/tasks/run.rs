@@ -1,5 +1,6 @@
 //! What every task does around its search: limits, progress, and the frame of the answer.
 
+use super::keeper::{Keeper, Layout, Resumable};
 use super::scale::Scale;
 use super::{Answer, Progress, Solution, Stats, Status, fit, optimum, preview, region, roots, tuning};
 use crate::error::Result;
@@ -28,6 +29,17 @@ impl Problem {
 }
 
 pub fn solve(problem: &Problem, devices: &Devices, control: Control) -> Result<Answer> {
+    solve_with(problem, devices, control, Keeper::of(problem)?.as_ref(), None)
+}
+
+/// With a keeper of the caller's, who may also take the readings of a black box.
+pub fn solve_with(
+    problem: &Problem,
+    devices: &Devices,
+    control: Control,
+    keeper: Option<&Keeper>,
+    measure: Option<tuning::Measure>,
+) -> Result<Answer> {
     let (settings, Control { start, interrupt, watch }) = (&problem.settings, control);
     let limits = Limits {
         deadline: settings.time_limit.and_then(|seconds| start.checked_add(Duration::try_from_secs_f64(seconds).ok()?)),
@@ -35,23 +47,28 @@ pub fn solve(problem: &Problem, devices: &Devices, control: Control) -> Result<A
         bytes: settings.max_memory,
         interrupt,
     };
-    let threads = settings.threads();
-    let (means, log) = (Means { devices, limits, threads }, Log { start, watch, history: Vec::new(), due: 0.0 });
+    let threads = settings.threads() + devices.extra_threads();
+    let (means, log) =
+        (Means { devices, limits, threads, keeper }, Log { start, watch, history: Vec::new(), due: 0.0 });
     let smoothed = settings.preview.bezier.then(|| preview::smoothed(problem)).transpose()?;
     let problem = smoothed.as_ref().unwrap_or(problem);
     let mut answer = match problem.kind {
         _ if settings.confidence.is_some() => region::of_confidence(problem, means, log)?,
         Kind::Region => region::solve(problem, means, log)?,
         Kind::Fit => fit::solve(problem, means, log)?,
-        Kind::Minimize | Kind::Maximize => optimum::solve(problem, means, log),
-        Kind::Roots => roots::solve(problem, means, log),
+        Kind::Minimize | Kind::Maximize => optimum::solve(problem, means, log)?,
+        Kind::Roots => roots::solve(problem, means, log)?,
         Kind::Tune => {
             let mut source = Source::of(problem);
-            tuning::tune(problem, means, log, &mut |tuner, point| source.measure(tuner, point, limits))?
+            match measure {
+                Some(measure) => tuning::tune(problem, means, log, measure)?,
+                None => tuning::tune(problem, means, log, &mut |tuner, point| source.measure(tuner, point, limits))?,
+            }
         }
     };
     preview::mark(problem, &mut answer);
-    answer.warnings.splice(..0, problem.data.notes.iter().chain(devices.warning()).cloned());
+    answer.warnings.splice(..0, problem.data.notes.iter().chain(devices.warnings()).cloned());
+    answer.warnings.extend(keeper.and_then(Keeper::warning));
     answer.stats.seconds = start.elapsed().as_secs_f64();
     Ok(answer)
 }
@@ -62,9 +79,35 @@ pub struct Means<'a> {
     pub devices: &'a Devices,
     pub limits: Limits<'a>,
     pub threads: usize,
+    pub keeper: Option<&'a Keeper>,
 }
 
 impl Means<'_> {
+    /// Whether the search has only some of the cells. What they add up to is then for another run to say.
+    pub fn is_shard(self) -> bool {
+        self.keeper.is_some_and(|keeper| keeper.is_shard)
+    }
+
+    /// Runs the only search of a task, from the checkpoint if there is one, and saves it.
+    pub fn search<T: Resumable>(
+        self,
+        layout: &Layout,
+        task: &mut T,
+        search: &mut Search<T::Memo>,
+        mut watch: impl FnMut(&Search<T::Memo>),
+    ) -> Result<Option<Limit>> {
+        self.keeper.iter().try_for_each(|keeper| keeper.restore(layout, task, search))?;
+        let keep = |stopped: bool, search: &Search<T::Memo>| {
+            self.keeper.iter().for_each(|keeper| keeper.keep(stopped, || [layout.save::<T>(search)]))
+        };
+        let limit = search.run(task, self.limits, self.threads, |search| {
+            watch(search);
+            keep(false, search);
+        });
+        keep(true, search);
+        Ok(limit)
+    }
+
     /// After this much work on the CPU, `--device auto` looks for a GPU.
     pub fn escalate(self, tally: &Tally) {
         if tally.work > 3_000_000_000 {
@@ -135,6 +178,21 @@ impl Log<'_> {
             // Looking at every cell takes time, which must stay a small share of the whole.
             self.due = seconds + (0.1 * seconds).min(0.2).max(50.0 * (self.start.elapsed().as_secs_f64() - seconds));
             self.history.extend(self.history.last().is_none_or(|last| seconds > 1.05 * last.seconds).then_some(now));
+        }
+    }
+
+    /// An answer that claims nothing.
+    pub fn of_shard(self, problem: &Problem, devices: &Devices) -> Answer {
+        let solutions = vec![Solution { sides: problem.search_box(), unique: false }];
+        Answer {
+            solutions,
+            ..self.answer(
+                problem,
+                devices,
+                Progress { objective: Interval::ENTIRE, ..Progress::NONE },
+                Tally::default(),
+                Some(Limit::Time),
+            )
         }
     }
 

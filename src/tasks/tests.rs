@@ -25,7 +25,7 @@ fn device(on_gpu: bool) -> Devices {
 
 pub fn means(on_gpu: bool) -> Means<'static> {
     let limits = Limits { deadline: None, boxes: u64::MAX, bytes: None, interrupt: &NEVER };
-    Means { devices: Box::leak(Box::new(device(on_gpu))), limits, threads: 1 }
+    Means { devices: Box::leak(Box::new(device(on_gpu))), limits, threads: 1, keeper: None }
 }
 
 pub fn solved(problem: &Problem, on_gpu: bool) -> Answer {
@@ -101,8 +101,7 @@ fn a_polytope_keeps_a_point_that_meets_every_goal() {
         }
         assert!(polytope.lower_bound(0, |_, _| {}).unwrap() <= values[0]);
         assert!(
-            polytope.invert().and_then(|()| polytope.tighten()).and_then(|()| polytope.narrow(&mut sides)).is_some()
-                && is_near(&sides, &point, 0.0)
+            polytope.tighten().and_then(|()| polytope.narrow(&mut sides)).is_some() && is_near(&sides, &point, 0.0)
         );
         narrowed += usize::from(sides != before);
     }

@@ -226,13 +226,14 @@ impl Tuner {
         if self.samples.len() >= self.due {
             self.review();
         }
-        match self.catch_up() {
-            Err(error) if self.devices.gpu().is_some() => {
-                self.devices.give_up(&error.to_string());
-                (self.surrogate, self.seen) = (None, self.scales.first);
-                self.catch_up()
+        loop {
+            match (self.catch_up(), self.devices.gpu()) {
+                (Err(error), Some(gpu)) => {
+                    self.devices.give_up(gpu, &error);
+                    (self.surrogate, self.seen) = (None, self.scales.first);
+                }
+                (outcome, _) => return outcome,
             }
-            outcome => outcome,
         }
     }
 

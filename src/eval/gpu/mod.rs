@@ -134,16 +134,30 @@ impl Gpu {
         };
         let mut outcome = Err(match choice {
             Choice::Named(name) if !adapters.is_empty() => Error::input(format!("no device is called `{name}`"))
-                .help("use auto, cpu, gpu, or an index or name that `boxbound devices` lists"),
+                .help("use auto, cpu, gpu, all, or an index or name that `boxbound devices` lists"),
             _ => Error::system("no GPU adapter was found").help(format!("{WHAT_TO_INSTALL}; or use --device cpu")),
         });
         for (_, adapter) in adapters.iter().enumerate().filter(chosen) {
-            match Self::tested(adapter, source::PRIMITIVES, start) {
-                Ok(gpu) => return Ok(Ok(gpu)),
-                Err(why) => outcome = Ok(Err(format!("{} failed its self-test: {why}", describe(adapter)))),
+            outcome = Ok(Self::trusted(adapter, start));
+            if matches!(outcome, Ok(Ok(_))) {
+                break;
             }
         }
         outcome
+    }
+
+    /// Each GPU once: the hardware of the best backend, or else its software.
+    pub fn open_all() -> Vec<std::result::Result<Arc<Self>, String>> {
+        let (adapters, kind) = (adapters(), |adapter: &wgpu::Adapter| {
+            (adapter.get_info().backend, adapter.get_info().device_type == DeviceType::Cpu)
+        });
+        let chosen = adapters.iter().filter(|adapter| kind(adapter) == kind(&adapters[0]));
+        chosen.map(|adapter| Self::trusted(adapter, Instant::now())).collect()
+    }
+
+    fn trusted(adapter: &wgpu::Adapter, start: Instant) -> std::result::Result<Arc<Self>, String> {
+        Self::tested(adapter, source::PRIMITIVES, start)
+            .map_err(|why| format!("{} failed its self-test: {why}", describe(adapter)))
     }
 
     fn tested(adapter: &wgpu::Adapter, primitives: &str, start: Instant) -> Result<Arc<Self>> {

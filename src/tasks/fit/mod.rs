@@ -24,6 +24,7 @@ pub use model::Model;
 pub use solve::solve;
 
 use super::feasible::Conditions;
+use super::keeper::Resumable;
 use super::polytope::Polytope;
 use super::run::Means;
 use super::scale::Scale;
@@ -212,6 +213,14 @@ impl<'a> Fit<'a> {
     }
 }
 
+impl Resumable for Fit<'_> {
+    fn revive(&self, sides: Vec<Interval>, _: bool) -> Cell<Memo> {
+        let mut cell = self.root_cell();
+        cell.sides[..sides.len()].copy_from_slice(&sides);
+        cell
+    }
+}
+
 impl Task for Fit<'_> {
     type Memo = Memo;
     type Worker = Worker;
@@ -303,7 +312,7 @@ impl Task for Fit<'_> {
     }
 
     fn review(&mut self, worker: &mut Worker, settled: &mut Vec<Cell<Memo>>, job: &mut Job) {
-        if !self.is_covering {
+        if !self.is_covering && !self.means.is_shard() {
             self.isolate(&mut worker.desk(), settled, job);
         }
     }

@@ -1,6 +1,7 @@
 //! Runs the search for a fit, and puts its answer together.
 
 use super::{Fit, statistics};
+use crate::checkpoint::Key;
 use crate::error::{Error, Result};
 use crate::eval::Objective;
 use crate::interval::Interval;
@@ -8,6 +9,7 @@ use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
 use crate::search::{Job, Search, Task};
 use crate::tasks::envelope::envelopes;
+use crate::tasks::keeper::Layout;
 use crate::tasks::run::{Log, Means, put_best_first};
 use crate::tasks::system::points;
 use crate::tasks::tree::Tree;
@@ -27,7 +29,12 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
     let (mut worker, mut job) = (fit.worker(), Job::first());
     fit.first_guesses(&mut worker.desk(), &mut job);
     let mut search = Search::new(fit.root_cell(), settings.order, job.clone());
-    let limit = search.run(&mut fit, means.limits, means.threads, |search| log.note(|| Progress::of(search)));
+    let layout =
+        Layout { mirrors: fit.mirrors.orderings.clone(), ..Layout::of(Key::Part(0), 0..problem.parameters.len()) };
+    let limit = means.search(&layout, &mut fit, &mut search, |search| log.note(|| Progress::of(search)))?;
+    if means.is_shard() {
+        return Ok(log.of_shard(problem, means.devices));
+    }
 
     job.best = search.best.clone();
     let mut solutions = fit.solutions(&mut worker.desk(), search.cells(), &mut job);

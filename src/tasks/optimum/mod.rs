@@ -17,12 +17,14 @@ mod tests;
 pub use solve::solve;
 
 use super::feasible::Conditions;
+use super::keeper::Resumable;
 use super::polytope::Polytope;
 use super::run::Means;
 use super::scale::Scale;
 use super::system::{Desk, System};
 use crate::eval::{ALL_MARKS, Batch, Evaluators, Marks, Network, Stage};
 use crate::formula::{Graph, Node};
+use crate::interval::Interval;
 use crate::numeric::evolution::Population;
 use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
@@ -150,6 +152,12 @@ impl<'a> Optimum<'a> {
         let (mut worker, mut job) = (self.worker(), Job::first());
         self.first_guesses(&mut worker, &mut job);
         Search::new(self.root_cell(), self.problem.settings.order, job)
+    }
+}
+
+impl Resumable for Optimum<'_> {
+    fn revive(&self, sides: Vec<Interval>, _: bool) -> Cell<Memo> {
+        Cell { sides, ..self.root_cell() }
     }
 }
 

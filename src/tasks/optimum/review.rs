@@ -43,7 +43,7 @@ impl Optimum<'_> {
     /// Replaces each cluster that provably holds one minimizer by a box around that, and reopens
     /// the others at a finer resolution while that can help.
     pub(super) fn isolate(&mut self, worker: &mut Worker, settled: &mut Vec<Cell<Memo>>, job: &mut Job) {
-        if self.refinement.is_skipped {
+        if self.refinement.is_skipped || self.means.is_shard() {
             return;
         }
         let (prover, mut desk) = (self.prover(), worker.desk());

@@ -1,6 +1,7 @@
 //! Runs the searches for an optimum, and puts its answer together.
 
 use super::Optimum;
+use crate::error::Result;
 use crate::formula::Node;
 use crate::interval::Interval;
 use crate::problem::rules::Rule;
@@ -11,7 +12,7 @@ use crate::tasks::run::{Log, Means, listed, put_best_first};
 use crate::tasks::scale::Scale;
 use crate::tasks::{Answer, Progress, Status};
 
-pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Answer {
+pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
     let (mut graph, settings, maximize) = (problem.graph.clone(), &problem.settings, problem.kind == Kind::Maximize);
     let objective = if maximize { graph.neg(problem.objective) } else { problem.objective };
     let roots: Vec<Node> = problem.conditions.iter().map(|condition| condition.node).chain([objective]).collect();
@@ -24,14 +25,17 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Answer {
     let part = |problem| {
         let task = Optimum { abs_gap: abs_gap / count, ..Optimum::new(problem, means) };
         let search = task.search();
-        Part::new(task, search)
+        (task, search)
     };
-    let mut parts: Vec<Part<Optimum>> = problems.iter().map(|(problem, _)| part(problem)).collect();
+    let mut parts = parts::start(&problems, means, part)?;
 
     let view = |now: Progress| Progress { objective: if maximize { -now.objective } else { now.objective }, ..now };
     let allowed = |bounds: Interval| abs_gap.max(settings.rel_gap * bounds.mignitude());
     let mut limit =
         parts::finish(&mut parts, means, &mut log, view, |part| part.task.learn_floors(&mut part.search.tally));
+    if means.is_shard() {
+        return Ok(log.of_shard(problem, means.devices));
+    }
     let bounds = parts::progress(&parts).objective;
     // The values of the parts may cancel, and then each needs a smaller gap than its own size suggests.
     if limit.is_none() && count > 1.0 && bounds.width() > allowed(bounds) && bounds.width().is_finite() {
@@ -66,7 +70,7 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Answer {
     let mut answer = Answer { status, best, solutions, ..log.answer(problem, means.devices, view(last), tally, limit) };
     answer.warnings = warnings(problem, &answer, &scale, tally.undefined > 0);
     answer.warnings.extend((!listed_all).then(|| parts::TOO_MANY.into()));
-    answer
+    Ok(answer)
 }
 
 /// `undefined` says that the search met a box on which a formula is nowhere defined.

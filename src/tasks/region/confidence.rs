@@ -38,6 +38,9 @@ pub fn of_confidence(problem: &Problem, means: Means, mut log: Log) -> Result<An
         _ => (fitting.kind, fitting.settings.rules) = (Kind::Fit, Rules::default_for(Kind::Fit)),
     }
     let fit = fit::solve(&fitting, means, log.stage())?;
+    if means.is_shard() {
+        return Ok(fit);
+    }
     // Whatever the status of the fit, its bounds hold.
     let level = Interval::new(fit.objective.lo.min(f64::MAX), fit.objective.hi) * Interval::point(factor);
     let (boxes, mut start) = match &fit.best {
@@ -52,7 +55,9 @@ pub fn of_confidence(problem: &Problem, means: Means, mut log: Log) -> Result<An
         (start.tally.boxes + fit.stats.boxes, start.tally.gpu_boxes + fit.stats.gpu_boxes);
     region.criterion = Some(Criterion::Level(level));
     region.orderings_become_conditions();
-    let mut set = pave(&region, means, log, boxes, start)?;
+    // A paving that starts from a cover that was cut short is not worth keeping.
+    let keeper = means.keeper.filter(|_| fit.limit.is_none() && means.limits.passed().is_none());
+    let mut set = pave(&region, Means { keeper, ..means }, log, boxes, start)?;
     set.paving.iter_mut().for_each(|paving| paving.confidence = Some(confidence));
     if problem.kind == Kind::Region {
         return Ok(Answer { objective: fit.objective, best: fit.best, ..set });

@@ -14,6 +14,7 @@ pub use confidence::of_confidence;
 pub use solve::solve;
 
 use super::fit::Model;
+use super::keeper::Resumable;
 use super::rowwise::Rowwise;
 use super::run::Means;
 use super::scale::Scale;
@@ -115,9 +116,19 @@ impl<'a> Region<'a> {
             stages: stages::Stages::new(problem, is_flat),
         }
     }
+}
 
-    fn cell(&self, sides: Vec<Interval>) -> Cell<Memo> {
-        Cell::new(sides, 0.0, Memo { state: State::Open, slab: None, credit: 0, on_cpu: false })
+impl Resumable for Region<'_> {
+    fn revive(&self, sides: Vec<Interval>, is_inner: bool) -> Cell<Memo> {
+        Cell::new(
+            sides,
+            0.0,
+            Memo { state: if is_inner { State::Inner } else { State::Open }, slab: None, credit: 0, on_cpu: false },
+        )
+    }
+
+    fn is_inner(memo: &Memo) -> bool {
+        memo.state == State::Inner
     }
 }
 

@@ -1,6 +1,7 @@
 //! Runs the search for a region, and puts its answer together.
 
 use super::{Region, paving};
+use crate::checkpoint::Key;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::problem::options::Order;
@@ -8,6 +9,7 @@ use crate::problem::rules::{Rule, Rules};
 use crate::problem::{Criterion, Problem};
 use crate::search::{Job, Limit, Search};
 use crate::tasks::envelope::envelopes;
+use crate::tasks::keeper::{Layout, Resumable};
 use crate::tasks::rowwise::Rowwise;
 use crate::tasks::run::{Log, Means, listed, put_best_first};
 use crate::tasks::tree::Tree;
@@ -53,10 +55,17 @@ pub(super) fn pave(
     task.stages.start_at(start.tally.work);
     // No cell is better than another, and going deep takes the least memory.
     let order = Some(settings.order).filter(|&order| order != Order::Best).unwrap_or(Order::Depth);
-    let mut search = Search::new(task.cell(problem.search_box()), order, start);
-    search.replace(boxes.into_iter().map(|sides| task.cell(sides)));
+    let mut search = Search::new(task.revive(problem.search_box(), false), order, start);
+    search.replace(boxes.into_iter().map(|sides| task.revive(sides, false)));
     let view = |now: Progress| Progress { objective: Interval::ENTIRE, ..now };
-    let limit = search.run(&mut task, means.limits, means.threads, |search| log.note(|| view(Progress::of(search))));
+    let layout = Layout::of(
+        if settings.confidence.is_some() { Key::Confidence } else { Key::Paving },
+        0..problem.parameters.len(),
+    );
+    let limit = means.search(&layout, &mut task, &mut search, |search| log.note(|| view(Progress::of(search))))?;
+    if means.is_shard() {
+        return Ok(log.of_shard(problem, means.devices));
+    }
     let (mut paving, last, tally) = (task.paving(search.cells()), view(Progress::of(&search)), search.tally);
     drop(search);
     let (Interval { lo: inner, hi: outer }, is_empty) = (paving.volume, paving.is_inner.is_empty());

@@ -128,7 +128,7 @@ impl Region<'_> {
                 .filter(is_boundary)
                 .filter(|cell| self.size(cell) > self.stages.finest)
                 .for_each(|cell| reopen(cell, u8::MAX));
-        } else if !has_width && !stages.is_flat {
+        } else if !has_width && !stages.is_flat && !self.means.is_shard() {
             self.narrow_hull(settled);
         }
     }

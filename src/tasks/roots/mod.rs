@@ -12,12 +12,14 @@ mod tests;
 pub use solve::solve;
 
 use super::feasible::Conditions;
+use super::keeper::Resumable;
 use super::polytope::Polytope;
 use super::run::Means;
 use super::scale::Scale;
 use super::system::Desk;
 use crate::eval::{Batch, Circuit, Evaluators, Network, Revision, Stage};
 use crate::formula::Node;
+use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::options::Order;
 use crate::problem::rules::{Rule, Rules};
@@ -138,6 +140,12 @@ impl<'a> Roots<'a> {
     fn search(&self) -> Search<Memo> {
         let order = Some(self.problem.settings.order).filter(|&order| order != Order::Best);
         Search::new(self.root_cell(), order.unwrap_or(Order::Depth), Job::first())
+    }
+}
+
+impl Resumable for Roots<'_> {
+    fn revive(&self, sides: Vec<Interval>, _: bool) -> Cell<Memo> {
+        Cell { sides, ..self.root_cell() }
     }
 }
 

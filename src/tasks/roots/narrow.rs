@@ -2,7 +2,7 @@
 
 use super::isolate::FEW;
 use super::newton::Outcome;
-use super::steer::{Method, knob};
+use super::steer::Method;
 use super::{Memo, Roots, State, Worker};
 use crate::eval::cpu::Effort;
 use crate::eval::{Batch, Stage};
@@ -16,6 +16,9 @@ use crate::tasks::system::Desk;
 
 /// One contraction ends after this much work, so that limits are noticed.
 const BUDGET: u64 = 200_000_000;
+
+/// Dearer methods wait once one has left less than this share of the volume.
+const ENOUGH: f64 = 0.6;
 
 /// Takes on a solution, or is discarded if there is none.
 pub fn settle_at(cell: &mut Cell<Memo>, solution: Option<Solution>) {
@@ -115,14 +118,12 @@ impl Roots<'_> {
     fn on_host(&self, desk: &mut Desk, cell: &mut Cell<Memo>, polytope: &mut Polytope, merits: &[f64]) -> Option<()> {
         let is_large = self.unknowns.len() > FEW;
         let methods = match is_large {
-            true => [Method::Shave, Method::Newton, Method::Inverse, Method::Slices, Method::Polytope],
-            false => [Method::Inverse, Method::Polytope, Method::Newton, Method::Shave, Method::Slices],
+            true => [Method::Shave, Method::Newton, Method::Slices, Method::Polytope],
+            false => [Method::Polytope, Method::Newton, Method::Shave, Method::Slices],
         };
         for method in methods {
             let rules: &[Rule] = match method {
-                Method::Polytope if self.unknowns.len() > knob(20, 1000.0) as usize => &[],
-                Method::Inverse if knob(21, 1.0) == 0.0 => &[],
-                Method::Inverse | Method::Polytope => &[Rule::Contract],
+                Method::Polytope => &[Rule::Contract],
                 Method::Newton => &[Rule::NewtonInverse],
                 Method::Shave => &[Rule::Shave, Rule::Bc3revise, Rule::Propagate],
                 Method::Slices => &[Rule::Slices],
@@ -133,18 +134,17 @@ impl Roots<'_> {
             let before = cell.sides.clone();
             match method {
                 Method::Polytope => polytope.tighten().and_then(|()| polytope.narrow(&mut cell.sides))?,
-                Method::Inverse => polytope.invert().and_then(|()| polytope.narrow(&mut cell.sides))?,
                 Method::Newton => self.by_newton(desk, cell)?,
                 Method::Shave => self.contract(desk, cell, &[], 0)?,
                 Method::Slices => {
                     let mut order = self.unknowns.clone();
                     order.sort_by(|&a, &b| merits[b].total_cmp(&merits[a]));
-                    self.contract(desk, cell, &order, knob(0, 3.0) as usize + order.len() / knob(1, 4.0) as usize)?
+                    self.contract(desk, cell, &order, 3 + order.len() / 4)?
                 }
             }
             let kept = self.kept(&cell.sides, &before);
             cell.memo.turns.note(method, kept);
-            if cell.verdict != Verdict::Again || kept < knob(2, 0.3) && !(is_large && method == Method::Shave) {
+            if cell.verdict != Verdict::Again || kept < ENOUGH && !(is_large && method == Method::Shave) {
                 break;
             }
         }
@@ -152,7 +152,7 @@ impl Roots<'_> {
     }
 
     fn contract(&self, desk: &mut Desk, cell: &mut Cell<Memo>, sliced: &[usize], patience: usize) -> Option<()> {
-        let effort = Effort { shave: sliced.is_empty() || knob(3, 0.0) > 0.0, sliced, patience, budget: BUDGET };
+        let effort = Effort { shave: sliced.is_empty(), sliced, patience, budget: BUDGET };
         desk.host.contract(&self.circuit, effort, &mut cell.sides, &mut desk.work)
     }
 

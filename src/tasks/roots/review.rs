@@ -59,6 +59,9 @@ impl Refinement {
 
 impl Roots<'_> {
     pub(super) fn refine(&mut self, desk: &mut Desk, settled: &mut Vec<Cell<Memo>>) {
+        if self.means.is_shard() {
+            return;
+        }
         self.refinement.reviews += 1;
         let is_cover = |cell: &Cell<Memo>| cell.memo.state == State::Cover;
         let count = settled.iter().filter(|cell| is_cover(cell)).count();

@@ -1,6 +1,7 @@
 //! Runs the searches for roots, and puts their answer together.
 
 use super::{Roots, State};
+use crate::error::Result;
 use crate::formula::Graph;
 use crate::interval::Interval;
 use crate::problem::Problem;
@@ -12,18 +13,21 @@ use crate::tasks::scale::Scale;
 use crate::tasks::system::Desk;
 use crate::tasks::{Answer, Progress, Solution, Status};
 
-pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Answer {
+pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
     let wanted = problem.settings.rules.has(Rule::Parts);
     let problems = parts::split(problem, &mut problem.graph.clone(), Graph::ZERO, &problem.conditions, wanted);
     let part = |problem| {
         let task = Roots::new(problem, means);
         let search = task.search();
-        Part::new(task, search)
+        (task, search)
     };
-    let mut parts: Vec<Part<Roots>> = problems.iter().map(|(problem, _)| part(problem)).collect();
+    let mut parts = parts::start(&problems, means, part)?;
     let view = |now: Progress| Progress { objective: Interval::ENTIRE, ..now };
     let limit = parts::finish(&mut parts, means, &mut log, view, |_| {});
 
+    if means.is_shard() {
+        return Ok(log.of_shard(problem, means.devices));
+    }
     let (mut found, mut may_be_pole) = (Vec::new(), false);
     for (Part { task, search, .. }, (_, variables)) in parts.iter().zip(&problems) {
         let mut worker = task.worker();
@@ -50,7 +54,7 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Answer {
         answer.warnings = warnings(&answer, &scale, may_be_pole, is_overdetermined);
     }
     answer.warnings.extend((!listed_all).then(|| parts::TOO_MANY.into()));
-    answer
+    Ok(answer)
 }
 
 impl Roots<'_> {

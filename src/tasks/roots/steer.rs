@@ -10,15 +10,16 @@ use crate::search::{Cell, Verdict, can_split};
 use crate::tasks::feasible::is_slack;
 use crate::tasks::system::Desk;
 
-pub fn knob(i: usize, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<Vec<Option<f64>>> =
-        std::sync::LazyLock::new(|| (0..24).map(|i| std::env::var(format!("K{i}")).ok()?.parse().ok()).collect());
-    KNOBS[i].unwrap_or(default)
-}
+/// A method has failed if it leaves more than this share of the volume.
+const SUCCESS: f64 = 0.5;
+/// The turns that each method sits out for each failure in a row, and at most.
+const PAUSES: [u8; 4] = [0, 4, 4, 2];
+const LONGEST_PAUSE: u8 = 12;
+/// A cell goes round again unsplit if it has kept less than this share of its volume.
+const WORTH_AGAIN: f64 = 0.3;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Method {
-    Inverse,
     Polytope,
     Newton,
     Shave,
@@ -27,7 +28,7 @@ pub enum Method {
 
 /// For each method: how many turns it still sits out, and how often in a row it has failed.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Turns([(u8, u8); 5]);
+pub struct Turns([(u8, u8); 4]);
 
 impl Turns {
     pub fn is_due(&mut self, method: Method) -> bool {
@@ -38,9 +39,8 @@ impl Turns {
     /// Takes note of the share of the volume that a method has left.
     pub fn note(&mut self, method: Method, kept: f64) {
         let (wait, failures) = &mut self.0[method as usize];
-        *failures = if kept < knob(4, 0.5) { 0 } else { failures.saturating_add(1) };
-        *wait = (f64::from(*failures) * knob(15 + method as usize, [0.0, 1.0, 2.0, 2.0, 1.0][method as usize]))
-            .min(knob(5, 12.0)) as u8;
+        *failures = if kept < SUCCESS { 0 } else { failures.saturating_add(1) };
+        *wait = failures.saturating_mul(PAUSES[method as usize]).min(LONGEST_PAUSE);
     }
 }
 
@@ -53,11 +53,11 @@ impl Roots<'_> {
         {
             (volume, least) = (volume * side.width() / old.width(), least.min(side.width() / old.width()));
         }
-        if least < knob(6, 0.8) { volume } else { 1.0 }
+        if least < 0.8 { volume } else { 1.0 }
     }
 
     pub(super) fn goes_round(&self, cell: &Cell<Memo>, before: &[Interval]) -> bool {
-        cell.memo.rounds < 40 && self.kept(&cell.sides, before) < knob(7, 0.3)
+        cell.memo.rounds < 40 && self.kept(&cell.sides, before) < WORTH_AGAIN
     }
 
     /// Each side's share in the change of each condition over the box, summed.
@@ -67,7 +67,7 @@ impl Roots<'_> {
         for (k, cone) in network.cones.iter().enumerate().filter(|_| self.rules.has(Rule::Affine)) {
             let effect = |term: usize| {
                 let linear = batch.slopes.get::<f64>(at, term).abs() * sides[network.terms[term].0].width().min(1e100);
-                (knob(8, 1.0) * linear).min(1e100) + batch.blames.get::<f64>(at, term).min(1e100)
+                linear.min(1e100) + batch.blames.get::<f64>(at, term).min(1e100)
             };
             let total: f64 = cone.terms.clone().map(effect).sum();
             if total > 0.0 && !is_slack(self.circuit.goals[k], batch.ranges.get(at, k)) {
@@ -101,8 +101,7 @@ impl Roots<'_> {
                 self.scale.share(i, cell.sides[i])
             };
             let kept = (cell.sides[i].width() / before[i].width()).min(1.0);
-            (merits[i] * kept.powf(knob(14, 1.0)) + 1e-3)
-                * if self.refinement.is_covering { share } else { share.min(1.0).powf(knob(9, 0.25)) }
+            (merits[i] * kept + 1e-3) * if self.refinement.is_covering { share } else { share.min(1.0).powf(0.25) }
         };
         let side = coarse().max_by(|&a, &b| merit(a).total_cmp(&merit(b)));
         if let Some(solution) = (is_fine || has_collapsed).then(|| self.isolate(desk, &cell.sides)).flatten() {

@@ -1,0 +1,19 @@
+"""Proves best fits, global optima, all roots and parameter regions.
+
+    result = boxbound.fit("y = a*exp(-b*x)", {"x": x, "y": y}, a=(0, 10), b=(0, 5))
+    result.status, result.best["a"], result.objective.lower
+
+A keyword argument is a parameter with its range, or an option of the command line in snake_case.
+Bad input raises ValueError, and a failure of a device or of the system raises RuntimeError.
+"""
+
+from ._curve_fit import UnprovedWarning, curve_fit
+from ._native import VERSION as __version__
+from ._result import Interval, Result, Solution
+from ._tasks import fit, maximize, minimize, region, roots, solve
+from ._tuning import Tuner, tune
+
+__all__ = [
+    "Interval", "Result", "Solution", "Tuner", "UnprovedWarning", "__version__",
+    "curve_fit", "fit", "maximize", "minimize", "region", "roots", "solve", "tune",
+]

@@ -1,0 +1,118 @@
+"""Turns arguments into the problem file and the table that say the same."""
+
+import csv
+import difflib
+import io
+import numbers
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import _native
+
+#: What errors call the text that is made from the arguments, and a table in memory.
+ARGUMENTS = "arguments"
+DATA = "the data"
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that a process needs to set up a problem."""
+
+    path: str
+    text: bytes
+    table: bytes | None
+    options: dict[str, str]
+
+    def problem(self) -> _native.Problem:
+        try:
+            return _native.Problem(self.path, self.text, self.table, list(self.options.items()))
+        except ValueError as error:
+            # The user has not seen the text, so its line stands in for the place.
+            lines = self.text.decode(errors="replace").split("\n")
+            place = rf"--> {ARGUMENTS}:(\d+):\d+"
+            raise ValueError(re.sub(place, lambda found: f"in {lines[int(found[1]) - 1][:300]}", str(error))) from None
+
+
+def option_values(options: Mapping[str, Any]) -> dict[str, str]:
+    def text(value: Any) -> str:
+        if isinstance(value, bool | np.bool_):
+            return str(value).lower()
+        return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+    return {name: text(value) for name, value in options.items() if value is not None}
+
+
+def from_file(path: str | os.PathLike[str], options: Mapping[str, Any]) -> Request:
+    return Request(os.fspath(path), Path(path).read_bytes(), None, option_values(options))
+
+
+def toml(value: Any) -> str:
+    """A number keeps the digits that Python prints for it."""
+    if isinstance(value, str):
+        return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda found: f"\\u{ord(found[0]):04x}", value) + '"'
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return str(int(value))
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return repr(float(value))
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{toml(key)} = {toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, Iterable):
+        return "[" + ", ".join(map(toml, value)) + "]"
+    raise TypeError(f"expected a number, a formula or a list of them, not {value!r}")
+
+
+def table(data: Any) -> bytes:
+    """A dict of arrays or a DataFrame as CSV."""
+    if not hasattr(data, "keys"):
+        raise TypeError(f"data must be a path, a dict of arrays or a DataFrame, not {type(data).__name__}")
+    columns = {str(name): np.ma.asanyarray(data[name]) for name in data.keys()}
+    shapes = {name: column.shape for name, column in columns.items()}
+    if len(set(shapes.values())) != 1 or any(len(shape) != 1 or shape == (0,) for shape in shapes.values()):
+        raise ValueError(f"the columns must be one-dimensional, of one length and not empty, but have the shapes {shapes}")
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
+    # A last column that is never blank keeps a row of missing values from being taken for an empty line.
+    writer.writerow([*columns, "(row)"])
+    cells = [(column.astype(int) if column.dtype == bool else column).tolist() for column in columns.values()]
+    writer.writerows(zip(*cells, range(len(cells[0])), strict=True))
+    return text.getvalue().encode()
+
+
+def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, Any], data: Any = None) -> Request:
+    """`keys` are those of the task's table. `arguments` has parameters, options and the other tables."""
+    rest, keys = dict(arguments), dict(keys)
+    tables = {name: rest.pop(name, None) or {} for name in ("constants", "define", "ode")}
+    parameters = dict(rest.pop("bounds", None) or {})
+    starts = rest.pop("start", None) or {}
+    options = {name: rest.pop(name) for name in _native.OPTIONS if name in rest}
+    for name, value in options.items():
+        if isinstance(value, tuple) and all(isinstance(end, numbers.Real) for end in value):
+            raise TypeError(f"`{name}` is an option; give a parameter of that name as bounds={{{name!r}: {value!r}}}")
+    for name, value in rest.items():
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            near = "".join(f"; did you mean `{known}`?" for known in difflib.get_close_matches(name, _native.OPTIONS, 1))
+            raise TypeError(f"`{name}` is neither an option nor a parameter with a range (low, high){near}")
+        if parameters.setdefault(name, value) is not value:
+            raise TypeError(f"`{name}` has two ranges")
+    for name, start in starts.items():
+        if name not in parameters:
+            raise ValueError(f"`{name}` has a start, but is no parameter")
+        parameters[name] = {"range": parameters[name], "start": start}
+    content = None
+    if isinstance(data, str | os.PathLike):
+        keys["data"] = os.fspath(data)
+    elif data is not None:
+        keys["data"], content = DATA, table(data)
+        options |= {"delimiter": "comma", "decimal": "point", "header_line": 1}
+    tables |= {"parameters": parameters, task: {key: value for key, value in keys.items() if value is not None}}
+    lines = []
+    for name, entries in tables.items():
+        if entries or name == task:
+            lines += [f"[{name}]", *(f"{toml(key)} = {toml(value)}" for key, value in entries.items())]
+    return Request(ARGUMENTS, "\n".join(lines).encode(), content, option_values(options))

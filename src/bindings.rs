@@ -1,0 +1,145 @@
+//! What the Python package needs. It is no part of the public interface, and may change in any release.
+
+use crate::checkpoint::{self, Checkpoint};
+use crate::destination::Destination;
+use crate::error::{Error, Result};
+use crate::eval::Devices;
+use crate::problem::{Options, Problem, options};
+use crate::report::{Outputs, html, plots};
+use crate::tasks::keeper::Keeper;
+use crate::tasks::{self, Answer, Control};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+pub fn option_names() -> Vec<&'static str> {
+    options::ALL.iter().map(|option| option.name).collect()
+}
+
+/// See [`Problem::from_file`]. The file holds `bytes`, and its data file holds `table` if that is given.
+pub fn problem(path: &Path, bytes: Vec<u8>, table: Option<Vec<u8>>, options: &Options) -> Result<Problem> {
+    let mut problem = Problem::from_bytes(path, bytes, table, options)?;
+    problem.files.push(path.to_owned());
+    Ok(problem)
+}
+
+pub fn data_file(problem: &Problem) -> Option<PathBuf> {
+    problem.files.first().filter(|_| !problem.equations.is_empty()).cloned()
+}
+
+pub fn names(problem: &Problem) -> Vec<String> {
+    problem.names()
+}
+
+/// The time limit, and the interval between checkpoints.
+pub fn times(problem: &Problem) -> (Option<f64>, f64) {
+    (problem.settings.time_limit, problem.settings.checkpoint_interval)
+}
+
+pub fn tuner(problem: &Problem) -> Result<crate::Tuner> {
+    crate::Tuner::of(problem, Devices::open(&problem.settings.device)?)
+}
+
+/// Takes the readings of a black box.
+pub type Measure<'a> = &'a mut dyn FnMut(&[f64]) -> Option<f64>;
+
+/// Solves a problem that has run for `elapsed` seconds, and writes the files that its options ask for.
+pub fn solve(
+    problem: &Problem,
+    interrupt: &AtomicBool,
+    elapsed: f64,
+    from: Option<&[u8]>,
+    measure: Option<Measure>,
+) -> Result<Answer> {
+    let (outputs, now) = (Outputs::of(problem)?, Instant::now());
+    let keeper = match from {
+        Some(bytes) => Some(Keeper::holding(problem, Checkpoint::from_bytes(bytes, "the cluster", problem)?)?),
+        None => Keeper::of(problem)?,
+    };
+    let control = Control {
+        start: now.checked_sub(Duration::from_secs_f64(elapsed)).unwrap_or(now),
+        interrupt,
+        watch: &mut |_| {},
+    };
+    let mut measure = measure.map(|measure| move |_: &crate::Tuner, point: &[f64]| Ok(measure(point)));
+    let devices = Devices::open(&problem.settings.device)?;
+    let answer =
+        tasks::solve_with(problem, &devices, control, keeper.as_ref(), measure.as_mut().map(|measure| measure as _))?;
+    outputs.write(problem, &answer).map(|()| answer)
+}
+
+/// A problem with its devices, that searches for a while at a time.
+pub struct Stepper(Problem, Devices);
+
+impl Stepper {
+    pub fn new(problem: &Problem) -> Result<Self> {
+        Ok(Self(problem.clone(), Devices::open(&problem.settings.device)?))
+    }
+
+    /// Goes on from a checkpoint, or else from where the options say. Returns the checkpoint that is left.
+    pub fn advance(&mut self, from: Option<&[u8]>, seconds: f64, interrupt: &AtomicBool) -> Result<Vec<u8>> {
+        let Self(problem, devices) = self;
+        let checkpoint = match (from, &problem.settings.resume) {
+            (Some(bytes), _) => Checkpoint::from_bytes(bytes, "the cluster", problem)?,
+            (None, Some(path)) => Checkpoint::read(path, problem)?,
+            (None, None) => Checkpoint::of(problem),
+        };
+        problem.settings.time_limit = Some(seconds);
+        let keeper = Keeper::holding(problem, checkpoint)?;
+        tasks::solve_with(
+            problem,
+            devices,
+            Control { start: Instant::now(), interrupt, watch: &mut |_| {} },
+            Some(&keeper),
+            None,
+        )?;
+        Ok(keeper.into_checkpoint().to_bytes())
+    }
+}
+
+/// A [`checkpoint::Pool`] that speaks in bytes.
+pub struct Pool(Problem, checkpoint::Pool);
+
+impl Pool {
+    pub fn new(problem: &Problem, whole: &[u8]) -> Result<Self> {
+        Ok(Self(problem.clone(), checkpoint::Pool::new(Checkpoint::from_bytes(whole, "the first slice", problem)?)))
+    }
+
+    pub fn waiting(&self) -> usize {
+        self.1.waiting()
+    }
+
+    pub fn deal(&mut self, among: usize) -> (u64, Vec<u8>) {
+        let (number, shard) = self.1.deal(among);
+        (number, shard.to_bytes())
+    }
+
+    pub fn take_back(&mut self, number: u64, left: &[u8]) -> Result<()> {
+        let left = Some(Checkpoint::from_bytes(left, "a worker", &self.0)?).filter(|left| left.is_shard);
+        self.1.take_back(number, left.ok_or_else(|| Error::system("a worker returned something else than a shard"))?);
+        Ok(())
+    }
+
+    pub fn whole(&self) -> Vec<u8> {
+        self.1.whole().to_bytes()
+    }
+
+    /// Writes the whole to the problem's checkpoint file, if it has one.
+    pub fn save(&self) -> Result<()> {
+        let write = |path: &PathBuf| Destination::new(path, &self.0.files)?.write(|to| to.write_all(&self.whole()));
+        self.0.settings.checkpoint.iter().try_for_each(write)
+    }
+}
+
+pub fn summary(answer: &Answer) -> String {
+    html::summary(answer, "b")
+}
+
+pub fn page(problem: &Problem, answer: &Answer) -> String {
+    html::page(problem, answer)
+}
+
+/// Each caption and its chart, as JSON.
+pub fn charts(problem: &Problem, answer: &Answer) -> String {
+    serde_json::json!(plots::all(problem, answer)).to_string()
+}
