@@ -35,6 +35,15 @@ def tones(x: float) -> float:
     return 0.8 * math.sin(37.7 * x + 2) + 0.3 * math.sin(25.13 * x + 4)
 
 
+def substrate(t: float) -> float:
+    """The solution of s' = -1.5 s/(3 + s) from 10, by bisection on its implicit form."""
+    low, high = 0.0, 10.0
+    for _ in range(60):
+        s = (low + high) / 2
+        low, high = (s, high) if 10 - s + 3 * math.log(10 / s) > 1.5 * t else (low, s)
+    return high
+
+
 def main() -> None:
     noise = random.Random(1).gauss
     uptake = ((x, 240 * (1 - math.exp(-0.0012 * x)) + noise(0, 1.5)) for x in grid(50, 1500, 30))
@@ -44,6 +53,7 @@ def main() -> None:
     write("problems/polycos.csv", "x,y", ((x, polycos(x) + noise(0, 0.02)) for x in grid(-6, 6, 200)))
     write("problems/poly2d.csv", "x,y", ((x, poly2d(x) + noise(0, 0.5)) for x in grid(-5, 5, 200)))
     write("problems/tones.csv", "x,y", ((x, tones(x) + noise(0, 0.05)) for x in grid(0, 1, 200)))
+    write("problems/enzyme.csv", "t,substrate", ((t, substrate(t) + noise(0, 0.05)) for t in grid(1, 14, 14)))
 
 
 if __name__ == "__main__":

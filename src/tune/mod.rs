@@ -23,12 +23,6 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use scales::Scales;
 
-pub fn knob(i: usize, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<Vec<Option<f64>>> =
-        std::sync::LazyLock::new(|| (0..24).map(|i| std::env::var(format!("K{i}")).ok()?.parse().ok()).collect());
-    KNOBS[i].unwrap_or(default)
-}
-
 /// A point, and its reading. That is NaN if the measurement failed.
 struct Sample {
     point: Vec<f64>,
@@ -139,9 +133,7 @@ impl Tuner {
 
     /// The measurements between two reviews of the scales.
     fn stage(&self) -> usize {
-        ((knob(0, 8.0) + knob(1, 6.0) * self.ranges.len() as f64) as usize)
-            .min(self.budget() / 4)
-            .clamp(4, scales::MOST_SAMPLES)
+        (8 + 10 * self.ranges.len()).min(self.budget() / 4).clamp(4, scales::MOST_SAMPLES)
     }
 
     fn features(&self) -> usize {
@@ -264,7 +256,8 @@ impl Tuner {
                     variance,
                 )?;
             }
-            let reach = knob(2, 1.0) * scales.exploration;
+            // The surrogate is only trusted as far as the exploration reaches.
+            let reach = scales.exploration;
             let bounds: Vec<Interval> =
                 self.centre.iter().map(|x| Interval::new((x - reach).max(-1.0), (x + reach).min(1.0))).collect();
             let (mut point, mut outcome) = (start, Ok(()));

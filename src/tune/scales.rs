@@ -3,7 +3,7 @@
 //! The features approximate a Gaussian process with the kernel `exp(-(bandwidth r)^2/2)`. On a
 //! bounded number of samples, that process is cheap, and its likelihood picks the bandwidth and the ridge.
 
-use super::{Sample, Tuner, knob, normal};
+use super::{Sample, Tuner, normal};
 use crate::eval::surrogate::Basis;
 use crate::problem::options::Tuning;
 use nalgebra::{DMatrix, DVector};
@@ -13,6 +13,9 @@ use rand_pcg::Pcg64Mcg;
 pub const MOST_SAMPLES: usize = 200;
 /// The stages of measurements that a new surrogate starts from.
 const REMEMBERED: usize = 2;
+/// The spread of the readings is kept between these multiples of their noise.
+const FAINT: f64 = 1.5;
+const CLEAR: f64 = 16.0;
 
 #[derive(Clone, Default)]
 pub struct Scales {
@@ -27,15 +30,12 @@ pub struct Scales {
     pub first: usize,
     pub made_at: usize,
     /// The centre at the last review.
-    last_centre: Vec<f64>,
+    pub last_centre: Vec<f64>,
 }
 
 impl Scales {
     pub fn first(settings: &Tuning, has_start: bool) -> Self {
-        Self {
-            exploration: settings.exploration.unwrap_or(if has_start { knob(3, 0.3) } else { knob(4, 0.5) }),
-            ..Self::default()
-        }
+        Self { exploration: settings.exploration.unwrap_or(if has_start { 0.3 } else { 0.5 }), ..Self::default() }
     }
 
     pub fn basis(&self, m: usize, random: &mut Pcg64Mcg) -> Basis {
@@ -84,6 +84,12 @@ impl Tuner {
         let largest = values.amax().max(1e-300);
         let (level, spread) = ((&values / largest).mean() * largest, (&values / largest).variance().sqrt() * largest);
         self.due = count + stage;
+        let forgotten = self.settings.forgetting.unwrap_or(1.0).powf((count - old.made_at) as f64) < 0.1;
+        let is_given =
+            [self.settings.bandwidth, self.settings.ridge, self.settings.exploration].iter().all(Option::is_some);
+        if is_given && old.spread > 0.0 && !forgotten {
+            return;
+        }
         if recent.len() < 3 || spread <= 1e-14 * largest || spread.is_nan() {
             // Nothing is known here, so the search looks further afield.
             self.scales.exploration = self.settings.exploration.unwrap_or((2.0 * old.exploration).min(1.0));
@@ -100,21 +106,18 @@ impl Tuner {
             (latest.variance().sqrt() / noise, distance(&self.centre, &old.last_centre) / old.exploration);
         let factor = match () {
             () if old.spread == 0.0 => 1.0,
-            () if moved > knob(5, 3.0) => knob(6, 1.5),
-            () if signal > knob(7, 8.0) && moved < knob(8, 1.5) => (knob(7, 8.0) / signal).sqrt().max(knob(9, 0.4)),
+            () if moved > 2.0 => 1.5,
+            () if signal > CLEAR && moved < 1.5 => (CLEAR / signal).sqrt().max(0.4),
             // What looks like noise may be detail that is too fine for the samples.
-            () if signal > knob(10, 1.5) && noise * spread > knob(11, 3.0) * self.noise_floor() && moved < 1.0 => {
-                knob(12, 0.7)
-            }
-            () if signal < knob(13, 1.5) => 1.3,
+            () if signal > FAINT && noise * spread > 3.0 * self.noise_floor() && moved < 1.0 => 0.7,
+            () if signal < FAINT => 1.3,
             () => 1.0,
         };
         let exploration = self.settings.exploration.unwrap_or((factor * old.exploration).clamp(1e-9, 0.6));
-        let forgotten = self.settings.forgetting.unwrap_or(1.0).powf((count - old.made_at) as f64) < 0.1;
         let is_stale = old.spread == 0.0
             || forgotten
-            || !(knob(14, 0.4)..1.0 / knob(14, 0.4)).contains(&(spread / old.spread))
-            || distance(&self.centre, &old.origin) > knob(15, 2.0) * exploration
+            || !(0.4..2.5).contains(&(spread / old.spread))
+            || distance(&self.centre, &old.origin) > 2.0 * exploration
             || old.made_at <= stage;
         if old.spread == 0.0 {
             self.centre.clone_from(&recent[values.imin()].point);

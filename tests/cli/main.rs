@@ -1,6 +1,7 @@
 //! The command, run as a user runs it.
 
 mod answers;
+mod checkpoints;
 mod errors;
 mod limits;
 mod manual;
@@ -9,6 +10,8 @@ mod regions;
 mod reports;
 mod roots;
 mod tables;
+#[cfg(unix)]
+mod tuning;
 
 use serde_json::Value;
 use std::process::{Command, Output};

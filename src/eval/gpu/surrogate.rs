@@ -9,7 +9,7 @@ use wgpu::BufferUsages;
 use wgpu::util::DeviceExt;
 
 pub const SOURCE: &str = include_str!("../../../shaders/surrogate.wgsl");
-const ENTRIES: [&str; 6] = ["reset", "features", "results", "project", "rotations", "rotate"];
+pub const ENTRIES: [&str; 6] = ["reset", "features", "results", "project", "rotations", "rotate"];
 /// The vectors before the results.
 const VECTORS: usize = 7;
 

@@ -33,9 +33,12 @@ pub static ALL: LazyLock<Vec<(String, Arc<Gpu>)>> = LazyLock::new(|| {
 });
 
 fn translate(source: &str) {
-    let source = format!("{PRIMITIVES}{source}");
+    assert!(translations(&format!("{PRIMITIVES}{source}"), "main").iter().all(|text| text.contains("sign_receipt")));
+}
+
+fn translations(source: &str, entry: &str) -> [String; 3] {
     let module =
-        naga::front::wgsl::parse_str(&source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
+        naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
     let mut validator =
         naga::valid::Validator::new(naga::valid::ValidationFlags::all(), naga::valid::Capabilities::empty());
     let info = validator.validate(&module).unwrap();
@@ -47,17 +50,24 @@ fn translate(source: &str) {
     ];
     hlsl::Writer::new(&mut texts[1], &Default::default(), &Default::default()).write(&module, &info, None).unwrap();
     let stage =
-        glsl::PipelineOptions { shader_stage: naga::ShaderStage::Compute, entry_point: "main".into(), multiview: None };
+        glsl::PipelineOptions { shader_stage: naga::ShaderStage::Compute, entry_point: entry.into(), multiview: None };
     glsl::Writer::new(&mut texts[2], &module, &info, &Default::default(), &stage, Default::default())
         .unwrap()
         .write()
         .unwrap();
-    assert!(texts.iter().all(|text| text.contains("sign_receipt")));
+    texts
 }
 
 #[test]
 fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
     translate(source::REDUCE);
+    for entry in super::surrogate::ENTRIES {
+        assert!(
+            translations(super::surrogate::SOURCE, entry)
+                .iter()
+                .all(|text| text.contains("vectors") || text.contains("binding_2"))
+        );
+    }
     let machine = Machine::new(&crate::eval::tests::sweeps::network("a").2).unwrap();
     Phase::ALL.into_iter().chain([Phase::Shave]).for_each(|phase| translate(&machine.source(phase)));
     for formula in FORMULAS {
@@ -117,6 +127,25 @@ fn a_lost_device_hands_its_boxes_to_the_cpu() {
         }
     };
     assert!(survives(gpu.clone(), destroy).stats.gpu_boxes > 0);
+}
+
+#[test]
+fn the_other_gpu_goes_on_when_one_is_lost() {
+    let (gpus, problem) = (
+        [(); 2].map(|()| open(PRIMITIVES).unwrap()),
+        problem("x,y\n1,1\n2,0\n3,-1\n5,1", "y = sin(a*x)", &["a=0..3"], &[]),
+    );
+    let mut destroy = |_: &_| gpus[0].state.lock().unwrap().session.device.destroy();
+    let control = Control { start: Instant::now(), interrupt: &AtomicBool::new(false), watch: &mut destroy };
+    let answer = solve(&problem, &Devices::on(Simd::best(), gpus.clone()), control).unwrap();
+    assert!(
+        answer.status == Status::Proved && answer.objective.intersect(problem.solve().unwrap().objective).is_some()
+    );
+    assert!(
+        answer.warnings[0].starts_with("the work moved off")
+            && answer.stats.gpu_boxes > 0
+            && answer.stats.device.starts_with("gpu")
+    );
 }
 
 #[test]
