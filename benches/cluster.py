@@ -6,9 +6,8 @@ import sys
 import time
 from typing import Any
 
-from local_ray import local_ray
-
 import boxbound
+from local_ray import local_ray
 
 
 class Shards(logging.Handler):
@@ -43,7 +42,9 @@ def main(path: str) -> None:
             times.append(timed(path, cluster="auto"))
             size, work, way, _ = map(statistics.mean, zip(*shards.rows, strict=True))
             own = (time.process_time() - before) / len(shards.rows)
-            print(f"  {len(shards.rows)} shards. Each: {size / 1e3:.0f} kB, {work:.2f} s at work, {1e3 * way:.0f} ms on its way")
+            print(
+                f"  {len(shards.rows)} shards of {size / 1e3:.0f} kB: {work:.2f} s at work, {1e3 * way:.0f} ms to ship"
+            )
             print(f"  the coordinator's processor time for each, with its first and last run: {1e3 * own:.0f} ms")
     print(f"speed-up: {times[0] / times[1]:.2f}")
 

@@ -190,11 +190,15 @@ def scipy(problem: dict[str, Any], optimum: float, _: float) -> str:
         return eval(f"lambda {arguments}: [{', '.join(texts).replace('^', '**')}]", vars(math).copy())
 
     initial, rates = function(ode["initial"], n), function(ode["rates"], n + s)
-    rows = [function(problem["residuals"][at : at + outputs], n + s) for at in range(0, len(problem["residuals"]), outputs)]
+    rows = [
+        function(problem["residuals"][at : at + outputs], n + s) for at in range(0, len(problem["residuals"]), outputs)
+    ]
 
     def residuals(p: Any) -> list[float]:
         span = (ode["start"], times[-1])
-        path = integrate.solve_ivp(lambda t, y: rates(t, *p, *y), span, initial(0, *p), t_eval=times, rtol=1e-6, atol=1e-9)
+        path = integrate.solve_ivp(
+            lambda t, y: rates(t, *p, *y), span, initial(0, *p), t_eval=times, rtol=1e-6, atol=1e-9
+        )
         return [r for row, t in zip(rows, ode["times"], strict=True) for r in row(t, *p, *path.y[:, times.index(t)])]
 
     start = time.perf_counter()

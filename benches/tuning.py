@@ -7,9 +7,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 import boxbound
+import numpy as np
 
 Function = Callable[[Any], float]
 #: With these given, no scale is chosen and the surrogate never starts over, as in the paper.
@@ -38,13 +37,19 @@ FUNCTIONS: dict[str, tuple[Function, int, float, float]] = {
 def tuned(function: Function, n: int, reach: float, noise: float, seed: int, **options: Any) -> float:
     """The true value at the answer, after 1,000 evaluations."""
     random, bounds = np.random.default_rng(seed), {f"x[1..{n}]": (-reach, reach)}
-    result = boxbound.tune(lambda x: function(x) + random.normal(0, noise), bounds=bounds, evaluations=1000, seed=seed, **options)
+    result = boxbound.tune(
+        lambda x: function(x) + random.normal(0, noise), bounds=bounds, evaluations=1000, seed=seed, **options
+    )
     assert not result.warnings, result.warnings
     return function(np.array(list(result.best.values())))
 
 
 def own_iterations(features: int, count: int, **options: Any) -> list[float]:
-    tuner, random, times = boxbound.Tuner(bounds={"x[1..10]": (-1, 1)}, features=features, **options), np.random.default_rng(0), []
+    tuner, random, times = (
+        boxbound.Tuner(bounds={"x[1..10]": (-1, 1)}, features=features, **options),
+        np.random.default_rng(0),
+        [],
+    )
     for _ in range(count):
         start, point = time.perf_counter(), tuner.ask()
         times.append(time.perf_counter() - start)
@@ -77,11 +82,17 @@ def numpy_iterations(features: int, count: int) -> list[float]:
 def speed() -> None:
     print("features  ms for an iteration: CPU, one thread; CPU; GPU; NumPy")
     for features in (256, 1024, 2048, 4096, 8192):
-        devices = [{"device": "cpu", "threads": 1}, {"device": "cpu"}, {"device": "gpu"}]
+        devices: list[dict[str, Any]] = [{"device": "cpu", "threads": 1}, {"device": "cpu"}, {"device": "gpu"}]
         runs = [own_iterations(features, 60, evaluations=40, **PLAIN, **device) for device in devices]
-        print(f"{features:8}", *(f"{1e3 * statistics.median(run[20:]):9.2f}" for run in [*runs, numpy_iterations(features, 60)]))
+        print(
+            f"{features:8}",
+            *(f"{1e3 * statistics.median(run[20:]):9.2f}" for run in [*runs, numpy_iterations(features, 60)]),
+        )
     times = own_iterations(1024, 10_000, device="cpu")
-    print("mean ms at default scales, for each 2,000 measurements:", *(f"{1e3 * np.mean(part):.2f}" for part in np.split(np.array(times), 5)))
+    print(
+        "mean ms at default scales, for each 2,000 measurements:",
+        *(f"{1e3 * np.mean(part):.2f}" for part in np.split(np.array(times), 5)),
+    )
 
 
 def paper() -> None:
@@ -110,7 +121,10 @@ def evolved(function: Function, n: int, reach: float, noise: float, seed: int) -
 def cma() -> None:
     print("function    median error of ten seeds: boxbound, CMA-ES")
     for name, problem in FUNCTIONS.items():
-        print(f"{name:11}", *(f"{statistics.median(run(*problem, seed) for seed in range(10)):9.1e}" for run in (tuned, evolved)))
+        print(
+            f"{name:11}",
+            *(f"{statistics.median(run(*problem, seed) for seed in range(10)):9.1e}" for run in (tuned, evolved)),
+        )
 
 
 if __name__ == "__main__":

@@ -137,7 +137,7 @@ impl Stepper {
         interruptible(py, |_| bindings::Stepper::new(&problem.0)).map(|stepper| Self(stepper.into()))
     }
 
-    fn advance(&self, py: Python, checkpoint: Option<&[u8]>, seconds: f64) -> PyResult<Vec<u8>> {
+    fn advance(&self, py: Python, checkpoint: Option<&[u8]>, seconds: f64) -> PyResult<(Vec<u8>, bool)> {
         interruptible(py, |interrupt| locked(&self.0).advance(checkpoint, seconds, interrupt))
     }
 }
@@ -154,6 +154,10 @@ impl Pool {
 
     fn waiting(&self) -> usize {
         self.0.waiting()
+    }
+
+    fn is_paving(&self) -> bool {
+        self.0.is_paving()
     }
 
     fn deal(&mut self, among: usize) -> (u64, Vec<u8>) {

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::eval::Devices;
 use crate::problem::{Options, Problem, options};
 use crate::report::{Outputs, html, plots};
+use crate::search::Limit;
 use crate::tasks::keeper::Keeper;
 use crate::tasks::{self, Answer, Control};
 use std::path::{Path, PathBuf};
@@ -76,8 +77,9 @@ impl Stepper {
         Ok(Self(problem.clone(), Devices::open(&problem.settings.device)?))
     }
 
-    /// Goes on from a checkpoint, or else from where the options say. Returns the checkpoint that is left.
-    pub fn advance(&mut self, from: Option<&[u8]>, seconds: f64, interrupt: &AtomicBool) -> Result<Vec<u8>> {
+    /// Goes on from a checkpoint, or else from where the options say. Returns the checkpoint that is
+    /// left, and whether the memory is full.
+    pub fn advance(&mut self, from: Option<&[u8]>, seconds: f64, interrupt: &AtomicBool) -> Result<(Vec<u8>, bool)> {
         let Self(problem, devices) = self;
         let checkpoint = match (from, &problem.settings.resume) {
             (Some(bytes), _) => Checkpoint::from_bytes(bytes, "the cluster", problem)?,
@@ -86,14 +88,14 @@ impl Stepper {
         };
         problem.settings.time_limit = Some(seconds);
         let keeper = Keeper::holding(problem, checkpoint)?;
-        tasks::solve_with(
+        let answer = tasks::solve_with(
             problem,
             devices,
             Control { start: Instant::now(), interrupt, watch: &mut |_| {} },
             Some(&keeper),
             None,
         )?;
-        Ok(keeper.into_checkpoint().to_bytes())
+        Ok((keeper.into_checkpoint().to_bytes(), answer.limit == Some(Limit::Memory)))
     }
 }
 
@@ -105,8 +107,13 @@ impl Pool {
         Ok(Self(problem.clone(), checkpoint::Pool::new(Checkpoint::from_bytes(whole, "the first slice", problem)?)))
     }
 
+    /// None wait once the limit on boxes is reached.
     pub fn waiting(&self) -> usize {
-        self.1.waiting()
+        if self.0.settings.max_boxes.is_some_and(|most| self.1.boxes() >= most) { 0 } else { self.1.waiting() }
+    }
+
+    pub fn is_paving(&self) -> bool {
+        self.1.is_paving()
     }
 
     pub fn deal(&mut self, among: usize) -> (u64, Vec<u8>) {

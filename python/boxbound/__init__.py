@@ -14,6 +14,18 @@ from ._tasks import fit, maximize, minimize, region, roots, solve
 from ._tuning import Tuner, tune
 
 __all__ = [
-    "Interval", "Result", "Solution", "Tuner", "UnprovedWarning", "__version__",
-    "curve_fit", "fit", "maximize", "minimize", "region", "roots", "solve", "tune",
+    "Interval",
+    "Result",
+    "Solution",
+    "Tuner",
+    "UnprovedWarning",
+    "__version__",
+    "curve_fit",
+    "fit",
+    "maximize",
+    "minimize",
+    "region",
+    "roots",
+    "solve",
+    "tune",
 ]

@@ -26,13 +26,13 @@ RETRIES = 8
 loaded: tuple[Request, _native.Stepper] | None = None
 
 
-def advance(request: Request, shard: bytes, seconds: float) -> tuple[bytes, float]:
-    """What is left of a shard after a while, and the time that took."""
+def advance(request: Request, shard: bytes, seconds: float) -> tuple[bytes, bool, float]:
+    """What is left of a shard after a while, whether it has filled the memory, and the time that took."""
     global loaded
     start = time.monotonic()
     if loaded is None or loaded[0] != request:
         loaded = request, _native.Stepper(request.problem())
-    return loaded[1].advance(shard, seconds), time.monotonic() - start
+    return *loaded[1].advance(shard, seconds), time.monotonic() - start
 
 
 def for_workers(ray: Any, request: Request, problem: _native.Problem) -> tuple[Request, dict[str, int]]:
@@ -47,15 +47,22 @@ def for_workers(ray: Any, request: Request, problem: _native.Problem) -> tuple[R
     return replace(request, table=path.read_bytes() if path else request.table, options=options), resources
 
 
-def spread(ray: Any, pool: _native.Pool, request: Request, resources: dict[str, int], deadline: float) -> Iterator[None]:
+def spread(
+    ray: Any, pool: _native.Pool, request: Request, resources: dict[str, int], deadline: float
+) -> Iterator[None]:
     """Keeps the cluster at work until no cell waits. It yields at least once a second."""
     task, shared = ray.remote(max_retries=RETRIES, **resources)(advance), ray.put(request)
-    start, running, overhead = time.monotonic(), {}, 0.0
+    start, overhead = time.monotonic(), 0.0
+    running: dict[Any, tuple[int, int, float, float]] = {}
+    # A slice of a paving must judge all its cells again before it gains anything.
+    longest = math.inf if pool.is_paving() else LONGEST_SLICE
     try:
         while (running or pool.waiting()) and time.monotonic() < deadline + (2 if running else 0):
             total = ray.cluster_resources()
-            slots = max(1, int(min(total.get(kind[4:7].upper(), 0) // need for kind, need in resources.items() if need)))
-            seconds = min(LONGEST_SLICE, FIRST_SLICE + (time.monotonic() - start) / 8) + 4 * overhead
+            slots = max(
+                1, int(min(total.get(kind[4:7].upper(), 0) // need for kind, need in resources.items() if need))
+            )
+            seconds = min(longest, FIRST_SLICE + (time.monotonic() - start) / 8) + 4 * overhead
             while len(running) < slots and pool.waiting() and (left := deadline - time.monotonic()) > 0:
                 sent = time.monotonic()
                 # Half of a fair share stays at home, for whichever worker is free first.
@@ -63,8 +70,9 @@ def spread(ray: Any, pool: _native.Pool, request: Request, resources: dict[str, 
                 running[task.remote(shared, shard, min(seconds, left))] = number, len(shard), sent, seconds
             for done in ray.wait(list(running), timeout=1)[0]:
                 number, size, sent, seconds = running.pop(done)
-                (shard, spent), received = ray.get(done), time.monotonic()
+                (shard, is_full, spent), received = ray.get(done), time.monotonic()
                 pool.take_back(number, shard)
+                deadline = min(deadline, received) if is_full else deadline
                 overhead = max(0.0, spent - seconds)
                 times = spent, received - sent - spent, time.monotonic() - received
                 log.debug("shard of %d bytes: %.4f s at work, %.4f s on its way, %.4f s to merge", size, *times)
@@ -85,7 +93,9 @@ def solve_on_ray(request: Request, address: str) -> _native.Answer:
     limit, interval = problem.times()
     deadline, saved = start + (math.inf if limit is None else limit), start
     shipped, resources = for_workers(ray, request, problem)
-    pool = _native.Pool(problem, _native.Stepper(problem).advance(None, max(0, min(FIRST_SLICE, deadline - time.monotonic()))))
+    pool = _native.Pool(
+        problem, _native.Stepper(problem).advance(None, max(0, min(FIRST_SLICE, deadline - time.monotonic())))[0]
+    )
     try:
         for _ in spread(ray, pool, shipped, resources, deadline):
             if time.monotonic() > saved + interval:

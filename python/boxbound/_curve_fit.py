@@ -84,6 +84,7 @@ def curve_fit(
     starts = np.clip(1.0, low, high) if p0 is None else np.atleast_1d(p0)
     value, trace = traced(f, x, names, len(y))
     options = {name: option for name, option in options.items() if name not in IGNORED}
+    options.setdefault("time_limit", None if is_bounded.all() else UNBOUNDED_SECONDS)
     result = fit(
         f"y = {value}",
         trace.columns | {"y": y, "sigma": sigma},
@@ -91,7 +92,7 @@ def curve_fit(
         define=trace.definitions,
         bounds={name: (low[i], high[i]) for i, name in enumerate(names)},
         start={name: starts[i] for i, name in enumerate(names) if p0 is not None or not is_bounded[i]},
-        **({} if is_bounded.all() else {"time_limit": UNBOUNDED_SECONDS}) | options,
+        **options,
     )
     if not result.best:
         raise RuntimeError(f"no parameters were found at which the function is defined for all points\n{result}")
@@ -103,16 +104,24 @@ def curve_fit(
     total, freedom = float(np.sum(residuals(best) ** 2)), len(y) - len(names)
     slack = 1e-6 * result.objective.upper + 1e-12 * float(np.sum((y / sigma) ** 2))
     if np.isfinite(total) and not result.objective.lower - slack <= total <= result.objective.upper + slack:
-        raise TypeError("the function cannot be traced: on plain numbers it gives other values; is it random, or does it keep state?")
+        raise TypeError("the function cannot be traced: on plain numbers it gives other values; is it random?")
     if result.status != "proved":
         advice = "" if is_bounded.all() else "; finite bounds usually allow a proof"
         warnings.warn(f"this fit is not proved to be the best (status {result.status}){advice}", UnprovedWarning, 2)
     errors = np.array([result.standard_errors[name] for name in names])
     if np.isfinite(errors).all() and errors.all():
         correlations = np.array([list(row.values()) for row in result.to_dict()["correlations"].values()])
-        covariance = correlations * np.outer(errors, errors) / (result.objective.upper / freedom if absolute_sigma else 1)
+        covariance = (
+            correlations * np.outer(errors, errors) / (result.objective.upper / freedom if absolute_sigma else 1)
+        )
     else:
         covariance = inverse_information(residuals, best)
-        covariance = covariance if absolute_sigma else covariance * total / freedom if freedom > 0 else np.full_like(covariance, np.inf)
+        covariance = (
+            covariance
+            if absolute_sigma
+            else covariance * total / freedom
+            if freedom > 0
+            else np.full_like(covariance, np.inf)
+        )
     details = {"fvec": residuals(best), "nfev": result.stats["boxes"], "result": result}
     return (best, covariance, details, result.status, 1) if full_output else (best, covariance)

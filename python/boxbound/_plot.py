@@ -28,10 +28,10 @@ def draw_chart(axes: Axes, caption: str, chart: dict[str, Any]) -> None:
     axes.plot(*points(chart["marks"]), "o", color="C1")
     for line, colour in zip(chart["lines"], ("C1", "C0"), strict=False):
         axes.plot(*points(line), color=colour)
-    for values, limit in zip(points(chart["dots"] + chart["frame"]), (axes.set_xlim, axes.set_ylim), strict=True):
+    for values, limit in zip(points(chart["dots"] + chart["frame"]), ("xlim", "ylim"), strict=True):
         finite = values[np.isfinite(values)]
         if finite.size and (margin := 0.04 * np.ptp(finite)) > 1e-12 * np.abs(finite).max():
-            limit(finite.min() - margin, finite.max() + margin)
+            axes.set(**{limit: (finite.min() - margin, finite.max() + margin)})
     # A dollar sign in a name is no formula.
     axes.set_xlabel(chart["x_label"], parse_math=False)
     axes.set_ylabel(chart["y_label"], parse_math=False)

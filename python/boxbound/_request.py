@@ -74,7 +74,9 @@ def table(data: Any) -> bytes:
     columns = {str(name): np.ma.asanyarray(data[name]) for name in data.keys()}
     shapes = {name: column.shape for name, column in columns.items()}
     if len(set(shapes.values())) != 1 or any(len(shape) != 1 or shape == (0,) for shape in shapes.values()):
-        raise ValueError(f"the columns must be one-dimensional, of one length and not empty, but have the shapes {shapes}")
+        raise ValueError(
+            f"the columns must be one-dimensional, of one length and not empty, but have the shapes {shapes}"
+        )
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL)
     # A last column that is never blank keeps a row of missing values from being taken for an empty line.
@@ -96,7 +98,9 @@ def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, A
             raise TypeError(f"`{name}` is an option; give a parameter of that name as bounds={{{name!r}: {value!r}}}")
     for name, value in rest.items():
         if isinstance(value, str) or not isinstance(value, Iterable):
-            near = "".join(f"; did you mean `{known}`?" for known in difflib.get_close_matches(name, _native.OPTIONS, 1))
+            near = "".join(
+                f"; did you mean `{known}`?" for known in difflib.get_close_matches(name, _native.OPTIONS, 1)
+            )
             raise TypeError(f"`{name}` is neither an option nor a parameter with a range (low, high){near}")
         if parameters.setdefault(name, value) is not value:
             raise TypeError(f"`{name}` has two ranges")

@@ -32,7 +32,14 @@ def solve(problem: str | os.PathLike[str], /, *, cluster: str | None = None, **o
     return run(from_file(problem, options), cluster)
 
 
-def fit(model: Formulas, data: Any, *, sigma: str | float | None = None, subject_to: Formulas | None = None, **arguments: Any) -> Result:
+def fit(
+    model: Formulas,
+    data: Any,
+    *,
+    sigma: str | float | None = None,
+    subject_to: Formulas | None = None,
+    **arguments: Any,
+) -> Result:
     """Proves the best least-squares fit. `data` is a path, a dict of arrays or a DataFrame.
 
     fit("y = a*exp(-b*x)", {"x": x, "y": y}, a=(0, 10), b=(0, 5), time_limit=60)

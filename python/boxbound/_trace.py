@@ -41,7 +41,9 @@ class Trace:
         if array.dtype.kind not in "biuf":
             raise Untraceable(f"it uses values of type {array.dtype}; only real numbers and single parameters work")
         if array.size != 1 and array.shape != (self.rows,):
-            raise Untraceable(f"it combines a parameter with an array of shape {array.shape}, not one value for each point")
+            raise Untraceable(
+                f"it combines a parameter with an array of shape {array.shape}, not one value for each point"
+            )
         if not np.isfinite(array).all():
             raise Untraceable("it combines a parameter with a value that is not finite")
         if array.size == 1:

@@ -1,12 +1,11 @@
 import logging
 import math
 
-import pytest
-from local_ray import local_ray
-
 import boxbound
+import pytest
 from boxbound import _cluster, _native
 from boxbound._request import from_arguments
+from local_ray import local_ray
 
 WAVES = "sum(i = 1..6, x[i]*sin(3*x[i] + x[i + 1])) + sum(i = 1..7, x[i])^2/9"
 BOUNDS = {"x[1..7]": (-4, 4)}
@@ -25,18 +24,27 @@ def short_slices(monkeypatch):
 
 def same(result, truth):
     pairs = zip(result.solutions, truth.solutions, strict=True)
-    meet = all(a.box[name].lower <= b.box[name].upper and b.box[name].lower <= a.box[name].upper for a, b in pairs for name in a.box)
+    meet = all(
+        a.box[name].lower <= b.box[name].upper and b.box[name].lower <= a.box[name].upper
+        for a, b in pairs
+        for name in a.box
+    )
     return result.status == truth.status == "proved" and meet and result.objective.lower <= truth.objective.upper
 
 
 def test_two_nodes_give_the_answer_of_one_process(ray, caplog):
     equations = ["for i in 1..5: sin(3*x[i] + x[i + 1]) = x[i]/3", "sin(3*x[6] + x[1]) = x[6]/3"]
-    for task, formula, bounds in [(boxbound.minimize, WAVES, BOUNDS), (boxbound.roots, equations, {"x[1..6]": (-2, 2)})]:
+    for task, formula, bounds in [
+        (boxbound.minimize, WAVES, BOUNDS),
+        (boxbound.roots, equations, {"x[1..6]": (-2, 2)}),
+    ]:
         caplog.clear()
         with caplog.at_level(logging.DEBUG, "boxbound"):
             assert same(task(formula, bounds=bounds, cluster="auto"), task(formula, bounds=bounds))
         assert caplog.text.count("shard of") >= 2
-    ball = boxbound.region(subject_to="x^2 + y^2 + z^2 <= 1", x=(-2, 2), y=(-2, 2), z=(-2, 2), volume_gap=0.02, cluster="auto")
+    ball = boxbound.region(
+        subject_to="x^2 + y^2 + z^2 <= 1", x=(-2, 2), y=(-2, 2), z=(-2, 2), volume_gap=0.02, cluster="auto"
+    )
     assert ball.status == "proved" and ball.region.inner_volume <= 4 / 3 * math.pi <= ball.region.outer_volume
 
 
@@ -60,7 +68,7 @@ def test_a_worker_that_is_killed_loses_nothing(ray, monkeypatch, tmp_path):
 
 def test_a_shard_that_never_returns_is_still_searched(tmp_path):
     problem = from_arguments("minimize", {"objective": WAVES}, {"bounds": BOUNDS}).problem()
-    pool = _native.Pool(problem, _native.Stepper(problem).advance(None, 0))
+    pool = _native.Pool(problem, _native.Stepper(problem).advance(None, 0)[0])
     _, shard = pool.deal(1)
     assert pool.waiting() == 0 and same(boxbound.Result(problem.solve(pool.whole())), boxbound.Result(problem.solve()))
     (tmp_path / "shard").write_bytes(shard)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.special
-
 from boxbound import UnprovedWarning, curve_fit
 
 X = np.linspace(0, 4, 50)
@@ -34,7 +33,10 @@ def peaks(x, *p):
 )
 def test_it_agrees_with_scipy(function, x, arguments):
     y = function(np.array(x), 2.5, 1.3, 0.5) + NOISE
-    (best, covariance), expected = curve_fit(function, x, y, **arguments), scipy.optimize.curve_fit(function, x, y, **arguments)
+    (best, covariance), expected = (
+        curve_fit(function, x, y, **arguments),
+        scipy.optimize.curve_fit(function, x, y, **arguments),
+    )
     np.testing.assert_allclose(best, expected[0], rtol=1e-4)
     np.testing.assert_allclose(covariance, expected[1], rtol=1e-2)
 

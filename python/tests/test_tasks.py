@@ -6,11 +6,10 @@ import threading
 import time
 from pathlib import Path
 
+import boxbound
 import numpy as np
 import pandas as pd
 import pytest
-
-import boxbound
 
 ROOT = Path(__file__).parents[2]
 X = np.linspace(0, 4, 30)
@@ -20,7 +19,10 @@ Y = 2.5 * np.exp(-1.3 * X) + 0.01 * np.sin(37 * X)
 def test_a_fit_takes_a_dict_a_frame_or_a_path(tmp_path):
     frame = pd.DataFrame({"x": X, "y": Y, "note": 'a, "b"'})
     frame.to_csv(tmp_path / "d.csv", index=False)
-    results = [boxbound.fit("y = a*exp(-b*x)", data, a=(0, 10), b=(0, 5)) for data in ({"x": X, "y": Y}, frame, tmp_path / "d.csv")]
+    results = [
+        boxbound.fit("y = a*exp(-b*x)", data, a=(0, 10), b=(0, 5))
+        for data in ({"x": X, "y": Y}, frame, tmp_path / "d.csv")
+    ]
     result = results[0]
     assert all(other.best == result.best for other in results) and result.status == "proved"
     assert result.best["a"] == pytest.approx(2.5, abs=0.02) and 0 < result.objective.lower <= result.objective.upper
@@ -30,7 +32,9 @@ def test_a_fit_takes_a_dict_a_frame_or_a_path(tmp_path):
 
 
 def test_each_other_task():
-    assert boxbound.minimize("x^2 + y", x=(-math.inf, math.inf), y=(0, 9), subject_to="y >= 1").objective.lower == pytest.approx(1)
+    assert boxbound.minimize(
+        "x^2 + y", x=(-math.inf, math.inf), y=(0, 9), subject_to="y >= 1"
+    ).objective.lower == pytest.approx(1)
     assert boxbound.maximize("seed*(2 - seed)", bounds={"seed": (0, 5)}, seed=3).best["seed"] == pytest.approx(1)
     assert len(boxbound.roots(["x^2 + y^2 = 1", "y = x"], x=(-2, 2), y=(-2, 2)).solutions) == 2
     disk = boxbound.region(subject_to="x^2 + y^2 <= 1", x=(-2, 2), y=(-2, 2))
@@ -72,7 +76,9 @@ def test_other_threads_run_and_ctrl_c_saves_a_checkpoint(tmp_path):
 
 def test_tuning_calls_a_function_and_passes_on_its_errors():
     noise = np.random.default_rng(0).normal
-    result = boxbound.tune(lambda x, k: 5 - np.sum((x - k) ** 2) + noise(0, 0.01), bounds={"x[1..2]": (0, 4)}, k=(1, 1), maximize=True)
+    result = boxbound.tune(
+        lambda x, k: 5 - np.sum((x - k) ** 2) + noise(0, 0.01), bounds={"x[1..2]": (0, 4)}, k=(1, 1), maximize=True
+    )
     assert result.status == "unverified" and result.best["x[2]"] == pytest.approx(1, abs=0.05) and result.plot().axes
     with pytest.raises(ZeroDivisionError):
         boxbound.tune(lambda x: 1 / 0, x=(0, 1))
@@ -81,3 +87,10 @@ def test_tuning_calls_a_function_and_passes_on_its_errors():
         point = tuner.ask()
         tuner.tell(point, (point["x"] - 3) ** 2)
     assert tuner.best()[0]["x"] == pytest.approx(3, abs=0.01)
+
+
+def test_the_manual_can_be_followed():
+    names = {}
+    for block in (ROOT / "docs/python.md").read_text().split("```python")[1:]:
+        exec(block.split("```")[0], names)
+    assert names["popt"] == pytest.approx(list(names["result"].best.values()))

@@ -40,6 +40,8 @@ pub struct SavedSearch {
     /// The parameters that its cells have, and the pairs of them that symmetry keeps in order.
     pub parameters: Vec<usize>,
     pub mirrors: Vec<(usize, usize)>,
+    /// What any further sides of its cells stand for. A task that has others drops them.
+    pub further: String,
     pub upper: f64,
     pub best: Vec<f64>,
     pub boxes: u64,
@@ -88,7 +90,7 @@ impl SavedSearch {
         let (n, is_side) =
             (self.parameters.len(), |&[lo, hi]: &[f64; 2]| lo <= hi && lo < f64::INFINITY && hi > f64::NEG_INFINITY);
         let is_cell =
-            |cell: &SavedCell| cell.sides.len() == n && cell.sides.iter().all(is_side) && !cell.lower.is_nan();
+            |cell: &SavedCell| cell.sides.len() >= n && cell.sides.iter().all(is_side) && !cell.lower.is_nan();
         (self.upper == f64::INFINITY || self.upper.is_finite() && self.best.len() == n)
             && self.cells.iter().all(is_cell)
     }

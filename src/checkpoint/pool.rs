@@ -49,6 +49,15 @@ impl Pool {
         self.home.searches.iter().filter(|(key, _)| **key != Key::Confidence).map(|(_, search)| search.waiting()).sum()
     }
 
+    /// The boxes that have been examined.
+    pub fn boxes(&self) -> u64 {
+        self.home.searches.values().map(|search| search.boxes).sum()
+    }
+
+    pub fn is_paving(&self) -> bool {
+        self.home.searches.contains_key(&Key::Paving)
+    }
+
     /// A shard with one in `among` of the waiting cells, spread evenly over them, and its number.
     pub fn deal(&mut self, among: usize) -> (u64, Checkpoint) {
         let mut shard = Checkpoint { identity: self.home.identity, is_shard: true, searches: BTreeMap::new() };

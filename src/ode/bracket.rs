@@ -20,7 +20,11 @@ const ACCURACY: f64 = 1e-5;
 
 /// The lower system. Its parameters are the lower ends, the upper ends and the initial values.
 /// With the ends exchanged, it is the upper one.
-pub struct Bracket<'a>(Flow<'a>);
+pub struct Bracket<'a> {
+    lower: Flow<'a>,
+    /// No state leaves this.
+    states: Interval,
+}
 
 /// Encloses formulas of `sides` and the time.
 fn enclose(graph: &Graph, formulas: &[Node], sides: &[Interval], time: Interval) -> (Vec<Interval>, Domain) {
@@ -71,7 +75,10 @@ impl<'a> Bracket<'a> {
         let mut leaves = |first: usize| (first..first + s).map(|i| graph.node(Op::Parameter(i))).collect::<Vec<_>>();
         let (initial, states) = (leaves(2 * n), leaves(2 * n + s));
         let lower = Ode { initial, rates, ..ode.clone() };
-        Some(Self(Flow { method, ..Flow::new(&graph, &lower, (2 * n + s, Vec::new()), &states, data, limits) }))
+        Some(Self {
+            lower: Flow { method, ..Flow::new(&graph, &lower, (2 * n + s, Vec::new()), &states, data, limits) },
+            states: sides[n],
+        })
     }
 
     /// Narrows the ranges of the lines of `flow`, and returns the work.
@@ -85,13 +92,17 @@ impl<'a> Bracket<'a> {
                 (&lines.sides[..n], enclose(&flow.graph, &flow.ode.initial, &lines.sides, Interval::ZERO).0);
             let both: [fn(&Interval) -> f64; 2] = [|x| x.lo, |x| x.hi];
             for [near, far] in [both, [both[1], both[0]]] {
-                let values = sides.iter().map(near).chain(sides.iter().map(far)).chain(initial.iter().map(near));
+                let values = sides
+                    .iter()
+                    .map(near)
+                    .chain(sides.iter().map(far))
+                    .chain(initial.iter().map(|x| near(&x.clamp(self.states))));
                 // An infinite end gives an enclosure that is lost at once, or does not depend on it.
                 let side = |x: f64| if x.is_finite() { Interval::point(x) } else { Interval::ENTIRE };
                 ends.push(Lines::over(values.map(side).collect()));
             }
         }
-        let mut work = self.0.integrate(evaluator, &mut ends.iter_mut().collect::<Vec<_>>(), NEVER, ACCURACY)?.1;
+        let mut work = self.lower.integrate(evaluator, &mut ends.iter_mut().collect::<Vec<_>>(), NEVER, ACCURACY)?.1;
         let (network, outputs) = (&flow.formulas, flow.formulas.cones.len());
         for row in 0..flow.times.len() {
             batch.reset(network, Stage::Forward, boxes.len());

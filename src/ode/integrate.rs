@@ -7,13 +7,14 @@ use super::{Flow, Method, Verdict};
 use crate::error::Result;
 use crate::eval::{Batch, Evaluator, Flags, Line, Lines, Marks, Network, Stage, mark};
 use crate::interval::{Interval, Lanes};
+use std::sync::atomic::Ordering::Relaxed;
 
 /// The steps of one box, beside a few for each row.
 const MOST_STEPS: usize = 20_000;
 /// An enclosure is given up after this many steps at which it was vague.
 const MOST_VAGUE: usize = 6;
-/// Limits are only noticed after this much work, so that a single point is always finished.
-const SURE_WORK: u64 = 500_000_000;
+/// The work that may still go into single boxes after a limit, so that the best point is finished.
+const OVERTIME: u64 = 300_000_000;
 
 /// One box on its way.
 struct Track<'a> {
@@ -118,7 +119,7 @@ impl Track<'_> {
         }
     }
 
-    /// Notes what a sweep over states that every solution passes says of the domain.
+    /// Notes what a sweep says of the domain.
     fn note(&mut self, flags: Flags) {
         (self.partial, self.rough) = (self.partial || flags.partial, self.rough || flags.domain().rough);
         if flags.undefined {
@@ -144,7 +145,10 @@ impl Integration<'_> {
         self.batch.reset(network, stage, tracks.len());
         for (at, track) in tracks.iter().enumerate() {
             self.batch.set_box(at, track.lines.sides[..self.places.len()].iter().copied().chain(inputs(track)));
-            self.batch.set_goals(at, network.cones.iter().filter(|_| stage == Stage::Affine).map(|_| Interval::ENTIRE));
+            self.batch.set_goals(
+                at,
+                network.tape.outputs.iter().filter(|_| stage == Stage::Affine).map(|_| Interval::ENTIRE),
+            );
         }
         if tracks.is_empty() {
             return Ok(());
@@ -231,7 +235,10 @@ impl Integration<'_> {
         tracks.retain_mut(|track| {
             let at = places.next().expect("it has no end");
             let (flags, trial, rest) = (self.batch.flags[at], trial(track), rest(track));
-            track.note(Flags { undefined: flags.undefined, ..Flags::default() });
+            // A solution may get past a rate that is undefined at one instant, so that proves nothing.
+            if flags.undefined {
+                track.give_up(Cause::Escape);
+            }
             if order > 1 && flags.rough & moving != 0 {
                 track.kinks = 3;
                 return false;
@@ -256,7 +263,10 @@ impl Integration<'_> {
             let (flags, length) = (self.batch.flags[at], track.step.length);
             let (share, is_kinked) = (track.step.check(order, &self.batch, at), order > 1 && flags.rough & moving != 0);
             if is_kinked || share < 0.3 {
-                (track.kinks, track.trial) = (track.kinks + usize::from(is_kinked), length / 3.0);
+                // Ever shorter steps would only creep up on a kink.
+                let is_close = length < 1e-10 * track.now.magnitude();
+                (track.kinks, track.trial) =
+                    (track.kinks + usize::from(is_kinked) * if is_close { 3 } else { 1 }, length / 3.0);
                 return false;
             }
             let reach = share * length;
@@ -271,7 +281,11 @@ impl Integration<'_> {
             if !is_checked {
                 track.step.remainders.iter_mut().for_each(|x| *x = Interval::point(x.middle()));
             }
-            track.note(Flags { undefined: false, ..flags });
+            track.note(Flags {
+                undefined: false,
+                partial: flags.partial || self.flow.may_jump && flags.rough & moving != 0,
+                ..flags
+            });
             track.trial = if share < 1.0 {
                 1.2 * reach
             } else if track.has_arrived {
@@ -292,7 +306,9 @@ impl Integration<'_> {
         }
         let (flow, stepper) = (self.flow, self.flow.stepper(order));
         let (most, end) = (MOST_STEPS + 8 * flow.times.len(), flow.times[flow.times.len() - 1].0.hi);
-        let is_halted = self.work > SURE_WORK && flow.limits.passed().is_some();
+        let is_late =
+            || tracks.len() > 1 || flow.overtime.fetch_add(stepper.advance.work(Stage::Affine, 1), Relaxed) > OVERTIME;
+        let is_halted = flow.limits.passed().is_some() && is_late();
         tracks.retain_mut(|track| {
             track.steps += 1;
             let done = (track.now.lo - flow.ode.start.lo) / (end - flow.ode.start.lo);

@@ -16,13 +16,15 @@ pub use squares::Squares;
 
 use crate::error::Result;
 use crate::eval::{Evaluator, Line, Lines, Network};
-use crate::formula::{Graph, Node, Op, members};
+use crate::formula::{Binary, Graph, Node, Op, members};
 use crate::interval::Interval;
 use crate::problem::rules::Rule;
 use crate::problem::table::Data;
 use crate::problem::{Ode, Problem};
 use crate::search::Limits;
+use std::collections::HashSet;
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicU64;
 
 /// Takes the number of a row and its lines, and says whether the rows so far rule the box out.
 /// It may keep a score for the box, which starts at zero.
@@ -46,6 +48,7 @@ pub struct Flow<'a> {
     /// The number of parameters, and those that get slopes.
     parameters: usize,
     pub branched: Vec<usize>,
+    /// The initial values, and then the parts of the rates that depend on parameters alone.
     initial: Network,
     /// The inputs of the formulas are the parameters, the states and these columns.
     formulas: Network,
@@ -54,8 +57,12 @@ pub struct Flow<'a> {
     times: Vec<(Interval, usize)>,
     /// For each order.
     steppers: [OnceLock<step::Stepper>; step::HIGHEST_ORDER + 1],
+    /// Whether a rate may jump, and so leave the system without a solution.
+    may_jump: bool,
     method: Method,
     limits: Limits<'a>,
+    /// The work since a limit has passed.
+    overtime: AtomicU64,
     bracket: Option<Box<bracket::Bracket<'a>>>,
     pub trouble: trouble::Watch,
 }
@@ -94,8 +101,23 @@ impl<'a> Flow<'a> {
         let (rates, formulas) = (with_inputs(&ode.rates, |_| 0), with_inputs(formulas, |column| column));
         let mut times: Vec<(Interval, usize)> = data.columns[ode.time].iter().copied().zip(0..).collect();
         times.sort_by(|a, b| a.0.lo.total_cmp(&b.0.lo).then(a.0.hi.total_cmp(&b.0.hi)));
+        let mut moving = HashSet::new();
+        for node in graph.needed(&rates, |_| false) {
+            let op = graph.op(node);
+            moving.extend(
+                (matches!(op, Op::Parameter(i) if i >= n) || op.operands().any(|a| moving.contains(&a)))
+                    .then_some(node),
+            );
+        }
+        let is_still = |node: Node| !moving.contains(&node);
+        let steps = graph.needed(&rates, is_still);
+        let may_jump = steps.iter().any(|&node| matches!(graph.op(node), Op::Binary(Binary::Atan2, ..)));
+        let initial: Vec<Node> =
+            ode.initial.iter().copied().chain(steps.into_iter().filter(|&node| is_still(node))).collect();
         Self {
-            initial: Network::new(&graph, &ode.initial, n, s, s),
+            initial: Network::new(&graph, &initial, n, initial.len(), s),
+            may_jump,
+            overtime: AtomicU64::new(0),
             formulas: Network::new(&graph, &formulas, n + s + data.columns.len(), m, m),
             graph,
             ode: Ode { rates, ..ode.clone() },

@@ -165,16 +165,15 @@ impl<'a> Squares<'a> {
         sums.hessian = vec![Interval::ZERO; if times == 2 { k * k } else { 0 }];
         for (&(i, j), lines) in pairs.iter().zip(&batch) {
             // Twice the sum of `term` over the residuals, from `e`, `e_u`, `e_v` and `e_uv`.
-            let twice = |term: &dyn Fn(&dyn Fn(usize) -> Interval) -> Interval| {
-                let terms = lines
-                    .lines
-                    .chunks(m << times)
-                    .flat_map(|row| (0..m).map(move |at| term(&|part| row[part * m + at].range)));
+            let twice = |term: &dyn Fn(&[Interval]) -> Interval| {
+                let terms = lines.lines.chunks(m << times).flat_map(|row| {
+                    (0..m).map(move |at| term(&row[at..].iter().step_by(m).map(|line| line.range).collect::<Vec<_>>()))
+                });
                 terms.fold(Interval::ZERO, |sum, term| sum + term) * Interval::point(2.0)
             };
-            sums.gradient.extend((i == j).then(|| twice(&|e| e(0) * e(1))));
+            sums.gradient.extend((i == j).then(|| twice(&|e| e[0] * e[1])));
             if times == 2 {
-                let entry = twice(&|e| e(0) * e(3) + if i == j { e(1).square() } else { e(1) * e(2) });
+                let entry = twice(&|e| e[0] * e[3] + if i == j { e[1].square() } else { e[1] * e[2] });
                 (sums.hessian[i * k + j], sums.hessian[j * k + i]) = (entry, entry);
             }
         }

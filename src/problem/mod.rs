@@ -271,6 +271,16 @@ impl Problem {
         self.parameters.iter().map(Parameter::range).collect()
     }
 
+    /// Only one value in the side of a fixed parameter is the true one. What is proved of a part of
+    /// that side says nothing of it, so this makes each such side whole again.
+    pub(crate) fn restore_fixed(&self, sides: &mut [Interval]) {
+        sides
+            .iter_mut()
+            .zip(&self.parameters)
+            .filter(|(_, parameter)| parameter.is_fixed())
+            .for_each(|(side, parameter)| *side = parameter.range());
+    }
+
     pub(crate) fn names(&self) -> Vec<String> {
         self.parameters.iter().map(|parameter| parameter.name.clone()).collect()
     }

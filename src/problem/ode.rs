@@ -77,7 +77,9 @@ impl Problem {
     }
 
     pub(super) fn check_times(&self) -> Result<()> {
-        let early = |ode: &Ode| self.data.columns[ode.time].iter().position(|time| time.hi < ode.start.lo);
+        let early = |ode: &Ode| {
+            self.data.columns[ode.time].iter().position(|time| time.hi <= ode.start.lo && time.lo < ode.start.lo)
+        };
         self.ode.as_ref().and_then(early).map_or(Ok(()), |row| {
             let error = Error::input("this row's time is before the start of the integration").at(self.data.place(row));
             Err(error.help("set `start` in [ode] to the time of the initial values"))

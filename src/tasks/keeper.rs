@@ -26,17 +26,18 @@ pub struct Layout {
     pub key: Key,
     pub parameters: Vec<usize>,
     pub mirrors: Vec<(usize, usize)>,
+    pub further: String,
 }
 
 impl Layout {
     pub fn of(key: Key, parameters: impl IntoIterator<Item = usize>) -> Self {
-        Self { key, parameters: parameters.into_iter().collect(), mirrors: Vec::new() }
+        Self { key, parameters: parameters.into_iter().collect(), mirrors: Vec::new(), further: String::new() }
     }
 
     /// Settled cells are kept too, since a tighter gap needs them.
     pub fn save<T: Resumable>(&self, search: &Search<T::Memo>) -> (Key, SavedSearch) {
         let cell = |cell: &Cell<T::Memo>| SavedCell {
-            sides: cell.sides[..self.parameters.len()].iter().map(|side| [side.lo, side.hi]).collect(),
+            sides: cell.sides.iter().map(|side| [side.lo, side.hi]).collect(),
             lower: cell.lower,
             share: cell.share,
             standing: match cell.verdict {
@@ -45,7 +46,7 @@ impl Layout {
                 _ => Standing::Waiting,
             },
         };
-        let (Self { key, parameters, mirrors }, Incumbent { value: upper, point: best }) =
+        let (Self { key, parameters, mirrors, further }, Incumbent { value: upper, point: best }) =
             (self.clone(), search.best.clone());
         let (boxes, gpu_boxes) = (search.tally.boxes, search.tally.gpu_boxes);
         (
@@ -53,6 +54,7 @@ impl Layout {
             SavedSearch {
                 parameters,
                 mirrors,
+                further,
                 upper,
                 best,
                 boxes,
@@ -128,11 +130,19 @@ impl Keeper {
         }
         (search.tally.boxes, search.tally.gpu_boxes) =
             (search.tally.boxes.max(saved.boxes), search.tally.gpu_boxes.max(saved.gpu_boxes));
+        let count = if saved.further == layout.further && !saved.further.is_empty() {
+            usize::MAX
+        } else {
+            saved.parameters.len()
+        };
         let cell = |cell: &SavedCell| {
-            let sides = cell.sides.iter().map(|&[lo, hi]| Interval::new(lo, hi)).collect();
+            let sides = cell.sides.iter().take(count).map(|&[lo, hi]| Interval::new(lo, hi)).collect();
             Cell { lower: cell.lower, share: cell.share, ..task.revive(sides, cell.standing == Standing::Inner) }
         };
-        search.replace(saved.cells.iter().map(cell));
+        // The last are taken first, and the cells that were waiting should be.
+        let those =
+            |waiting: bool| saved.cells.iter().filter(move |cell| (cell.standing == Standing::Waiting) == waiting);
+        search.replace(those(false).chain(those(true)).map(cell));
         Ok(())
     }
 

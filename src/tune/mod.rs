@@ -167,11 +167,11 @@ impl Tuner {
     fn perturbed(&self, share: f64, purpose: u64) -> Vec<f64> {
         let mut random = self.random(purpose);
         // A step that leaves the box is reflected.
-        let moved = |x: &f64| {
-            let x = x + share * self.scales.exploration * normal(&mut random);
+        let moved = |(x, range): (&f64, &Interval)| {
+            let x = x + share * f64::from(range.width() > 0.0) * self.scales.exploration * normal(&mut random);
             (2.0 * x.clamp(-1.0, 1.0) - x).clamp(-1.0, 1.0)
         };
-        self.centre.iter().map(moved).collect()
+        self.centre.iter().zip(&self.ranges).map(moved).collect()
     }
 
     /// The next point to measure, in the order of the parameters. Several may be asked for at once.
@@ -258,8 +258,14 @@ impl Tuner {
             }
             // The surrogate is only trusted as far as the exploration reaches.
             let reach = scales.exploration;
-            let bounds: Vec<Interval> =
-                self.centre.iter().map(|x| Interval::new((x - reach).max(-1.0), (x + reach).min(1.0))).collect();
+            let side = |(x, range): (&f64, &Interval)| {
+                if range.width() > 0.0 {
+                    Interval::new(x - reach, x + reach).clamp(Interval::new(-1.0, 1.0))
+                } else {
+                    Interval::ZERO
+                }
+            };
+            let bounds: Vec<Interval> = self.centre.iter().zip(&self.ranges).map(side).collect();
             let (mut point, mut outcome) = (start, Ok(()));
             let value = Descent { bounds: &bounds, scales: &vec![100.0 * reach; n], steps: 12, patience: 1e-7 }.run(
                 &mut point,

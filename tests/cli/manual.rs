@@ -36,13 +36,18 @@ fn follow(page: &str) -> usize {
 
 #[test]
 fn the_readme_and_the_manual_can_be_followed() {
-    assert!(follow("README.md") >= 1 && follow("docs/tutorial.md") >= 4 && follow("docs/problems.md") >= 1);
+    assert!(follow("README.md") >= 1 && follow("docs/tutorial.md") >= 4);
+    for page in ["problems", "optima", "roots", "regions", "ode", "tuning", "checkpoints"] {
+        assert!(follow(&format!("docs/{page}.md")) >= 1);
+    }
 }
 
 #[test]
 fn every_option_is_in_the_manual() {
-    let (help, manual) =
-        (Folder::with(&[]).run("fit --help").out, std::fs::read_to_string(format!("{ROOT}/docs/commands.md")).unwrap());
+    let (help, manual) = (
+        Folder::with(&[]).run("solve --help").out,
+        std::fs::read_to_string(format!("{ROOT}/docs/commands.md")).unwrap(),
+    );
     let options: Vec<&str> = help.split_whitespace().filter(|word| word.starts_with("--")).collect();
     assert!(help.contains("Examples:") && options.len() > 20);
     options.iter().for_each(|option| assert!(manual.contains(option), "{option}"));

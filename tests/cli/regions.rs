@@ -108,3 +108,44 @@ fn stiffness_and_escape_end_with_a_message() {
         .run("solve p.toml")
         .refuses(&["before the start", "d.csv:3"]);
 }
+
+#[test]
+fn a_fixed_parameter_keeps_its_true_value() {
+    let folder = Folder::with(&[]);
+    let half =
+        "region --subject-to 'sqrt(a - b) + c <= 5' --param a=0..1 --param b=0..1 --param 'c=cos(pi/2)..cos(pi/2)'";
+    assert!(volume_holds(&folder.proved(half), 0.5));
+    // This fraction is the double below 0.1.
+    let below = "--subject-to 'c <= 7205759403792793/2^56' --param a=0..1 --param c=0.1..0.1 --json";
+    assert_eq!(folder.run(&format!("region {below}")).json()["region"]["inner_volume"], 0.0);
+    assert_ne!(folder.run(&format!("roots 'a^2 = c' {below}")).json()["solutions"][0]["unique"], true);
+}
+
+#[test]
+fn edges_of_a_domain_do_not_stall_a_paving() {
+    let folder = Folder::with(&[("d.csv", b"x,y\n0,0\n1,1\n2,1.4\n3,1.7")]);
+    for rest in [
+        "'y = a*sqrt(max(x - b, 0))' --error 1.1",
+        "'y = a*x^b' --error 0.3 --outliers 1",
+        "'y = a*sqrt(x) + b' --error 0.4 --column-error x=0.05",
+    ] {
+        folder.proved(&format!("region d.csv --param a=0..3 --param b=-1..2 --max-boxes 1e5 --model {rest}"));
+    }
+}
+
+#[test]
+fn a_rate_that_jumps_or_is_undefined_for_an_instant_proves_nothing() {
+    for rate in ["-k*x^(k - 1)*u", "-0.1*k*atan2(u - 1, -1)"] {
+        let folder = ode(
+            "k = [0.3, 0.9]",
+            &format!("initial = 1, rate = '{rate}'"),
+            "[region]\nerror = 9",
+            &curve(2, 0.5, 0.0, |_| 1.0),
+        );
+        let answer = folder.run("solve p.toml --json --max-boxes 50").json();
+        assert!(
+            answer["region"]["inner_volume"] == 0.0 && number(&answer["region"]["outer_volume"]) >= 0.6,
+            "{answer}"
+        );
+    }
+}

@@ -16,6 +16,8 @@ use tokens::{Cursor, Token};
 const MOST_WORK: usize = 10_000_000;
 const BLOCKS: [&str; 8] = ["constants", "variables", "function", "minimize", "maximize", "constraints", "end", ""];
 
+type Arguments<'a> = Vec<(&'a str, Shape)>;
+
 struct Reader<'a> {
     cursor: Cursor<'a>,
     graph: Graph,
@@ -24,7 +26,7 @@ struct Reader<'a> {
     locals: Vec<(&'a str, Array)>,
     frame: usize,
     /// The arguments of each function, and where its body starts.
-    functions: BTreeMap<&'a str, (Vec<(&'a str, Shape)>, usize)>,
+    functions: BTreeMap<&'a str, (Arguments<'a>, usize)>,
     /// The ends of each constant that was written as an interval.
     intervals: HashMap<Node, [Node; 2]>,
     parameters: Vec<Parameter>,

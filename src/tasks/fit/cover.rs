@@ -38,6 +38,8 @@ pub fn cover(
         }
         fit.work_limit = 2 * search.tally.work + PATIENCE;
     }
-    let found = clusters(search.cells().map(|cell| &cell.sides[..best.len()]), |_, _, _| 0.0);
+    let mut boxes: Vec<Vec<Interval>> = search.cells().map(|cell| cell.sides[..best.len()].to_vec()).collect();
+    boxes.iter_mut().for_each(|sides| problem.restore_fixed(sides));
+    let found = clusters(boxes.iter().map(|sides| &sides[..]), |_, _, _| 0.0);
     (found.into_iter().map(|cluster| cluster.hull).collect(), Job { tally: search.tally, ..Job::first() })
 }

@@ -71,7 +71,9 @@ impl Fit<'_> {
         };
 
         let (mut sizes, parameters) = (Vec::new(), &self.problem.parameters);
-        for attempt in 0..16 {
+        for attempt in (0..16)
+            .take_while(|&attempt| attempt == 0 || self.problem.ode.is_none() || self.means.limits.passed().is_none())
+        {
             let point: Vec<f64> = match attempt {
                 0 => parameters
                     .iter()

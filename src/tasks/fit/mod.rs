@@ -216,7 +216,7 @@ impl<'a> Fit<'a> {
 impl Resumable for Fit<'_> {
     fn revive(&self, sides: Vec<Interval>, _: bool) -> Cell<Memo> {
         let mut cell = self.root_cell();
-        cell.sides[..sides.len()].copy_from_slice(&sides);
+        cell.sides.iter_mut().zip(sides).for_each(|(own, side)| *own = side);
         cell
     }
 }

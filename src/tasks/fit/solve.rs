@@ -29,8 +29,12 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
     let (mut worker, mut job) = (fit.worker(), Job::first());
     fit.first_guesses(&mut worker.desk(), &mut job);
     let mut search = Search::new(fit.root_cell(), settings.order, job.clone());
-    let layout =
-        Layout { mirrors: fit.mirrors.orderings.clone(), ..Layout::of(Key::Part(0), 0..problem.parameters.len()) };
+    let further = fit.views.further_sides.as_ref().map(|formulas| format!("{:?}", formulas.tape)).unwrap_or_default();
+    let layout = Layout {
+        mirrors: fit.mirrors.orderings.clone(),
+        further,
+        ..Layout::of(Key::Part(0), 0..problem.parameters.len())
+    };
     let limit = means.search(&layout, &mut fit, &mut search, |search| log.note(|| Progress::of(search)))?;
     if means.is_shard() {
         return Ok(log.of_shard(problem, means.devices));

@@ -29,8 +29,14 @@ pub struct Agreement<'a> {
     pub symbols: usize,
     /// Whether a formula may jump where it is defined.
     pub may_jump: bool,
-    /// The formulas in plain intervals, if affine forms may overlook that a power is undefined.
+    /// The formulas in plain intervals. Affine forms may overlook that zero to a power is undefined,
+    /// and may doubt the domain after a minimum or a maximum.
     pub domain: Option<Kernel>,
+    pub has_power: bool,
+}
+
+fn needs_plain(problem: &Problem, nodes: &[Node]) -> bool {
+    [Binary::Pow, Binary::Min, Binary::Max].into_iter().any(|kind| uses(problem, nodes, kind))
 }
 
 impl<'a> Agreement<'a> {
@@ -38,8 +44,11 @@ impl<'a> Agreement<'a> {
     pub fn within(problem: &Problem, nodes: &[Node], formulas: Rowwise<'a>, goals: Vec<[Interval; 2]>) -> Self {
         let rowless = Data { lines: vec![0], ..Data::default() };
         let data = if nodes.iter().any(|&node| problem.graph.has_columns(node)) { &problem.data } else { &rowless };
-        let has_power = matches!(formulas, Rowwise::Formulas(_)) && uses(problem, nodes, Binary::Pow);
-        let domain = has_power.then(|| Kernel::new(&problem.graph, nodes, nodes.len(), &Rows::in_order(data)));
+        let is_plain = matches!(formulas, Rowwise::Formulas(_)) && needs_plain(problem, nodes);
+        let (domain, has_power) = (
+            is_plain.then(|| Kernel::new(&problem.graph, nodes, nodes.len(), &Rows::in_order(data))),
+            uses(problem, nodes, Binary::Pow),
+        );
         Self {
             formulas,
             outputs: nodes.len(),
@@ -50,6 +59,7 @@ impl<'a> Agreement<'a> {
             symbols: 0,
             may_jump: false,
             domain,
+            has_power,
         }
     }
 
@@ -78,7 +88,8 @@ impl<'a> Agreement<'a> {
             pieces: data.rows() / problem.data.rows(),
             symbols: columns.len(),
             may_jump: uses(problem, &problem.residuals(), Binary::Atan2),
-            domain: uses(problem, &problem.residuals(), Binary::Pow)
+            has_power: uses(problem, &problem.residuals(), Binary::Pow),
+            domain: needs_plain(problem, &problem.residuals())
                 .then(|| Kernel::new(&graph, &residuals, 1, &Rows::in_order(&data))),
         }
     }

@@ -40,16 +40,11 @@ impl Region<'_> {
             for (lines, at) in lines.iter().zip(live) {
                 let (cell, finding) = (&mut *cells[at], &mut findings[at]);
                 job.tally.undefined += u64::from(lines.lines.iter().any(|line| line.undefined));
-                if judge.judge(agreement, lines, &mut cell.sides, self.rules.has(Rule::Contract), finding).is_none() {
-                    cell.verdict = Verdict::Discard;
-                } else if agreement
-                    .domain
-                    .as_ref()
-                    .is_some_and(|kernel| evaluators.host.value(kernel, &lines.sides).1.partial)
-                {
-                    finding.add_doubt(std::iter::repeat_n(Interval::ENTIRE, n));
-                    (finding.is_wide, finding.is_centre_out) = (true, true);
-                }
+                let plain = agreement.domain.as_ref().map(|kernel| evaluators.host.value(kernel, &lines.sides).1);
+                let left =
+                    judge.judge(agreement, (lines, plain), &mut cell.sides, self.rules.has(Rule::Contract), finding);
+                cell.verdict = left.map_or(Verdict::Discard, |()| cell.verdict);
+                self.problem.restore_fixed(&mut cell.sides);
                 cell.memo.state = if lines.is_hopeless { State::Stuck } else { cell.memo.state };
             }
             if let Some(network) = self.network.as_ref().filter(|_| index == 0 && self.rules.has(Rule::Inner)) {
@@ -108,6 +103,7 @@ impl Region<'_> {
         for (at, cell) in cells.iter_mut().enumerate() {
             cell.verdict = if batch.flags[at].excluded { Verdict::Discard } else { Verdict::Again };
             cell.sides.iter_mut().enumerate().for_each(|(i, side)| *side = batch.narrowed.get(at, i).clamp(*side));
+            self.problem.restore_fixed(&mut cell.sides);
         }
         on_gpu
     }
@@ -138,7 +134,11 @@ impl Region<'_> {
         let Worker { batch, findings, .. } = worker;
         for (&at, places) in open.iter().zip((0..).step_by(m).map(|first| first..first + m)) {
             if !batch.flags[places.start].partial {
-                let (left, doubt) = (places.filter(|&place| !batch.flags[place].excluded), &mut findings[at].doubt);
+                let may_break = |&place: &usize| {
+                    !batch.flags[place].excluded
+                        && !conditions[place % m].goal.encloses(batch.ranges.get(place, place % m))
+                };
+                let (left, doubt) = (places.filter(may_break), &mut findings[at].doubt);
                 let side = |(i, side): (usize, &Interval)| {
                     let hull = left.clone().map(|place| batch.narrowed.get(place, i)).reduce(Interval::hull)?;
                     Interval::new(hull.lo.next_down(), hull.hi.next_up()).intersect(*side)
@@ -166,6 +166,7 @@ impl Region<'_> {
 
     fn may_split(&self, cell: &Cell<Memo>, i: usize) -> bool {
         can_split(cell.sides[i])
+            && !self.problem.parameters[i].is_fixed()
             && self
                 .problem
                 .settings

@@ -5,8 +5,9 @@
 
 use super::agreement::Agreement;
 use crate::eval::{Line, Lines};
-use crate::interval::{Interval, U};
+use crate::interval::{Domain, Interval, U};
 use crate::tasks::polytope::cut;
+use std::ops::Range;
 
 const CUBE: Interval = Interval { lo: -1.0, hi: 1.0 };
 /// Larger lines are left out, so that nothing overflows.
@@ -77,15 +78,18 @@ pub struct Judge {
     rows: [Vec<Interval>; 2],
     /// The lines that are undecided.
     open: Vec<usize>,
+    /// Whether every line is known to be defined, whatever it says.
+    is_defined: bool,
     numbers: [Vec<f64>; 4],
 }
 
 impl Judge {
     /// Narrows `sides` if it may `contract`, and adds to the finding. Nothing if the cell misses the set.
+    /// `plain` is the domain in plain intervals, if that of the lines may differ.
     pub fn judge(
         &mut self,
         agreement: &Agreement,
-        lines: &Lines,
+        (lines, plain): (&Lines, Option<Domain>),
         sides: &mut [Interval],
         contract: bool,
         finding: &mut Finding,
@@ -95,6 +99,8 @@ impl Judge {
         // A point at which a row is undefined is not in the set, even if that row may be an outlier.
         let is_undefined = |pieces: &[Line]| pieces.iter().all(|line| line.undefined);
         (!lines.lines.chunks(agreement.pieces).any(is_undefined)).then_some(())?;
+        (agreement.symbols > 0 || !plain.is_some_and(|domain| domain.empty)).then_some(())?;
+        self.is_defined = plain.is_some_and(|domain| !domain.partial);
         // One more step than there are parameters, so that a box is never an empty list.
         fill(&mut self.outer, branched.len() + 1);
         self.doubt.clear();
@@ -103,7 +109,10 @@ impl Judge {
             Some(level) => self.by_squares(lines, level, finding)?,
             None => self.by_rows(agreement, lines, branched.len(), finding)?,
         }
-        if lines.lines.iter().any(|line| line.partial || agreement.may_jump && line.rough) {
+        let is_broken = |pieces: &[Line]| self.unbroken(agreement, pieces).is_empty();
+        if plain.is_some_and(|domain| domain.partial && agreement.has_power)
+            || lines.lines.chunks(agreement.pieces).any(is_broken)
+        {
             fill(&mut self.doubt, branched.len() + 1);
             (finding.is_wide, finding.is_centre_out) = (true, true);
         }
@@ -128,13 +137,21 @@ impl Judge {
             .try_for_each(|(j, &i)| sides[i].intersect(side(j, self.outer[j])).map(|left| sides[i] = left))
     }
 
+    /// Some neighbouring pieces of a row, on all of which its formula is defined and continuous.
+    fn unbroken(&self, agreement: &Agreement, pieces: &[Line]) -> Range<usize> {
+        let is_good = |line: &Line| (self.is_defined || !line.partial) && !(agreement.may_jump && line.rough);
+        let first = pieces.iter().position(is_good).unwrap_or(pieces.len());
+        let count = pieces[first..].iter().take_while(|line| is_good(line)).count();
+        if agreement.symbols == 1 || count == pieces.len() { first..first + count } else { 0..0 }
+    }
+
     /// Sets `row` for the condition that `sign` times a formula is at most a limit, at some value
     /// of the uncertain columns. A continuous formula that is somewhere at most the upper end of
     /// its goal, and somewhere at least the lower one, meets the goal in between.
     fn by_bound(
         &mut self,
         lines: &Lines,
-        pieces: impl Iterator<Item = usize>,
+        [pieces, unbroken]: [Range<usize>; 2],
         n: usize,
         sign: f64,
         [outer, inner]: [f64; 2],
@@ -153,8 +170,9 @@ impl Judge {
                 widen(kept, piece.iter().copied());
             }
             is_sure = is_sure
-                || range.hi <= inner
-                || !confine(doubt, (-sign, slopes), centre - reach + line.error - inner, size);
+                || unbroken.contains(&place)
+                    && (range.hi <= inner
+                        || !confine(doubt, (-sign, slopes), centre - reach + line.error - inner, size));
         }
         std::mem::swap(kept, &mut self.row[0]);
         if !is_sure {
@@ -177,10 +195,13 @@ impl Judge {
             self.row[1].clear();
             let mut is_out = false;
             for (output, [outer, inner]) in goals.iter().enumerate() {
-                let (places, mut is_sure) = ((first + output..).step_by(outputs).take(pieces), true);
+                // A row has several formulas or several pieces, never both.
+                let (places, mut is_sure) = (first + output..first + output + pieces, true);
+                let run = self.unbroken(agreement, &lines.lines[places.clone()]);
+                let unbroken = places.start + run.start..places.start + run.end;
                 for (sign, limits) in [(1.0, [outer.hi, inner.hi]), (-1.0, [-outer.lo, -inner.lo])] {
                     if limits[0].is_finite() && !self.row[0].is_empty() {
-                        is_sure &= self.by_bound(lines, places.clone(), n, sign, limits);
+                        is_sure &= self.by_bound(lines, [places.clone(), unbroken.clone()], n, sign, limits);
                         let least = |place: usize| {
                             sign * lines.lines[place].centre - length(&lines.terms(place).0[n..])
                                 + lines.lines[place].error

@@ -26,11 +26,13 @@ impl Region<'_> {
         };
         for cell in cells {
             sides.extend(&cell.sides);
-            is_inner.push(cell.memo.state == State::Inner);
+            let is_within = |&i: &usize| {
+                parameters[i].low.hi <= cell.sides[i].hi.min(parameters[i].high.lo)
+                    && cell.sides[i].lo <= parameters[i].high.lo
+            };
+            is_inner.push(cell.memo.state == State::Inner && self.free.iter().all(is_within));
             volume.hi += product(&mut self.free.iter().map(|&i| cell.sides[i].width()), |x| x.max(1e-300));
-            if cell.memo.state == State::Inner
-                && self.free.iter().all(|&i| parameters[i].low.hi <= parameters[i].high.lo)
-            {
+            if is_inner[is_inner.len() - 1] {
                 volume.lo +=
                     product(&mut self.free.iter().map(|&i| sure(i, cell.sides[i]).width().min(f64::MAX)), |x| {
                         if x < 1e-300 { 0.0 } else { x.min(1e300) }

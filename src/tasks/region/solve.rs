@@ -128,7 +128,7 @@ impl Region<'_> {
                 "no box could be proved inside: the set may have no volume, or be empty. The boundary boxes cover it"
             }
             (Status::Precision, _) => {
-                "rounding, or the errors of columns, keep the volumes apart; a larger --volume-gap would be met"
+                "finer boxes no longer help: rounding, the errors of columns or the edge of a domain keep the volumes apart; a larger --volume-gap would be met"
             }
             _ => "",
         };

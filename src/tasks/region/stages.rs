@@ -26,6 +26,8 @@ pub struct Stages {
     /// A cell of at most this volume is not split.
     finest: f64,
     unbounded: usize,
+    /// The count and the volume of the boundary cells when that volume last fell by a tenth.
+    last_gain: (usize, f64),
     has_interior: AtomicBool,
     pub tally: Tally,
     /// The work after which no stage begins, and that after which no hull is narrowed.
@@ -42,6 +44,7 @@ impl Stages {
             gap: gap.unwrap_or(0.1),
             is_flat,
             finest: f64::INFINITY,
+            last_gain: (0, f64::INFINITY),
             unbounded,
             has_interior,
             tally,
@@ -90,6 +93,10 @@ impl Region<'_> {
                 _ => stuck += size,
             }
         }
+        if open < 0.9 * self.stages.last_gain.1 {
+            self.stages.last_gain = (count, open);
+        }
+        let has_stalled = count > MOST_HOLLOW.max(32 * self.stages.last_gain.0);
         // The gap is met, with room for rounding, when the boundary is this small.
         let (stages, has_width) = (&self.stages, self.problem.settings.box_width.is_some());
         let allowed = if stages.gap < 1.0 { inner * stages.gap / (1.0 - stages.gap) * (1.0 - 1e-8) } else { f64::MAX };
@@ -103,6 +110,7 @@ impl Region<'_> {
         // Once the stuck cells alone miss the gap, refining the others gains little.
         let is_futile = !has_width
             && (count >= most
+                || has_stalled
                 || stuck > allowed + open * stages.gap / (1.0 - stages.gap).max(1e-9)
                     && open < 0.5 * stuck.min(f64::MAX));
         if (inner + open + stuck).is_infinite() {

@@ -100,7 +100,15 @@ impl Roots<'_> {
             let parameters = &self.problem.parameters;
             self.unknowns.iter().all(|&i| parameters[i].low.hi <= sides[i].lo && sides[i].hi <= parameters[i].high.lo)
         };
-        let mut unique = is_inside(&sides) && goals().all(|(k, (goal, &value))| is_solved[k] || goal.encloses(value));
+        // Only one value in the side of a fixed parameter is the true one, so the proof must be for all of them.
+        let is_whole = self
+            .problem
+            .parameters
+            .iter()
+            .zip(&sides)
+            .all(|(parameter, side)| !parameter.is_fixed() || side.encloses(parameter.range()));
+        let mut unique =
+            is_whole && is_inside(&sides) && goals().all(|(k, (goal, &value))| is_solved[k] || goal.encloses(value));
         if !unique {
             // On a face or a constraint, only a root at round numbers can be proved to be within it.
             let round: Vec<Interval> = sides.iter().map(|&side| Interval::point(roundest(side))).collect();

@@ -79,7 +79,10 @@ impl Roots<'_> {
     /// Whether a box is so narrow that splitting it is pointless for now.
     fn is_fine(&self, i: usize, side: Interval) -> bool {
         let tolerance = self.refinement.tolerance;
-        !can_split(side) || !self.network.uses(i) || tolerance > 0.0 && !self.scale.is_wide(i, side, tolerance)
+        !can_split(side)
+            || !self.network.uses(i)
+            || self.problem.parameters[i].is_fixed()
+            || tolerance > 0.0 && !self.scale.is_wide(i, side, tolerance)
     }
 
     pub(super) fn steer(&self, desk: &mut Desk, cell: &mut Cell<Memo>, before: &[Interval], merits: &[f64]) {
