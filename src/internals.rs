@@ -74,7 +74,7 @@ fn infix(problem: &Problem, node: Node, row: usize) -> Option<String> {
         Op::Apply(Square, a) => format!("({}^2)", text(a)?),
         Op::Apply(Power(n), a) => format!("({}^{n})", text(a)?),
         Op::Apply(Reciprocal, a) => format!("(1/{})", text(a)?),
-        Op::Apply(function @ (Sqrt | Exp | Log | Sin | Cos | Tan | Atan | Tanh | Abs), a) => {
+        Op::Apply(function @ (Sqrt | Exp | Log | Sin | Cos | Tan | Atan | Sinh | Cosh | Tanh | Abs), a) => {
             format!("{}({})", format!("{function:?}").to_lowercase(), text(a)?)
         }
         Op::Binary(Binary::Min, a, b) => format!("min({},{})", text(a)?, text(b)?),

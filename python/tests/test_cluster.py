@@ -23,7 +23,10 @@ def short_slices(monkeypatch):
 
 
 def same(result, truth):
-    pairs = zip(result.solutions, truth.solutions, strict=True)
+    def in_order(answer):
+        return sorted(answer.solutions, key=lambda solution: [round(side.lower, 5) for side in solution.box.values()])
+
+    pairs = zip(in_order(result), in_order(truth), strict=True)
     meet = all(
         a.box[name].lower <= b.box[name].upper and b.box[name].lower <= a.box[name].upper
         for a, b in pairs

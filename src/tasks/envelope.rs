@@ -11,7 +11,7 @@ use crate::ode::NEVER;
 use crate::problem::Problem;
 use crate::problem::table::Data;
 
-const GRID: usize = 128;
+const GRID: usize = 100;
 /// A longer table gets an envelope on the grid alone.
 const MOST_ROWS: usize = 20_000;
 /// A hull is opened if it sticks out by more than this share of the width of an envelope.

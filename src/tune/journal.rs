@@ -46,7 +46,9 @@ impl Journal {
             return Err(refuse(format!("its columns are not {}", header.join(", ")))
                 .help("it is another problem's; choose a new file"));
         }
-        for record in reader.records() {
+        for record in
+            reader.records().filter(|record| !record.as_ref().is_ok_and(|cells| cells.iter().all(str::is_empty)))
+        {
             let record = record.map_err(|error| refuse(error.to_string()))?;
             let numbers: Option<Vec<f64>> = record.iter().map(|cell| cell.parse().ok()).collect();
             let mut numbers = numbers

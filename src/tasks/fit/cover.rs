@@ -9,8 +9,8 @@ use crate::search::{Incumbent, Job, Search, Verdict};
 use crate::tasks::Progress;
 use crate::tasks::run::{Log, Means};
 
-/// The work that each finer resolution may take, beside as much as all before it.
-const PATIENCE: u64 = 100_000_000;
+/// The work that the finer resolutions may take, beside as much as the first.
+const PATIENCE: u64 = 500_000_000;
 
 /// Boxes of which no two touch, and the work that they took. `best` is a point with a sum of
 /// squares of about `least`.
@@ -36,7 +36,7 @@ pub fn cover(
         if search.run(&mut fit, means.limits, means.threads, |search| log.note(|| Progress::of(search))).is_some() {
             break;
         }
-        fit.work_limit = 2 * search.tally.work + PATIENCE;
+        fit.work_limit = fit.work_limit.min(2 * search.tally.work + PATIENCE);
     }
     let mut boxes: Vec<Vec<Interval>> = search.cells().map(|cell| cell.sides[..best.len()].to_vec()).collect();
     boxes.iter_mut().for_each(|sides| problem.restore_fixed(sides));

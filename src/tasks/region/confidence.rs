@@ -7,7 +7,7 @@ use crate::interval::Interval;
 use crate::problem::rules::Rules;
 use crate::problem::{Criterion, Kind, Problem};
 use crate::tasks::run::{Log, Means};
-use crate::tasks::{Answer, Status, fit};
+use crate::tasks::{Answer, Paving, Status, fit};
 use statrs::function::beta::beta_reg;
 
 /// `1 + F p/(N - p)`, for the quantile `F` of the F distribution with `p` and `N - p` degrees of
@@ -65,6 +65,15 @@ pub fn of_confidence(problem: &Problem, means: Means, mut log: Log) -> Result<An
     // Beside a fit, the hull is what counts, unless a gap is asked for.
     let counts = fit.status == Status::Proved && (problem.settings.volume_gap.is_some() || set.status == Status::Limit);
     set.warnings.retain(|warning| counts || warning.starts_with("the set reaches"));
+    let is_loose = |paving: &Paving| {
+        let mut sides = paving.outer_hull.iter().flatten().zip(paving.inner_hull.iter().flatten());
+        paving.inner_hull.is_none() || sides.any(|(outer, inner)| outer.width() > 1.1 * inner.width())
+    };
+    if !counts && fit.status == Status::Proved && set.paving.as_ref().is_some_and(is_loose) {
+        set.warnings.push(
+            "the confidence intervals hold, but may be wider than they need be; --volume-gap asks for more work".into(),
+        );
+    }
     let (status, limit) = if counts { (set.status, set.limit) } else { (fit.status, fit.limit) };
     Ok(Answer {
         status,

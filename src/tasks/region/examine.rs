@@ -51,7 +51,7 @@ impl Region<'_> {
                 self.propagate_inward(network, worker, &cells, on_gpu, job);
             }
         }
-        job.tally.count(cells.len(), by_gpu, 300 * cells.len() as u64);
+        job.tally.count(cells.len(), by_gpu, 1500 * cells.len() as u64);
         for ((cell, finding), before) in cells.into_iter().zip(&mut worker.findings).zip(before) {
             if !is_tested {
                 finding.add_doubt(std::iter::repeat_n(Interval::ENTIRE, n));

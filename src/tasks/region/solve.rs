@@ -81,7 +81,13 @@ pub(super) fn pave(
         let tree = Tree::new(&paving.sides, problem.parameters.len());
         answer.solutions = paving::parts(&paving, &tree);
         put_best_first(&task.scale, &mut answer.solutions, &mut [], false);
-        answer.envelopes = envelopes(problem, means, &tree, (tally.work / 16).clamp(2_000_000, 300_000_000));
+        // The enclosures of an ODE grow quickly with a hull, so it needs more of them.
+        let work = if problem.ode.is_some() {
+            (tally.work / 3).clamp(300_000_000, 3_000_000_000)
+        } else {
+            (tally.work / 16).clamp(2_000_000, 300_000_000)
+        };
+        answer.envelopes = envelopes(problem, means, &tree, work);
         paving.clusters = paving::few_boxes(&tree);
     }
     task.trim_envelopes(&mut answer);

@@ -15,7 +15,7 @@ const MOST_HOLLOW: usize = 400_000;
 /// The stages that cells of infinite volume get.
 const MOST_UNBOUNDED: usize = 40;
 /// The work that a paving beside a fit may take, and that narrowing confidence intervals may always take.
-const PATIENCE: u64 = 1_000_000_000;
+const PATIENCE: u64 = 400_000_000;
 const BRIEF: u64 = 50_000_000;
 /// A hull is narrowed until it is known to this share of its width.
 const HULL_GAP: f64 = 0.002;
@@ -54,7 +54,7 @@ impl Stages {
     }
 
     pub fn is_large(&self, credit: u8, size: f64) -> bool {
-        credit > 0 && size > self.finest
+        credit > 0 && size > self.finest && (self.hull_limit.is_some() || self.tally.work < self.patience)
     }
 
     pub fn note_interior(&self) {
