@@ -68,6 +68,12 @@ pub struct Condition {
 }
 
 impl Condition {
+    /// `p_i <= p_j`
+    pub(crate) fn of_ordering(graph: &mut Graph, (i, j): (usize, usize)) -> Self {
+        let [left, right] = [i, j].map(|i| graph.node(Op::Parameter(i)));
+        Self::new(graph, left, Comparison::AtMost, right)
+    }
+
     fn new(graph: &mut Graph, left: Node, comparison: Comparison, right: Node) -> Self {
         let goal = match comparison {
             Comparison::Equal => Interval::ZERO,
@@ -240,10 +246,7 @@ impl Problem {
     }
 
     pub(crate) fn orderings_become_conditions(&mut self) {
-        for (i, j) in std::mem::take(&mut self.orderings) {
-            let [left, right] = [i, j].map(|i| self.graph.node(Op::Parameter(i)));
-            self.conditions.push(Condition::new(&mut self.graph, left, Comparison::AtMost, right));
-        }
+        self.conditions.extend(self.orderings.drain(..).map(|pair| Condition::of_ordering(&mut self.graph, pair)));
     }
 
     fn read_conditions(&mut self, source: &Source, equations_only: bool, scope: &mut Scope) -> Result<()> {

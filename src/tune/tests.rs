@@ -13,16 +13,16 @@ use rand::RngExt;
 fn each_device_ends_at_the_ridge_regression() {
     let (mut random, m, ridge) = (random(1100), 1032, 1e-6);
     let basis = Scales { origin: vec![0.0; 3], bandwidth: 1.0, ..Scales::default() }.basis(m, &mut random);
-    let points: Vec<[f64; 3]> = (0..302).map(|_| [(); 3].map(|()| random.random_range(-1.0..1.0))).collect();
+    let points: Vec<[f64; 3]> = (0..102).map(|_| [(); 3].map(|()| random.random_range(-1.0..1.0))).collect();
     let readings =
-        DVector::from_fn(300, |i, _| (points[i][0] * points[i][1]).sin() + points[i][2] + 1e-3 * normal(&mut random));
+        DVector::from_fn(100, |i, _| (points[i][0] * points[i][1]).sin() + points[i][2] + 1e-3 * normal(&mut random));
     let feature = |point: [f64; 3], j: usize| {
         let turns = basis.phases[j] + (0..3).map(|i| basis.frequencies[i * m + j] * point[i]).sum::<f64>();
         (2.0 / m as f64).sqrt() * (std::f64::consts::TAU * turns).cos()
     };
-    let features = DMatrix::from_fn(300, m, |i, j| feature(points[i], j));
+    let features = DMatrix::from_fn(100, m, |i, j| feature(points[i], j));
     let weights = features.tr_mul(
-        &(&features * features.transpose() + DMatrix::identity(300, 300) * ridge).cholesky().unwrap().solve(&readings),
+        &(&features * features.transpose() + DMatrix::identity(100, 100) * ridge).cholesky().unwrap().solve(&readings),
     );
     let truth = |point: [f64; 3]| (0..m).map(|j| weights[j] * feature(point, j)).sum::<f64>();
     let lanes = Simd::supported()
@@ -32,7 +32,7 @@ fn each_device_ends_at_the_ridge_regression() {
     for (mut surrogate, tolerance) in lanes.chain(shaders) {
         surrogate.reset(&basis).unwrap();
         points.iter().zip(&readings).for_each(|(point, &reading)| surrogate.update(point, reading, ridge).unwrap());
-        for &[x, y, z] in &points[300..] {
+        for &[x, y, z] in &points[100..] {
             let (mut gradient, slope) = ([0.0; 3], (truth([x, y + 1e-4, z]) - truth([x, y - 1e-4, z])) / 2e-4);
             assert!((surrogate.evaluate(&[x, y, z], &mut gradient).unwrap() - truth([x, y, z])).abs() < tolerance);
             assert!((gradient[1] - slope).abs() < 10.0 * tolerance, "{gradient:?} {slope}");

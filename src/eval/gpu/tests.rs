@@ -68,7 +68,7 @@ fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
                 .all(|text| text.contains("vectors") || text.contains("binding_2"))
         );
     }
-    let machine = Machine::new(&crate::eval::tests::sweeps::network("a").2).unwrap();
+    let machine = Machine::new(&crate::eval::tests::sweeps::network("a", &FORMULAS).2).unwrap();
     Phase::ALL.into_iter().chain([Phase::Shave]).for_each(|phase| translate(&machine.source(phase)));
     for formula in FORMULAS {
         let problem = problem("x,y\n1,2\n", &format!("y = c*({formula}) + x*a"), &["a=0..1", "b=0..1", "c=0..1"], &[]);

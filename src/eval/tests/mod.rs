@@ -87,6 +87,13 @@ pub struct Device {
     pub is_gpu: bool,
 }
 
+impl Device {
+    /// Mesa's OpenGL takes minutes to compile all the shaders, so it gets them only under `THOROUGH=1`.
+    fn is_spared(&self) -> bool {
+        self.name.contains(", gl") && std::env::var_os("THOROUGH").is_none()
+    }
+}
+
 pub fn devices() -> Vec<Device> {
     let lanes = Simd::supported().into_iter().map(|simd| Device {
         name: simd.name().into(),

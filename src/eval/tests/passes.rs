@@ -24,7 +24,7 @@ fn linearisations_hold_the_true_residuals() {
     let (mut devices, mut random) = (devices(), random(2));
     // One hostile rounding is enough here, and these shaders take long to compile.
     devices.retain(|device| !device.name.ends_with('1'));
-    for formula in FORMULAS.iter().chain(&["exp(a*b)/(a + b*b)", "sin(a)*(a - b)^2"]) {
+    for (at, formula) in FORMULAS.iter().chain(&["exp(a*b)/(a + b*b)", "sin(a)*(a - b)^2"]).enumerate() {
         let problem = problem("x,y\n0.5,0.25\n", &format!("y = c*({formula}) + x*b"), &PARAMETERS, &[]);
         let model = linearised(&problem, 4);
         let pose = |sides: Vec<Interval>| Gram { coefficients: vec![sides[2]], sides, scale: 1e9, ..Gram::default() };
@@ -38,7 +38,7 @@ fn linearisations_hold_the_true_residuals() {
                 .collect::<Vec<_>>()
         };
         let samples: Vec<_> = posed.iter().map(&mut sample).collect();
-        for device in &mut devices {
+        for device in devices.iter_mut().filter(|device| at >= FORMULAS.len() || !device.is_spared()) {
             let (mut batch, mut tight) = (posed.clone(), 0);
             device.evaluator.gram(&model, 1, f64::INFINITY, &mut batch).unwrap();
             for (gram, (truth, point)) in

@@ -10,9 +10,9 @@ use crate::problem::{Declaration, Scope};
 use rand::RngExt;
 use rug::Float;
 
-/// A formula of `a`, `b` and `c`, and then its gradient. Every operation follows, on parameters
-/// of its own and without its domain, so that all these networks share their shaders.
-pub fn network(formula: &str) -> (Graph, Node, Network) {
+/// A formula of `a`, `b` and `c`, and then its gradient. The `others` follow, on parameters of
+/// their own and without their domains. Networks with every operation share their shaders.
+pub fn network(formula: &str, others: &[&str]) -> (Graph, Node, Network) {
     let (mut graph, mut scope) = (Graph::new(), Scope::default());
     let names = ["a", "b", "c", "A", "B"].map(|name| Declaration::from_argument(&format!("{name}=0..1")).unwrap());
     scope.declare(&mut graph, &names, 5).unwrap();
@@ -20,7 +20,7 @@ pub fn network(formula: &str) -> (Graph, Node, Network) {
     let gradient = graph.gradient(root);
     let slope = |i: usize| gradient.iter().find(|entry| entry.0 == i).map_or(Graph::ZERO, |entry| entry.1);
     let mut outputs = vec![root, slope(0), slope(1), slope(2)];
-    for text in FORMULAS {
+    for text in others {
         let node = scope.formula(&mut graph, &Source::new(super::with_operands(text, "A", "B"), "test")).unwrap();
         outputs.push(node);
         outputs.extend(graph.gradient(node).iter().map(|entry| entry.1));
@@ -48,8 +48,14 @@ fn goal_around(x: &Float, random: &mut Random) -> Interval {
 }
 
 /// How many boxes were narrowed.
-fn check(formula: &str, side: fn(&mut Random) -> Interval, count: usize, random: &mut Random) -> usize {
-    let (graph, root, network) = network(formula);
+fn check(
+    formula: &str,
+    others: &[&str],
+    side: fn(&mut Random) -> Interval,
+    count: usize,
+    random: &mut Random,
+) -> usize {
+    let (graph, root, network) = network(formula, others);
     let (mut batch, mut planted) = (Batch::default(), Vec::new());
     batch.reset(&network, Stage::Affine, count);
     for at in 0..count {
@@ -65,7 +71,7 @@ fn check(formula: &str, side: fn(&mut Random) -> Interval, count: usize, random:
         planted.push((sides, point, truth));
     }
     let mut narrowed = 0;
-    for mut device in devices() {
+    for mut device in devices().into_iter().filter(|device| others.is_empty() || !device.is_spared()) {
         device.evaluator.sweep(&network, Stage::Affine, &mut batch).unwrap();
         for (at, (sides, point, truth)) in planted.iter().enumerate() {
             let Some(truth) = truth else { continue };
@@ -93,8 +99,8 @@ fn check(formula: &str, side: fn(&mut Random) -> Interval, count: usize, random:
 fn each_operation_keeps_a_point_that_meets_its_goal() {
     let mut random = random(11);
     for formula in FORMULAS {
-        check(formula, awkward_side, 300, &mut random);
-        let narrowed = check(formula, moderate_side, 300, &mut random);
+        check(formula, &FORMULAS, awkward_side, 300, &mut random);
+        let narrowed = check(formula, &FORMULAS, moderate_side, 300, &mut random);
         assert!(
             narrowed > 100 || ["atan2(a, b)", "erf(a)", "erfc(a)", "a^0"].contains(&formula),
             "{formula}: {narrowed}"
@@ -105,17 +111,20 @@ fn each_operation_keeps_a_point_that_meets_its_goal() {
 #[test]
 fn random_formulas_keep_a_point_that_meets_its_goal() {
     let mut random = random(12);
-    let narrowed: usize = (0..60).map(|_| check(&random_formula(3, &mut random), moderate_side, 64, &mut random)).sum();
+    let narrowed: usize =
+        (0..60).map(|_| check(&random_formula(3, &mut random), &FORMULAS, moderate_side, 64, &mut random)).sum();
     assert!(narrowed > 2000, "{narrowed}");
+    assert!(check("a*exp(b) - c^2/(a + 5)", &[], moderate_side, 300, &mut random) > 100);
 }
 
 /// A difference quotient along a smooth variable lies in the enclosure of the derivative.
 #[test]
 fn reverse_gradients_enclose_the_slopes_of_smooth_variables() {
     let (mut random, mut devices, mut checked) = (random(13), devices(), 0);
+    devices.retain(|device| !device.is_spared());
     for _ in 0..60 {
         let formula = random_formula(3, &mut random);
-        let ((graph, root, network), mut batch) = (network(&formula), Batch::default());
+        let ((graph, root, network), mut batch) = (network(&formula, &FORMULAS), Batch::default());
         batch.reset(&network, Stage::Forward, 32);
         (0..32).for_each(|at| batch.set_box(at, (0..5).map(|_| moderate_side(&mut random))));
         for device in &mut devices {

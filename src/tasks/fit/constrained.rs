@@ -4,12 +4,13 @@ use super::local::Descent;
 use super::views::View;
 use super::{Fit, Memo, Worker};
 use crate::eval::cpu::Normal;
-use crate::eval::{Batch, Gram, Stage, Variable};
-use crate::formula::{ParameterSet, members};
+use crate::eval::{Batch, Gram, Network, Stage, Variable};
+use crate::formula::{Graph, ParameterSet, members};
 use crate::interval::{Domain, Function, Interval};
 use crate::numeric::penalty::Penalty;
+use crate::problem::{Condition, Problem};
 use crate::search::{Cell, Job, Verdict, can_split};
-use crate::tasks::feasible::is_slack;
+use crate::tasks::feasible::{Conditions, is_slack};
 use crate::tasks::matrix::sum;
 use crate::tasks::polytope::{Form, Polytope, form};
 use crate::tasks::system::{Desk, points};
@@ -20,6 +21,13 @@ fn add_square(normal: &mut Normal, residual: f64, gradient: &DVector<f64>) {
     normal.value += residual * residual;
     normal.slope.axpy(residual, gradient, 1.0);
     normal.matrix.ger(1.0, gradient, gradient, 1.0);
+}
+
+/// Conditions in the two forms that a fit needs.
+pub fn compile(problem: &Problem, graph: &Graph, conditions: &[Condition]) -> (Conditions, Network) {
+    let nodes: Vec<_> = conditions.iter().map(|condition| condition.node).collect();
+    let network = Network::new(graph, &nodes, problem.parameters.len(), nodes.len(), nodes.len());
+    (Conditions::new(graph, conditions, &problem.parameters), network)
 }
 
 /// A cell with its linearisation, and the affine forms of the conditions on it.
@@ -91,6 +99,19 @@ impl Confined<'_> {
 }
 
 impl Fit<'_> {
+    /// Orderings are cheap as they are. But a minimizer that presses against one needs the bound
+    /// under conditions, so while the best point does, they count as such. The feasible set is the same.
+    pub(super) fn heed_orderings(&mut self, best: &[f64]) {
+        let (problem, is_general) = (self.problem, self.orderings.len() < self.problem.orderings.len());
+        let is_pressed = problem.orderings.iter().any(|&(i, j)| best[j] - best[i] <= 1e-12 * best[j].abs());
+        if is_pressed != is_general {
+            let mut graph = problem.graph.clone();
+            let (general, plain) = problem.orderings.split_at(if is_pressed { problem.orderings.len() } else { 0 });
+            let conditions: Vec<_> = general.iter().map(|&pair| Condition::of_ordering(&mut graph, pair)).collect();
+            ((self.conditions, self.network), self.orderings) = (compile(problem, &graph, &conditions), plain);
+        }
+    }
+
     fn active<'a>(&'a self, batch: &'a Batch, at: usize) -> impl Iterator<Item = (usize, Interval)> + 'a {
         self.conditions
             .goals

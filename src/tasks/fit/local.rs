@@ -151,7 +151,7 @@ impl Fit<'_> {
         let rows = if promising || self.problem.ode.is_some() { self.rows } else { self.rows.min(SAMPLE_ROWS) };
         let rough =
             Descent { bounds: &self.scale.root, groups: &linear, rows, steps: 4, patience: 1e-3, penalty: None };
-        if !self.conditions.is_empty() {
+        if !self.problem.conditions.is_empty() {
             return self.search_under_conditions(desk, point, job);
         }
         if !linear.is_empty() && (!promising || self.views.lifted.is_some()) {
@@ -202,7 +202,7 @@ impl Fit<'_> {
     pub(super) fn offer(&self, desk: &mut Desk, point: &[f64], job: &mut Job) {
         let upper = job.best.value;
         let worthwhile = |desk: &mut Desk, point: &[f64]| self.model.normal(desk.host, point).value < 1.000001 * upper;
-        let witness = if self.conditions.is_empty() {
+        let witness = if self.problem.conditions.is_empty() {
             self.witness(point)
         } else {
             self.conditions.witness(desk, point, worthwhile)

@@ -98,6 +98,8 @@ pub struct Fit<'a> {
     conditions: Conditions,
     /// The formulas of the conditions, with affine forms.
     network: Network,
+    /// The orderings that are not among those conditions.
+    orderings: &'a [(usize, usize)],
     rows: usize,
     /// The parameters that the model or a condition uses, and those that some view does not branch on.
     used: ParameterSet,
@@ -147,14 +149,15 @@ impl<'a> Fit<'a> {
         let mut host = cpu::new(means.devices.simd, means.devices.busy.clone());
         let model = Model::new(problem, &mut graph, &rows, &mut *host, means.limits);
         let domain_on_root = model.value(&mut *host, &root).1;
-        let (data_size, conditions): (_, Vec<_>) =
-            (problem.data_size(), problem.conditions.iter().map(|condition| condition.node).collect());
+        let (data_size, (conditions, network)) =
+            (problem.data_size(), constrained::compile(problem, &graph, &problem.conditions));
         Self {
             problem,
             means,
             scale: Scale::of(problem),
-            conditions: Conditions::new(&graph, &problem.conditions, &problem.parameters),
-            network: Network::new(&graph, &conditions, root.len(), conditions.len(), conditions.len()),
+            conditions,
+            network,
+            orderings: &problem.orderings,
             rows: problem.data.rows(),
             used,
             eliminated: branched.iter().fold(used, |set, i| set & !(1 << i)),
@@ -209,7 +212,7 @@ impl<'a> Fit<'a> {
     }
 
     fn constraints(&self, held: Marks) -> Constraints<'_> {
-        Constraints { parameters: &self.problem.parameters, orderings: &self.problem.orderings, held }
+        Constraints { parameters: &self.problem.parameters, orderings: self.orderings, held }
     }
 }
 
@@ -298,6 +301,7 @@ impl Task for Fit<'_> {
     fn begin_round(&mut self, worker: &mut Worker, best: &Incumbent, tally: &Tally) {
         if best.value < self.best_value - self.noise {
             self.study(worker, best);
+            self.heed_orderings(&best.point);
             self.best_value = best.value;
         }
         self.means.escalate(tally);

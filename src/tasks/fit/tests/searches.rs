@@ -80,11 +80,11 @@ fn every_variant_and_order_proves_the_same_fit() {
 #[test]
 fn an_active_ordering_holds_the_minimizer() {
     for rules in ["default", "default,IPF"] {
-        let settings = [("subject_to", "a <= b"), ("rules", rules), ("rel_gap", "1e-4")];
+        let settings = [("subject_to", "a <= b"), ("rules", rules), ("max_boxes", "1e4")];
         let answer =
             solved(&problem("u,v,y\n1,0,3\n0,1,1\n", "y = a*u + b*v", &["a=0..5", "b=0..5"], &settings), false);
         assert!(answer.status == Status::Proved && answer.objective.contains(2.0));
-        assert!(answer.solutions.iter().any(|solution| is_near(&solution.sides, &[2.0, 2.0], 0.0)));
+        assert!(matches!(&answer.solutions[..], [only] if only.unique && is_near(&only.sides, &[2.0, 2.0], 0.0)));
     }
 }
 
