@@ -85,13 +85,13 @@ fn check(problem: &Problem, flow: &Flow, lines: &Lines, point: &[f64], name: &st
 #[test]
 fn enclosures_hold_the_closed_forms_on_every_evaluator() {
     let (mut random, mut devices) = (random(1000), devices());
-    for problem in closed_forms() {
+    for (at, problem) in closed_forms().into_iter().enumerate() {
         let (flow, root) = (flow(&problem), problem.search_box());
         let points: Vec<Vec<f64>> =
             (0..24).map(|_| root.iter().map(|&side| point_of(side, &mut random)).collect()).collect();
         let mut batch: Vec<Lines> =
             points.iter().map(|point| Lines::over(box_around(&root, point, &mut random))).collect();
-        for device in &mut devices {
+        for device in devices.iter_mut().filter(|device| at == 0 || !device.is_spared()) {
             flow.lines(&mut *device.evaluator, &mut batch, NEVER).unwrap();
             let tight = batch
                 .iter()

@@ -88,9 +88,10 @@ pub struct Device {
 }
 
 impl Device {
-    /// Mesa's OpenGL takes minutes to compile all the shaders, so it gets them only under `THOROUGH=1`.
-    fn is_spared(&self) -> bool {
-        self.name.contains(", gl") && std::env::var_os("THOROUGH").is_none()
+    /// The largest shaders take minutes on each software adapter. OpenGL and the hostile primitives
+    /// that lean one way get all of them only under `THOROUGH=1`.
+    pub fn is_spared(&self) -> bool {
+        (self.name.contains(", gl") || self.name.ends_with('1')) && std::env::var_os("THOROUGH").is_none()
     }
 }
 

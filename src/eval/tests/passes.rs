@@ -22,8 +22,6 @@ fn some_box(random: &mut Random) -> Vec<Interval> {
 #[test]
 fn linearisations_hold_the_true_residuals() {
     let (mut devices, mut random) = (devices(), random(2));
-    // One hostile rounding is enough here, and these shaders take long to compile.
-    devices.retain(|device| !device.name.ends_with('1'));
     for (at, formula) in FORMULAS.iter().chain(&["exp(a*b)/(a + b*b)", "sin(a)*(a - b)^2"]).enumerate() {
         let problem = problem("x,y\n0.5,0.25\n", &format!("y = c*({formula}) + x*b"), &PARAMETERS, &[]);
         let model = linearised(&problem, 4);
