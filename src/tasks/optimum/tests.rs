@@ -13,7 +13,7 @@ use rand::RngExt;
 const RANGES: [&str; 3] = ["a=-2..2", "b=-2..2", "c=-2..2"];
 
 /// A problem whose global minimum is zero, at the point that is returned. In each parameter, the
-/// point is smooth, or at a kink, a face, the edge of the domain or a constraint.
+/// point is smooth, or at a kink, a jump, a face, the edge of the domain or a constraint.
 fn planted(random: &mut Random, settings: &[(&str, &str)]) -> (Problem, Vec<f64>) {
     let (mut terms, mut formulas, mut point) = (Vec::new(), Vec::new(), Vec::new());
     for name in ["a", "b", "c"] {
@@ -23,6 +23,7 @@ fn planted(random: &mut Random, settings: &[(&str, &str)]) -> (Problem, Vec<f64>
         terms.push(match case {
             0 => format!("({d} - {d}^2/8)"),
             1 => format!("(-{d})"),
+            2 if inside > 0.0 => format!("(pi - atan2({d}, -1))"),
             2 => format!("max({d}, -2*{d})"),
             3 => format!("(sqrt({d})^3 + {d})"),
             4 | 5 => format!("({d}*(5 - {d}))"),
@@ -86,7 +87,10 @@ fn a_planted_minimizer_is_found_and_is_the_only_one() {
         let (problem, point) = planted(&mut random, &[("max_boxes", "1e5")]);
         let answer = solved(&problem, round < 2);
         let is_right = answer.objective.contains(0.0) && answer.solutions.len() == 1;
-        assert!(answer.status == Status::Proved && is_right, "{:?}: {answer}", problem.statement);
+        // At a jump, the best point may stay a few roundings too far off to close the gap.
+        let may_stall = format!("{:?}", problem.statement).contains("atan2");
+        let has_ended = answer.status == Status::Proved || may_stall && answer.status == Status::Precision;
+        assert!(has_ended && is_right, "{:?}: {answer}", problem.statement);
         assert!(is_near(&answer.solutions[0].sides, &point, 0.0), "{:?}: {answer}", problem.statement);
         unique += usize::from(answer.solutions[0].unique);
     }

@@ -80,7 +80,12 @@ fn affine_forms_and_newton_steps_keep_each_root() {
 #[test]
 fn every_evaluator_shaves_without_losing_a_root() {
     let (mut random, mut devices, mut batch) = (random(801), devices(), Batch::default());
-    let equations = ["a*(a + b) - sin(a - 1) = 3", "b^3 - a*b + sqrt(b - 2 + c^2) = 6.5", "c/(a + c) - c*c*b = -1.5"];
+    let equations = [
+        "a*(a + b) - sin(a - 1) = 3",
+        "b^3 - a*b + sqrt(b - 2 + c^2) = 6.5",
+        "c/(a + c) - c*c*b = -1.5",
+        "atan2(b - 1.875, -1) + b/8 = 0.25 + atan2(0.125, -1)",
+    ];
     let problem = stated(Kind::Roots, &equations, &["a=-3..3", "b=-3..3", "c=-3..3"], &[("rules", "shave")]);
     let (task, root) = (Roots::new(&problem, means(false)), [1.0, 2.0, -0.5]);
     batch.reset(&task.circuit.network, Stage::Backward, 500);

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::eval::tests::{point_of, random};
+use crate::search::Verdict;
 use crate::tasks::tests::solved;
 use crate::tasks::{Answer, Status};
 
@@ -89,7 +90,7 @@ fn an_active_ordering_holds_the_minimizer() {
 }
 
 /// A constraint that cuts off the free minimizer: no feasible sample beats the bound, and the
-/// planted point, which lies on the constraint, is no better than the upper bound allows.
+/// best point survives in any cell.
 #[test]
 fn no_feasible_point_beats_the_bound_of_a_constrained_fit() {
     let mut proved = 0;
@@ -102,6 +103,13 @@ fn no_feasible_point_beats_the_bound_of_a_constrained_fit() {
         let answer = solved(&problem, seed == 0);
         proved += usize::from(answer.status == Status::Proved && answer.solutions.iter().all(|s| s.unique));
         let Some(best) = &answer.best else { continue };
+        let (fit, mut worker, mut job) = task(&problem, false);
+        let mut cells: Vec<_> = (0..100).map(|_| cell_around(&fit, best, 1e-9, &mut random)).collect();
+        for _ in 0..3 {
+            job.best.value = answer.objective.hi;
+            fit.examine(&mut worker, &mut cells, &mut job);
+            assert!(cells.iter().all(|cell| cell.verdict != Verdict::Discard && is_near(&cell.sides, best, 1e-9)));
+        }
         for _ in 0..200 {
             // The samples lie on the constraint, by their `c`.
             let reach = 10f64.powf(random.random_range(-6.0..0.5));
