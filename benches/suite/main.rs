@@ -149,7 +149,17 @@ fn ablations(task: &str) -> &'static [&'static str] {
         "region" => &["default", "-contract", "-inner", "-propagate", "bound"],
         "ode" => &["default", "-bracket", "-contract"],
         "roots" => &["default", "-propagate", "-shave", "-slices", "-affine", "-newton-inverse"],
-        _ => &["default", "-evolution", "-local", "-evolution,-local", "-affine", "-propagate", "-parts", "-floors"],
+        _ => &[
+            "default",
+            "-evolution",
+            "-hopping",
+            "-local",
+            "-evolution,-local",
+            "-affine",
+            "-propagate",
+            "-parts",
+            "-floors",
+        ],
     }
 }
 

@@ -62,7 +62,7 @@ pub fn relation(source: &Source) -> Result<Relation> {
     Parser::whole(source, Parser::relation)
 }
 
-/// `name`, `name[first..last]`, or any name in backticks.
+/// `name`, `name[index]`, `name[first..last]`, or any name in backticks.
 pub fn declaration(source: &Source) -> Result<(String, Option<Range>)> {
     if let Ok(Expression { form: Form::Quoted(name), .. }) = expression(source) {
         return Ok((name, None));
@@ -72,7 +72,10 @@ pub fn declaration(source: &Source) -> Result<(String, Option<Range>)> {
         if !parser.take("[") {
             return Ok((name, None));
         }
-        let range = parser.range(String::new())?;
+        let (start, first) = (parser.at, parser.sum()?);
+        // A single index is read again, as the last one.
+        parser.at = if parser.take("..") { parser.at } else { start };
+        let range = Range { index: String::new(), first, last: parser.sum()? };
         parser.expect("]")?;
         Ok((name, Some(range)))
     })

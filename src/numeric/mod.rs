@@ -4,6 +4,7 @@
 //! general-purpose crates do not allow for.
 
 pub mod evolution;
+pub mod hopping;
 pub mod lbfgs;
 pub mod penalty;
 pub mod simplex;

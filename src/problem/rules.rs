@@ -22,6 +22,7 @@ pub enum Rule {
     Propagate,
     Stationarity,
     Evolution,
+    Hopping,
     Parts,
     Floors,
     Shave,
@@ -34,7 +35,7 @@ pub enum Rule {
 
 use Rule::*;
 
-const NAMES: [(&str, Rule); 26] = [
+const NAMES: [(&str, Rule); 27] = [
     ("affine", Affine),
     ("contract", Contract),
     ("eliminate", Eliminate),
@@ -53,6 +54,7 @@ const NAMES: [(&str, Rule); 26] = [
     ("propagate", Propagate),
     ("stationarity", Stationarity),
     ("evolution", Evolution),
+    ("hopping", Hopping),
     ("parts", Parts),
     ("floors", Floors),
     ("shave", Shave),
@@ -82,6 +84,7 @@ impl Rules {
         Propagate,
         Stationarity,
         Evolution,
+        Hopping,
         Parts,
         Floors,
         Shave,

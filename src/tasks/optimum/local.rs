@@ -1,7 +1,7 @@
 //! Good points by differential evolution and local search, and the proof of their value.
 
 use super::{Optimum, Worker};
-use crate::eval::{Stage, Sums};
+use crate::eval::{Batch, Stage, Sums};
 use crate::interval::Interval;
 use crate::numeric::evolution::{Population, Score};
 use crate::numeric::lbfgs::Descent;
@@ -53,11 +53,16 @@ impl Optimum<'_> {
 
     /// The objective at a point, and its gradient.
     fn slope(&self, desk: &mut Desk, point: &[f64], gradient: &mut [f64]) -> f64 {
-        let flags = desk.enclose(&self.objective.first, points(point));
-        let middle = |output: usize| 0.5 * desk.output(output).lo + 0.5 * desk.output(output).hi;
+        desk.enclose(&self.objective.first, points(point));
+        self.swept_slope(desk.batch, 0, gradient)
+    }
+
+    /// The same, at one point of a batch that is swept.
+    pub(super) fn swept_slope(&self, batch: &Batch, at: usize, gradient: &mut [f64]) -> f64 {
+        let middle = |output: usize| 0.5 * batch.ranges.get(at, output).lo + 0.5 * batch.ranges.get(at, output).hi;
         gradient.fill(0.0);
         self.objective.entries.iter().enumerate().for_each(|(k, &(i, _))| gradient[i] = middle(1 + k));
-        if flags.partial || self.means.limits.passed().is_some() { f64::INFINITY } else { middle(0) }
+        if batch.flags[at].partial || self.means.limits.passed().is_some() { f64::INFINITY } else { middle(0) }
     }
 
     /// Moves a point downhill within `bounds`, and toward the conditions.
@@ -92,7 +97,7 @@ impl Optimum<'_> {
         }
     }
 
-    fn search_from(&self, desk: &mut Desk, mut point: Vec<f64>, job: &mut Job) {
+    pub(super) fn search_from(&self, desk: &mut Desk, mut point: Vec<f64>, job: &mut Job) {
         self.offer(desk, &point, job);
         if self.rules.has(Rule::Local) {
             self.descend_within(desk, &self.scale.root, &mut point, !self.conditions.is_empty());
@@ -159,6 +164,7 @@ impl Optimum<'_> {
         {
             self.search_from(&mut worker.desk(), point, job);
         }
+        self.hop(&mut worker.desk(), leads.last().map(|lead| lead.1.clone()), job);
         let Some((value, point)) = leads.into_iter().next() else { return };
         let price = 300 * self.objective.first.work(Stage::Forward, 1)
             + 2000 * self.conditions.system.first.work(Stage::Forward, 1) * u64::from(!self.conditions.is_empty());

@@ -6,6 +6,7 @@
 
 mod bound;
 mod floors;
+mod hops;
 mod local;
 mod review;
 mod second;
@@ -26,8 +27,9 @@ use crate::eval::{ALL_MARKS, Batch, Evaluators, Marks, Network, Stage};
 use crate::formula::{Graph, Node};
 use crate::interval::Interval;
 use crate::numeric::evolution::Population;
-use crate::problem::Problem;
+use crate::numeric::hopping::{Hop, Minima};
 use crate::problem::rules::{Rule, Rules};
+use crate::problem::{Parameter, Problem};
 use crate::search::{Cell, Incumbent, Job, Pace, Search, Tally, Task, Verdict};
 use std::sync::Mutex;
 
@@ -85,12 +87,17 @@ pub struct Optimum<'a> {
     conditions: Conditions,
     /// Only the first job of a round touches it.
     population: Mutex<Option<Population>>,
+    /// The jobs of a round hop from copies of these, and leave what they found beside their index.
+    minima: Minima,
+    hops: Mutex<Vec<(usize, Hop)>>,
     abs_gap: f64,
     rel_gap: f64,
 
     /// The search as of the start of this round.
     tally: Tally,
     best_value: f64,
+    /// The work that was done when the best value last gained more than the gap.
+    gained_at: u64,
     /// The work that this round may spend on finding good points.
     allowance: u64,
     /// The gap that rounding leaves open even on a box that is one point.
@@ -130,10 +137,13 @@ impl<'a> Optimum<'a> {
             objective: System::new(&problem.graph, &[problem.objective], n),
             conditions: Conditions::new(&problem.graph, &problem.conditions, &problem.parameters),
             population: Mutex::new(None),
+            minima: Minima::new(problem.parameters.iter().map(Parameter::finite_range).collect()),
+            hops: Mutex::default(),
             abs_gap: problem.settings.abs_gap.unwrap_or(1e-9),
             rel_gap: problem.settings.rel_gap,
             tally: Tally::default(),
             best_value: f64::INFINITY,
+            gained_at: 0,
             allowance: 0,
             noise: 0.0,
             stuck: Mutex::new(f64::INFINITY),
@@ -198,13 +208,17 @@ impl Task for Optimum<'_> {
     }
 
     fn begin_round(&mut self, worker: &mut Worker, best: &Incumbent, tally: &Tally) {
+        self.gather_hops();
+        if best.value < self.best_value - self.gap(best.value) {
+            self.gained_at = tally.work;
+        }
         if best.value < self.best_value - self.noise {
             (self.noise, self.best_value) = (self.noise_at(worker, &best.point), best.value);
         }
         self.means.escalate(tally);
-        // The search for good points gets a share of the work that falls as the search goes on.
-        let share = if tally.work < 100_000_000 || best.value.is_infinite() { 0.25 } else { 0.04 };
-        let spare = (share * tally.work as f64 - tally.local_work as f64) as u64;
+        // The search for good points gets a large share of the work at first, and while it gains.
+        let eager = if best.value.is_finite() { tally.work.min(100_000_000 + 6 * self.gained_at) } else { tally.work };
+        let spare = (eager / 4 + tally.work / 25).saturating_sub(tally.local_work);
         self.allowance = if self.refinement.has_begun() { 0 } else { spare };
         // A better upper bound may still be found for a while after the lower one is stuck.
         let stuck = *self.stuck.get_mut().expect("no holder panics");

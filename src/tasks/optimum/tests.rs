@@ -167,3 +167,15 @@ fn floors_and_parts_change_no_answer() {
         ));
     }
 }
+
+#[test]
+fn hops_find_a_deeper_basin_whatever_the_threads() {
+    let formula = ["sum(i = 0..18, x[i]*sin(3*x[i] + x[i + 1])) + sum(i = 0..19, x[i])^2/9"];
+    let upper = |rules, threads| {
+        let settings = [("rules", rules), ("threads", threads), ("max_boxes", "15000")];
+        solved(&stated(Kind::Minimize, &formula, &["x[0]=-4..4", "x[1..19]=-4..4"], &settings), false).objective.hi
+    };
+    let with = upper("default", "1");
+    assert!(with < upper("-hopping", "1") - 0.1, "{with}");
+    assert_eq!(with, upper("default", "3"));
+}
