@@ -48,14 +48,14 @@ impl Optimum<'_> {
     /// Tells the network the floor of each term. However early its search stops, the least bound
     /// of its cells is one.
     pub(super) fn learn_floors(&mut self, tally: &mut Tally) {
-        for (variables, term) in &self.terms {
-            let problem = restricted(self.problem, &self.graph, *term, &[], variables);
+        for (variables, term) in std::mem::take(&mut self.terms) {
+            let problem = restricted(self.problem, &self.graph, term, &[], &variables);
             let mut task = Optimum { rel_gap: 1e-5, ..Optimum::new(&problem, self.means) };
             task.refinement.is_skipped = true;
             let mut search = task.search();
             search.run(&mut task, Limits { boxes: FIRST_TURN, ..self.means.limits }, 1, |_| {});
             *tally += search.tally;
-            self.network.know(*term, Interval::new(Progress::of(&search).objective.lo.min(f64::MAX), f64::INFINITY));
+            self.network.know(term, Interval::new(Progress::of(&search).objective.lo.min(f64::MAX), f64::INFINITY));
         }
     }
 }

@@ -79,7 +79,7 @@ pub struct Optimum<'a> {
     /// The variable of each of those derivatives.
     sloped: Vec<usize>,
     graph: Graph,
-    /// The terms of the objective that may get a floor, with their variables.
+    /// The terms of the objective that may still get a floor, with their variables.
     terms: Vec<(Vec<usize>, Node)>,
     /// The objective and the conditions alone.
     values: Network,

@@ -28,6 +28,10 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
         (task, search)
     };
     let mut parts = parts::start(&problems, means, part)?;
+    // A search that has reached a cluster is known to be hard.
+    for part in parts.iter_mut().filter(|part| means.is_shard() && !part.is_empty()) {
+        part.task.learn_floors(&mut part.search.tally);
+    }
 
     let view = |now: Progress| Progress { objective: if maximize { -now.objective } else { now.objective }, ..now };
     let allowed = |bounds: Interval| abs_gap.max(settings.rel_gap * bounds.mignitude());
