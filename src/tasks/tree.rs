@@ -5,6 +5,9 @@ use std::ops::Range;
 
 /// A leaf has at most this many boxes.
 const LEAF: usize = 8;
+/// The comparisons that finding the parts may take, and how many more for each box. With many
+/// parameters, the hulls of a tree overlap so much that it would take longer than the search.
+const EFFORT: [usize; 2] = [20_000_000, 200];
 
 struct Branch {
     /// Its places in the tree's order of the boxes.
@@ -40,6 +43,11 @@ impl Sets {
             (self.0[i], i) = (self.0[self.0[i]], self.0[i]);
         }
         i
+    }
+
+    fn unite(&mut self, i: usize, j: usize) {
+        let (i, j) = (self.leader(i), self.leader(j));
+        self.0[i.max(j)] = i.min(j);
     }
 }
 
@@ -101,11 +109,19 @@ impl<'a> Tree<'a> {
 
     /// For each box, one box of its connected part, the same for the whole part.
     pub fn parts(&self) -> Vec<usize> {
+        self.parts_within(EFFORT[0] + EFFORT[1] * self.order.len())
+    }
+
+    /// Once the `effort` is spent, branches whose hulls touch count as one part.
+    fn parts_within(&self, mut effort: usize) -> Vec<usize> {
         let (mut sets, mut is_whole) = (Sets((0..self.order.len()).collect()), Vec::new());
         for (at, branch) in self.branches.iter().enumerate() {
             let [a, b] = branch.children.unwrap_or([at; 2]);
             is_whole.push(false);
-            self.join([a, b], &mut sets, &is_whole);
+            self.join([a, b], &mut sets, &is_whole, &mut effort);
+            if effort == 0 && touch(self.hull(a), self.hull(b)) {
+                self.members(at).windows(2).for_each(|pair| sets.unite(pair[0], pair[1]));
+            }
             let first = sets.leader(self.members(at)[0]);
             is_whole[at] = self.members(at).iter().all(|&member| sets.leader(member) == first);
         }
@@ -114,21 +130,23 @@ impl<'a> Tree<'a> {
 
     /// Joins the boxes of one branch to those of another that they touch. `is_whole` says which
     /// branches are known to lie in one set.
-    fn join(&self, [a, b]: [usize; 2], sets: &mut Sets, is_whole: &[bool]) {
+    fn join(&self, [a, b]: [usize; 2], sets: &mut Sets, is_whole: &[bool], effort: &mut usize) {
+        *effort = effort.saturating_sub(1);
         let (left, right) = (self.members(a), self.members(b));
-        if !touch(self.hull(a), self.hull(b))
+        if *effort == 0
+            || !touch(self.hull(a), self.hull(b))
             || is_whole[a] && is_whole[b] && sets.leader(left[0]) == sets.leader(right[0])
         {
             return;
         }
         let (large, small) = if left.len() >= right.len() { (a, b) } else { (b, a) };
         if let Some(children) = self.children(large) {
-            return children.into_iter().for_each(|child| self.join([child, small], sets, is_whole));
+            return children.into_iter().for_each(|child| self.join([child, small], sets, is_whole, effort));
         }
+        *effort = effort.saturating_sub(left.len() * right.len());
         for (&i, &j) in left.iter().flat_map(|i| right.iter().map(move |j| (i, j))) {
             if touch(self.boxed(i), self.boxed(j)) {
-                let (i, j) = (sets.leader(i), sets.leader(j));
-                sets.0[i.max(j)] = i.min(j);
+                sets.unite(i, j);
             }
         }
     }
@@ -140,5 +158,27 @@ impl<'a> Tree<'a> {
             level = level.into_iter().flat_map(|branch| self.children(branch)).flatten().collect();
         }
         level
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::eval::tests::random;
+    use rand::RngExt;
+
+    #[test]
+    fn boxes_that_touch_share_a_part_at_any_effort() {
+        let mut random = random(720);
+        let sides: Vec<Interval> = (0..1200).map(|_| Interval::around(random.random(), 0.04)).collect();
+        let tree = Tree::new(&sides, 3);
+        let counts = [0, 500, 3000, usize::MAX].map(|effort| {
+            let parts = tree.parts_within(effort);
+            for (i, j) in (0..400).flat_map(|i| (0..i).map(move |j| (i, j))) {
+                assert!(parts[i] == parts[j] || !touch(tree.boxed(i), tree.boxed(j)));
+            }
+            (0..400).filter(|&at| parts[at] == at).count()
+        });
+        assert!(counts.is_sorted() && counts[3] > 10 * counts[0], "{counts:?}");
     }
 }
