@@ -56,6 +56,7 @@ pub struct Polytope {
     is_posed: bool,
     dense: Vec<f64>,
     combined: Vec<f64>,
+    /// A job takes all of it, or the next one's count would depend on which thread it gets.
     pub work: u64,
 }
 

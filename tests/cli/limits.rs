@@ -73,7 +73,9 @@ fn a_gap_that_doubles_cannot_close_is_no_proof() {
 #[test]
 fn the_answer_does_not_depend_on_the_number_of_threads() {
     let (folder, fit) = endless();
-    let answers = [1, 3].map(|threads| folder.run(&format!("{fit} --max-boxes 30000 --threads {threads}")).json());
-    assert!(["objective", "best", "solutions"].iter().all(|&field| answers[0][field] == answers[1][field]));
-    assert_eq!(answers[0]["stats"]["boxes"], answers[1]["stats"]["boxes"]);
+    for fit in [fit.into(), fit.replace("900", "9").replace("901", "9") + " --subject-to 'a*b + c*d = 20'"] {
+        let answers = [1, 3].map(|threads| folder.run(&format!("{fit} --max-boxes 30000 --threads {threads}")).json());
+        assert!(["objective", "best", "solutions"].iter().all(|&field| answers[0][field] == answers[1][field]));
+        assert_eq!(answers[0]["stats"]["boxes"], answers[1]["stats"]["boxes"]);
+    }
 }

@@ -73,10 +73,10 @@ impl Optimum<'_> {
                 Self::note_lead(leads, cell.lower + cell.memo.loss, cell.sides.iter().enumerate().map(guess));
             }
         }
-        job.tally.work += std::mem::take(&mut polytope.work);
         if self.rules.has(Rule::Midpoint) {
             self.around_middles(worker, cells, on_gpu, job);
         }
+        job.tally.work += std::mem::take(&mut worker.polytope.work);
         self.second_order(worker, cells, on_gpu, job);
         for (finding, blames) in worker.findings.iter().zip(worker.blames.chunks(n)) {
             if cells[finding.at].verdict != Verdict::Discard {
