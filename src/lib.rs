@@ -17,6 +17,8 @@ mod error;
 
 mod destination;
 
+mod sets;
+
 mod interval;
 
 mod formula;

@@ -3,6 +3,7 @@
 use super::graph::Ratio;
 use super::{Binary, Graph, Node, Op};
 use crate::interval::Function;
+use crate::sets::Sets;
 use foldhash::{HashMap, HashMapExt};
 use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub, Zero};
 use std::collections::BTreeMap;
@@ -93,27 +94,21 @@ impl Graph {
     /// Numbers the `n` parameters by group, from 0 in order of appearance, so that each root uses
     /// those of one group. Also returns the group of each root that has a parameter.
     pub fn groups(&self, roots: &[Node], n: usize) -> (Vec<usize>, Vec<Option<usize>>) {
-        fn leader(links: &mut [usize], mut i: usize) -> usize {
-            while links[i] != i {
-                (links[i], i) = (links[links[i]], links[i]);
-            }
-            i
-        }
-        let (mut links, mut member): (Vec<usize>, HashMap<Node, usize>) = ((0..n).collect(), HashMap::new());
+        let (mut sets, mut member) = (Sets::new(n), HashMap::<Node, usize>::new());
         for node in self.needed(roots, |_| false) {
             let op = self.op(node);
-            let leaders: Vec<usize> = match op {
+            let used: Vec<usize> = match op {
                 Op::Parameter(i) => vec![i],
-                _ => op.operands().filter_map(|a| member.get(&a)).map(|&i| leader(&mut links, i)).collect(),
+                _ => op.operands().filter_map(|a| member.get(&a)).copied().collect(),
             };
-            if let Some(&least) = leaders.iter().min() {
-                leaders.iter().for_each(|&i| links[i] = links[i].min(least));
-                member.insert(node, least);
+            if let Some((&first, rest)) = used.split_first() {
+                rest.iter().for_each(|&i| sets.unite(first, i));
+                member.insert(node, first);
             }
         }
         let (mut numbers, mut count) = (vec![0; n], 0);
         for i in 0..n {
-            let first = leader(&mut links, i);
+            let first = sets.leader(i);
             numbers[i] = if first == i { count } else { numbers[first] };
             count += usize::from(first == i);
         }

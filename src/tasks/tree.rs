@@ -1,6 +1,7 @@
 //! A tree of hulls over many boxes, and the groups of them that touch.
 
 use crate::interval::Interval;
+use crate::sets::Sets;
 use std::ops::Range;
 
 /// A leaf has at most this many boxes.
@@ -32,23 +33,6 @@ pub fn hull<'a>(mut boxes: impl Iterator<Item = &'a [Interval]>) -> Option<Vec<I
     let mut hull = boxes.next()?.to_vec();
     boxes.for_each(|sides| hull.iter_mut().zip(sides).for_each(|(hull, &side)| *hull = hull.hull(side)));
     Some(hull)
-}
-
-/// Sets that can be joined.
-struct Sets(Vec<usize>);
-
-impl Sets {
-    fn leader(&mut self, mut i: usize) -> usize {
-        while self.0[i] != i {
-            (self.0[i], i) = (self.0[self.0[i]], self.0[i]);
-        }
-        i
-    }
-
-    fn unite(&mut self, i: usize, j: usize) {
-        let (i, j) = (self.leader(i), self.leader(j));
-        self.0[i.max(j)] = i.min(j);
-    }
 }
 
 impl<'a> Tree<'a> {
@@ -114,7 +98,7 @@ impl<'a> Tree<'a> {
 
     /// Once the `effort` is spent, branches whose hulls touch count as one part.
     fn parts_within(&self, mut effort: usize) -> Vec<usize> {
-        let (mut sets, mut is_whole) = (Sets((0..self.order.len()).collect()), Vec::new());
+        let (mut sets, mut is_whole) = (Sets::new(self.order.len()), Vec::new());
         for (at, branch) in self.branches.iter().enumerate() {
             let [a, b] = branch.children.unwrap_or([at; 2]);
             is_whole.push(false);
