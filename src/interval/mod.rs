@@ -142,6 +142,11 @@ impl Interval {
         self.centre_radius().0.max(self.lo).min(self.hi)
     }
 
+    /// About the point that lies a `share` of the way from `lo` to `hi`, which are finite.
+    pub fn at(self, share: f64) -> f64 {
+        self.lo * (1.0 - share) + self.hi * share
+    }
+
     /// The middle. But of the two doubles around a decimal, the one with fewer digits is what the user wrote.
     pub fn plainest(self) -> f64 {
         match self.lo.next_up() == self.hi {

@@ -30,9 +30,9 @@ impl Minima {
     /// A member, and a start near it. A vacant member starts from `fresh`, or else anywhere.
     pub fn propose(&self, random: &mut impl Rng, fresh: &mut Option<Vec<f64>>) -> (usize, Vec<f64>) {
         let (n, [member, other]) = (self.bounds.len(), [0; 2].map(|_| random.random_range(0..MEMBERS)));
-        let at = |i: usize, share: f64| self.bounds[i].lo * (1.0 - share) + self.bounds[i].hi * share;
         let Some(own) = &self.members[member] else {
-            return (member, fresh.take().unwrap_or_else(|| (0..n).map(|i| at(i, random.random())).collect()));
+            let anywhere = || self.bounds.iter().map(|side| side.at(random.random())).collect();
+            return (member, fresh.take().unwrap_or_else(anywhere));
         };
         // Variables that are declared together tend to act together, and minimizers often lie on bounds.
         let (first, length) = (random.random_range(0..n), (n as f64).powf(random.random()) as usize);
@@ -40,7 +40,8 @@ impl Minima {
         let (to_bounds, mut point) = (random.random_bool(0.3), own.point.clone());
         for i in (first..first + length).map(|i| i % n) {
             let share: f64 = random.random();
-            point[i] = donor.map_or(at(i, if to_bounds { share.round() } else { share }), |donor| donor.point[i]);
+            let drawn = self.bounds[i].at(if to_bounds { share.round() } else { share });
+            point[i] = donor.map_or(drawn, |donor| donor.point[i]);
         }
         (member, point)
     }

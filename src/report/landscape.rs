@@ -40,7 +40,7 @@ impl Sampler<'_> {
 }
 
 fn slices(range: Interval, count: usize) -> impl Iterator<Item = Interval> + Clone {
-    let end = move |at: usize| range.lo * (1.0 - at as f64 / count as f64) + range.hi * (at as f64 / count as f64);
+    let end = move |at: usize| range.at(at as f64 / count as f64);
     (0..count).map(move |at| Interval::point(end(at)).hull(Interval::point(end(at + 1))))
 }
 

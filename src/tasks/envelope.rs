@@ -91,10 +91,7 @@ pub fn envelopes(problem: &Problem, means: Means, tree: &Tree, work: u64) -> Vec
         let ends =
             data.columns[column].iter().copied().chain(problem.ode.iter().map(|ode| Interval::point(ode.start.hi)));
         let Some(span) = ends.reduce(Interval::hull).filter(|_| !own.is_empty()) else { continue };
-        let grid: Vec<f64> = (0..=GRID)
-            .map(|at| at as f64 / GRID as f64)
-            .map(|share| span.lo * (1.0 - share) + span.hi * share)
-            .collect();
+        let grid: Vec<f64> = (0..=GRID).map(|at| span.at(at as f64 / GRID as f64)).collect();
         let columns = vec![grid.iter().map(|&x| Interval::point(x)).collect(); data.columns.len()];
         let ranges =
             ranges(problem, means, &own, &Data { columns, lines: vec![0; grid.len()], ..Data::default() }, tree, work);

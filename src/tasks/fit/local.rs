@@ -65,10 +65,7 @@ impl Fit<'_> {
     /// Searches locally from the user's start, and tries some random points.
     pub(super) fn first_guesses(&mut self, desk: &mut Desk, job: &mut Job) {
         let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(self.problem.settings.seed);
-        let mut anywhere = |side: &Interval| {
-            let share: f64 = random.random();
-            side.lo * (1.0 - share) + side.hi * share
-        };
+        let mut anywhere = |side: &Interval| side.at(random.random());
 
         let (mut sizes, parameters) = (Vec::new(), &self.problem.parameters);
         for attempt in (0..16)

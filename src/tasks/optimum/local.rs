@@ -109,7 +109,7 @@ impl Optimum<'_> {
     pub(super) fn first_guesses(&self, worker: &mut Worker, job: &mut Job) {
         let guess = |(i, parameter): (usize, &Parameter)| {
             let (range, share) = (parameter.finite_range(), 0.51 + 0.01 * (i as f64).sin());
-            parameter.start.unwrap_or(range.lo * (1.0 - share) + range.hi * share)
+            parameter.start.unwrap_or(range.at(share))
         };
         self.search_from(&mut worker.desk(), self.problem.parameters.iter().enumerate().map(guess).collect(), job);
     }
