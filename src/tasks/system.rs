@@ -24,8 +24,13 @@ impl Desk<'_> {
         self.batch.flags[0]
     }
 
+    /// The work that a sweep of some boxes counts as.
+    pub fn price(network: &Network, stage: Stage, boxes: usize) -> u64 {
+        150 + network.work(stage, boxes)
+    }
+
     pub fn sweep(&mut self, network: &Network, stage: Stage) {
-        self.work += 150 + network.work(stage, self.batch.count);
+        self.work += Self::price(network, stage, self.batch.count);
         self.host.sweep(network, stage, self.batch).expect("the CPU does not fail");
     }
 

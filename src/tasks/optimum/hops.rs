@@ -22,7 +22,7 @@ impl Optimum<'_> {
     /// Hops for a job's share of the allowance. `lead` is a point of a live cell.
     pub(super) fn hop(&self, desk: &mut Desk, mut lead: Option<Vec<f64>>, job: &mut Job) {
         let network = &self.objective.first;
-        let jobs = (self.allowance / (2 * STEPS as u64 * (150 + network.work(Stage::Forward, MAX_WIDTH)))).min(JOBS);
+        let jobs = (self.allowance / (2 * STEPS as u64 * Desk::price(network, Stage::Forward, MAX_WIDTH))).min(JOBS);
         let is_wanted = self.rules.has(Rule::Hopping) && self.rules.has(Rule::Local) && self.conditions.is_empty();
         if !is_wanted || self.tally.work < FIRST_WORK || job.index as u64 >= jobs {
             return;
@@ -46,14 +46,15 @@ impl Optimum<'_> {
             walks.iter().enumerate().for_each(|(at, (_, walk))| desk.batch.set_box(at, points(&walk.next)));
             desk.sweep(network, Stage::Forward);
             job.tally.spend(std::mem::take(&mut desk.work) + (walks.len() * (200 + 30 * sizes.len())) as u64);
-            let mut places = 0..;
-            let ended = walks.extract_if(.., |(_, walk)| {
-                let at = places.next().expect("it has no end");
-                !walk.advance(|_, gradient| self.swept_slope(desk.batch, at, gradient))
-            });
-            for hop in
-                ended.map(|(member, walk)| Hop { member, point: walk.point, value: walk.value }).collect::<Vec<_>>()
-            {
+            let mut ended = Vec::new();
+            for (at, (member, mut walk)) in std::mem::take(&mut walks).into_iter().enumerate() {
+                if walk.advance(|_, gradient| self.swept_slope(desk.batch, at, gradient)) {
+                    walks.push((member, walk));
+                } else {
+                    ended.push(Hop { member, point: walk.point, value: walk.value });
+                }
+            }
+            for hop in ended {
                 if hop.value < job.best.value - self.gap(hop.value) {
                     self.search_from(desk, hop.point.clone(), job);
                 }
