@@ -141,7 +141,7 @@ impl Fit<'_> {
                 && polytope.tighten().and_then(|()| polytope.narrow(sides)).is_some();
             cell.verdict = if is_left { cell.verdict } else { Verdict::Discard };
         }
-        job.tally.work += network.work(Stage::Affine, cells.len()) + std::mem::take(&mut polytope.work);
+        job.tally.work += network.work(Stage::Affine, cells.len());
     }
 
     /// About where `|B x|` is least while the affine forms of the conditions meet their goals.

@@ -275,6 +275,7 @@ impl Task for Fit<'_> {
         if rules.has(Rule::Affine) {
             self.affine_pass(worker, cells, job);
         }
+        job.tally.work += std::mem::take(&mut worker.polytope.work);
         // Next to a large batch, a local search costs little.
         if cells.len() >= 256 && self.explorers > 0 {
             self.conclude(worker, job);

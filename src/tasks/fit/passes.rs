@@ -116,7 +116,6 @@ impl Fit<'_> {
                 }
             }
         }
-        job.tally.work += std::mem::take(&mut polytope.work);
     }
 
     pub(super) fn classical_pass(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
