@@ -66,6 +66,7 @@ impl Answer {
         let solutions = self.solutions.iter().map(|solution| {
             json!({ "box": by_name(names, solution.sides.iter().copied().map(ends)), "unique": solution.unique })
         });
+        let named = |parameters: &[usize]| parameters.iter().map(|&i| &names[i]).collect::<Vec<_>>();
         let mut object = json!({
             "format": 1,
             "task": self.kind.name(),
@@ -76,6 +77,11 @@ impl Answer {
             "standard_errors": statistics.map(|s| by_name(names, &s.standard_errors)),
             "correlations": statistics.map(|s| by_name(names, s.correlations.iter().map(|row| by_name(names, row)))),
             "goodness": statistics.map(|s| json!({ "rmse": s.rmse, "r_squared": s.r_squared, "degrees_of_freedom": s.degrees_of_freedom })),
+            "diagnosis": {
+                "on_bound": named(&self.diagnosis.on_bound),
+                "unidentified": named(&self.diagnosis.unidentified),
+                "runaway": named(&self.diagnosis.runaway),
+            },
             "warnings": self.warnings,
             "stats": {
                 "seconds": stats.seconds,

@@ -41,6 +41,17 @@ pub struct Statistics {
     pub degrees_of_freedom: usize,
 }
 
+/// What limits the meaning of the best point, as lists of parameters. None of it is proved.
+#[derive(Clone, Debug, Default)]
+pub struct Diagnosis {
+    /// At an end of their ranges.
+    pub on_bound: Vec<usize>,
+    /// They can change together without changing the optimum.
+    pub unidentified: Vec<usize>,
+    /// The objective keeps improving as they grow without end, or near a pole.
+    pub runaway: Vec<usize>,
+}
+
 /// Boxes that cover a set, and overlap only in their faces.
 #[derive(Clone, Debug)]
 pub struct Paving {
@@ -123,6 +134,7 @@ pub struct Answer {
     /// The boxes of which solutions are the hulls, where those say more.
     pub(crate) cover: Vec<Solution>,
     pub(crate) statistics: Option<Statistics>,
+    pub(crate) diagnosis: Diagnosis,
     pub(crate) paving: Option<Paving>,
     /// Over the paving; or else at the best point, for an ODE.
     pub(crate) envelopes: Vec<Envelope>,

@@ -2,6 +2,7 @@
 
 // What the tasks share.
 mod answer;
+mod best;
 mod classical;
 mod convex;
 mod envelope;
@@ -27,5 +28,5 @@ mod region;
 mod roots;
 pub mod tuning;
 
-pub use answer::{Answer, Envelope, Paving, Progress, Solution, Statistics, Stats, Status, Tuned};
+pub use answer::{Answer, Diagnosis, Envelope, Paving, Progress, Solution, Statistics, Stats, Status, Tuned};
 pub use run::{Control, solve, solve_with};

@@ -7,8 +7,9 @@ use crate::interval::Interval;
 use crate::problem::rules::Rule;
 use crate::problem::{Condition, Kind, Problem};
 use crate::search::{Job, Limit, Task, Verdict};
+use crate::tasks::best::put_best_first;
 use crate::tasks::parts::{self, Part};
-use crate::tasks::run::{Log, Means, listed, put_best_first};
+use crate::tasks::run::{Log, Means, listed};
 use crate::tasks::scale::Scale;
 use crate::tasks::{Answer, Progress, Status};
 

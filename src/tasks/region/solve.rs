@@ -8,10 +8,11 @@ use crate::problem::options::Order;
 use crate::problem::rules::{Rule, Rules};
 use crate::problem::{Criterion, Problem};
 use crate::search::{Job, Limit, Search};
+use crate::tasks::best::put_best_first;
 use crate::tasks::envelope::envelopes;
 use crate::tasks::keeper::{Layout, Resumable};
 use crate::tasks::rowwise::Rowwise;
-use crate::tasks::run::{Log, Means, listed, put_best_first};
+use crate::tasks::run::{Log, Means, listed};
 use crate::tasks::tree::Tree;
 use crate::tasks::{Answer, Progress, Status, preview};
 
