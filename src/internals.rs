@@ -51,7 +51,7 @@ pub fn export(problem: &Problem) -> Option<serde_json::Value> {
         "ode": problem.ode.as_ref().map(ode),
         "task": problem.kind.name(),
         "ranges": ranges,
-        "gap": if residuals.is_empty() { 1e-9 } else { problem.absolute_gap(problem.data_size()) },
+        "gap": if residuals.is_empty() { 1e-9 } else { problem.settings.abs_gap.unwrap_or(1e-14 * problem.data_size()) },
         "orderings": problem.orderings,
         "objective": infix(problem, problem.objective, 0)?,
         "conditions": problem.conditions.iter().map(condition).collect::<Option<Vec<_>>>()?,

@@ -1,5 +1,6 @@
 //! Formulas: text becomes a shared graph, and the graph becomes tapes. Knows no device.
 
+mod combinations;
 mod derivative;
 mod fractions;
 mod graph;
@@ -18,6 +19,7 @@ mod taylor;
 mod tests;
 
 pub use crate::interval::Binary;
+pub use combinations::Redundancy;
 pub use graph::{Graph, Node, Op};
 pub use lower::{Lowering, Names};
 pub use poles::Pole;

@@ -66,6 +66,13 @@ impl Tape {
         }
     }
 
+    /// Encloses each output of a tape without columns over a box, where it is defined.
+    pub fn enclose(&self, sides: &[Interval]) -> Vec<Interval> {
+        let mut values = vec![Interval::ZERO; self.steps.len()];
+        self.run::<f64>(0..self.steps.len(), sides, &[], &mut values, &mut Domain::new());
+        self.outputs.iter().map(|&output| values[output]).collect()
+    }
+
     /// Runs some of the steps in interval arithmetic, with `values` as their registers.
     #[inline(always)]
     pub fn run<L: Lanes>(

@@ -103,6 +103,18 @@ pub fn text_nearest(x: f64, digits: usize) -> String {
     if x.is_finite() { plain(&format!("{x:.*e}", digits - 1)) } else { x.to_string() }
 }
 
+/// A finite `x` with exactly `digits` significant digits, rounded to nearest. Every zero that it
+/// shows after the first other digit is one of them.
+pub fn text_significant(x: f64, digits: usize) -> String {
+    let scientific = format!("{x:.*e}", digits - 1);
+    let power: i32 = scientific.split_once('e').and_then(|(_, power)| power.parse().ok()).expect("an exponent");
+    match usize::try_from(digits as i32 - 1 - power) {
+        _ if x == 0.0 => "0".into(),
+        Ok(decimals) if power >= -4 => format!("{x:.decimals$}"),
+        _ => scientific,
+    }
+}
+
 /// The same number as `d.ddde±k`, without trailing zeros, and without an exponent if it is short.
 fn plain(scientific: &str) -> String {
     let (mantissa, power) = scientific.split_once('e').expect("formatted with an exponent");

@@ -4,7 +4,6 @@ use super::{MOST_PARAMETERS, Problem, Scope, Statement};
 use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;
 use crate::formula::{Graph, Node, Op, ParameterSet, Source, Tape};
-use crate::interval::Interval;
 
 /// Where the largest `left/sigma` must lie, unless it is zero.
 const OBSERVED: std::ops::RangeInclusive<f64> = 1e-100..=1e90;
@@ -16,7 +15,8 @@ pub struct Equation {
     pub left: Node,
     pub right: Node,
     pub sigma: Node,
-    /// `left/sigma`
+    /// What the model is fitted to, over `sigma`: the side that has columns and no parameter, or
+    /// else all such terms. It is zero if there are none.
     pub observed: Node,
     /// `(left - right)/sigma`
     pub residual: Node,
@@ -27,6 +27,16 @@ impl Equation {
     pub fn name(&self) -> String {
         self.text.split('=').next().filter(|left| !left.contains(':')).unwrap_or("left side").trim().to_owned()
     }
+}
+
+fn data_side(graph: &mut Graph, left: Node, right: Node) -> Node {
+    if let Some(side) = [left, right].into_iter().find(|&side| graph.parameters(side) == 0 && graph.has_columns(side)) {
+        return side;
+    }
+    let difference = graph.sub(left, right);
+    let mut terms = graph.terms(difference);
+    terms.retain(|term| graph.parameters(term.node) == 0);
+    graph.sum_of(terms)
 }
 
 impl Problem {
@@ -50,7 +60,8 @@ impl Problem {
                     return Err(source.error(0, "a model is an equation").help("write it as `y = a*x + b`"));
                 }
                 let (difference, sigma) = (graph.sub(left, right), sigma.map_or(Graph::ONE, |(_, node)| node));
-                let (observed, residual) = (graph.div(left, sigma), graph.div(difference, sigma));
+                let observed = data_side(graph, left, right);
+                let (observed, residual) = (graph.div(observed, sigma), graph.div(difference, sigma));
                 self.equations.push(Equation { text: source.text.clone(), left, right, sigma, observed, residual });
             }
         }
@@ -74,21 +85,10 @@ impl Problem {
         all & ParameterSet::MAX >> (MOST_PARAMETERS - self.parameters.len())
     }
 
-    /// `left/sigma` in each row, for each equation whose left side has no parameter.
-    fn observed(&self) -> Vec<Vec<Interval>> {
-        let nodes =
-            self.equations.iter().map(|equation| equation.observed).filter(|&node| self.graph.parameters(node) == 0);
-        self.data.compute(&self.graph, &nodes.collect::<Vec<_>>()).0
-    }
-
-    /// The sum of (left/sigma)^2.
+    /// The sum of the squares of what is observed.
     pub(crate) fn data_size(&self) -> f64 {
-        self.observed().iter().flatten().map(|y| y.lo * y.lo).sum()
-    }
-
-    /// The absolute gap for data of this size, unless an option sets it.
-    pub(crate) fn absolute_gap(&self, data_size: f64) -> f64 {
-        self.settings.abs_gap.unwrap_or(1e-14 * data_size)
+        let observed: Vec<Node> = self.equations.iter().map(|equation| equation.observed).collect();
+        self.data.compute(&self.graph, &observed).0.iter().flatten().map(|y| y.lo * y.lo).sum::<f64>().min(1e300)
     }
 
     /// Evaluators take it as given that whatever depends on the row alone is defined in every row.
@@ -102,7 +102,11 @@ impl Problem {
                 return Err(source.error(0, format!("sigma is not a positive number for {}", self.data.place(row))));
             }
         }
-        let largest = self.observed().iter().flatten().map(|y| y.magnitude()).fold(0.0, f64::max);
+        let mut graph = self.graph.clone();
+        let measured = self.equations.iter().filter(|equation| self.graph.parameters(equation.left) == 0);
+        let measured: Vec<Node> = measured.map(|equation| graph.div(equation.left, equation.sigma)).collect();
+        let largest =
+            self.data.compute(&graph, &measured).0.iter().flatten().map(|y| y.magnitude()).fold(0.0, f64::max);
         if largest != 0.0 && !OBSERVED.contains(&largest) {
             let error = model.error(0, format!("the left side reaches {largest:.1e} at most, and the squares of such numbers do not fit 64-bit floats"));
             return Err(error.help(format!("change the units, or give --sigma {largest:.0e}")));

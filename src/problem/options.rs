@@ -189,7 +189,7 @@ macro_rules! options {
 pub const ALL: &[Description] = options! {
     "Accuracy" {
         rel_gap "SHARE" "Stop when upper - lower is within this share of the optimum [default: 1e-6]" => rel_gap = amount;
-        abs_gap "GAP" "... or within this [default: 1e-9; for a fit, 1e-14 times the sum of (left/sigma)^2]" => abs_gap = amount;
+        abs_gap "GAP" "... or within this [default: 1e-9; for a fit, what rounding leaves at the best point]" => abs_gap = amount;
         x_tol "SHARE" "Relative width to which solutions are narrowed [default: 1e-6]" => x_tol = amount;
     }
     "Region" {

@@ -9,6 +9,7 @@ pub enum Rule {
     Eliminate,
     Lift,
     Clear,
+    Combine,
     Rows,
     Symmetry,
     Local,
@@ -35,12 +36,13 @@ pub enum Rule {
 
 use Rule::*;
 
-const NAMES: [(&str, Rule); 27] = [
+const NAMES: [(&str, Rule); 28] = [
     ("affine", Affine),
     ("contract", Contract),
     ("eliminate", Eliminate),
     ("lift", Lift),
     ("clear", Clear),
+    ("combine", Combine),
     ("rows", Rows),
     ("symmetry", Symmetry),
     ("local", Local),
@@ -70,7 +72,7 @@ pub struct Rules(u32);
 
 impl Rules {
     /// The default for a fit, for a region, and for the other tasks.
-    const FIT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Clear, Rows, Symmetry, Local, Bracket]);
+    const FIT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Clear, Combine, Rows, Symmetry, Local, Bracket]);
     const REGION: Self = Self::of(&[Affine, Contract, Inner, Propagate, Bracket]);
     const OTHERS: Self = Self::of(&[
         Affine,

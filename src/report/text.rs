@@ -2,10 +2,10 @@
 
 use crate::error::printable;
 use crate::interval::Interval;
-use crate::interval::decimal::{text_above, text_below, text_nearest};
+use crate::interval::decimal::{text_above, text_below, text_nearest, text_significant};
 use crate::problem::Kind;
 use crate::search::Limit;
-use crate::tasks::{Answer, Status};
+use crate::tasks::{Answer, Precision, Status};
 use std::fmt;
 
 /// More solutions than this are left to the JSON and `--boxes-out`.
@@ -23,8 +23,9 @@ pub fn bounds(range: Interval) -> String {
 
 /// The digits to which every number of the range rounds, at most 10; the range if they are few.
 fn proved_digits(range: Interval) -> String {
-    let agreed = (3..=10).rev().find(|&digits| text_nearest(range.lo, digits) == text_nearest(range.hi, digits));
-    agreed.map_or_else(|| bounds(range), |digits| text_nearest(range.lo, digits))
+    let agree = |&digits: &usize| text_significant(range.lo, digits) == text_significant(range.hi, digits);
+    let agreed = (3..=10).rev().filter(|_| range.magnitude().is_finite()).find(agree);
+    agreed.map_or_else(|| bounds(range), |digits| text_significant(range.lo, digits))
 }
 
 pub fn estimate(x: f64, digits: usize) -> String {
@@ -85,13 +86,16 @@ impl Answer {
             (Status::Proved, _) if small && !has_value => {
                 format!("Proved: the search box holds exactly {count} {solution}{}.", if count > 1 { "s" } else { "" })
             }
-            (Status::Proved, _) if count > 1 && !has_value => {
+            (Status::Proved, _) if has_value && matches!(self.diagnosis.precision, Precision::Broad(_)) => {
+                format!("Only the {value} is proved, not where it is attained.")
+            }
+            (Status::Proved, _) if count > 1 && !small => {
                 format!("Proved: every {solution} in the search box lies in one of these {count} boxes.")
             }
             (Status::Proved, _) if count > 1 => {
                 format!("Proved: every {solution} in the search box is among these {count}.")
             }
-            (Status::Proved, _) if small => {
+            (Status::Proved, _) if small && self.diagnosis.precision == Precision::Tight => {
                 format!("Proved: this is the {solution} in the search box, and the only one.")
             }
             (Status::Proved, _) => format!("Proved: every {solution} in the search box lies within the bounds below."),
@@ -101,7 +105,9 @@ impl Answer {
                     Kind::Region => "is in the set",
                     _ => "is feasible",
                 };
-                return (format!("Proved: no point of the search box {lack}."), Vec::new());
+                let cause = self.warnings.iter().find(|warning| warning.starts_with("the model is undefined"));
+                let cause = cause.map(|warning| format!("The cause: {}.", printable(warning)));
+                return (format!("Proved: no point of the search box {lack}."), Vec::from_iter(cause));
             }
             (Status::Precision, _) => "Not fully proved: 64-bit arithmetic cannot close the gap.".into(),
             (_, Some(Limit::Time)) => "Not finished: the time limit was reached.".into(),
@@ -124,6 +130,13 @@ impl Answer {
                 details.push("That much is proved. A larger --rel-gap or --abs-gap, or other units, would help.".into())
             }
             _ => {}
+        }
+        if let (Status::Proved, Precision::Broad(names)) = (self.status, &self.diagnosis.precision) {
+            details
+                .push(format!("Every {solution} lies within the bounds below, which leave {} open.", printable(names)));
+        }
+        if count > 1 && has_value && self.status != Status::Limit {
+            details.push(format!("The first table shows box 1 of {count}, the one at the best point."));
         }
         details.extend(self.about_region());
         (headline, details)

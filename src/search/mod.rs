@@ -37,8 +37,22 @@ pub trait Task: Sync {
     /// Takes note of the state of the search before a round.
     fn begin_round(&mut self, worker: &mut Self::Worker, best: &Incumbent, tally: &Tally);
 
+    /// Takes note of what all cells together prove, each time that the work has grown by a tenth.
+    fn survey(&mut self, _survey: Survey) {}
+
     /// Called when no cell waits. Those of `settled` that get the verdict `Again` wait again.
     fn review(&mut self, worker: &mut Self::Worker, settled: &mut Vec<Cell<Self::Memo>>, job: &mut Job);
+}
+
+/// What all the cells of a search add up to.
+#[derive(Clone, Copy)]
+pub struct Survey {
+    /// Bounds on the optimum.
+    pub lower: f64,
+    pub upper: f64,
+    /// How many cells have settled.
+    pub settled: usize,
+    pub work: u64,
 }
 
 /// The grain of work that suits a task's devices.
@@ -142,6 +156,13 @@ impl<M: Copy + Send> Search<M> {
         self.frontier.cells().chain(&self.settled).filter(|cell| cell.lower <= self.best.value)
     }
 
+    fn survey(&self) -> Survey {
+        let upper = self.best.value;
+        let lower = self.cells().map(|cell| cell.lower).fold(upper, f64::min);
+        let settled = self.settled.iter().filter(|cell| cell.lower <= upper).count();
+        Survey { lower, upper, settled, work: self.tally.work }
+    }
+
     /// Makes every settled cell wait again, after a `change`.
     pub fn reopen(&mut self, change: impl Fn(&mut Cell<M>)) {
         for mut cell in self.settled.drain(..) {
@@ -162,9 +183,14 @@ impl<M: Copy + Send> Search<M> {
         let with_worker = |task: &T| workers.lock().expect("no holder panics").pop().unwrap_or_else(|| task.worker());
         let release = |worker| workers.lock().expect("no holder panics").push(worker);
 
+        let mut surveyed_at = 0;
         loop {
             let mut worker = with_worker(task);
             task.begin_round(&mut worker, &self.best, &self.tally);
+            if self.tally.work > surveyed_at + surveyed_at / 10 {
+                surveyed_at = self.tally.work;
+                task.survey(self.survey());
+            }
             if self.frontier.len() == 0 && !self.review(task, &mut worker) {
                 return None;
             }

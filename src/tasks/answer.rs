@@ -41,7 +41,7 @@ pub struct Statistics {
     pub degrees_of_freedom: usize,
 }
 
-/// What limits the meaning of the best point, as lists of parameters. None of it is proved.
+/// What limits the meaning of the best point. The lists are of parameters, and are not proved.
 #[derive(Clone, Debug, Default)]
 pub struct Diagnosis {
     /// At an end of their ranges.
@@ -50,6 +50,19 @@ pub struct Diagnosis {
     pub unidentified: Vec<usize>,
     /// The objective keeps improving as they grow without end, or near a pole.
     pub runaway: Vec<usize>,
+    pub precision: Precision,
+}
+
+/// How well the solution boxes of a fit or an optimum say where the minimizers are.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Precision {
+    /// To `--x-tol`.
+    #[default]
+    Tight,
+    /// To a few digits.
+    Wide,
+    /// Hardly at all, in the parameters that are listed in these words.
+    Broad(String),
 }
 
 /// Boxes that cover a set, and overlap only in their faces.

@@ -35,6 +35,12 @@ pub trait Smoothly {
     fn descend(&self, desk: &mut Desk, sides: &[Interval], free: &[usize], point: &mut Vec<f64>, job: &mut Job);
 }
 
+/// The memo of a cell that may be proved to hold exactly one local minimizer.
+pub trait Isolable: Copy {
+    fn is_unique(self) -> bool;
+    fn as_unique(self) -> Self;
+}
+
 /// The one local minimizer of a box.
 pub struct Minimizer {
     pub sides: Vec<Interval>,
@@ -72,18 +78,20 @@ fn pin_to_faces(sides: &mut [Interval], over: Smooth, constraints: Constraints) 
 impl<S: Smoothly> Prover<'_, S> {
     /// Replaces each of the first `most` clusters of cells that provably holds one minimizer by a
     /// cell around that. Returns the hulls of the others that are wider than `--x-tol`.
-    pub fn isolate<M: Copy>(
+    ///
+    /// What the members remember was proved for each alone, and the new cell may reach beyond them
+    /// all. So it is `blank`, a cell that knows nothing, with other sides.
+    pub fn isolate<M: Isolable>(
         &self,
         desk: &mut Desk,
         settled: &mut Vec<Cell<M>>,
         most: usize,
         limits: Limits,
         job: &mut Job,
-        unique: fn(&mut M) -> &mut bool,
+        blank: &Cell<M>,
     ) -> Vec<Vec<Interval>> {
         let (n, mut wide) = (self.scale.root.len(), Vec::new());
-        let mut open: Vec<Option<Cell<M>>> =
-            settled.extract_if(.., |cell| !*unique(&mut cell.memo)).map(Some).collect();
+        let mut open: Vec<Option<Cell<M>>> = settled.extract_if(.., |cell| !cell.memo.is_unique()).map(Some).collect();
         for (count, cluster) in
             self.scale.gather(open.iter().flatten().map(|cell| &cell.sides[..n])).into_iter().enumerate()
         {
@@ -103,9 +111,8 @@ impl<S: Smoothly> Prover<'_, S> {
             // A global minimizer in the cluster is that local one, so they must meet.
             if minimizer.sides.iter().zip(&cluster.hull).all(|(a, &b)| a.intersect(b).is_some()) {
                 let lower = cells.iter().map(|cell| cell.lower).fold(f64::INFINITY, f64::min).max(minimizer.lower);
-                let mut memo = cells[0].memo;
-                *unique(&mut memo) = true;
-                settled.push(Cell { sides: minimizer.sides, lower, memo, share: 0.0, verdict: Verdict::Settle });
+                let sides = [&minimizer.sides[..], &blank.sides[n..]].concat();
+                settled.push(Cell { sides, lower, memo: blank.memo.as_unique(), share: 0.0, verdict: Verdict::Settle });
             }
         }
         wide

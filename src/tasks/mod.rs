@@ -3,8 +3,10 @@
 // What the tasks share.
 mod answer;
 mod best;
+mod budget;
 mod classical;
 mod convex;
+mod diagnosis;
 mod envelope;
 mod feasible;
 pub mod keeper;
@@ -28,5 +30,5 @@ mod region;
 mod roots;
 pub mod tuning;
 
-pub use answer::{Answer, Diagnosis, Envelope, Paving, Progress, Solution, Statistics, Stats, Status, Tuned};
+pub use answer::{Answer, Envelope, Paving, Precision, Progress, Solution, Statistics, Stats, Status, Tuned};
 pub use run::{Control, solve, solve_with};

@@ -7,6 +7,8 @@ use crate::search::{can_split, cut};
 
 /// A side at zero is measured against this share of its parameter's range.
 const SIZE_FLOOR: f64 = 1e-6;
+/// A side that is wider than this share of its size has under three digits to show.
+const BROAD: f64 = 1e-3;
 
 pub struct Scale {
     pub root: Vec<Interval>,
@@ -37,6 +39,22 @@ impl Scale {
     /// The parameters in which a box is wider than `--x-tol`.
     pub fn wide_sides(&self, sides: &[Interval]) -> Vec<usize> {
         (0..sides.len()).filter(|&i| self.is_wide(i, sides[i], self.x_tol)).collect()
+    }
+
+    /// Whether a side is too wide to say where a solution is, even roughly. At zero it is measured
+    /// against a larger share of its range than a side that is only wide.
+    pub fn is_broad(&self, i: usize, side: Interval) -> bool {
+        let size = side.magnitude().max(self.floors[i] * (BROAD / SIZE_FLOOR)).min(f64::MAX);
+        side.width() > BROAD.max(self.x_tol) * size
+    }
+
+    /// The parameters in which some of the boxes pass a test, such as [`Self::is_broad`].
+    pub fn sides_where<'a>(
+        &self,
+        boxes: impl Iterator<Item = &'a Vec<Interval>> + Clone,
+        test: impl Fn(usize, Interval) -> bool,
+    ) -> Vec<usize> {
+        (0..self.root.len()).filter(|&i| boxes.clone().any(|sides| test(i, sides[i]))).collect()
     }
 
     /// Whether a box is so narrow that a few of them together are within `--x-tol`.

@@ -32,7 +32,7 @@ fn the_text_leads_with_the_verdict_and_marks_the_estimates() {
     let run = Folder::with(&[("d", LINE)]).run("fit d --model 'y = a*x + b' --param a=-9..9 --param b=-9..9");
     assert!(run.out.starts_with("Proved: this is the best fit") && run.err.is_empty());
     let row: Vec<&str> = run.out.lines().find(|line| line.starts_with("  a ")).unwrap().split_whitespace().collect();
-    assert_eq!(row, ["a", "2.2", "2.2", "0.4243", "0.375", "to", "4.03"]);
+    assert_eq!(row, ["a", "2.2", "2.200000000", "0.4243", "0.375", "to", "4.03"]);
     assert!(run.out.contains("2 degrees of freedom") && run.out.contains("They are not proved"));
 }
 

@@ -34,6 +34,18 @@ fn confine(coefficient: Coefficient, range: Interval, posed: &[Interval], sides:
     Some(())
 }
 
+/// A side that holds zero cannot keep what a pass has learnt of its reciprocal. The next pass will
+/// start from the old range again, so steering must not count that as progress.
+pub fn forget_unkept(view: &View, gram: &mut Gram, sides: &[Interval]) {
+    for (range, &coefficient) in gram.narrowed.iter_mut().zip(&view.coefficients) {
+        if let Coefficient::Reciprocal(i) = coefficient
+            && sides[i].holds_zero()
+        {
+            *range = Interval::exactly(1.0).over(sides[i]);
+        }
+    }
+}
+
 /// What the linearisation says about a cell that survives it.
 #[derive(Clone, Copy)]
 pub struct Finding {

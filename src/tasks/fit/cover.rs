@@ -31,12 +31,12 @@ pub fn cover(
     let start = Job { best: Incumbent { value: level, point: best.to_vec() }, ..Job::first() };
     let mut search = Search::new(fit.root_cell(), problem.settings.order, start);
     for loss in [level, level - least, (level - least) / 8.0, (level - least) / 64.0] {
-        (fit.abs_gap, fit.resolution, fit.bounded_at) = (loss, Some(loss), Some(0));
+        (fit.abs_gap, fit.resolution) = (Some(loss), Some(loss));
         search.reopen(|cell| cell.verdict = Verdict::Again);
         if search.run(&mut fit, means.limits, means.threads, |search| log.note(|| Progress::of(search))).is_some() {
             break;
         }
-        fit.work_limit = fit.work_limit.min(2 * search.tally.work + PATIENCE);
+        fit.budget.cap(2 * search.tally.work + PATIENCE);
     }
     let mut boxes: Vec<Vec<Interval>> = search.cells().map(|cell| cell.sides[..best.len()].to_vec()).collect();
     boxes.iter_mut().for_each(|sides| problem.restore_fixed(sides));

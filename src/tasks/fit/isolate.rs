@@ -8,6 +8,7 @@ use crate::interval::Interval;
 use crate::search::cluster::Cluster;
 use crate::search::{Cell, Job, Verdict};
 use crate::tasks::Solution;
+use crate::tasks::budget::Prospect;
 use crate::tasks::classical::Smooth;
 use crate::tasks::convex::{Prover, Smoothly};
 use crate::tasks::matrix::{Matrix, balancing};
@@ -18,9 +19,6 @@ use nalgebra::DMatrix;
 const MOST_PROOFS: usize = 256;
 /// Beyond this many mirror images, their hull is reported.
 const MOST_IMAGES: usize = 5040;
-/// The work that narrowing may always take: where it is likely to end in a proof, and where not.
-const PATIENT: u64 = 20_000_000_000;
-const BRIEF: u64 = 100_000_000;
 
 impl Fit<'_> {
     pub(super) fn prover(&self) -> Prover<'_, Self> {
@@ -30,25 +28,40 @@ impl Fit<'_> {
     /// Replaces each cluster that provably holds one minimizer by a box around that, and reopens
     /// the others at a finer resolution while that can help.
     pub(super) fn isolate(&mut self, desk: &mut Desk, settled: &mut Vec<Cell<Memo>>, job: &mut Job) {
-        let wide = !self
-            .prover()
-            .isolate(desk, settled, MOST_PROOFS, self.means.limits, job, |memo| &mut memo.unique)
-            .is_empty();
+        if self.reopen_unclosed(settled, job.best.value) {
+            return;
+        }
+        let wide = self.prover().isolate(desk, settled, MOST_PROOFS, self.means.limits, job, &self.root_cell());
         job.tally.work += desk.work;
-        let (upper, start) = (job.best.value, *self.bounded_at.get_or_insert(self.tally.work));
-        self.work_limit =
-            start + if wide && !self.degenerate { (8 * start).max(PATIENT) } else { (start / 2).max(BRIEF) };
+        let upper = job.best.value;
+        let prospect = match self.scale.sides_where(wide.iter(), |i, side| self.scale.is_broad(i, side))[..] {
+            [] => Prospect::Digits,
+            _ if self.degenerate => Prospect::Continuum,
+            _ => Prospect::Broad,
+        };
+        self.budget.note_review(self.tally.work, prospect);
         let open = || settled.iter().filter(|cell| !cell.memo.unique);
         let coarsest = open().map(|cell| cell.memo.loss).fold(self.noise, f64::max).min(self.data_size + upper);
         let current = self.tolerance(upper);
         if current > self.noise
             && upper.is_finite()
-            && self.tally.work < self.work_limit
+            && !self.budget.is_spent(self.tally.work)
             && self.model.trouble().is_none()
         {
             self.resolution = Some(current.min(coarsest) / 16.0);
             settled.iter_mut().filter(|cell| !cell.memo.unique).for_each(|cell| cell.verdict = Verdict::Again);
         }
+    }
+
+    /// Cells may have settled under the rounding at a poor point, which can be far larger than at
+    /// the best one. Says whether any of them wait again.
+    fn reopen_unclosed(&mut self, settled: &mut [Cell<Memo>], upper: f64) -> bool {
+        let (was_looser, mut is_reopened) = (self.largest_noise > self.gap(upper), false);
+        self.largest_noise = self.noise;
+        for cell in settled.iter_mut().filter(|cell| was_looser && cell.lower < upper - self.gap(upper)) {
+            (cell.verdict, cell.memo.unique, is_reopened) = (Verdict::Again, false, true);
+        }
+        is_reopened
     }
 
     /// Boxes of which no two touch, and that hold the cells and all their mirror images.

@@ -7,14 +7,23 @@ use crate::formula::{ParameterSet, members};
 use crate::interval::Interval;
 use crate::numeric::penalty::Penalty;
 use crate::problem::rules::Rule;
-use crate::search::{Incumbent, Job};
+use crate::search::{Incumbent, Job, Limits};
 use crate::tasks::feasible::plain_point;
 use crate::tasks::system::Desk;
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
 
 /// A search on the off chance takes this many rows.
 pub const SAMPLE_ROWS: usize = 256;
+/// A point may be the best for all rows if a sample rates it within this factor of the best.
+const SAMPLE_MARGIN: f64 = 1.2;
+/// In a table no larger than this many samples, every such point is polished on all rows.
+const FEW_SAMPLES: usize = 8;
+/// The time that a stopped search may still give to its best point, and the most work for one step of that.
+const LAST_POLISH: Duration = Duration::from_millis(200);
+const LARGEST_LAST_STEP: u64 = 100_000_000;
 
 /// One local search.
 pub struct Descent<'a> {
@@ -92,7 +101,6 @@ impl Fit<'_> {
         if self.data_size == 0.0 {
             // In a model such as `0 = f(x, y)`, only the residuals have a size.
             self.data_size = sizes.into_iter().filter(|&size| size > 0.0).reduce(f64::min).unwrap_or(1.0).min(1e300);
-            self.abs_gap = self.problem.settings.abs_gap.unwrap_or(1e-20 * self.data_size);
         }
     }
 
@@ -177,8 +185,29 @@ impl Fit<'_> {
             members(tied).for_each(|i| point[i] = middle);
             groups.push(tied);
         }
-        if value < job.best.value * if rows < self.rows { 1.2 } else { 1.0 } {
+        let before = job.best.value;
+        if value < before * if rows < self.rows { SAMPLE_MARGIN } else { 1.0 } {
             self.offer(desk, &point, job);
+            // What is best for a sample is no minimum for all the rows.
+            if rows < self.rows && (job.best.value < before || self.rows <= FEW_SAMPLES * rows) {
+                self.search_from(desk, point, true, job);
+            }
+        }
+    }
+
+    /// A limit may have cut short the descent that found the best point. This gives it a moment more.
+    pub(super) fn polish_after_stop(&mut self, desk: &mut Desk, job: &mut Job) {
+        static NEVER: AtomicBool = AtomicBool::new(false);
+        let limits = self.means.limits;
+        let is_cheap = self.model.price_of_normal(self.rows) < LARGEST_LAST_STEP;
+        if limits.passed().is_some()
+            && is_cheap
+            && job.best.value.is_finite()
+            && self.problem.settings.rules.has(Rule::Local)
+        {
+            self.means.limits = Limits { deadline: Some(Instant::now() + LAST_POLISH), interrupt: &NEVER, ..limits };
+            self.search_from(desk, job.best.point.clone(), true, job);
+            self.means.limits = limits;
         }
     }
 

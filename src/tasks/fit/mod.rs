@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod affine;
+mod combined;
 mod constrained;
 mod cover;
 mod isolate;
@@ -23,6 +24,8 @@ pub use cover::cover;
 pub use model::Model;
 pub use solve::solve;
 
+use super::budget::Budget;
+use super::convex::Isolable;
 use super::feasible::Conditions;
 use super::keeper::Resumable;
 use super::polytope::Polytope;
@@ -35,7 +38,7 @@ use crate::formula::{ParameterSet, members};
 use crate::interval::{Domain, Interval};
 use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
-use crate::search::{Cell, Incumbent, Job, Pace, Tally, Task, Verdict};
+use crate::search::{Cell, Incumbent, Job, Pace, Survey, Tally, Task, Verdict};
 use crate::tasks::classical::Constraints;
 
 use ordering::Mirrors;
@@ -51,6 +54,10 @@ pub struct Memo {
     lifted: bool,
     /// Whether it takes the view with cleared denominators, before any other.
     cleared: bool,
+    /// Whether it takes the view of the combinations of redundant parameters, before even that.
+    combined: bool,
+    /// How often the cell has gone round again since it was split.
+    rounds: u8,
     /// For how many more passes the cell stays off the GPU.
     on_cpu: u8,
     /// The parameters that a condition may hold in place.
@@ -63,10 +70,22 @@ pub struct Memo {
     loss: f64,
 }
 
+impl Isolable for Memo {
+    fn is_unique(self) -> bool {
+        self.unique
+    }
+
+    fn as_unique(self) -> Self {
+        Self { unique: true, ..self }
+    }
+}
+
 /// The most promising point that a job has seen.
 #[derive(Default)]
 struct Lead {
     point: Vec<f64>,
+    /// The values that the combinations of redundant parameters should have there, if any.
+    combinations: Vec<f64>,
     value: f64,
     all_rows: bool,
 }
@@ -109,9 +128,11 @@ pub struct Fit<'a> {
     model: Model<'a>,
     /// Whether all points below the best value are wanted, and no better one.
     is_covering: bool,
-    /// The sum of (left/sigma)^2, or the like where that says nothing.
+    /// The sum of the squares of what is observed, or the like where that says nothing. It only steers.
     data_size: f64,
-    abs_gap: f64,
+    /// The absolute gap that the user has given, and the most that rounding may claim in its place.
+    abs_gap: Option<f64>,
+    rounding_cap: f64,
     /// What the first evaluations showed of the model's domain.
     undefined_somewhere: bool,
     domain_on_root: Domain,
@@ -127,9 +148,9 @@ pub struct Fit<'a> {
     degenerate: bool,
     /// The loss to which cells are refined once the optimum is bounded.
     resolution: Option<f64>,
-    /// The work at which the optimum was bounded, and that at which refining ends.
-    bounded_at: Option<u64>,
-    work_limit: u64,
+    /// The largest `noise` under which a cell may have settled.
+    largest_noise: f64,
+    budget: Budget,
 }
 
 impl<'a> Fit<'a> {
@@ -137,7 +158,8 @@ impl<'a> Fit<'a> {
         let (mut graph, rows, root) = (problem.graph.clone(), Rows::new(&problem.data), problem.search_box());
         let settings = &problem.settings;
         let views = Views::new(problem, &mut graph, &rows);
-        let branched = &views.all[views.lifted.unwrap_or(0)].model.branched;
+        let mut branched = views.all[views.lifted.unwrap_or(0)].model.branched.clone();
+        branched.retain(|&i| i < root.len());
         let mirrored = settings.rules.has(Rule::Symmetry)
             && problem.ode.is_none()
             && problem.orderings.is_empty()
@@ -161,12 +183,13 @@ impl<'a> Fit<'a> {
             rows: problem.data.rows(),
             used,
             eliminated: branched.iter().fold(used, |set, i| set & !(1 << i)),
-            mirrors: if mirrored { Mirrors::find(problem, branched) } else { Mirrors::default() },
+            mirrors: if mirrored { Mirrors::find(problem, &branched) } else { Mirrors::default() },
             model,
             is_covering: false,
             views,
             data_size,
-            abs_gap: problem.absolute_gap(data_size),
+            abs_gap: settings.abs_gap,
+            rounding_cap: accuracy::rounding_cap(problem, data_size),
             undefined_somewhere: false,
             domain_on_root,
             tally: Tally::default(),
@@ -175,8 +198,8 @@ impl<'a> Fit<'a> {
             noise: 0.0,
             degenerate: false,
             resolution: None,
-            bounded_at: None,
-            work_limit: u64::MAX,
+            largest_noise: 0.0,
+            budget: Budget::default(),
         }
     }
 
@@ -194,6 +217,8 @@ impl<'a> Fit<'a> {
             rows: self.row_level(rows),
             lifted,
             cleared: self.views.cleared.is_some(),
+            combined: self.views.combined.is_some(),
+            rounds: 0,
             on_cpu,
             held: 0,
             unique: false,
@@ -259,7 +284,7 @@ impl Task for Fit<'_> {
     }
 
     fn examine(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
-        if self.tally.work >= self.work_limit {
+        if self.budget.is_spent(self.tally.work) {
             return cells.iter_mut().for_each(|cell| cell.verdict = Verdict::Settle);
         }
         for cell in cells.iter_mut() {
@@ -283,11 +308,14 @@ impl Task for Fit<'_> {
     }
 
     fn conclude(&self, worker: &mut Worker, job: &mut Job) {
-        let (lead, desk) = (std::mem::take(&mut worker.lead), &mut worker.desk());
+        let (mut lead, desk) = (std::mem::take(&mut worker.lead), &mut worker.desk());
         let promising = lead.all_rows
             && lead.value < job.best.value - 0.25 * self.gap(job.best.value).min(self.tolerance(job.best.value));
         if lead.point.is_empty() || self.is_covering {
             return;
+        }
+        if !lead.combinations.is_empty() {
+            self.realise(desk, &lead.combinations, &mut lead.point);
         }
         if !self.problem.settings.rules.has(Rule::Local) {
             self.offer(desk, &lead.point, job);
@@ -300,7 +328,7 @@ impl Task for Fit<'_> {
     }
 
     fn begin_round(&mut self, worker: &mut Worker, best: &Incumbent, tally: &Tally) {
-        if best.value < self.best_value - self.noise {
+        if best.value < self.best_value {
             self.study(worker, best);
             self.heed_orderings(&best.point);
             self.best_value = best.value;
@@ -312,8 +340,15 @@ impl Task for Fit<'_> {
         let price = 30
             * (self.model.price_of_normal(self.rows.min(local::SAMPLE_ROWS))
                 + 100 * (members(self.used).count() as u64 + 2).pow(2));
-        self.explorers = if self.bounded_at.is_some() { 0 } else { (spare / price as f64).ceil() as usize };
+        self.explorers =
+            if self.is_covering || self.budget.has_settled() { 0 } else { (spare / price as f64).ceil() as usize };
         self.tally = *tally;
+    }
+
+    fn survey(&mut self, survey: Survey) {
+        if !self.is_covering && !self.means.is_shard() && survey.lower >= survey.upper - self.gap(survey.upper) {
+            self.budget.note_closed_gap(survey, self.degenerate && survey.lower > 0.0);
+        }
     }
 
     fn review(&mut self, worker: &mut Worker, settled: &mut Vec<Cell<Memo>>, job: &mut Job) {

@@ -1,6 +1,6 @@
 //! Sends batches of cells through the evaluators, and applies the rules to what comes back.
 
-use super::affine::{Bound, best_guess, pose};
+use super::affine::{Bound, best_guess, forget_unkept, pose};
 use super::constrained::Confined;
 use super::ordering::keep_ordered;
 use super::steer::{FOR_GOOD, Pass};
@@ -24,13 +24,28 @@ impl Fit<'_> {
         (keep_ordered(&mut cell.sides, &self.problem.orderings)
             && keep_ordered(&mut cell.sides, &self.mirrors.orderings))
         .then_some(())?;
-        // A further side stands for a formula of the parameters, so it lies in that formula's range.
+        if let Some(combined) = &self.views.combined {
+            let mut desk = worker.desk();
+            let is_left = combined.narrow_parameters(&mut desk, &mut cell.sides);
+            job.tally.work += desk.work;
+            is_left?;
+        }
+        self.narrow_further_sides(worker, &mut cell.sides)
+    }
+
+    /// A further side stands for a formula of the parameters, so it lies in that formula's range.
+    /// A divisor is not zero where the model is defined, so its sign is -1 or 1.
+    pub(super) fn narrow_further_sides(&self, worker: &mut Worker, sides: &mut [Interval]) -> Option<()> {
         if let Some(formulas) = &self.views.further_sides
-            && !worker.evaluators.host.outputs(formulas, &cell.sides, &mut worker.ranges).empty
+            && !worker.evaluators.host.outputs(formulas, sides, &mut worker.ranges).empty
         {
-            for (side, &range) in cell.sides[self.scale.root.len()..].iter_mut().zip(&worker.ranges) {
+            for (side, &range) in sides[self.scale.root.len()..].iter_mut().zip(&worker.ranges) {
                 *side = side.intersect(range)?;
             }
+        }
+        for &sign in &self.views.signs {
+            let possible = [-1.0, 1.0].into_iter().filter(|&value| sides[sign].contains(value));
+            sides[sign] = possible.map(Interval::point).reduce(Interval::hull)?;
         }
         Some(())
     }
@@ -42,7 +57,8 @@ impl Fit<'_> {
     fn view(&self, cell: &Cell<Memo>) -> usize {
         let pole = self.views.all.iter().position(|view| view.pole.is_some_and(|pole| pole.is_reached(&cell.sides)));
         let cleared = self.views.cleared.filter(|_| cell.memo.cleared);
-        pole.or(cleared).or(self.views.lifted.filter(|_| cell.memo.lifted)).unwrap_or(0)
+        let combined = self.views.combined.as_ref().filter(|_| cell.memo.combined).map(|combined| combined.view);
+        pole.or(combined).or(cleared).or(self.views.lifted.filter(|_| cell.memo.lifted)).unwrap_or(0)
     }
 
     pub(super) fn affine_pass(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
@@ -93,26 +109,33 @@ impl Fit<'_> {
                     cell.verdict = Verdict::Discard;
                     continue;
                 };
+                forget_unkept(view, gram, &cell.sides);
                 let mut pass = Pass { view, gram, finding, relaxation: &scratch.relaxation, on_gpu, upper };
                 if Some(index) == self.views.cleared {
                     // This view cannot tell which side to split, so the next one has a turn once it stalls.
                     cell.memo.cleared = pass.least_kept(&cell.sides) < 0.3 && cell.memo.loss > upper;
+                    self.count_round(cell);
                     continue;
                 }
-                let guess = self.steer(cell, &mut pass);
+                let combined = self.views.combined.as_ref().filter(|combined| combined.view == index);
+                let guess = self.steer(cell, &mut pass, combined.is_some());
                 if bent_side.is_some()
                     && cell.verdict != Verdict::Again
                     && bend > cell.memo.loss.max(self.tolerance(upper))
                 {
                     self.split(cell, bent_side);
                 }
+                self.count_round(cell);
                 if guess < lead.value || lead.point.is_empty() {
                     lead.point.clear();
-                    lead.point.extend(cell.sides[..self.scale.root.len()].iter().map(|side| side.middle()));
+                    lead.point.extend(cell.sides.iter().map(|side| side.middle()));
                     (lead.value, lead.all_rows) = (guess, rows == self.rows);
                     if finding.least.is_some() {
                         best_guess(view, gram, &scratch.relaxation, &mut lead.point);
                     }
+                    let sides = combined.iter().flat_map(|combined| &combined.sides);
+                    lead.combinations = sides.map(|&side| lead.point[side]).collect();
+                    lead.point.truncate(self.scale.root.len());
                 }
             }
         }

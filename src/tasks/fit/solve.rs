@@ -4,11 +4,10 @@ use super::{Fit, statistics};
 use crate::checkpoint::Key;
 use crate::error::{Error, Result};
 use crate::eval::Objective;
-use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
 use crate::search::{Job, Search, Task};
-use crate::tasks::best::put_best_first;
+use crate::tasks::best::{best_in_a_solution, put_best_first};
 use crate::tasks::envelope::envelopes;
 use crate::tasks::keeper::Layout;
 use crate::tasks::run::{Log, Means};
@@ -42,23 +41,34 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
     }
 
     job.best = search.best.clone();
+    if limit.is_some() {
+        fit.polish_after_stop(&mut worker.desk(), &mut job);
+        search.best = job.best.clone();
+    }
     let mut solutions = fit.solutions(&mut worker.desk(), search.cells(), &mut job);
-    let mut best = job.best.value.is_finite().then_some(job.best.point);
+    let (mut last, mut best) = (Progress::of(&search), job.best);
+    let lower = last.objective.lo;
+    if best.value < fit.best_value {
+        fit.study(&mut worker, &best);
+    }
+    if limit.is_none() && best.value.is_finite() {
+        let tolerated = (lower + 0.999 * fit.allowed_gap(lower)).min(best.value + fit.gap(best.value)).max(best.value);
+        best = best_in_a_solution(&fit, &mut worker.desk(), &fit.scale, &solutions, &best, tolerated).unwrap_or(best);
+    }
+    last.objective.hi = best.value;
+    let mut best = best.value.is_finite().then_some(best.point);
     put_best_first(&fit.scale, &mut solutions, best.as_deref_mut().unwrap_or_default(), problem.conditions.is_empty());
-    let mut last = Progress::of(&search);
-    last.objective.hi = job.best.value;
-    let Interval { lo: lower, hi: upper } = last.objective;
     let status = match limit {
         Some(_) => Status::Limit,
         None if solutions.is_empty() && best.is_none() => Status::Infeasible,
-        None if upper - lower <= fit.abs_gap.max(settings.rel_gap * lower) => Status::Proved,
+        None if last.objective.width() <= fit.allowed_gap(lower) => Status::Proved,
         None => Status::Precision,
     };
     let normal = best.as_ref().map(|point| fit.model.normal(&mut *worker.evaluators.host, point));
     let statistics = normal.map(|normal| statistics::at(problem, &normal));
     let mut answer =
         Answer { status, best, solutions, statistics, ..log.answer(problem, means.devices, last, search.tally, limit) };
-    answer.warnings = fit.warnings(&answer, search.tally.undefined > 0);
+    fit.diagnose(&mut answer, search.tally.undefined > 0);
     if let Some(point) = answer.best.as_ref().filter(|_| problem.ode.is_some()) {
         answer.envelopes = envelopes(problem, means, &Tree::new(&points(point).collect::<Vec<_>>(), point.len()), 0);
     }

@@ -1,6 +1,8 @@
 //! Standard errors and the like, from the model linearised at one point.
 
 use crate::eval::cpu::Normal;
+use crate::formula::Graph;
+use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::tasks::Statistics;
 use nalgebra::{DMatrix, SymmetricEigen};
@@ -62,20 +64,22 @@ pub fn at(problem: &Problem, normal: &Normal) -> Statistics {
             .collect(),
         unidentified,
         rmse: (normal.value / count as f64).sqrt(),
-        r_squared: 1.0 - normal.value / variation(problem),
+        r_squared: variation(problem).map_or(f64::NAN, |variation| 1.0 - normal.value / variation),
         degrees_of_freedom: freedom,
     }
 }
 
-/// The sum of squares that is left when each left side is fitted by a constant.
-fn variation(problem: &Problem) -> f64 {
-    let (mut graph, mut total) = (problem.graph.clone(), 0.0);
-    for equation in problem.equations.iter().filter(|equation| problem.graph.parameters(equation.left) == 0) {
-        let weight = graph.div(crate::formula::Graph::ONE, equation.sigma);
+/// The sum of squares that is left when what each equation observes is fitted by a constant.
+/// Nothing if a constant may fit it exactly.
+pub fn variation(problem: &Problem) -> Option<f64> {
+    let (mut graph, mut total, mut varies) = (problem.graph.clone(), 0.0, false);
+    for equation in &problem.equations {
+        let weight = graph.div(Graph::ONE, equation.sigma);
         let columns = problem.data.compute(&graph, &[equation.observed, weight]).0;
-        let rows = || columns[0].iter().zip(&columns[1]).map(|(observed, weight)| (observed.lo, weight.lo));
-        let mean = rows().map(|(y, w)| y * w).sum::<f64>() / rows().map(|(_, w)| w * w).sum::<f64>();
-        total += rows().map(|(y, w)| (y - mean * w).powi(2)).sum::<f64>();
+        let rows = || columns[0].iter().zip(&columns[1]);
+        varies |= rows().try_fold(Interval::ENTIRE, |common, (&y, &w)| common.intersect(y.over(w))).is_none();
+        let mean = rows().map(|(y, w)| y.lo * w.lo).sum::<f64>() / rows().map(|(_, w)| w.lo * w.lo).sum::<f64>();
+        total += rows().map(|(y, w)| (y.lo - mean * w.lo).powi(2)).sum::<f64>();
     }
-    total
+    varies.then_some(total)
 }

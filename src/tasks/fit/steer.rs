@@ -17,6 +17,10 @@ pub const FOR_GOOD: u8 = u8::MAX;
 const SINGLE_PRECISION: f64 = 2e-4;
 /// A cell goes round again unsplit if its remainder is likely to shrink to this share.
 const WORTH_AGAIN: f64 = 0.45;
+/// With a loss below this share of the best value, the exact view can take over from the lifted one.
+const NEARLY_LINEAR: f64 = 0.002;
+/// A cell that has gone round again this often in a row is split, whatever it seems to gain.
+const MOST_ROUNDS: u8 = 100;
 /// Products of two variables are bounded as if they were free. This share of their effect counts as remainder.
 const PRODUCT_LOSS: f64 = 1e-3;
 
@@ -77,7 +81,7 @@ impl Pass<'_> {
 
 impl Fit<'_> {
     /// Sets the verdict, and returns a guess at a value that the cell attains.
-    pub(super) fn steer(&self, cell: &mut Cell<Memo>, pass: &mut Pass) -> f64 {
+    pub(super) fn steer(&self, cell: &mut Cell<Memo>, pass: &mut Pass, is_combined: bool) -> f64 {
         let (equations, rows, upper) = (self.problem.equations.len(), cell.memo.rows as usize, pass.upper);
         let (count, all) = ((rows * equations) as f64, (self.rows * equations) as f64);
         let (radius, data) = (upper.min(1e300).sqrt(), (self.data_size * count / all).sqrt());
@@ -94,6 +98,9 @@ impl Fit<'_> {
         (cell.memo.loss, cell.verdict) = (loss, Verdict::Again);
 
         let linear = loss <= self.tolerance(upper).min(self.gap(upper)) || remainder < 1e-3 * pass.finding.rounding;
+        // The lifted view has the smaller remainders, but it may fit better than the model can.
+        let fits_too_well = least.is_none_or(|least| (least + gram.remainder).powi(2) < upper - self.gap(upper));
+        let is_lifting_spent = loss < NEARLY_LINEAR * upper && (fits_too_well || self.is_closed(cell.lower, upper));
         let blurred = least.is_some() && pass.relaxation.blur() > 0.5 * (radius + remainder);
         if gram.is_hopeless {
             cell.verdict = Verdict::Settle;
@@ -105,7 +112,10 @@ impl Fit<'_> {
             cell.memo.on_cpu = 4;
         } else if rows < self.rows && (remainder < radius.max(0.01 * data) || self.is_closed(cell.lower, upper)) {
             cell.memo.rows = self.row_level(4 * rows);
-        } else if cell.memo.lifted && (linear || loss < 0.002 * upper) && !shrank {
+        } else if is_combined && linear && !shrank && !self.is_closed(cell.lower, upper) {
+            // The parameters may not reach the combinations that fit best.
+            cell.memo.combined = false;
+        } else if !is_combined && cell.memo.lifted && (linear || is_lifting_spent) && !shrank {
             cell.memo.lifted = false;
         } else if self.is_settled(cell, upper) {
             cell.verdict = if shrank && self.tolerance(upper).is_finite() { Verdict::Again } else { Verdict::Settle };
@@ -113,10 +123,20 @@ impl Fit<'_> {
             let side = self.side_to_split(cell, pass, 1.0 - gram.weight / count, remainder / radius);
             // Where the model is as good as linear, something else keeps the gap open.
             self.split(cell, side.filter(|_| !linear));
+            cell.memo.combined = self.views.combined.is_some();
             cell.memo.lifted ^= self.views.is_steep && gram.saturated;
             cell.memo.cleared = self.views.cleared.is_some() && remainder > 0.5 * radius;
         }
         least.map_or(f64::INFINITY, |least| (least + remainder).powi(2) * all / gram.weight)
+    }
+
+    /// Ends a cell's rounds if it has had too many.
+    pub(super) fn count_round(&self, cell: &mut Cell<Memo>) {
+        if cell.verdict == Verdict::Again && cell.memo.rounds >= MOST_ROUNDS {
+            cell.memo.cleared = false;
+            self.split(cell, None);
+        }
+        cell.memo.rounds = if cell.verdict == Verdict::Again { cell.memo.rounds.saturating_add(1) } else { 0 };
     }
 
     /// The rounding of an ODE adds up over its steps.
@@ -133,6 +153,10 @@ impl Fit<'_> {
         excess: f64,
     ) -> Option<usize> {
         let (branched, n) = (&view.model.branched, self.scale.root.len());
+        let is_open_sign = |side: &&usize| self.views.signs.contains(side) && cell.sides[**side].holds_zero();
+        if let Some(&sign) = branched.iter().find(is_open_sign) {
+            return Some(sign);
+        }
         // Blame is least reliable for rows that lost weight, so there a side that is still wide gets a bonus.
         let blamed = gram.blame.iter().zip(branched).filter(|&(&blame, &i)| blame > 0.0 && can_split(cell.sides[i]));
         let merits = blamed.map(|(blame, &i)| (blame * self.share(cell, i).powf(0.2 * doubt.max(0.0)), i));
@@ -176,14 +200,13 @@ impl Fit<'_> {
         if range.width() < self.single_precision() * range.magnitude() || range.magnitude() < 1e-15 {
             cell.memo.on_cpu = FOR_GOOD;
         }
-        cell.verdict = Verdict::Split {
-            side,
-            at: if self.scale.root.get(side).is_some_and(|root| root.width().is_infinite()) {
-                self.scale.cut(side, range)
-            } else {
-                cut(range)
-            },
+        let has_pole = side < self.scale.root.len() && self.views.divisors >> side & 1 == 1;
+        let at = match self.scale.root.get(side) {
+            _ if has_pole && range.lo < 0.0 && 0.0 < range.hi => 0.0,
+            Some(root) if root.width().is_infinite() => self.scale.cut(side, range),
+            _ => cut(range),
         };
+        cell.verdict = Verdict::Split { side, at };
     }
 
     /// About `wanted` rows, or all if that saves little.

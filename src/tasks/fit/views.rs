@@ -1,16 +1,16 @@
 //! The ways in which a model is written for the affine pass. Each bounds the same residuals.
 
-use crate::eval::{Kernel, Rows, Separated};
+use crate::eval::{Kernel, Network, Rows, Separated};
 use crate::formula::separate::{self, Separation, simple_coefficient};
-use crate::formula::{Binary, Graph, Node, Op, ParameterSet, Pole, Tape, members};
+use crate::formula::{Binary, Graph, Node, Op, ParameterSet, Pole, Redundancy, Tape, members};
 use crate::interval::{Function, Interval};
 use crate::problem::Problem;
 use crate::problem::rules::Rule;
 
 /// An exponential whose argument can exceed this is measured from a reference row.
 const STEEP: f64 = 15.0;
-/// In a larger formula, looking for poles would take too long.
-const MOST_NODES_FOR_POLES: usize = 400;
+/// Each sign that is branched on doubles the cells that reach all the poles.
+const MOST_SIGNS: usize = 4;
 
 /// Where a cell keeps the range of a coefficient.
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +32,13 @@ pub struct View {
     pub pole: Option<Pole>,
 }
 
+pub struct Combined {
+    pub view: usize,
+    /// The combinations, and the further side of each.
+    pub formulas: Network,
+    pub sides: Vec<usize>,
+}
+
 #[derive(Default)]
 pub struct Views {
     /// The first is the exact view, whose coefficients are single parameters.
@@ -42,6 +49,14 @@ pub struct Views {
     pub is_steep: bool,
     /// The view with cleared denominators, which bounds wide cells well and narrow ones badly.
     pub cleared: Option<usize>,
+    /// The view of a model with redundant parameters, which has one for each combination of them.
+    pub combined: Option<Combined>,
+    /// The parameters that the model uses only in such combinations, or in both ways.
+    pub redundant: ParameterSet,
+    /// The parameters that have a pole at zero, and are cut there.
+    pub divisors: ParameterSet,
+    /// The further sides that hold the sign of any other divisor: -1, 1, or both until they are split.
+    pub signs: Vec<usize>,
     /// Formulas of the parameters that some view takes as free. A cell has a further side for each.
     pub further_sides: Option<Kernel>,
     /// Whether the model may raise zero to a power that is not positive. No view sees that this is undefined.
@@ -54,11 +69,24 @@ struct Builder<'a> {
     rows: &'a Rows<'a>,
     views: Views,
     further_sides: Vec<Node>,
+    /// Equal to the problem's wherever those are defined, but in terms of the signs.
+    residuals: Vec<Node>,
 }
 
-/// The range of a node in each row, over the search box.
+/// The range of a node in each row, over the search box and with any signs.
 fn ranges(problem: &Problem, graph: &Graph, node: Node) -> Vec<Interval> {
-    problem.data.compute_at(graph, &[node], &problem.search_box()).0.remove(0)
+    let sides = [problem.search_box(), vec![Interval::new(-1.0, 1.0); MOST_SIGNS]].concat();
+    problem.data.compute_at(graph, &[node], &sides).0.remove(0)
+}
+
+/// The range of a formula without columns, over the search box.
+fn range(problem: &Problem, graph: &Graph, node: Node) -> Interval {
+    Tape::new(graph, &[node], 1).enclose(&problem.search_box())[0]
+}
+
+/// Whether a side can stand in a formula as a parameter.
+fn has_bit(side: usize) -> bool {
+    side < ParameterSet::BITS as usize
 }
 
 /// The side that stands for a formula, after `n` parameters.
@@ -88,7 +116,6 @@ impl Views {
         let used = problem.used_parameters();
         // Only contraction narrows a parameter that is eliminated.
         let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { used & !ordered } else { 0 };
-        let exact = separate::exact(graph, &residuals, candidates);
         let is_zero_power = |node: Node| match graph.op(node) {
             Op::Binary(Binary::Pow, base, exponent) => {
                 let mut rows = ranges(problem, graph, base).into_iter().zip(ranges(problem, graph, exponent));
@@ -98,7 +125,10 @@ impl Views {
         };
         let views =
             Self { zero_powers: graph.needed(&residuals, |_| false).into_iter().any(is_zero_power), ..Self::default() };
-        let mut builder = Builder { problem, graph, rows, views, further_sides: Vec::new() };
+        let mut builder = Builder { problem, graph, rows, views, further_sides: Vec::new(), residuals };
+        builder.add_signs();
+        let residuals = builder.residuals.clone();
+        let exact = separate::exact(builder.graph, &residuals, candidates);
         builder.add(&exact.clone().keeping_factors(builder.graph, &residuals), true);
         if rules.has(Rule::Lift) && candidates != 0 {
             builder.views.lifted = builder.add_lifted(&exact, candidates);
@@ -110,6 +140,15 @@ impl Views {
             builder.views.cleared = Some(builder.add(&separation, true));
         }
         builder.add_poles(exact.eliminated);
+        let is_never_zero = |graph: &Graph, node| !range(problem, graph, node).holds_zero();
+        if let Some(redundancy) = builder.graph.redundancy(&problem.residuals(), is_never_zero) {
+            let parameters = redundancy.combinations.iter().map(|&node| builder.graph.parameters(node));
+            builder.views.redundant = parameters.fold(0, |all, own| all | own);
+            // Constraints are on the parameters themselves, which must then be split.
+            if rules.has(Rule::Combine) && candidates == used {
+                builder.views.combined = builder.add_combined(&redundancy, candidates);
+            }
+        }
         let Builder { views, further_sides, .. } = builder;
         Self {
             further_sides: (!further_sides.is_empty())
@@ -146,15 +185,80 @@ impl Builder<'_> {
         self.views.all.len() - 1
     }
 
+    /// Over a cell in which a divisor changes its sign, a quotient is anything at all, however
+    /// small the cell. A parameter can be cut at zero. Any other divisor `d` without columns is
+    /// written as `sign(d) |d|`, and the search branches on that sign.
+    fn add_signs(&mut self) {
+        let (problem, n) = (self.problem, self.problem.parameters.len());
+        let mut pairs = Vec::new();
+        for divisor in self.graph.divisors(&self.residuals) {
+            let node = divisor.node;
+            if !divisor.is_odd || self.graph.has_columns(node) {
+                continue;
+            }
+            let Interval { lo, hi } = range(problem, self.graph, node);
+            if let Op::Parameter(i) = self.graph.op(node) {
+                self.views.divisors |= 1 << i;
+            } else if lo < 0.0
+                && 0.0 < hi
+                && pairs.len() < MOST_SIGNS
+                && has_bit(n + pairs.len())
+                && !self.cancels(node)
+            {
+                let side = side_for(&mut self.further_sides, n, self.graph.apply(Function::Sign, node));
+                let (sign, size) = (self.graph.node(Op::Parameter(side)), self.graph.apply(Function::Abs, node));
+                pairs.push((node, self.graph.mul(sign, size)));
+                self.views.signs.push(side);
+            }
+        }
+        self.residuals = self.graph.substitute(&self.residuals, &pairs);
+    }
+
+    /// Whether the zero of a divisor is a 0/0 that a view without that pole resolves.
+    fn cancels(&self, divisor: Node) -> bool {
+        let mut graph = self.graph.clone();
+        let pole = graph.zero_of(divisor).filter(|_| !graph.possible_poles(&self.residuals).is_empty());
+        pole.and_then(|pole| graph.without_pole(&self.residuals, pole, |_, _| false, |_| None)).is_some()
+    }
+
+    /// Takes each combination as a free parameter, if that leaves fewer to split than any other
+    /// view. Every point of a cell has its combinations in their sides, so the view bounds them all.
+    fn add_combined(&mut self, redundancy: &Redundancy, mut candidates: ParameterSet) -> Option<Combined> {
+        let (n, mut further_sides) = (self.problem.parameters.len(), self.further_sides.clone());
+        let (mut sides, mut pairs) = (Vec::new(), Vec::new());
+        for &combination in &redundancy.combinations {
+            let side = Some(side_for(&mut further_sides, n, combination)).filter(|&side| has_bit(side))?;
+            pairs.push((combination, self.graph.node(Op::Parameter(side))));
+            sides.push(side);
+            candidates |= 1 << side;
+        }
+        let residuals = self.graph.substitute(&redundancy.residuals, &pairs);
+        let used = residuals.iter().fold(0, |set, &node| set | self.graph.parameters(node));
+        let separation = separate::exact(self.graph, &residuals, candidates & used);
+        let fewest = self.views.all[self.views.lifted.unwrap_or(0)].model.branched.len();
+        if (used & !separation.eliminated).count_ones() as usize >= fewest {
+            return None;
+        }
+        self.further_sides = further_sides;
+        let formulas = Network::new(self.graph, &redundancy.combinations, n, sides.len(), 0);
+        let view = self.add(&separation, true);
+        self.views.all.pop_if(|view| !view.model.kernel.columns_defined).is_none().then_some(Combined {
+            view,
+            formulas,
+            sides,
+        })
+    }
+
     fn add_lifted(&mut self, exact: &Separation, candidates: ParameterSet) -> Option<usize> {
-        let (problem, graph, residuals) = (self.problem, &*self.graph, self.problem.residuals());
+        let (problem, graph, residuals) = (self.problem, &*self.graph, self.residuals.clone());
         let is_steep = |&node: &Node| matches!(graph.op(node), Op::Apply(Function::Exp, x) if ranges(problem, graph, x).iter().any(|x| x.hi > STEEP));
         let shifted: Vec<Node> = graph.needed(&residuals, |_| false).into_iter().filter(is_steep).collect();
         // Measured from the row in which it is largest, an exponential stays below about 1.
         let remoteness = match shifted.first().and_then(|&node| graph.op(node).operands().next()) {
             Some(exponent) => {
-                let centre: Vec<Interval> =
+                let mut centre: Vec<Interval> =
                     problem.search_box().iter().map(|side| Interval::point(0.51 * side.lo + 0.49 * side.hi)).collect();
+                centre.extend(Tape::new(graph, &self.further_sides, 0).enclose(&centre));
                 problem.data.compute_at(graph, &[exponent], &centre).0[0].iter().map(|x| -x.lo).collect()
             }
             None => distances_from_mean(problem),
@@ -168,15 +272,10 @@ impl Builder<'_> {
 
     fn add_poles(&mut self, eliminated: ParameterSet) {
         let (problem, residuals, root) = (self.problem, self.problem.residuals(), self.problem.search_box());
-        if self.graph.needed(&residuals, |_| false).len() > MOST_NODES_FOR_POLES {
-            return;
-        }
         for pole in self.graph.possible_poles(&residuals).into_iter().filter(|pole| pole.is_reached(&root)) {
             let never_positive = |graph: &Graph, node| ranges(problem, graph, node).iter().all(|x| x.hi <= 0.0);
-            let stand_in = |formula| {
-                Some(side_for(&mut self.further_sides, root.len(), formula))
-                    .filter(|&side| side < ParameterSet::BITS as usize)
-            };
+            let stand_in =
+                |formula| Some(side_for(&mut self.further_sides, root.len(), formula)).filter(|&side| has_bit(side));
             if let Some(enclosing) = self.graph.without_pole(&residuals, pole, never_positive, stand_in) {
                 let separation = separate::exact(self.graph, &enclosing, eliminated);
                 let view = self.add(&separation, false);

@@ -1,61 +1,112 @@
 //! What a user should know about an answer.
 
 use super::Fit;
+use crate::interval::Interval;
+use crate::problem::Problem;
+use crate::problem::table::Data;
 use crate::tasks::run::listed;
 use crate::tasks::{Answer, Status};
+use rand::{RngExt, SeedableRng};
+
+/// A point whose value is within this share of the lower bound speaks for the best fit.
+const NEAR_OPTIMUM: f64 = 1e-4;
+/// The points at which a row is tried, before it is named as undefined.
+const TRIAL_POINTS: usize = 16;
 
 impl Fit<'_> {
-    /// `undefined` says that the search met a box on which the model is nowhere defined.
-    pub(super) fn warnings(&self, answer: &Answer, undefined: bool) -> Vec<String> {
-        let (problem, names) = (self.problem, &answer.names);
-        let mut warnings = Vec::from_iter(self.model.trouble());
+    /// Adds the diagnosis and the warnings. `undefined` says that the search met a box on which the
+    /// model is nowhere defined.
+    pub(super) fn diagnose(&self, answer: &mut Answer, undefined: bool) {
+        let (problem, scale) = (self.problem, &self.scale);
+        answer.warnings.extend(self.model.trouble());
         if answer.status == Status::Infeasible {
-            warnings.push(match (undefined, problem.orderings.is_empty() && problem.conditions.is_empty()) {
-                (false, false) => "no point of the search box obeys `subject_to`".into(),
-                (_, true) => "the model is undefined everywhere in the search box, for at least one row".into(),
-                (true, false) => "the model is undefined wherever `subject_to` holds, for at least one row".into(),
-            });
+            return answer.warnings.push(why_infeasible(problem, undefined));
         } else if undefined || self.undefined_somewhere {
-            warnings.push("the model is undefined on a part of the search box; the answer is about the rest".into());
+            answer
+                .warnings
+                .push("the model is undefined on a part of the search box; the answer is about the rest".into());
         }
-        for (parameter, &x) in problem.parameters.iter().zip(answer.best.iter().flatten()) {
-            let end =
-                [("lower", parameter.low), ("upper", parameter.high)].into_iter().find(|(_, end)| end.contains(x));
-            if let Some((end, _)) = end.filter(|_| !parameter.is_fixed()) {
-                let name = &parameter.name;
-                warnings.push(format!("`{name}` lies on its {end} bound: a wider range may fit better, and its standard error means little"));
-            }
+        answer.grade_boxes(scale);
+        answer.diagnosis.unidentified = self.unidentified(answer);
+        answer.diagnose_bounds(problem, scale);
+        let (names, Interval { lo: lower, hi: upper }) = (&answer.names, answer.objective);
+        if !answer.diagnosis.unidentified.is_empty() {
+            let names = listed(names, &answer.diagnosis.unidentified);
+            answer.warnings.push(format!("{names} cannot be identified from this data: other values fit as well, and the solution box is their hull"));
         }
         if answer.status != Status::Proved {
-            if self.domain_on_root.partial
-                && problem.ode.is_none()
-                && answer.status != Status::Infeasible
-                && answer.objective.lo < 0.5 * answer.objective.hi
-            {
-                warnings.push("the model may have a pole or a 0/0 in the search box, near which a proof can stall; ranges that leave it out may help".into());
+            if self.domain_on_root.partial && problem.ode.is_none() && lower < 0.5 * upper {
+                answer.warnings.push("the model may have a pole or a 0/0 in the search box, near which a proof can stall; ranges that leave it out may help".into());
             }
-            return warnings;
+            return;
         }
-        let unidentified = answer.statistics.as_ref().map_or(&[][..], |statistics| &statistics.unidentified);
-        let mut wide: Vec<usize> = answer.solutions.iter().flat_map(|s| self.scale.wide_sides(&s.sides)).collect();
-        wide.sort_unstable();
-        wide.dedup();
-        if !unidentified.is_empty() && !wide.is_empty() {
-            let names = listed(names, unidentified);
-            warnings.push(format!("{names} cannot be identified from this data: other values fit as well, and the solution box is their hull"));
-        } else if !wide.is_empty() {
-            warnings.push(format!(
-                "{} could not be narrowed to --x-tol; the solution boxes hold every best fit all the same",
-                listed(names, &wide)
+        let mut wide = answer.wide_sides(scale);
+        wide.retain(|i| !answer.diagnosis.unidentified.contains(i));
+        if !wide.is_empty()
+            && (answer.diagnosis.unidentified.is_empty() || wide.iter().any(|i| answer.broad_sides(scale).contains(i)))
+        {
+            let names = listed(names, &wide);
+            answer.warnings.push(format!(
+                "{names} could not be narrowed to --x-tol; the solution boxes hold every best fit all the same"
             ));
         }
         // A box that is not proved to hold a minimizer may only be one that could not be discarded, as at a pole.
         match (answer.solutions.len(), answer.solutions.iter().all(|solution| solution.unique)) {
             (0 | 1, _) => {}
-            (count, true) => warnings.push(format!("{count} separate fits are equally good, to within the gap")),
-            (count, false) => warnings
+            (count, true) => answer.warnings.push(format!("{count} separate fits are equally good, to within the gap")),
+            (count, false) => answer
+                .warnings
                 .push(format!("{count} separate boxes may hold equally good fits; not each is proved to hold one")),
         }
-        warnings
     }
+
+    /// The parameters that can move at the best point without changing the fit, and that the
+    /// solution boxes leave open. At a poor point that says nothing of the best fit, unless it
+    /// follows from the formula itself.
+    fn unidentified(&self, answer: &Answer) -> Vec<usize> {
+        let Some(statistics) = &answer.statistics else { return Vec::new() };
+        let near_optimum = answer.objective.width() <= self.rounding_gap().max(NEAR_OPTIMUM * answer.objective.lo);
+        let is_structural = |i: usize| (self.views.redundant | !self.used) >> i & 1 == 1;
+        let mut open = answer.broad_sides(&self.scale);
+        open.retain(|&i| statistics.unidentified.contains(&i) && (near_optimum || is_structural(i)));
+        open
+    }
+}
+
+fn why_infeasible(problem: &Problem, undefined: bool) -> String {
+    let is_constrained = !problem.orderings.is_empty() || !problem.conditions.is_empty();
+    let place = match (undefined, is_constrained) {
+        (false, true) => return "no point of the search box obeys `subject_to`".into(),
+        (true, true) => "wherever `subject_to` holds",
+        (_, false) => "everywhere in the search box",
+    };
+    let places: Vec<String> = undefined_rows(problem).into_iter().map(|row| problem.data.place(row)).collect();
+    match &places[..] {
+        [] => format!("the model is undefined {place}, for at least one row"),
+        _ => format!("the model is undefined {place}, for at least one row: look at {}", places.join(" and ")),
+    }
+}
+
+/// A row in which the model is undefined at every trial point, or else up to two rows in which it
+/// is at some.
+fn undefined_rows(problem: &Problem) -> Vec<usize> {
+    if problem.ode.is_some() {
+        return Vec::new();
+    }
+    let (mut random, residuals) = (rand_pcg::Pcg64Mcg::seed_from_u64(0), problem.residuals());
+    let mut trial = || problem.parameters.iter().map(|p| p.witness(p.finite_range().at(random.random()))).collect();
+    let points: Vec<Vec<Interval>> = (0..TRIAL_POINTS).map(|_| trial()).collect();
+    let first_undefined = |data: &Data, point: &[Interval]| data.compute_at(&problem.graph, &residuals, point).1;
+    let mut rows: Vec<usize> = points.iter().filter_map(|point| first_undefined(&problem.data, point)).collect();
+    rows.sort_unstable();
+    rows.dedup();
+    for &row in &rows {
+        let columns = problem.data.columns.iter().map(|column| vec![column[row]]).collect();
+        let alone = Data { columns, lines: vec![problem.data.lines[row]], ..Data::default() };
+        if points.iter().all(|point| first_undefined(&alone, point).is_some()) {
+            return vec![row];
+        }
+    }
+    rows.truncate(2);
+    rows
 }

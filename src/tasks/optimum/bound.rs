@@ -77,6 +77,7 @@ impl Optimum<'_> {
             self.around_middles(worker, cells, on_gpu, job);
         }
         job.tally.work += std::mem::take(&mut worker.polytope.work);
+        self.bound_across_poles(worker, cells, job);
         self.second_order(worker, cells, on_gpu, job);
         for (finding, blames) in worker.findings.iter().zip(worker.blames.chunks(n)) {
             if cells[finding.at].verdict != Verdict::Discard {

@@ -8,15 +8,18 @@ mod bound;
 mod floors;
 mod hops;
 mod local;
+mod removable;
 mod review;
 mod second;
 mod solve;
 mod steer;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 pub use solve::solve;
 
+use super::convex::Isolable;
 use super::feasible::Conditions;
 use super::keeper::Resumable;
 use super::polytope::Polytope;
@@ -30,7 +33,7 @@ use crate::numeric::evolution::Population;
 use crate::numeric::hopping::{Hop, Minima};
 use crate::problem::rules::{Rule, Rules};
 use crate::problem::{Parameter, Problem};
-use crate::search::{Cell, Incumbent, Job, Pace, Search, Tally, Task, Verdict};
+use crate::search::{Cell, Incumbent, Job, Pace, Search, Survey, Tally, Task, Verdict};
 use std::sync::Mutex;
 
 #[derive(Clone, Copy, Debug)]
@@ -47,6 +50,16 @@ pub struct Memo {
     on_cpu: bool,
     /// Whether the cell is proved to hold exactly one local minimizer.
     unique: bool,
+}
+
+impl Isolable for Memo {
+    fn is_unique(self) -> bool {
+        self.unique
+    }
+
+    fn as_unique(self) -> Self {
+        Self { unique: true, ..self }
+    }
 }
 
 pub struct Worker {
@@ -83,6 +96,8 @@ pub struct Optimum<'a> {
     terms: Vec<(Vec<usize>, Node)>,
     /// The objective and the conditions alone.
     values: Network,
+    /// Formulas that enclose the objective, and in which a 0/0 of it is cancelled.
+    without_poles: Vec<Network>,
     objective: System,
     conditions: Conditions,
     /// Only the first job of a round touches it.
@@ -134,6 +149,7 @@ impl<'a> Optimum<'a> {
             graph,
             terms,
             values,
+            without_poles: removable::enclosures(problem),
             objective: System::new(&problem.graph, &[problem.objective], n),
             conditions: Conditions::new(&problem.graph, &problem.conditions, &problem.parameters),
             population: Mutex::new(None),
@@ -195,7 +211,7 @@ impl Task for Optimum<'_> {
     }
 
     fn examine(&self, worker: &mut Worker, cells: &mut [Cell<Memo>], job: &mut Job) {
-        if self.refinement.is_over(&self.tally) {
+        if self.refinement.budget.is_spent(self.tally.work) {
             return cells.iter_mut().for_each(|cell| cell.verdict = Verdict::Settle);
         }
         for (group, on_gpu) in self.means.by_device(cells, |memo| memo.on_cpu) {
@@ -219,13 +235,19 @@ impl Task for Optimum<'_> {
         // The search for good points gets a large share of the work at first, and while it gains.
         let eager = if best.value.is_finite() { tally.work.min(100_000_000 + 6 * self.gained_at) } else { tally.work };
         let spare = (eager / 4 + tally.work / 25).saturating_sub(tally.local_work);
-        self.allowance = if self.refinement.has_begun() { 0 } else { spare };
+        self.allowance = if self.refinement.budget.has_settled() { 0 } else { spare };
         // A better upper bound may still be found for a while after the lower one is stuck.
         let stuck = *self.stuck.get_mut().expect("no holder panics");
         if stuck < f64::INFINITY && tally.work > 2 * *self.stuck_at.get_or_insert(tally.work) + 100_000_000 {
             self.ceiling = stuck;
         }
         self.tally = *tally;
+    }
+
+    fn survey(&mut self, survey: Survey) {
+        if !self.means.is_shard() && survey.lower >= survey.upper - self.gap(survey.upper) {
+            self.refinement.budget.note_closed_gap(survey, false);
+        }
     }
 
     fn review(&mut self, worker: &mut Worker, settled: &mut Vec<Cell<Memo>>, job: &mut Job) {

@@ -1,15 +1,13 @@
 //! Once the optimum is bounded: narrows what is left into one small box for each minimizer.
 
 use super::{Memo, Optimum, Worker};
-use crate::search::{Cell, Job, Tally, Verdict};
+use crate::search::{Cell, Job, Verdict};
 use crate::tasks::Solution;
+use crate::tasks::budget::{Budget, Prospect};
 use crate::tasks::convex::Prover;
 
 /// Proofs of uniqueness are tried for at most this many clusters at a time.
 const MOST_PROOFS: usize = 4096;
-/// The work that narrowing may always take.
-const PATIENCE: u64 = 500_000_000;
-
 const MOST_REVIEWS: usize = 200;
 
 #[derive(Default)]
@@ -18,21 +16,12 @@ pub struct Refinement {
     pub is_skipped: bool,
     /// The loss to which cells are refined.
     pub resolution: Option<f64>,
-    /// The work at which refining ends.
-    limit: Option<u64>,
+    pub budget: Budget,
+    /// Whether refining ended because the minimizers seem to form a continuum.
+    pub is_continuum: bool,
     reviews: usize,
     /// The count of open cells at the last review, and the widest side of their hulls.
     last: Option<(usize, f64)>,
-}
-
-impl Refinement {
-    pub fn has_begun(&self) -> bool {
-        self.limit.is_some()
-    }
-
-    pub fn is_over(&self, tally: &Tally) -> bool {
-        self.limit.is_some_and(|limit| tally.work >= limit)
-    }
 }
 
 impl Optimum<'_> {
@@ -50,10 +39,10 @@ impl Optimum<'_> {
         let is_closed = |cell: &Cell<Memo>| cell.memo.unique || cell.lower >= job.best.value - self.gap(job.best.value);
         let is_stuck = self.stuck_at.is_some() && !settled.iter().all(is_closed);
         let most = if is_stuck { 0 } else { MOST_PROOFS };
-        let wide = prover.isolate(&mut desk, settled, most, self.means.limits, job, |memo| &mut memo.unique);
+        let wide = prover.isolate(&mut desk, settled, most, self.means.limits, job, &self.root_cell());
         job.tally.work += desk.work;
 
-        let (upper, start) = (job.best.value, self.tally.work);
+        let (upper, work) = (job.best.value, self.tally.work);
         let open = || settled.iter().filter(|cell| !cell.memo.unique);
         let (current, count) = (self.tolerance(upper), open().count());
         let extent = wide
@@ -66,9 +55,11 @@ impl Optimum<'_> {
             Some((before, wider)) => count > before.max(512) && extent > 0.9 * wider,
             None => count > 20_000,
         };
-        self.refinement.limit.get_or_insert(start + PATIENCE.max(start));
+        let is_broad = !self.scale.sides_where(wide.iter(), |i, side| self.scale.is_broad(i, side)).is_empty();
+        self.refinement.budget.note_review(work, if is_broad { Prospect::Broad } else { Prospect::Digits });
+        self.refinement.is_continuum = is_continuum && !self.refinement.budget.is_spent(work);
         self.refinement.reviews += 1;
-        let is_over = self.refinement.is_over(&self.tally) || self.refinement.reviews > MOST_REVIEWS;
+        let is_over = self.refinement.budget.is_spent(work) || self.refinement.reviews > MOST_REVIEWS;
         if !(wide.is_empty() || is_stuck || is_continuum || is_over) && upper.is_finite() {
             let coarsest = open().map(|cell| cell.memo.loss.max(upper - cell.lower)).fold(current / 256.0, f64::max);
             self.refinement.resolution = Some(current.min(coarsest) / 16.0);

@@ -1,15 +1,16 @@
 //! Runs the searches for an optimum, and puts its answer together.
 
 use super::Optimum;
+use super::warnings::{Causes, diagnose};
 use crate::error::Result;
 use crate::formula::Node;
 use crate::interval::Interval;
 use crate::problem::rules::Rule;
 use crate::problem::{Condition, Kind, Problem};
 use crate::search::{Job, Limit, Task, Verdict};
-use crate::tasks::best::put_best_first;
+use crate::tasks::best::{best_in_a_solution, put_best_first};
 use crate::tasks::parts::{self, Part};
-use crate::tasks::run::{Log, Means, listed};
+use crate::tasks::run::{Log, Means};
 use crate::tasks::scale::Scale;
 use crate::tasks::{Answer, Progress, Status};
 
@@ -55,10 +56,19 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
 
     let (mut best, mut solutions, is_empty) =
         (Some(vec![0.0; problem.parameters.len()]), Vec::new(), parts.iter().any(Part::is_empty));
+    let (mut causes, bounds) = (Causes::default(), parts::progress(&parts).objective);
+    // What each part's upper bound may rise by, to have its best point in a solution box.
+    let spare = (0.9 * (allowed(bounds) - bounds.width()) / count).max(0.0);
     for (Part { task, search, .. }, (_, variables)) in parts.iter_mut().zip(&problems) {
         let mut job = Job { best: search.best.clone(), ..Job::first() };
-        solutions.push((task.solutions(&mut task.worker(), search.cells(), &mut job), &variables[..]));
-        search.best = job.best;
+        let mut worker = task.worker();
+        let own = task.solutions(&mut worker, search.cells(), &mut job);
+        let (desk, tolerated) = (&mut worker.desk(), job.best.value + spare.min(task.gap(job.best.value)));
+        let is_finished = limit.is_none() && job.best.value.is_finite();
+        let moved = is_finished.then(|| best_in_a_solution(task, desk, &task.scale, &own, &job.best, tolerated));
+        search.best = moved.flatten().unwrap_or(job.best);
+        task.note_causes(desk, &own, &search.best, variables, &mut causes);
+        solutions.push((own, &variables[..]));
         best = best.filter(|_| search.best.value.is_finite());
         best.iter_mut().for_each(|best| variables.iter().zip(&search.best.point).for_each(|(&i, &x)| best[i] = x));
     }
@@ -73,51 +83,7 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
     };
     last.objective = if is_empty { Interval::point(f64::INFINITY) } else { last.objective };
     let mut answer = Answer { status, best, solutions, ..log.answer(problem, means.devices, view(last), tally, limit) };
-    answer.warnings = warnings(problem, &answer, &scale, tally.undefined > 0);
+    diagnose(problem, &mut answer, &scale, &Causes { undefined: tally.undefined > 0, ..causes });
     answer.warnings.extend((!listed_all).then(|| parts::TOO_MANY.into()));
     Ok(answer)
-}
-
-/// `undefined` says that the search met a box on which a formula is nowhere defined.
-fn warnings(problem: &Problem, answer: &Answer, scale: &Scale, undefined: bool) -> Vec<String> {
-    let (names, maximize, mut warnings) = (&answer.names, problem.kind == Kind::Maximize, Vec::new());
-    if answer.status == Status::Infeasible {
-        return vec![match (undefined, problem.conditions.is_empty()) {
-            (_, true) => "the objective is undefined everywhere in the search box".into(),
-            (false, false) => "no point of the search box obeys the constraints".into(),
-            (true, false) => "no point of the search box obeys the constraints and has every formula defined".into(),
-        }];
-    }
-    warnings.extend(
-        undefined.then(|| "a formula is undefined on a part of the search box; the answer is about the rest".into()),
-    );
-    if answer.status == Status::Limit {
-        return warnings;
-    }
-    let sides = |test: &dyn Fn(usize, Interval) -> bool| -> Vec<usize> {
-        (0..names.len()).filter(|&i| answer.solutions.iter().any(|solution| test(i, solution.sides[i]))).collect()
-    };
-    let far = sides(&|i, side| side.magnitude() > 1e290 && scale.root[i].magnitude().is_infinite());
-    let wide = sides(&|i, side| scale.is_wide(i, side, scale.x_tol) && !far.contains(&i));
-    let bounds = if maximize { -answer.objective } else { answer.objective };
-    if bounds.lo < -1e300 {
-        let side = if maximize { "above" } else { "below" };
-        warnings.push(format!(
-            "no bound was found: the objective may be unbounded {side}, or have a pole or a 0/0 in the search box"
-        ));
-    }
-    if answer.best.is_none() {
-        warnings
-            .push("no point could be proved feasible: the constraints may only touch, or repeat one another".into());
-    }
-    if !far.is_empty() {
-        warnings.push(format!(
-            "the optimum may be approached only as {} grows without bound; a finite range would settle it",
-            listed(names, &far)
-        ));
-    }
-    if !wide.is_empty() && answer.status == Status::Proved {
-        warnings.push(format!("{} could not be narrowed to --x-tol: the optimal points may form a continuum, and a solution box is their hull", listed(names, &wide)));
-    }
-    warnings
 }

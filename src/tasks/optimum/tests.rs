@@ -7,6 +7,7 @@ use crate::interval::Interval;
 use crate::problem::{Kind, Problem};
 use crate::search::{Incumbent, Job, Task, Verdict};
 use crate::tasks::Status;
+use crate::tasks::keeper::Resumable;
 use crate::tasks::tests::{box_around, exactly, is_feasible, is_near, means, solved, stated};
 use rand::RngExt;
 
@@ -178,4 +179,50 @@ fn hops_find_a_deeper_basin_whatever_the_threads() {
     let with = upper("default", "1");
     assert!(with < upper("-hopping", "1") - 0.1, "{with}");
     assert_eq!(with, upper("default", "3"));
+}
+
+#[test]
+fn a_cancelled_pole_bounds_every_value_of_the_objective() {
+    let objectives = [
+        "sin(a)/a + b",
+        "(1 - cos(a*c))/a^2",
+        "(a - sin(a))/a^3*b",
+        "log(a + 2)/(1 + a) - c*(b^2 - 1)/(b - 1)",
+        "sin(3*a)/a*(expm1(b)/b)",
+        "sin(sqrt(a^2 + b^2))/sqrt(a^2 + b^2) + c",
+        "(exp(a) - exp(b))/(a - b)",
+        "(sqrt(a^2) + sin(a))/a + tanh(b)/b",
+    ];
+    let (mut random, mut raised) = (random(705), 0);
+    for objective in objectives {
+        let problem = stated(Kind::Minimize, &[objective], &RANGES, &[]);
+        let task = Optimum::new(&problem, means(false));
+        for _ in 0..400 {
+            let pole = [(); 3].map(|()| [0.0, 0.0, 1.0, -1.0][random.random_range(0..4)]);
+            let mut cells = [task.revive(box_around(&task.scale.root, &pole, &mut random), false)];
+            task.bound_across_poles(&mut task.worker(), &mut cells, &mut Job::first());
+            let point: Vec<f64> =
+                cells[0].sides.iter().map(|&side| side.at(random.random()).clamp(side.lo, side.hi)).collect();
+            let value = oracle::value(&problem.graph, problem.objective, &exactly(&point), &[]);
+            assert!(value.is_none_or(|value| value + 1e-30 >= cells[0].lower), "{objective} at {point:?}: {cells:?}");
+            raised += usize::from(cells[0].lower > -1e3);
+        }
+    }
+    assert!(raised > 2000, "{raised}");
+}
+
+#[test]
+fn the_cell_of_a_cluster_keeps_nothing_that_was_proved_of_one_member() {
+    let problem = stated(Kind::Minimize, &["a + b^2 + c^2", "a^3 + a >= 2"], &RANGES, &[]);
+    let mut task = Optimum::new(&problem, means(false));
+    let near = |lo, hi| vec![Interval::new(lo, hi), Interval::around(0.0, 1e-4), Interval::around(0.0, 1e-4)];
+    let mut cells = vec![task.revive(near(1.00001, 1.0001), false), task.revive(near(0.9999, 1.00001), false)];
+    let (mut worker, mut job) = (task.worker(), Job::first());
+    task.bound(&mut worker, &mut cells[..1], false, &mut job);
+    assert_eq!(cells[0].memo.held, 0);
+    cells[0].sides = near(1.00001, 1.0001);
+    task.isolate(&mut worker, &mut cells, &mut job);
+    assert!(cells.len() == 1 && cells[0].memo.unique);
+    task.bound(&mut worker, &mut cells, false, &mut job);
+    assert!(cells[0].verdict != Verdict::Discard && is_near(&cells[0].sides, &[1.0, 0.0, 0.0], 0.0), "{cells:?}");
 }

@@ -9,11 +9,12 @@ use crate::eval::tests::{Random, problem};
 use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::search::{Cell, Incumbent, Job, Task};
+use crate::tasks::system::points;
 use crate::tasks::tests::{exactly, is_near, means};
 use rand::RngExt;
 
-/// Between them, these take every view: exact, factored, lifted, cleared and without poles.
-const MODELS: [(&str, &[&str]); 18] = [
+/// Between them, these take every view: exact, factored, lifted, cleared, combined, with signs and without poles.
+const MODELS: [(&str, &[&str]); 25] = [
     ("a*exp(-b*x) + c", &["a=-3..3", "b=0..4", "c=-1..1"]),
     ("a*sin(b*x + c)", &["a=0.2..2", "b=0.5..6", "c=0..6"]),
     ("(a + b*x)/(1 + c*x + d*x^2)", &["a=-2..2", "b=-2..2", "c=-1..1", "d=0..1"]),
@@ -32,6 +33,13 @@ const MODELS: [(&str, &[&str]); 18] = [
     ("a*(x^b - 1)/b + sin(b*x)/b", &["a=0.5..3", "b=0..2"]),
     ("a*(exp(-b*x) - exp(-c*x))/(c - b)", &["a=0.5..3", "b=0..2", "c=0..3"]),
     ("a*exp(-(x/b)^c)", &["a=0.5..3", "b=0..3", "c=0..2"]),
+    ("a/b*(1 - exp(-b*x/c))", &["a=0.5..3", "b=0.2..2", "c=0.5..4"]),
+    ("a*x/(b + c*x) + d", &["a=0.5..3", "b=0.2..2", "c=0.1..2", "d=-1..1"]),
+    ("a*sin(b*x + c*x - 1)", &["a=0.5..2", "b=0..2", "c=0.2..1"]),
+    ("a*exp(-x/(b - 0.3)/9)", &["a=0.5..3", "b=-1..4"]),
+    ("a*atan(x/b) + x/c", &["a=0.5..3", "b=-1..3.5", "c=-2..5"]),
+    ("a*(1 - cos(b*x))/b^2", &["a=0.5..3", "b=-0.1..2"]),
+    ("a*(x^b - x)/(b - 1)", &["a=0.5..2", "b=0..1.7"]),
 ];
 
 /// A model with data from a random point, which is returned too.
@@ -70,6 +78,13 @@ fn cell_around(fit: &Fit, point: &[f64], margin: f64, random: &mut Random) -> Ce
     for (side, &x) in cell.sides.iter_mut().zip(point) {
         let mut reach = || margin + size * side.width() * random.random_range(-0.3f64..1.0).max(0.0).powi(2);
         *side = Interval::new(x - reach(), x + reach()).clamp(*side);
+    }
+    // The further sides get any width around their values at the point.
+    let mut own: Vec<Interval> = points(point).chain(cell.sides[point.len()..].iter().copied()).collect();
+    if margin == 0.0 && random.random() && fit.narrow_further_sides(&mut fit.worker(), &mut own).is_some() {
+        for (side, &own) in cell.sides.iter_mut().zip(&own).skip(point.len()) {
+            *side = own + Interval::new(-size * random.random::<f64>(), size * random.random::<f64>());
+        }
     }
     cell
 }

@@ -33,8 +33,8 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
             let near = cell_around(&fit, &best, 0.0, &mut random).sides;
             let mut point: Vec<f64> = near[..best.len()].iter().map(|&side| point_of(side, &mut random)).collect();
             if let Some(pole) = fit.views.all.iter().find_map(|view| view.pole).filter(|_| random.random()) {
-                point[pole.parameter] =
-                    pole.origin.map_or(0.0, |origin| point[origin]) + 10f64.powf(random.random_range(-4.0..-0.5));
+                point[pole.parameter] = pole.origin.range(&points(&point).collect::<Vec<_>>()).lo
+                    + 10f64.powf(random.random_range(-4.0..-0.5));
             }
             let (value, domain) = fit
                 .model
@@ -44,7 +44,8 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
             }
             let mut cells: Vec<Cell<Memo>> = (0..40).map(|_| cell_around(&fit, &point, 0.0, &mut random)).collect();
             for Cell { memo, .. } in &mut cells {
-                (memo.lifted, memo.cleared) = (random.random(), random.random_bool(0.3));
+                (memo.lifted, memo.cleared, memo.combined) =
+                    (random.random(), random.random_bool(0.3), random.random());
                 memo.rows = if random.random_bool(0.8) { fit.rows as u32 } else { 8 };
                 memo.scale *= 10f64.powf(random.random_range(-3.0..1.0));
             }

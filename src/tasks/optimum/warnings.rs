@@ -1,0 +1,107 @@
+//! What a user should know about an optimum.
+
+use super::Optimum;
+use crate::interval::Interval;
+use crate::problem::{Kind, Problem};
+use crate::search::Incumbent;
+use crate::tasks::run::listed;
+use crate::tasks::scale::Scale;
+use crate::tasks::system::Desk;
+use crate::tasks::{Answer, Solution, Status};
+
+/// A lower bound below this is none.
+const UNBOUNDED: f64 = -1e300;
+
+/// What the searches have seen, beside their answer.
+#[derive(Default)]
+pub struct Causes {
+    /// They met a box on which a formula is nowhere defined.
+    pub undefined: bool,
+    /// The parameters that no formula uses, and those of a part whose minimizers form a continuum.
+    pub free: Vec<usize>,
+    /// The parameters in which the best point lies at a pole.
+    pub at_pole: Vec<usize>,
+}
+
+impl Optimum<'_> {
+    /// `variables` has the place of each of this part's parameters in the whole problem.
+    pub(super) fn note_causes(
+        &self,
+        desk: &mut Desk,
+        solutions: &[Solution],
+        best: &Incumbent,
+        variables: &[usize],
+        causes: &mut Causes,
+    ) {
+        let is_free = |i: &usize| self.refinement.is_continuum || !self.network.uses(*i);
+        causes.free.extend((0..variables.len()).filter(is_free).map(|i| variables[i]));
+        for Solution { sides, .. } in solutions.iter().filter(|_| best.value.is_finite()) {
+            let is_near = |i: usize| !self.scale.is_broad(i, sides[i].hull(Interval::point(best.point[i])));
+            let is_at_best = (0..sides.len()).all(|i| is_near(i) || sides[i].contains(best.point[i]));
+            if is_at_best && desk.enclose(&self.values, sides.iter().copied()).partial && desk.output(0).lo < UNBOUNDED
+            {
+                causes
+                    .at_pole
+                    .extend((0..sides.len()).filter(|&i| is_near(i) && self.network.uses(i)).map(|i| variables[i]));
+            }
+        }
+    }
+}
+
+pub fn diagnose(problem: &Problem, answer: &mut Answer, scale: &Scale, causes: &Causes) {
+    if answer.status == Status::Infeasible {
+        return answer.warnings.push(match (causes.undefined, problem.conditions.is_empty()) {
+            (_, true) => "the objective is undefined everywhere in the search box".into(),
+            (false, false) => "no point of the search box obeys the constraints".into(),
+            (true, false) => "no point of the search box obeys the constraints and has every formula defined".into(),
+        });
+    }
+    if causes.undefined {
+        answer.warnings.push("a formula is undefined on a part of the search box; the answer is about the rest".into());
+    }
+    answer.grade_boxes(scale);
+    if answer.status == Status::Limit {
+        return answer.diagnose_bounds(problem, scale);
+    }
+    let maximize = problem.kind == Kind::Maximize;
+    let is_unbounded = (if maximize { -answer.objective } else { answer.objective }).lo < UNBOUNDED;
+    let (mut far, mut wide, mut free) = (answer.far_sides(scale), answer.wide_sides(scale), answer.broad_sides(scale));
+    // A side that is infinite both ways is more likely free than running away.
+    far.retain(|&i| {
+        !causes.free.contains(&i) || answer.solutions.iter().all(|solution| solution.sides[i] != scale.root[i])
+    });
+    free.retain(|i| causes.free.contains(i) && !far.contains(i) && answer.status == Status::Proved);
+    wide.retain(|i| !far.contains(i) && !free.contains(i) && answer.status == Status::Proved);
+    let is_runaway = |i: &usize| far.contains(i) || is_unbounded && causes.at_pole.contains(i);
+    answer.diagnosis.runaway = (0..answer.names.len()).filter(is_runaway).collect();
+    answer.diagnosis.unidentified = free.clone();
+    answer.diagnose_bounds(problem, scale);
+
+    let Answer { names, warnings, .. } = answer;
+    if is_unbounded {
+        let side = if maximize { "above" } else { "below" };
+        warnings.push(format!(
+            "no bound was found: the objective may be unbounded {side}, or have a pole or a 0/0 in the search box"
+        ));
+    }
+    if answer.best.is_none() {
+        warnings
+            .push("no point could be proved feasible: the constraints may only touch, or repeat one another".into());
+    }
+    if !far.is_empty() {
+        let names = listed(names, &far);
+        warnings.push(format!(
+            "the optimum may be approached only as {names} grows without bound; a finite range would settle it"
+        ));
+    }
+    if !free.is_empty() {
+        let names = listed(names, &free);
+        warnings.push(format!("the optimal points may form a continuum in {names}, and a solution box is their hull"));
+    }
+    if !wide.is_empty() {
+        let names = listed(names, &wide);
+        warnings.push(format!(
+            "{names} could not be narrowed to --x-tol; the solution boxes hold every optimal point all the same"
+        ));
+    }
+}
