@@ -130,6 +130,15 @@ fn atan_at(x: f32) -> vec2f {
 
 fn root_of(x: vec2f) -> vec2f { return vec2f(sqrt_at(max(x.x, 0.0)).x, sqrt_at(max(x.y, 0.0)).y); }
 
+// asinh x = log1p(x + x^2/(1 + sqrt(1 + x^2))). Beyond 4096, it exceeds log x + ln 2 by under 1.5e-8.
+fn asinh_at(x: f32) -> vec2f {
+    let a = abs(x);
+    let t = vec2f(min(a, 4096.0));
+    let excess = plus(t, over(square(t), plus(ONE, root_of(plus(ONE, square(t))))));
+    let near = vec2f(log1p_at(excess.x).x, log1p_at(excess.y).y);
+    return odd(x, select(plus(log_at(a), vec2f(0.693147, 0.6931474)), near, a <= 4096.0));
+}
+
 // atan(a/sqrt b) for a, b >= 0 that are not both zero.
 fn atan_over_root(a: vec2f, b: vec2f) -> vec2f {
     let ratio = select(over(a, root_of(b)), at(BIG), b.y == 0.0);

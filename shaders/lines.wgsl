@@ -115,6 +115,12 @@ fn line_tanh(x: Form) -> Line {
     return bent(image, x.centre, times(times(TWO, image.range), minus(square(image.range), ONE)));
 }
 
+fn line_asinh(x: Form) -> Line {
+    let radicand = plus(ONE, square(x.range));
+    let curvature = over(negative(x.range), times(radicand, root_of(radicand)));
+    return bent(image_asinh(x.range), x.centre, meet(curvature, vec2f(-0.385, 0.385)));
+}
+
 fn line_erf(x: Form) -> Line { return bent(image_erf(x.range), x.centre, times(times(vec2f(-2.0), x.range), bell(x.range))); }
 fn line_erfc(x: Form) -> Line { return bent(image_erfc(x.range), x.centre, times(times(TWO, x.range), bell(x.range))); }
 

@@ -6,14 +6,14 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-SAME_NAME = "sqrt cbrt exp expm1 log log1p log2 log10 sin cos tan arcsin arccos arctan sinh cosh tanh erf erfc"
+SAME_NAME = "sqrt cbrt exp expm1 log log1p log2 log10 sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh erf erfc"
 FORMULAS = {name: name + "({0})" for name in SAME_NAME.split()} | {
     "add": "{0} + {1}", "subtract": "{0} - {1}", "multiply": "{0}*{1}", "divide": "{0}/{1}",
     "power": "{0}^{1}", "float_power": "{0}^{1}", "negative": "-{0}", "positive": "{0}",
     "square": "{0}^2", "reciprocal": "1/{0}", "exp2": "2^{0}", "absolute": "abs({0})", "fabs": "abs({0})",
     "minimum": "min({0}, {1})", "maximum": "max({0}, {1})", "arctan2": "atan2({0}, {1})",
     "hypot": "sqrt({0}^2 + {1}^2)", "deg2rad": "{0}*pi/180", "radians": "{0}*pi/180",
-    "rad2deg": "{0}*180/pi", "degrees": "{0}*180/pi", "arcsinh": "log({0} + sqrt({0}^2 + 1))",
+    "rad2deg": "{0}*180/pi", "degrees": "{0}*180/pi",
     "logaddexp": "log(exp({0}) + exp({1}))", "expit": "1/(1 + exp(-{0}))",
 }  # fmt: skip
 NO_BRANCHES = "it compares a parameter, and a proof cannot follow a branch; np.minimum, np.maximum and abs work"

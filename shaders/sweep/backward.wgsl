@@ -5,7 +5,6 @@ fn below_minimum(x: vec2f, other: vec2f, result: vec2f) -> vec2f { return overla
 fn logarithm(x: vec2f) -> vec2f { return vec2f(log_at(x.x).x, log_at(x.y).y); }
 fn exponential(x: vec2f) -> vec2f { return vec2f(exp_at(x.x).x, exp_at(x.y).y); }
 fn nth_root(x: vec2f, n: u32) -> vec2f { return exponential(over(logarithm(x), vec2f(f32(n)))); }
-fn asinh_at(y: f32) -> vec2f { return odd(y, logarithm(plus(at(abs(y)), root_of(plus(square(at(y)), ONE))))); }
 
 fn first_piece(lo: f32, angle: vec2f, shift: f32, alternate: bool) -> f32 {
     let start = clamp(lo, -1e5, 1e5);
@@ -56,7 +55,8 @@ fn before_logofbase(x: vec2f, y: vec2f) -> vec2f { return before_log(x, y); }
 fn before_log1p(x: vec2f, y: vec2f) -> vec2f { return overlap(x, image_expm1(y).range); }
 fn before_asin(x: vec2f, y: vec2f) -> vec2f { return overlap(x, image_sin(y).range); }
 fn before_acos(x: vec2f, y: vec2f) -> vec2f { return overlap(x, image_cos(y).range); }
-fn before_sinh(x: vec2f, y: vec2f) -> vec2f { return overlap(x, vec2f(asinh_at(y.x).x, asinh_at(y.y).y)); }
+fn before_sinh(x: vec2f, y: vec2f) -> vec2f { return overlap(x, image_asinh(y).range); }
+fn before_asinh(x: vec2f, y: vec2f) -> vec2f { return overlap(x, image_sinh(y).range); }
 fn before_cosh(x: vec2f, y: vec2f) -> vec2f { let c = max(y, ONE); return either_sign(x, logarithm(plus(c, root_of(minus(square(c), ONE))))); }
 fn before_tanh(x: vec2f, y: vec2f) -> vec2f { return overlap(x, times(minus(image_log1p(y).range, image_log1p(negative(y)).range), vec2f(0.5))); }
 fn before_sin(x: vec2f, y: vec2f) -> vec2f { let a = image_asin(y).range; return pieces(x, a, negative(a), 0.0, true); }

@@ -136,6 +136,10 @@ impl Graph {
             Sinh => (1, self.apply(Cosh, x), false),
             Cosh => (1, self.apply(Sinh, x), false),
             Tanh => (1, self.sub(Self::ONE, vv), false),
+            Asinh => {
+                let radicand = self.add(Self::ONE, xx);
+                (1, self.apply(Sqrt, radicand), true)
+            }
             Erf | Erfc => {
                 let (pi, exponent) = (self.named("pi", Interval::PI), self.neg(xx));
                 let (bell, root) = (self.apply(Exp, exponent), self.apply(Sqrt, pi));

@@ -4,7 +4,7 @@ use super::{Binary, Graph, Node};
 use crate::error::{Error, Result};
 use crate::interval::{Function, Interval};
 
-const FUNCTIONS: [(&str, Function); 24] = {
+const FUNCTIONS: [(&str, Function); 26] = {
     use Function::*;
     [
         ("sqrt", Sqrt),
@@ -28,6 +28,8 @@ const FUNCTIONS: [(&str, Function); 24] = {
         ("sinh", Sinh),
         ("cosh", Cosh),
         ("tanh", Tanh),
+        ("asinh", Asinh),
+        ("arcsinh", Asinh),
         ("erf", Erf),
         ("erfc", Erfc),
         ("abs", Abs),

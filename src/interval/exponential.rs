@@ -147,6 +147,22 @@ pub(super) fn cosh<L: Lanes>(x: L) -> Interval<L> {
     Interval::new(cosh.lo.greater(L::splat(1.0)), cosh.hi)
 }
 
+/// `asinh x = log1p(x + x^2/(1 + sqrt(1 + x^2)))`, for x >= 0. No term cancels.
+///
+/// Beyond 2^27, it exceeds `log x + ln 2` by under `1/(4 x^2) = 1.4e-17`. With that added, ln 2 still
+/// lies between `LN_2` and the next double.
+#[inline(always)]
+pub(super) fn asinh<L: Lanes>(x: L) -> Interval<L> {
+    let (one, far_from) = (Interval::exactly(1.0), L::splat(134217728.0));
+    let t = Interval::point(x.lesser(far_from));
+    let radicand = one + t.square();
+    let root = Interval::new(radicand.lo.sqrt_down_up().0, radicand.hi.sqrt_down_up().1);
+    let excess = t + t.square().over(one + root);
+    let near = Interval::new(log1p(excess.lo).lo, log1p(excess.hi).hi);
+    let far = log(x) + Interval::splat(Interval::new(LN_2, LN_2.next_up()));
+    Interval::select(x.le(far_from), near, far)
+}
+
 /// `cbrt x = exp(log(x)/3)`, for x >= 0.
 #[inline(always)]
 pub(super) fn cbrt<L: Lanes>(x: L) -> Interval<L> {

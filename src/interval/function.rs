@@ -1,7 +1,7 @@
 //! Functions of one argument: their domains and their ranges over an interval.
 
 use super::error_function::erf_erfc;
-use super::exponential::{cbrt, cosh, exp, expm1, log, log1p, sinh, tanh};
+use super::exponential::{asinh, cbrt, cosh, exp, expm1, log, log1p, sinh, tanh};
 use super::trigonometric::{acos, asin, atan, may_reach, sin_cos};
 use super::{Domain, Interval, Lanes};
 
@@ -28,6 +28,7 @@ pub enum Function {
     Sinh,
     Cosh,
     Tanh,
+    Asinh,
     Erf,
     Erfc,
     Abs,
@@ -183,6 +184,7 @@ impl Function {
             Self::Sinh => odd(x, sinh(a)),
             Self::Cosh => cosh(a),
             Self::Tanh => odd(x, tanh(a)),
+            Self::Asinh => odd(x, asinh(a)),
             Self::Erf | Self::Erfc => {
                 let (erf, erfc) = erf_erfc(a);
                 if self == Self::Erf {

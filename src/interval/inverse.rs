@@ -131,7 +131,8 @@ impl Function {
             }
             Self::Reciprocal => return x.solving(y, one, none),
             Self::Power(n) => rising_odd!(y, |a| root(a, n)),
-            Self::Sinh => rising_odd!(y, |a| of(Self::Log, a + of(Self::Sqrt, a.square() + one))),
+            Self::Sinh => of(Self::Asinh, y),
+            Self::Asinh => of(Self::Sinh, y),
             Self::Sqrt => y.square(),
             Self::Cbrt => of(Self::Power(3), y),
             Self::Exp => of(Self::LogOfBase, y),

@@ -114,6 +114,12 @@ impl Function {
             }
             Self::Sinh | Self::Cosh => g,
             Self::Tanh => -(two * g * (one - g.square())),
+            // Its magnitude peaks at 2/sqrt(27) = 0.3849.
+            Self::Asinh => {
+                let radicand = one + x.square();
+                let bend = -x.over(radicand * Self::Sqrt.apply(radicand, scratch));
+                bend.clamp(Interval::around(L::splat(0.0), L::splat(0.385)))
+            }
             Self::Erf => -(two * x * bell(x)),
             Self::Erfc => two * x * bell(x),
             _ => entire,

@@ -32,7 +32,9 @@ fn awkward(random: &mut Random) -> f64 {
         42.0,
         700.0,
         709.8,
+        4096.0,
         1e5,
+        134217728.0,
         1e13,
         8.6e17,
         8.7e-19,
@@ -119,6 +121,21 @@ fn ranges_at_ordinary_points_are_tight() {
                 });
                 assert!(tight, "{}: {formula} at {a}, {b} is {range:?}", device.name);
             }
+        }
+    }
+}
+
+#[test]
+fn asinh_is_tight_at_every_size_and_sign() {
+    let (graph, node, kernel) = compile("asinh(a)");
+    let points: Vec<f64> = (-40..56).flat_map(|power| [1.25, -1.25].map(|x| x * 2f64.powi(power))).collect();
+    let boxes: Vec<Vec<Interval>> = points.iter().map(|&a| vec![Interval::point(a); 2]).collect();
+    for device in &mut devices() {
+        let allowed = if device.is_gpu { 1e-4 } else { 1e-14 };
+        for (&a, range) in points.iter().zip(device.evaluator.range(&kernel, &boxes).unwrap()) {
+            let (range, truth) = (range.unwrap(), value(&graph, node, &[exact(a)], &[]).unwrap());
+            let is_tight = range.width() <= allowed * truth.to_f64().abs();
+            assert!(holds(range, &truth) && is_tight, "{}: asinh({a}) is {range:?}", device.name);
         }
     }
 }

@@ -17,7 +17,7 @@ use rand::{RngExt, SeedableRng};
 pub type Random = rand_pcg::Pcg64Mcg;
 
 /// Every operation of the language, on the parameters `a` and `b`.
-pub const FORMULAS: [&str; 35] = [
+pub const FORMULAS: [&str; 36] = [
     "a + b",
     "a - b",
     "a*b",
@@ -48,6 +48,7 @@ pub const FORMULAS: [&str; 35] = [
     "sinh(a)",
     "cosh(a)",
     "tanh(a)",
+    "asinh(a)",
     "erf(a)",
     "erfc(a)",
     "abs(a)",

@@ -60,6 +60,7 @@ fn apply(function: Function, x: Float) -> Option<Float> {
         Sinh => x.sinh(),
         Cosh => x.cosh(),
         Tanh => x.tanh(),
+        Asinh => x.asinh(),
         Erf => x.erf(),
         Erfc => x.erfc(),
         Abs => x.abs(),
