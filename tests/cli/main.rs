@@ -6,6 +6,7 @@ mod checkpoints;
 mod errors;
 mod limits;
 mod manual;
+mod minibex;
 mod optima;
 mod regions;
 mod reports;

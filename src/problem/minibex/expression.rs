@@ -14,10 +14,10 @@ const FUNCTIONS: [&str; 22] = [
     "atan", "cosh", "sinh", "tanh", "acosh", "asinh", "atanh",
 ];
 
-/// `log(x + sqrt(x^2 ± 1))`
-fn area(graph: &mut Graph, x: Node, sign: Binary) -> Node {
+/// `log(x + sqrt(x^2 - 1))`
+fn acosh(graph: &mut Graph, x: Node) -> Node {
     let square = graph.power(x, 2);
-    let shifted = graph.binary(sign, square, Graph::ONE);
+    let shifted = graph.sub(square, Graph::ONE);
     let root = graph.apply(Function::Sqrt, shifted);
     let sum = graph.add(x, root);
     graph.apply(Function::Log, sum)
@@ -87,11 +87,28 @@ impl<'a> Reader<'a> {
     fn chain(&mut self, operators: [(&str, Binary); 2], operand: fn(&mut Self) -> Result<Array>) -> Result<Array> {
         let mut value = operand(self)?;
         while let Some((_, binary)) = operators.into_iter().find(|(symbol, _)| self.cursor.peek().is(symbol)) {
-            let (token, other) = (self.cursor.advance(), operand(self)?);
+            let token = self.cursor.advance();
+            let is_signed = self.cursor.peek().is_sign();
+            let other = operand(self)?;
+            if binary == Binary::Div && is_signed {
+                self.refuse_further_factor(token)?;
+            }
             self.work += if binary == Binary::Mul { value.nodes.len() * other.shape[2] } else { 0 };
             value = self.at(token, |this| value.combine(binary, &other, &mut this.graph))?;
         }
         Ok(value)
+    }
+
+    /// In IBEX, a sign reaches over all the factors that follow it, so `a/-b*c` is `a/-(b*c)`. Most
+    /// readers expect `(a/-b)*c`. The two differ only if the sign follows the `operator` `/` or `^`.
+    fn refuse_further_factor(&self, operator: Token) -> Result<()> {
+        let next = self.cursor.peek();
+        if !next.is("*") && !next.is("/") {
+            return Ok(());
+        }
+        let (first, second) = (operator.text, next.text);
+        let error = self.cursor.error(operator, format!("`a{first}-b{second}c` can be read in two ways"));
+        Err(error.help(format!("write `a{first}(-b){second}c`, or `a{first}(-b{second}c)` for what IBEX reads")))
     }
 
     fn signed(&mut self) -> Result<Array> {
@@ -100,7 +117,11 @@ impl<'a> Reader<'a> {
             if !this.cursor.take("^") {
                 return Ok(base);
             }
+            let is_signed = this.cursor.peek().is_sign();
             let exponent = this.with_sign(Self::postfixed)?;
+            if is_signed {
+                this.refuse_further_factor(token)?;
+            }
             if this.cursor.peek().is("^") {
                 return Err(this.cursor.error(token, "`a^b^c` can be read in two ways").help("add parentheses"));
             }
@@ -110,7 +131,7 @@ impl<'a> Reader<'a> {
 
     fn with_sign(&mut self, operand: fn(&mut Self) -> Result<Array>) -> Result<Array> {
         let mut negative = false;
-        while self.cursor.peek().is("-") || self.cursor.peek().is("+") {
+        while self.cursor.peek().is_sign() {
             negative ^= self.cursor.advance().is("-");
         }
         let value = self.nested(operand)?;
@@ -203,15 +224,7 @@ impl<'a> Reader<'a> {
         self.cursor.expect(",")?;
         let ends = [low, self.scalar()?];
         self.cursor.expect("]")?;
-        let [Some(low), Some(high)] = ends.map(|end| self.graph.value(end)) else {
-            return Err(Error::input("the ends of an interval must be constants"));
-        };
-        if low.lo > high.hi {
-            return Err(Error::input("the ends of this interval are reversed"));
-        }
-        let node = if ends[0] == ends[1] { ends[0] } else { self.graph.enclosed(low.hull(high)) };
-        self.intervals.entry(node).or_insert(ends);
-        Ok(node.into())
+        Ok(self.intervals.between(&mut self.graph, ends)?.into())
     }
 
     fn sum(&mut self) -> Result<Array> {
@@ -240,15 +253,14 @@ impl<'a> Reader<'a> {
         let node = match (name, &nodes[..]) {
             ("sqr", &[x]) => graph.power(x, 2),
             ("sign", &[x]) => graph.apply(Function::Sign, x),
-            ("asinh", &[x]) => area(graph, x, Binary::Add),
-            ("acosh", &[x]) => area(graph, x, Binary::Sub),
+            ("acosh", &[x]) => acosh(graph, x),
             ("atanh", &[x]) => {
                 let (minus, two) = (graph.neg(x), graph.integer(2));
                 let (above, below) = (graph.apply(Function::Log1p, x), graph.apply(Function::Log1p, minus));
                 let difference = graph.sub(above, below);
                 graph.div(difference, two)
             }
-            ("sqr" | "sign" | "asinh" | "acosh" | "atanh", _) => {
+            ("sqr" | "sign" | "acosh" | "atanh", _) => {
                 return Err(Error::input(format!("`{name}` takes one argument")));
             }
             _ => graph.call(name, &nodes)?,

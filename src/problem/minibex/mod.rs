@@ -2,6 +2,7 @@
 
 mod array;
 mod expression;
+mod intervals;
 mod tokens;
 
 use super::{Condition, Kind, MOST_VARIABLES, Parameter, Problem, Settings};
@@ -9,7 +10,8 @@ use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;
 use crate::formula::{Graph, Node, Op, Source};
 use array::{Array, Shape, describe};
-use std::collections::{BTreeMap, HashMap};
+use intervals::Intervals;
+use std::collections::BTreeMap;
 use tokens::{Cursor, Token};
 
 /// A file may unroll into this many operations.
@@ -27,8 +29,7 @@ struct Reader<'a> {
     frame: usize,
     /// The arguments of each function, and where its body starts.
     functions: BTreeMap<&'a str, (Arguments<'a>, usize)>,
-    /// The ends of each constant that was written as an interval.
-    intervals: HashMap<Node, [Node; 2]>,
+    intervals: Intervals,
     parameters: Vec<Parameter>,
     conditions: Vec<Condition>,
     is_strict: bool,
@@ -101,7 +102,7 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
     }
     let ((kind, objective), count) = (goal.unwrap_or((Kind::Roots, Graph::ZERO)), reader.conditions.len());
     let formulas: Vec<Node> = reader.conditions.iter().map(|condition| condition.node).chain([objective]).collect();
-    let has_interval = reader.has_interval(&formulas);
+    let has_interval = reader.intervals.occur_in(&reader.graph, &formulas);
     let mut problem = Problem {
         objective,
         conditions: reader.conditions,
@@ -157,12 +158,14 @@ impl<'a> Reader<'a> {
         while !self.is_at_block() {
             let (name, shape, dimensions) = self.declared()?;
             self.fresh(name)?;
-            let value = match self.cursor.take("in") || !variables && self.cursor.take("=") {
+            let is_member = self.cursor.take("in");
+            let value = match is_member || !variables && self.cursor.take("=") {
                 true => self.expression()?,
-                false if variables => self.whole_line().into(),
+                false if variables => self.intervals.whole_line(&mut self.graph).into(),
                 false => return Err(self.cursor.expected("`=` or `in`")),
             };
             let place = |error: Error| error.at(self.cursor.source.place(name.at));
+            let is_filled = value.nodes.len() == 1 && shape != [1; 3];
             let mut value = shaped(name.text, shape, value, true).map_err(place)?;
             if value.nodes.iter().any(|&node| !self.graph.is_constant(node)) {
                 return Err(self
@@ -171,6 +174,8 @@ impl<'a> Reader<'a> {
             }
             if variables {
                 value = self.variables(name, &value, dimensions)?;
+            } else if is_member || is_filled {
+                value = self.with_own_unknowns(name, &value)?;
             }
             self.globals.insert(name.text, value);
             if !(self.cursor.take(";") || self.cursor.take(",") || self.is_at_block()) {
@@ -180,26 +185,23 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn whole_line(&mut self) -> Node {
-        let (node, infinity) = (self.graph.enclosed(crate::interval::Interval::ENTIRE), self.graph.infinity());
-        self.intervals.insert(node, [self.graph.neg(infinity), infinity]);
-        node
+    /// The least and the greatest value of a formula of intervals.
+    fn ends(&mut self, token: Token, node: Node) -> Result<[Node; 2]> {
+        self.intervals.ends(&mut self.graph, node).map_err(|error| error.at(self.cursor.source.place(token.at)))
     }
 
-    /// The ends of an interval, of its negative, or of a number.
-    fn ends(&mut self, node: Node) -> Option<[Node; 2]> {
-        if let Some(&ends) = self.intervals.get(&node) {
-            return Some(ends);
+    /// The same entries, of which no two share an unknown number, nor one with any other constant.
+    fn with_own_unknowns(&mut self, token: Token, value: &Array) -> Result<Array> {
+        let mut nodes = Vec::new();
+        for &node in value.nodes.iter() {
+            nodes.push(self.intervals.renewed(&mut self.graph, node));
+            if self.graph.len() > MOST_WORK {
+                return Err(self
+                    .cursor
+                    .error(token, format!("the file unrolls into more than {MOST_WORK} operations")));
+            }
         }
-        if let Op::Neg(inner) = self.graph.op(node) {
-            return self.ends(inner).map(|[low, high]| [self.graph.neg(high), self.graph.neg(low)]);
-        }
-        (!self.has_interval(&[node])).then_some([node; 2])
-    }
-
-    fn has_interval(&self, formulas: &[Node]) -> bool {
-        let is_thick = |node: &Node| self.intervals.get(node).is_some_and(|[low, high]| low != high);
-        self.graph.needed(formulas, |_| false).iter().any(is_thick)
+        Ok(Array { shape: value.shape, nodes: nodes.into() })
     }
 
     fn variables(&mut self, name: Token, ranges: &Array, dimensions: usize) -> Result<Array> {
@@ -211,9 +213,7 @@ impl<'a> Reader<'a> {
             let place = [at / columns / rows, at / columns % rows, at % columns];
             let indices = &place[usize::from(dimensions < 3)..][..dimensions];
             let label = indices.iter().fold(name.text.to_owned(), |label, index| format!("{label}[{}]", index + 1));
-            let ends = self
-                .ends(range)
-                .ok_or_else(|| self.cursor.error(name, "arithmetic on intervals is not supported in a range"))?;
+            let ends = self.ends(name, range)?;
             nodes.push(self.graph.node(Op::Parameter(self.parameters.len())));
             let parameter = Parameter::new(&mut self.graph, label, ends, None);
             self.parameters.push(parameter.map_err(|error| error.at(self.cursor.source.place(name.at)))?);
@@ -271,13 +271,17 @@ impl<'a> Reader<'a> {
             _ => return Err(self.cursor.expected("an operator, `=`, `<=` or `>=`")),
         };
         self.is_strict |= self.cursor.advance().is("<") || token.is(">");
-        let is_range = token.is("in") || token.is("=") && self.cursor.peek().is("[");
-        let right = self.expression()?;
-        let right = if right.nodes.len() == 1 { shaped("", left.shape, right, true)? } else { right };
+        let equals_bracket = token.is("=") && self.cursor.peek().is("[");
+        let mut right = self.expression()?;
+        if right.nodes.len() == 1 && left.nodes.len() > 1 {
+            right = self.with_own_unknowns(token, &shaped("", left.shape, right, true)?)?;
+        }
         for (left, right) in left.pairs(&right).map_err(|error| error.at(self.cursor.source.place(token.at)))? {
             // To equal an interval is to lie in it.
-            let sides = match self.intervals.get(&right).filter(|[low, high]| low != high && is_range) {
-                Some(&[low, high]) => vec![(Comparison::AtLeast, low), (Comparison::AtMost, high)],
+            let is_membership = token.is("in") || equals_bracket && self.intervals.is_one(right);
+            let sides = match is_membership.then(|| self.ends(token, right)).transpose()? {
+                Some([low, high]) if low != high => vec![(Comparison::AtLeast, low), (Comparison::AtMost, high)],
+                Some([only, _]) => vec![(comparison, only)],
                 None => vec![(comparison, right)],
             };
             let infinity = self.graph.infinity();

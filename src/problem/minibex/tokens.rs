@@ -21,6 +21,10 @@ impl Token<'_> {
         self.text.starts_with(|c: char| c.is_alphabetic() || c == '_')
     }
 
+    pub fn is_sign(self) -> bool {
+        self.is("-") || self.is("+")
+    }
+
     pub fn is_number(self) -> bool {
         number_length(self.text) > 0
     }
