@@ -7,13 +7,28 @@ A keyword argument is a parameter with its range, or an option of the command li
 Bad input raises ValueError, and a failure of a device or of the system raises RuntimeError.
 """
 
+from typing import TYPE_CHECKING
+
 from ._curve_fit import UnprovedWarning, curve_fit
 from ._native import VERSION as __version__
 from ._result import Interval, Result, Solution
 from ._tasks import fit, maximize, minimize, region, roots, solve
 from ._tuning import Tuner, tune
 
+if TYPE_CHECKING:
+    from ._fit_warning import FitWarning
+else:
+
+    def __getattr__(name: str) -> type:
+        if name != "FitWarning":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from ._fit_warning import FitWarning
+
+        return FitWarning
+
+
 __all__ = [
+    "FitWarning",
     "Interval",
     "Result",
     "Solution",

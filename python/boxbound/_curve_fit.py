@@ -1,6 +1,7 @@
 """SciPy's `curve_fit`, with a proof."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from . import _native
+from ._covariance import covariance
+from ._result import Result
 from ._tasks import fit
 from ._trace import traced
 
@@ -33,15 +36,25 @@ def parameter_count(function: Callable[..., Any], p0: Any, bounds: Any) -> int:
     return count
 
 
-def inverse_information(values: Callable[[Any], Any], best: Any) -> Any:
-    """The pseudo-inverse of J'J, by central differences."""
-    steps = np.diag(1e-6 * np.where(best == 0, 1, np.abs(best)))
-    with np.errstate(all="ignore"):
-        jacobian = np.array([(values(best + step) - values(best - step)) / (2 * step.sum()) for step in steps]).T
-    if not np.isfinite(jacobian).all():
-        return np.full((len(best), len(best)), np.inf)
-    inverse = np.linalg.pinv(jacobian, np.finfo(float).eps * max(jacobian.shape))
-    return inverse @ inverse.T
+def own_names(function: Callable[..., Any], count: int) -> list[str]:
+    """What the function calls its parameters: `a` and `b`, or `p[0]` and `p[1]` for `*p`."""
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        arguments = []
+    names = [argument.name for argument in arguments if argument.kind < inspect.Parameter.VAR_POSITIONAL]
+    rest = next((argument.name for argument in arguments if argument.kind == inspect.Parameter.VAR_POSITIONAL), "p")
+    # The first argument is x.
+    return (names + [f"{rest}[{i}]" for i in range(count + 1)])[1 : count + 1]
+
+
+def doubts(result: Result, matrix: Any, names: dict[str, str]) -> list[str]:
+    """The solver's warnings, and one for variances that it has not explained. `names` maps its names to the user's."""
+    messages = list(result.warnings)
+    unknown = [name for name, variance in zip(names, np.diag(matrix), strict=True) if np.isinf(variance)]
+    if unknown := [f"`{name}`" for name in unknown if name not in result.diagnosis["unidentified"]]:
+        messages.append(f"the covariance of {', '.join(unknown)} could not be estimated, and is given as infinite")
+    return [re.sub(r"`(\w+)`", lambda found: f"`{names.get(found[1], found[1])}`", message) for message in messages]
 
 
 def curve_fit(
@@ -62,8 +75,9 @@ def curve_fit(
 
     `f` is called with stand-ins for its parameters, so it may use arithmetic and NumPy's functions
     of single points, but no branch on a parameter. If the proof does not finish, an UnprovedWarning
-    says so. Further keywords are options such as `time_limit`. With `full_output`, SciPy's five
-    values are returned, and the dict has the whole Result as "result".
+    says so. Each warning of the solver is a FitWarning. Further keywords are options such as
+    `time_limit`. With `full_output`, SciPy's five values are returned, and the dict has the whole
+    Result as "result".
     """
     if unknown := [name for name in options if name not in IGNORED and name not in _native.OPTIONS]:
         raise TypeError(f"curve_fit has no argument `{unknown[0]}`; it fits plain least squares")
@@ -101,27 +115,19 @@ def curve_fit(
     def residuals(point: Any) -> Any:
         return (f(x, *point) - y) / sigma
 
-    total, freedom = float(np.sum(residuals(best) ** 2)), len(y) - len(names)
+    total = float(np.sum(residuals(best) ** 2))
     slack = 1e-6 * result.objective.upper + 1e-12 * float(np.sum((y / sigma) ** 2))
     if np.isfinite(total) and not result.objective.lower - slack <= total <= result.objective.upper + slack:
         raise TypeError("the function cannot be traced: on plain numbers it gives other values; is it random?")
     if result.status != "proved":
         advice = "" if is_bounded.all() else "; finite bounds usually allow a proof"
         warnings.warn(f"this fit is not proved to be the best (status {result.status}){advice}", UnprovedWarning, 2)
-    errors = np.array([result.standard_errors[name] for name in names])
-    if np.isfinite(errors).all() and errors.all():
-        correlations = np.array([list(row.values()) for row in result.to_dict()["correlations"].values()])
-        covariance = (
-            correlations * np.outer(errors, errors) / (result.objective.upper / freedom if absolute_sigma else 1)
-        )
-    else:
-        covariance = inverse_information(residuals, best)
-        covariance = (
-            covariance
-            if absolute_sigma
-            else covariance * total / freedom
-            if freedom > 0
-            else np.full_like(covariance, np.inf)
-        )
+    matrix = covariance(
+        result, lambda point: np.broadcast_to(f(x, *point), y.shape) / sigma, low == high, absolute_sigma
+    )
+    for message in doubts(result, matrix, dict(zip(names, own_names(f, len(names)), strict=True))):
+        from ._fit_warning import FitWarning
+
+        warnings.warn(message, FitWarning, 2)
     details = {"fvec": residuals(best), "nfev": result.stats["boxes"], "result": result}
-    return (best, covariance, details, result.status, 1) if full_output else (best, covariance)
+    return (best, matrix, details, result.status, 1) if full_output else (best, matrix)

@@ -72,6 +72,12 @@ class Result:
         self.warnings: list[str] = fields["warnings"]
         self.stats: dict[str, Any] = fields["stats"]
 
+    @property
+    def diagnosis(self) -> dict[str, list[str]]:
+        """The parameters that are "on_bound", "unidentified" and "runaway". None of it is proved."""
+        # A result that was pickled by an earlier release has none.
+        return dict(self.to_dict().get("diagnosis", {"on_bound": [], "unidentified": [], "runaway": []}))
+
     def to_dict(self) -> dict[str, Any]:
         """All that `--json` prints."""
         return dict(json.loads(self._json))

@@ -1,3 +1,4 @@
+import json
 import math
 import os
 import pickle
@@ -94,3 +95,10 @@ def test_the_manual_can_be_followed():
     for block in (ROOT / "docs/python.md").read_text().split("```python")[1:]:
         exec(block.split("```")[0], names)
     assert names["popt"] == pytest.approx(list(names["result"].best.values()))
+
+
+def test_a_result_has_a_diagnosis_even_if_it_was_pickled_without_one():
+    result = boxbound.minimize("(x - 1)^2", x=(0, 3))
+    assert result.diagnosis == result.to_dict()["diagnosis"]
+    result._json = json.dumps({key: value for key, value in result.to_dict().items() if key != "diagnosis"})
+    assert pickle.loads(pickle.dumps(result)).diagnosis == {"on_bound": [], "unidentified": [], "runaway": []}
