@@ -23,7 +23,7 @@ pub use combinations::Redundancy;
 pub use graph::{Graph, Node, Op};
 pub use lower::{Lowering, Names};
 pub use poles::Pole;
-pub use source::Source;
+pub use source::{Source, SourceIndex};
 pub use structure::Term;
 pub use tape::Tape;
 

@@ -2,7 +2,7 @@
 
 use super::{Declaration, Kind, OdeText, Statement, options};
 use crate::error::{Error, Result};
-use crate::formula::Source;
+use crate::formula::{Source, SourceIndex};
 use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue};
@@ -15,7 +15,8 @@ pub fn parse(source: &Source, folder: &Path) -> Result<Statement> {
     let document = DeTable::parse(&source.text).map_err(|error| {
         source.error(error.span().map_or(0, |span| span.start), format!("this is not valid TOML: {}", error.message()))
     })?;
-    let (file, mut statement, mut has_task) = (File(source), Statement::default(), false);
+    let (file, mut statement, mut has_task) =
+        (File { source, index: SourceIndex::new(source) }, Statement::default(), false);
     let tables = [&["constants", "parameters", "define", "ode", "options"][..], &Kind::ALL.map(Kind::name)].concat();
     for (key, value) in document.get_ref() {
         match file.known(key, &tables)? {
@@ -50,19 +51,22 @@ pub fn parse(source: &Source, folder: &Path) -> Result<Statement> {
     Ok(statement)
 }
 
-struct File<'a>(&'a Source);
+struct File<'a> {
+    source: &'a Source,
+    index: SourceIndex<'a>,
+}
 
 impl File<'_> {
     fn known(&self, key: &Key, known: &[&'static str]) -> Result<&'static str> {
         let name: &str = key.get_ref();
         known.iter().copied().find(|&known| known == name).ok_or_else(|| {
-            let error = self.0.error(key.span().start, format!("`{name}` is not a known key here"));
+            let error = self.source.error(key.span().start, format!("`{name}` is not a known key here"));
             error.help(format!("the known keys are {}", known.join(", "))).suggest(name, known.iter().copied())
         })
     }
 
     fn expected(&self, what: &str, value: &Value) -> Error {
-        self.0.error(value.span().start, format!("expected {what}, found this {}", value.get_ref().type_str()))
+        self.source.error(value.span().start, format!("expected {what}, found this {}", value.get_ref().type_str()))
     }
 
     fn table<'a, 'i>(&self, value: &'a Value<'i>) -> Result<&'a DeTable<'i>> {
@@ -71,10 +75,10 @@ impl File<'_> {
 
     /// `text`, placed after the quotes that open at `start`.
     fn placed(&self, start: usize, text: &str) -> Source {
-        let raw = &self.0.text[start..];
+        let raw = &self.source.text[start..];
         let quotes = raw.bytes().take(3).take_while(|byte| b"\"'".contains(byte)).count();
         let newline = usize::from(quotes == 3 && raw[3..].starts_with('\n'));
-        self.0.part(start + quotes + newline, text)
+        self.index.part(start + quotes + newline, text)
     }
 
     /// A number keeps its own digits, since it means that exact decimal.
@@ -110,7 +114,8 @@ impl File<'_> {
         }
         let ends = range.get_ref().is_array().then(|| self.formulas(range)).transpose()?;
         let ends = ends.and_then(|ends| ends.try_into().ok()).ok_or_else(|| {
-            let error = self.0.error(range.span().start, format!("`{}` needs a range with two ends", key.get_ref()));
+            let error =
+                self.source.error(range.span().start, format!("`{}` needs a range with two ends", key.get_ref()));
             error.help("write `[0, 10]`, or `{ range = [0, 10], start = 1 }`")
         })?;
         Ok(Declaration { name: self.placed(key.span().start, key.get_ref()), ends, start })
@@ -129,23 +134,23 @@ impl File<'_> {
 
     fn ode(&self, table: &Value) -> Result<OdeText> {
         let [Some(time), start, Some(states)] = self.entries(table, ["time", "start", "states"])? else {
-            return Err(self.0.error(table.span().start, "[ode] needs `time` and `states`"));
+            return Err(self.source.error(table.span().start, "[ode] needs `time` and `states`"));
         };
         let state = |(name, value): (&Key, &Value)| match self.entries(value, ["initial", "rate"])? {
             [Some(initial), Some(rate)] => {
                 Ok([self.placed(name.span().start, name.get_ref()), self.formula(initial)?, self.formula(rate)?])
             }
-            _ => Err(self.0.error(name.span().start, "a state needs `initial` and `rate`")),
+            _ => Err(self.source.error(name.span().start, "a state needs `initial` and `rate`")),
         };
         let states: Vec<_> = self.table(states)?.iter().map(state).collect::<Result<_>>()?;
         if states.is_empty() {
-            return Err(self.0.error(table.span().start, "[ode] has no state"));
+            return Err(self.source.error(table.span().start, "[ode] has no state"));
         }
         Ok(OdeText { time: self.formula(time)?, start: start.map(|start| self.formula(start)).transpose()?, states })
     }
 
     fn task(&self, table: &Value, folder: &Path, statement: &mut Statement) -> Result<()> {
-        statement.place = Some(self.0.place(table.span().start));
+        statement.place = Some(self.source.place(table.span().start));
         let has_model = self.table(table)?.keys().any(|key| ["model", "data"].contains(&&**key.get_ref()));
         let (required, optional): (&[&str], &[&str]) = match statement.kind {
             Kind::Fit => (&["model", "data"], &["sigma", "subject_to", "confidence"]),
@@ -205,14 +210,16 @@ impl File<'_> {
                 "data" => {
                     let path = value.get_ref().as_str().ok_or_else(|| self.expected("a file name in quotes", value))?;
                     statement.data = if path == "-" { path.into() } else { folder.join(path) };
-                    statement.data_place = Some(self.0.place(value.span().start));
+                    statement.data_place = Some(self.source.place(value.span().start));
                 }
                 _ => self.option(key, value, folder, statement)?,
             }
         }
         let given = self.table(table)?;
         match required.iter().find(|&&name| given.keys().all(|key| key.get_ref() != name)) {
-            Some(name) => Err(self.0.error(table.span().start, format!("[{}] needs `{name}`", statement.kind.name()))),
+            Some(name) => {
+                Err(self.source.error(table.span().start, format!("[{}] needs `{name}`", statement.kind.name())))
+            }
             None => Ok(()),
         }
     }
@@ -226,6 +233,6 @@ impl File<'_> {
         if options::ALL.iter().any(|option| option.name == name && option.value == "FILE") {
             text = folder.join(text).display().to_string();
         }
-        statement.options.set(name, &text).map(|_| ()).map_err(|error| error.at(self.0.place(key.span().start)))
+        statement.options.set(name, &text).map(|_| ()).map_err(|error| error.at(self.source.place(key.span().start)))
     }
 }

@@ -77,3 +77,11 @@ fn text_from_a_file_cannot_drive_the_terminal() {
     run.refuses(&["d:3"]);
     assert!(!run.err.contains('\x1b'));
 }
+
+#[test]
+fn an_error_far_into_a_file_names_its_place() {
+    let entries: String = (1..=300).map(|i| format!("d{i} = 'x + {i}' # größer\n")).collect();
+    let long_line = format!("equations = [{}'x = oops']", "'d1 = 1', ".repeat(100));
+    let file = format!("[parameters]\nx = [0, 1]\n[define]\n{entries}[roots]\n{long_line}\n");
+    Folder::with(&[("p.toml", file.as_bytes())]).run("solve p.toml").refuses(&["`oops`", "p.toml:305:1019"]);
+}
