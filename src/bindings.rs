@@ -88,13 +88,8 @@ impl Stepper {
         };
         problem.settings.time_limit = Some(seconds);
         let keeper = Keeper::holding(problem, checkpoint)?;
-        let answer = tasks::solve_with(
-            problem,
-            devices,
-            Control { start: Instant::now(), interrupt, watch: &mut |_| {} },
-            Some(&keeper),
-            None,
-        )?;
+        let control = Control { start: Instant::now(), interrupt, watch: &mut |_| {} };
+        let answer = tasks::solve_slice(problem, devices, control, &keeper)?;
         Ok((keeper.into_checkpoint().to_bytes(), answer.limit == Some(Limit::Memory)))
     }
 }

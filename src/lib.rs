@@ -19,6 +19,8 @@ mod destination;
 
 mod sets;
 
+mod setup;
+
 mod interval;
 
 mod formula;

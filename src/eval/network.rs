@@ -8,6 +8,7 @@ use super::kernel::next_id;
 use crate::formula::{Graph, Node, Op, Tape};
 use crate::interval::lanes::MAX_WIDTH;
 use crate::interval::{Domain, Interval, Lanes};
+use crate::setup;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
@@ -15,6 +16,9 @@ use std::ops::Range;
 pub type Marks = u32;
 const MARKS: usize = 24;
 pub const ALL_MARKS: Marks = (1 << MARKS) - 1;
+
+/// An interval in each lane of the smallest batch. A sweep keeps one for each step, output and slope.
+const SWEPT_BYTES: usize = MAX_WIDTH * size_of::<Interval>();
 
 pub fn mark(variable: usize) -> Marks {
     1 << (variable % MARKS)
@@ -56,6 +60,7 @@ impl Network {
     /// The first `guarded` outputs decide the domain, and the first `affine` get affine forms.
     pub fn new(graph: &Graph, outputs: &[Node], inputs: usize, guarded: usize, affine: usize) -> Self {
         let (tape, mut marks) = (Tape::new(graph, outputs, guarded), Vec::new());
+        setup::charge(0, (tape.steps.len() + outputs.len()) * SWEPT_BYTES);
         for step in &tape.steps {
             marks.push(if let Op::Parameter(i) = step.op {
                 mark(i)
@@ -77,6 +82,7 @@ impl Network {
             let variable =
                 |&at: &usize| if let Op::Parameter(i) = network.tape.steps[at].op { Some((i, at)) } else { None };
             let mut terms: Vec<(usize, usize)> = steps.iter().filter_map(variable).collect();
+            setup::charge(0, size_of_val(&steps[..]) + size_of_val(&terms[..]) + terms.len() * SWEPT_BYTES);
             terms.sort_unstable();
             network.terms.append(&mut terms);
             network.cones.push(Cone { steps, terms: start..network.terms.len() });
@@ -93,6 +99,7 @@ impl Network {
                 waiting.extend(self.tape.steps[at].op.operands());
             }
         }
+        setup::charge(steps.len(), 0);
         steps
     }
 

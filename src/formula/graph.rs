@@ -6,6 +6,7 @@
 use super::ParameterSet;
 use crate::interval::decimal::Decimal;
 use crate::interval::{Binary, Domain, Function, Interval};
+use crate::setup;
 use foldhash::{HashMap, HashMapExt};
 use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub, Signed};
 use std::collections::BinaryHeap;
@@ -55,6 +56,9 @@ struct Entry {
     value: Option<Interval>,
     exact: Option<Ratio>,
 }
+
+/// What a node takes, in the list and in a map.
+const NODE_BYTES: usize = size_of::<Entry>() + 2 * size_of::<(Op, Node)>();
 
 #[derive(Clone)]
 pub struct Graph {
@@ -120,6 +124,7 @@ impl Graph {
 
     /// A new constant that lies in `value`. It equals no other node, whatever their enclosures.
     pub fn enclosed(&mut self, value: Interval) -> Node {
+        setup::charge(1, NODE_BYTES);
         let op = Op::Constant(self.len());
         self.entries.push(Entry { op, parameters: 0, columns: false, value: Some(value), exact: None });
         self.len() - 1
@@ -188,6 +193,7 @@ impl Graph {
 
     pub fn node(&mut self, op: Op) -> Node {
         use Binary::{Add, Div, Mul, Sub};
+        setup::charge(1, 0);
         if let Some(ratio) = self.fold(op) {
             return self.ratio(ratio);
         }
@@ -209,6 +215,7 @@ impl Graph {
         if let Some(&node) = self.by_op.get(&op) {
             return node;
         }
+        setup::charge(0, NODE_BYTES);
         let mut domain = Domain::new();
         let value = match op {
             Op::Neg(a) => self.value(a).map(|a| -a),
@@ -279,6 +286,7 @@ impl Graph {
                 waiting.extend(self.op(node).operands().filter(|_| !leaf(node)));
             }
         }
+        setup::charge(needed.len(), 0);
         needed.reverse();
         needed
     }

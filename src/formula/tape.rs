@@ -2,6 +2,7 @@
 
 use super::{Graph, Node, Op, ParameterSet};
 use crate::interval::{Domain, Interval, Lanes};
+use crate::setup;
 use foldhash::HashMap;
 
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +43,7 @@ impl Tape {
         let leaf = |node| is_column(node) || graph.value(node).is_some();
         let guarded = graph.needed(&outputs[..guarded], leaf);
         let mut nodes = graph.needed(outputs, leaf);
+        setup::charge(0, nodes.len() * size_of::<Step>());
         nodes.sort_by_key(|&node| graph.has_columns(node));
         let position: HashMap<Node, Node> = nodes.iter().enumerate().map(|(at, &node)| (node, at)).collect();
         let (mut constants, mut columns) = (Vec::new(), Vec::new());

@@ -8,7 +8,7 @@ use std::time::Instant;
 pub struct Limits<'a> {
     pub deadline: Option<Instant>,
     pub boxes: u64,
-    /// For cells. The default is half the machine's memory.
+    /// For set-up, and again for cells. The default is half the machine's memory.
     pub bytes: Option<u64>,
     pub interrupt: &'a AtomicBool,
 }
@@ -36,6 +36,11 @@ impl Limits<'_> {
     /// Asking the system takes as long as a small fit, so that waits until much is `used`.
     pub fn memory(&self, used: u64) -> u64 {
         self.bytes.unwrap_or_else(|| if used < SURE_BYTES / 8 { SURE_BYTES } else { *HALF_THE_MEMORY })
+    }
+
+    /// The limit that stops a set-up which has taken this many `bytes`.
+    pub fn passed_in_setup(&self, bytes: u64) -> Option<Limit> {
+        self.passed().or_else(|| (bytes > self.memory(bytes)).then_some(Limit::Memory))
     }
 
     pub fn passed(&self) -> Option<Limit> {

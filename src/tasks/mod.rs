@@ -31,4 +31,4 @@ mod roots;
 pub mod tuning;
 
 pub use answer::{Answer, Envelope, Paving, Precision, Progress, Solution, Statistics, Stats, Status, Tuned};
-pub use run::{Control, solve, solve_with};
+pub use run::{Control, solve, solve_slice, solve_with};

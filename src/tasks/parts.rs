@@ -9,6 +9,7 @@ use crate::formula::{Graph, Node, Term};
 use crate::interval::Interval;
 use crate::problem::{Condition, Problem};
 use crate::search::{Limit, Limits, Search, Tally, Task};
+use crate::setup;
 use rayon::prelude::*;
 
 /// Beyond this many combinations of the parts' solutions, or this many sides in all, some parts
@@ -179,6 +180,7 @@ pub fn finish<T: Resumable + Send>(
     view: impl Fn(Progress) -> Progress,
     mut between: impl FnMut(&mut Part<T>),
 ) -> Option<Limit> {
+    setup::end();
     let mut boxes = FIRST_TURN;
     loop {
         let limit = take_turns(parts, boxes, means, |progress| log.note(|| view(progress())));

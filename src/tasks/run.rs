@@ -1,12 +1,13 @@
 //! What every task does around its search: limits, progress, and the frame of the answer.
 
 use super::keeper::{Keeper, Layout, Resumable};
-use super::{Answer, Progress, Solution, Stats, Status, fit, optimum, preview, region, roots, tuning};
+use super::{Answer, Paving, Progress, Solution, Stats, Status, fit, optimum, preview, region, roots, tuning};
 use crate::error::Result;
 use crate::eval::Devices;
 use crate::interval::Interval;
 use crate::problem::{Kind, Problem};
 use crate::search::{Cell, Limit, Limits, Pace, Search, Tally};
+use crate::setup;
 use crate::tune::Source;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
@@ -39,37 +40,63 @@ pub fn solve_with(
     keeper: Option<&Keeper>,
     measure: Option<tuning::Measure>,
 ) -> Result<Answer> {
-    let (settings, Control { start, interrupt, watch }) = (&problem.settings, control);
-    let limits = Limits {
-        deadline: settings.time_limit.and_then(|seconds| start.checked_add(Duration::try_from_secs_f64(seconds).ok()?)),
-        boxes: settings.max_boxes.unwrap_or(u64::MAX),
-        bytes: settings.max_memory,
-        interrupt,
-    };
-    let threads = settings.threads() + devices.extra_threads();
-    let (means, log) =
-        (Means { devices, limits, threads, keeper }, Log { start, watch, history: Vec::new(), due: 0.0 });
-    let smoothed = settings.preview.bezier.then(|| preview::smoothed(problem)).transpose()?;
+    let means = Means::new(problem, devices, &control, keeper);
+    run(problem, means, means.limits, control, measure)
+}
+
+/// One of many short runs on a checkpoint. Its time limit spares the set-up, which each must repeat.
+pub fn solve_slice(problem: &Problem, devices: &Devices, control: Control, keeper: &Keeper) -> Result<Answer> {
+    let means = Means::new(problem, devices, &control, Some(keeper));
+    run(problem, means, Limits { deadline: None, ..means.limits }, control, None)
+}
+
+fn run(
+    problem: &Problem,
+    means: Means,
+    setup_limits: Limits,
+    Control { start, watch, .. }: Control,
+    measure: Option<tuning::Measure>,
+) -> Result<Answer> {
+    let mut log = Log { start, watch, history: Vec::new(), due: 0.0 };
+    let smoothed = problem.settings.preview.bezier.then(|| preview::smoothed(problem)).transpose()?;
     let problem = smoothed.as_ref().unwrap_or(problem);
-    let mut answer = match problem.kind {
-        _ if settings.confidence.is_some() => region::of_confidence(problem, means, log)?,
-        Kind::Region => region::solve(problem, means, log)?,
-        Kind::Fit => fit::solve(problem, means, log)?,
-        Kind::Minimize | Kind::Maximize => optimum::solve(problem, means, log)?,
-        Kind::Roots => roots::solve(problem, means, log)?,
-        Kind::Tune => {
-            let mut source = Source::of(problem);
-            match measure {
-                Some(measure) => tuning::tune(problem, means, log, measure)?,
-                None => tuning::tune(problem, means, log, &mut |tuner, point| source.measure(tuner, point, limits))?,
-            }
+    let reached = std::cell::Cell::new(None);
+    let must_stop = |bytes: u64| {
+        reached.set(setup_limits.passed_in_setup(bytes));
+        reached.get().is_some()
+    };
+    let mut answer = match setup::within(&must_stop, || run_task(problem, means, log.stage(), measure)) {
+        Some(answer) => answer?,
+        None => {
+            // A checkpoint stays as it was resumed, or has no search yet.
+            means.keeper.iter().for_each(|keeper| keeper.keep(true, || []));
+            log.of_stopped_setup(problem, means.devices, reached.get())
         }
     };
     preview::mark(problem, &mut answer);
-    answer.warnings.splice(..0, problem.data.notes.iter().chain(devices.warnings()).cloned());
-    answer.warnings.extend(keeper.and_then(Keeper::warning));
+    answer.warnings.splice(..0, problem.data.notes.iter().chain(means.devices.warnings()).cloned());
+    answer.warnings.extend(means.keeper.and_then(Keeper::warning));
     answer.stats.seconds = start.elapsed().as_secs_f64();
     Ok(answer)
+}
+
+fn run_task(problem: &Problem, means: Means, log: Log, measure: Option<tuning::Measure>) -> Result<Answer> {
+    match problem.kind {
+        _ if problem.settings.confidence.is_some() => region::of_confidence(problem, means, log),
+        Kind::Region => region::solve(problem, means, log),
+        Kind::Fit => fit::solve(problem, means, log),
+        Kind::Minimize | Kind::Maximize => optimum::solve(problem, means, log),
+        Kind::Roots => roots::solve(problem, means, log),
+        Kind::Tune => {
+            // Tuning has no set-up to speak of, and must not be stopped in a measurement.
+            setup::end();
+            let (mut source, limits) = (Source::of(problem), means.limits);
+            match measure {
+                Some(measure) => tuning::tune(problem, means, log, measure),
+                None => tuning::tune(problem, means, log, &mut |tuner, point| source.measure(tuner, point, limits)),
+            }
+        }
+    }
 }
 
 /// What a search may use.
@@ -81,7 +108,19 @@ pub struct Means<'a> {
     pub keeper: Option<&'a Keeper>,
 }
 
-impl Means<'_> {
+impl<'a> Means<'a> {
+    fn new<'c: 'a>(problem: &Problem, devices: &'a Devices, control: &Control<'c>, keeper: Option<&'a Keeper>) -> Self {
+        let settings = &problem.settings;
+        let deadline = |seconds| control.start.checked_add(Duration::try_from_secs_f64(seconds).ok()?);
+        let limits = Limits {
+            deadline: settings.time_limit.and_then(deadline),
+            boxes: settings.max_boxes.unwrap_or(u64::MAX),
+            bytes: settings.max_memory,
+            interrupt: control.interrupt,
+        };
+        Self { devices, limits, threads: settings.threads() + devices.extra_threads(), keeper }
+    }
+
     /// Whether the search has only some of the cells. What they add up to is then for another run to say.
     pub fn is_shard(self) -> bool {
         self.keeper.is_some_and(|keeper| keeper.is_shard)
@@ -95,6 +134,7 @@ impl Means<'_> {
         search: &mut Search<T::Memo>,
         mut watch: impl FnMut(&Search<T::Memo>),
     ) -> Result<Option<Limit>> {
+        setup::end();
         self.keeper.iter().try_for_each(|keeper| keeper.restore(layout, task, search))?;
         let keep = |stopped: bool, search: &Search<T::Memo>| {
             self.keeper.iter().for_each(|keeper| keeper.keep(stopped, || [layout.save::<T>(search)]))
@@ -195,6 +235,18 @@ impl Log<'_> {
         }
     }
 
+    /// All that is known before any search: the solutions lie in the search box.
+    fn of_stopped_setup(self, problem: &Problem, devices: &Devices, limit: Option<Limit>) -> Answer {
+        let least = if problem.kind == Kind::Fit { 0.0 } else { f64::NEG_INFINITY };
+        let last = Progress { objective: Interval::new(least, f64::INFINITY), ..Progress::NONE };
+        Answer {
+            solutions: vec![Solution { sides: problem.search_box(), unique: false }],
+            paving: (problem.kind == Kind::Region).then(|| undecided_paving(problem)),
+            warnings: vec!["the run was stopped while it set the problem up, before it examined any box".into()],
+            ..self.answer(problem, devices, last, Tally::default(), limit)
+        }
+    }
+
     /// An answer without solutions, whose status only says whether a `limit` was reached.
     pub fn answer(
         mut self,
@@ -231,6 +283,24 @@ impl Log<'_> {
             },
             history: self.history,
         }
+    }
+}
+
+/// The search box as one boundary box.
+fn undecided_paving(problem: &Problem) -> Paving {
+    let (sides, mut volume) = (problem.search_box(), Interval::point(1.0));
+    for parameter in problem.parameters.iter().filter(|parameter| !parameter.is_fixed()) {
+        volume = volume * (parameter.high - parameter.low);
+    }
+    Paving {
+        is_inner: vec![false],
+        volume: Interval::new(0.0, volume.hi),
+        inner_hull: None,
+        outer_hull: Some(sides.clone()),
+        clusters: vec![sides.clone()],
+        level: None,
+        confidence: problem.settings.confidence,
+        sides,
     }
 }
 

@@ -5,6 +5,7 @@ use crate::eval::cpu::Host;
 use crate::eval::{Batch, Flags, Network, Stage};
 use crate::formula::{Graph, Node, Op};
 use crate::interval::Interval;
+use crate::setup;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -76,6 +77,7 @@ impl System {
         for &formula in &formulas {
             let start = entries.len();
             entries.extend(graph.gradient(formula));
+            setup::charge(0, size_of_val(&entries[start..]));
             rows.push(start..entries.len());
         }
         let outputs: Vec<Node> = formulas.iter().copied().chain(entries.iter().map(|entry| entry.1)).collect();

@@ -79,3 +79,36 @@ fn the_answer_does_not_depend_on_the_number_of_threads() {
         assert_eq!(answers[0]["stats"]["boxes"], answers[1]["stats"]["boxes"]);
     }
 }
+
+/// Problems whose set-up takes far more than their text: each with a parameter that may be zero.
+fn costly_to_set_up() -> [(String, &'static str); 4] {
+    // No two rows share their part of the running sum, and each has all the variables before it.
+    let sums: String = (1..=1500).map(|i| format!("s{i} = 's{} + x[{i}]^3'\n", i - 1)).collect();
+    let rows = |sign: &str| (1..=1500).map(|i| format!("'s{i} {sign} 0'")).collect::<Vec<_>>().join(", ");
+    let dense = format!("[parameters]\n'x[1..1500]' = [-1, 1]\n[define]\ns0 = '0'\n{sums}");
+    let steps: String = (1..=50_000).map(|i| format!("u{i} = 'sin(u{} + a*b)'\n", i - 1)).collect();
+    let long = format!("[parameters]\na = [-1, 1]\nb = [-1, 1]\n[define]\nu0 = 'a*x'\n{steps}");
+    [
+        (format!("{dense}[roots]\nequations = [{}]", rows("=")), "x[7]"),
+        (format!("{dense}[minimize]\nobjective = 's1500^2'\nsubject_to = [{}]", rows("<=")), "x[7]"),
+        (format!("{long}[fit]\ndata = 'd'\nmodel = 'y = u50000'"), "a"),
+        (format!("{long}[region]\ndata = 'd'\nmodel = 'y = u50000'\nerror = 0.1"), "a"),
+    ]
+}
+
+#[test]
+fn limits_stop_the_set_up_of_each_task() {
+    for (at, (file, name)) in costly_to_set_up().into_iter().enumerate() {
+        let folder = Folder::with(&[("p.toml", file.as_bytes()), ("d", &curve(5, 0.1, 0.0, |_| 0.0))]);
+        let limits = [("--time-limit 0", "time limit"), ("--max-memory 20M", "memory limit")];
+        // Only the first two need that much memory.
+        for (limit, cause) in limits.into_iter().take(if at < 2 { 2 } else { 1 }) {
+            let run = folder.run(&format!("solve p.toml {limit} --json --checkpoint saved"));
+            let answer = run.json();
+            assert!(run.code == 3 && run.err.contains("set the problem up"), "{at} {limit}: {}", run.err);
+            assert!(answer["status"] == "limit" && answer["stats"]["boxes"] == 0 && holds(&answer, &[(name, 0.0)]));
+            let run = folder.run(&format!("solve p.toml {limit} --resume saved --report r.html --boxes-out b.csv"));
+            assert!(run.code == 3 && run.out.contains(cause), "{at} {limit}: {}{}", run.out, run.err);
+        }
+    }
+}
