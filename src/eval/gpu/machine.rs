@@ -31,6 +31,9 @@ const MOST_NUMBERS: usize = 1 << 24;
 pub const SHAVING_REGISTERS: usize = 48;
 const SHAVING_ROUNDS: usize = 12;
 
+/// A case of its own lets the compiler unroll a power. Beyond this many, that takes it too long.
+const MOST_UNROLLED_POWERS: usize = 6;
+
 /// Kinds of instructions. Those of operations follow.
 const CONSTANT: usize = 0;
 const INPUT: usize = 1;
@@ -52,6 +55,12 @@ impl Fields {
         let terms = offsets + 2 * network.cones.len();
         Self { narrowed, offsets, terms, end: terms + 2 * network.terms.len() }
     }
+}
+
+/// The kind of instruction that stands for an integer power.
+struct Power {
+    kind: usize,
+    exponent: u32,
 }
 
 pub struct Machine {
@@ -169,6 +178,17 @@ impl Machine {
         self.stretches.push(self.stretches.last().map_or(0, |last| last.end)..self.table.len() / 2);
     }
 
+    /// The powers that share one case of the shader: all of them, or none.
+    fn shared_powers(&self) -> Vec<Power> {
+        let mut powers = Vec::new();
+        for (kind, op) in (REPORT + 1..).zip(&self.operations) {
+            if let Op::Apply(Function::Power(exponent), _) = *op {
+                powers.push(Power { kind, exponent });
+            }
+        }
+        if powers.len() > MOST_UNROLLED_POWERS { powers } else { Vec::new() }
+    }
+
     /// The shader of a phase, but for its primitives.
     pub fn source(&self, phase: Phase) -> String {
         use Function::{Abs, Cbrt, Sign, Sqrt};
@@ -184,7 +204,17 @@ impl Machine {
             Phase::Shave => (shaders!("sweep/solving", "sweep/shave"), ") -> vec2f", "x"),
         };
         let phase = if phase == Phase::Shave { Phase::Forward } else { phase };
-        let case = |(index, &op): (usize, &Op)| {
+        let powers = self.shared_powers();
+        let call = |prefix: &str, function: Function, arguments: &str| match function {
+            Function::Power(_) if !powers.is_empty() => format!("{prefix}_power({arguments}, exponent_of(kind))"),
+            _ => call(prefix, function, arguments),
+        };
+        let case = |(kind, &op): (usize, &Op)| {
+            let labels = match powers.iter().position(|power| power.kind == kind) {
+                None => format!("{kind}u"),
+                Some(0) => powers.iter().map(|power| format!("{}u", power.kind)).collect::<Vec<_>>().join(", "),
+                Some(_) => return String::new(),
+            };
             let kink = matches!(op, Op::Apply(Abs | Cbrt | Sign | Sqrt, _) | Op::Binary(Binary::Pow, ..))
                 && phase == Phase::Forward;
             let value = match (phase, op) {
@@ -201,12 +231,17 @@ impl Machine {
                 _ => "Plane(-ONE, ZERO, ZERO)".into(),
             };
             let first = if kink { "note(false, false, holds_zero(x)); " } else { "" };
-            format!("case {}u: {{ {first}return {value}; }}\n", REPORT + 1 + index)
+            format!("case {labels}: {{ {first}return {value}; }}\n")
         };
-        let cases: String = self.operations.iter().enumerate().filter(|_| phase != Phase::Forms).map(case).collect();
+        let cases: String = (REPORT + 1..).zip(&self.operations).filter(|_| phase != Phase::Forms).map(case).collect();
+        let exponents: String = powers
+            .iter()
+            .map(|Power { kind, exponent }| format!("case {kind}u: {{ return {exponent}u; }}\n"))
+            .collect();
         format!(
             "{INTERVALS}{}{files}const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;\n\
              const REGISTERS = {SHAVING_REGISTERS}u;\nconst ROUNDS = {SHAVING_ROUNDS}u;\n\
+             fn exponent_of(kind: u32) -> u32 {{\nswitch kind {{\n{exponents}default: {{ return 3u; }}\n}}\n}}\n\
              fn operate(kind: u32, x: vec2f, y: vec2f{signature} {{\nswitch kind {{\n{cases}default: {{ return {nothing}; }}\n}}\n}}\n",
             shaders!("sweep/machine")
         )
