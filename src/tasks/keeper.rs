@@ -117,6 +117,11 @@ impl Keeper {
         self.state.lock().expect("no holder panics")
     }
 
+    /// How many parameters the saved searches have together, if there are any.
+    pub fn saved_parameters(&self) -> Option<usize> {
+        self.state().checkpoint.searches.values().map(|search| search.parameters.len()).reduce(|a, b| a + b)
+    }
+
     /// Replaces the cells of a new search by the saved ones, if there are any.
     pub fn restore<T: Resumable>(&self, layout: &Layout, task: &T, search: &mut Search<T::Memo>) -> Result<()> {
         let state = self.state();

@@ -36,7 +36,11 @@ fn more_or_fewer_equations_than_unknowns() {
     let answer = folder.proved("roots 'x^2 = 4' 'y^2 = 1' 'x*y = 2' --param x=-6..6 --param y=-6..6");
     assert!(uniqueness(&answer).len() == 2 && holds(&answer, &[("x", -2.0), ("y", -1.0)]));
     let run = folder.run("roots 'x^2 + y^2 = 1' --param x=-2..2 --param y=-2..2 --boxes-out ring.csv --report r.html");
-    assert!(run.code == 0 && run.err.contains("not isolated") && folder.read("r.html").contains("<svg"), "{}", run.err);
+    assert!(
+        run.code == 0 && run.err.contains("may form a curve") && folder.read("r.html").contains("<svg"),
+        "{}",
+        run.err
+    );
     let ends = |line: &str| line.split(',').take(4).map(|cell| cell.parse().unwrap()).collect::<Vec<f64>>();
     let cover: Vec<Vec<f64>> = folder.read("ring.csv").lines().skip(1).map(ends).collect();
     assert!(cover.iter().map(|b| (b[1] - b[0]) * (b[3] - b[2])).sum::<f64>() < 0.1);
@@ -51,4 +55,61 @@ fn a_minibex_file_without_an_objective_is_a_system() {
     let answer = Folder::with(&[("p.bch", file.as_bytes())]).proved("solve p.bch");
     assert!(uniqueness(&answer).len() == 2 && answer["warnings"][0].as_str().unwrap().contains("one unknown number"));
     Folder::with(&[]).run("roots 'x <= 1' --param x=0..2").refuses(&["no equation", "subject_to"]);
+}
+
+#[test]
+fn a_pole_that_the_numerators_share_is_no_root() {
+    let folder = Folder::with(&[]);
+    let cases = [
+        // The field of a charge cancels a uniform one at a single point, in each of three spellings.
+        ("'(x - 0.3)/((x - 0.3)^2 + y^2)^1.5 = 3' 'y/((x - 0.3)^2 + y^2)^1.5 = 4'", 1),
+        ("'(x - 0.3)*((x - 0.3)^2 + y^2)^-1.5 = 3' 'y*((x - 0.3)^2 + y^2)^-1.5 = 4'", 1),
+        ("'1/(x^2 + y^2)*x/sqrt(x^2 + y^2) = 3' '1/(x^2 + y^2)*y/sqrt(x^2 + y^2) = 4'", 1),
+        // A unit vector is never this short.
+        ("'x/sqrt(x^2 + y^2) = 0.3 + x/9' 'y/sqrt(x^2 + y^2) = 0.2 + y/9'", 0),
+        ("'1/(x - 0.7)^120 = 2/(x - 0.7)^119' 'y = x'", 1),
+    ];
+    for device in ["cpu", "gpu"] {
+        for (equations, count) in cases {
+            let answer = folder.proved(&format!("roots {equations} --param x=-2..2 --param y=-2..2 --device {device}"));
+            assert_eq!(uniqueness(&answer), vec![true; count], "{equations}: {answer}");
+        }
+    }
+}
+
+#[test]
+fn a_wide_box_is_not_said_to_hold_a_continuum() {
+    let answer = Folder::with(&[]).proved("roots 'exp(x) - 1 - x - x^2/2 = 0' --param x=-1..2");
+    let warnings = answer["warnings"].to_string();
+    assert!(holds(&answer, &[("x", 0.0)]) && warnings.contains("may hold a multiple root"), "{answer}");
+}
+
+#[test]
+fn tens_of_thousands_of_roots_are_each_proved() {
+    let answer = Folder::with(&[]).proved("roots 'sin(pi*x) = 0' --param x=0.5..20000.5");
+    assert!(uniqueness(&answer) == [true; 20000] && answer["warnings"] == serde_json::json!([]));
+}
+
+#[test]
+fn a_sum_that_all_equations_share_keeps_a_system_sparse() {
+    let file = r#"
+        parameters."x[1..600]" = [-4, 4]
+        define.mean = "sum(j = 1..600, x[j])/600"
+        roots.equations = "for i in 1..600: 3*x[i] + x[i]^3 + mean^2 = 5"
+    "#;
+    let folder = Folder::with(&[("p.toml", file.as_bytes())]);
+    assert_eq!(folder.run("solve p.toml --max-boxes 0 --checkpoint saved").code, 3);
+    let answer = folder.proved("solve p.toml --max-memory 20M --resume saved");
+    assert!(uniqueness(&answer) == [true] && holds(&answer, &[("x[1]", 1.0), ("x[600]", 1.0)]));
+    assert_eq!(answer["solutions"][0]["box"].as_object().unwrap().len(), 600);
+}
+
+#[test]
+fn a_sum_of_many_powers_has_the_same_roots_in_shaders() {
+    // The sum is (x^41 - x^3)/(x - 1), which rises from 0 on.
+    let level = 0.25 - 0.5f64.powi(40);
+    let line = format!("roots 'sum(k = 3..40, x^k) = {level:.42}' --param x=0..3 --device gpu");
+    let answer = Folder::with(&[]).proved(&line);
+    assert!(uniqueness(&answer) == [true] && holds(&answer, &[("x", 0.5)]), "{answer}");
+    assert!(number(&answer["stats"]["gpu_boxes"]) > 0.0, "{answer}");
 }

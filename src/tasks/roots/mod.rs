@@ -1,6 +1,8 @@
 //! Every root of a system of equations, as a task for the search.
 
+mod doubts;
 mod isolate;
+mod lift;
 mod narrow;
 mod newton;
 mod review;
@@ -18,7 +20,7 @@ use super::run::Means;
 use super::scale::Scale;
 use super::system::Desk;
 use crate::eval::{Batch, Circuit, Evaluators, Network, Revision, Stage};
-use crate::formula::Node;
+use crate::formula::{Node, Orders};
 use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::options::Order;
@@ -35,7 +37,7 @@ pub enum State {
     Isolated {
         unique: bool,
     },
-    /// It lies near roots that are not isolated.
+    /// It lies near roots that the search does not tell apart.
     Cover,
 }
 
@@ -76,6 +78,8 @@ pub struct Roots<'a> {
     /// The conditions, and the numerators of equations that have poles.
     network: Network,
     numerators: Option<Network>,
+    /// The conditions again, if they have poles.
+    orders: Option<Orders>,
     circuit: Circuit,
     /// The equations that do not follow from others, and the parameters that they decide.
     equations: Vec<usize>,
@@ -119,6 +123,7 @@ impl<'a> Roots<'a> {
             scale: Scale::of(problem),
             network: Network::new(&problem.graph, &nodes, n, m, m),
             numerators: (!numerators.is_empty()).then(|| Network::new(&graph, &numerators, n, numerators.len(), 0)),
+            orders: Orders::new(&problem.graph, &nodes),
             square: (is_square && used == unknowns.len())
                 .then(|| Square::new(system, equations.clone(), unknowns.clone())),
             refinement: Refinement::new(problem.settings.x_tol, equations.len() < used),

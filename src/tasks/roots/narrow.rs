@@ -79,6 +79,7 @@ impl Roots<'_> {
             self.weigh_sides(batch, at, &cell.sides, merits);
             let is_left = self
                 .without_poles(&mut desk, batch, at, cell)
+                .and_then(|()| self.by_orders(&mut desk, batch, at, cell))
                 .and_then(|()| self.by_forms(batch, at, cell, polytope))
                 .is_some();
             // Shaders go on while they gain, and 64 bits take over where they stall.
@@ -102,6 +103,23 @@ impl Roots<'_> {
         desk.batch.set_goals(0, numerators.tape.outputs.iter().map(|_| Interval::ZERO));
         desk.sweep(numerators, Stage::Backward);
         take(desk.batch, 0, &mut cell.sides)
+    }
+
+    /// Discards a cell at a pole that the numerators share, or whose order is too high for them.
+    fn by_orders(&self, desk: &mut Desk, batch: &Batch, at: usize, cell: &mut Cell<Memo>) -> Option<()> {
+        let is_unbounded = |k: usize| batch.ranges.get(at, k).magnitude().is_infinite();
+        if self.orders.is_some()
+            && (batch.flags[at].partial || (0..self.circuit.goals.len()).any(is_unbounded))
+            && cell.memo.turns.is_due_at_pole()
+        {
+            return (!self.is_mere_pole(desk, &cell.sides)).then_some(());
+        }
+        Some(())
+    }
+
+    /// Whether the orders of growth at a pole prove that a box holds no root.
+    pub(super) fn is_mere_pole(&self, desk: &mut Desk, sides: &[Interval]) -> bool {
+        self.orders.as_ref().is_some_and(|orders| orders.exclude(sides, &self.circuit.goals, &mut desk.work))
     }
 
     /// Narrows by each affine form alone, and leaves them all in the polytope.

@@ -1,5 +1,5 @@
 //! What the search leaves undecided: narrower boxes for roots that are hard to prove, and a cover
-//! for roots that are not isolated.
+//! for roots that the search does not tell apart.
 
 use super::narrow::settle_at;
 use super::{Memo, Roots, State};
@@ -16,6 +16,9 @@ const MOST_UNDECIDED: usize = 2000;
 const COVER: usize = 4096;
 /// The boxes that each finer tolerance may always take.
 const PATIENCE: u64 = 2000;
+
+/// Among this many boxes, comparing all pairs costs less than sorting them along each parameter.
+const FEW_BOXES: usize = 64;
 
 pub struct Refinement {
     /// The relative width at which a cell settles undecided. Zero is as far as it can be split.
@@ -119,12 +122,45 @@ impl Roots<'_> {
             }
             _ => Some(Solution { sides: hull, unique: false }),
         };
-        let found: Vec<Solution> = clusters(boxes, |_, _, _| 0.0).into_iter().filter_map(merge).collect();
-        // A new proof may have moved a box, and no two that touch may both count as a root.
-        let join = |Cluster { hull, members }| Solution {
-            sides: hull,
-            unique: members.len() == 1 && found[members[0]].unique,
-        };
-        clusters(found.iter().map(|solution| &solution.sides[..]), |_, _, _| 0.0).into_iter().map(join).collect()
+        // A new proof may have moved a box.
+        joined(touching(boxes.collect()).into_iter().filter_map(merge).collect())
     }
+}
+
+/// Joins the boxes that touch, since they may hold the same root.
+pub fn joined(found: Vec<Solution>) -> Vec<Solution> {
+    let join =
+        |Cluster { hull, members }| Solution { sides: hull, unique: members.len() == 1 && found[members[0]].unique };
+    touching(found.iter().map(|solution| &solution.sides[..]).collect()).into_iter().map(join).collect()
+}
+
+/// The clusters of boxes that touch. [`clusters`] compares all pairs, and gives up on many thousands
+/// of boxes. So they are first parted wherever a gap along a parameter lies between them.
+fn touching(boxes: Vec<&[Interval]>) -> Vec<Cluster> {
+    let mut groups: Vec<Vec<usize>> = vec![(0..boxes.len()).collect()];
+    for i in 0..boxes.first().map_or(0, |sides| sides.len()) {
+        for mut group in std::mem::take(&mut groups) {
+            if group.len() <= FEW_BOXES {
+                groups.push(group);
+                continue;
+            }
+            group.sort_by(|&a, &b| boxes[a][i].lo.total_cmp(&boxes[b][i].lo));
+            let (mut start, mut reached) = (0, boxes[group[0]][i].hi);
+            for (at, &member) in group.iter().enumerate() {
+                if boxes[member][i].lo > reached {
+                    groups.push(group[start..at].to_vec());
+                    start = at;
+                }
+                reached = reached.max(boxes[member][i].hi);
+            }
+            groups.push(group[start..].to_vec());
+        }
+    }
+    let mut all = Vec::new();
+    for group in groups {
+        for Cluster { hull, members } in clusters(group.iter().map(|&member| boxes[member]), |_, _, _| 0.0) {
+            all.push(Cluster { hull, members: members.into_iter().map(|at| group[at]).collect() });
+        }
+    }
+    all
 }

@@ -1,5 +1,8 @@
 //! Runs the searches for roots, and puts their answer together.
 
+use super::doubts::Doubts;
+use super::lift::lifted;
+use super::review::joined;
 use super::{Roots, State};
 use crate::error::Result;
 use crate::formula::Graph;
@@ -8,15 +11,23 @@ use crate::problem::Problem;
 use crate::problem::rules::Rule;
 use crate::search::Task;
 use crate::tasks::best::put_best_first;
+use crate::tasks::keeper::Keeper;
 use crate::tasks::parts::{self, Part};
-use crate::tasks::run::{Log, Means, listed};
+use crate::tasks::run::{Log, Means};
 use crate::tasks::scale::Scale;
-use crate::tasks::system::Desk;
 use crate::tasks::{Answer, Progress, Solution, Status};
 
-pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
+pub fn solve(problem: &Problem, means: Means, log: Log) -> Result<Answer> {
+    // A checkpoint goes on with the unknowns that its cells have.
+    let is_saved_plain = means.keeper.and_then(Keeper::saved_parameters) == Some(problem.parameters.len());
+    let lifted = if is_saved_plain { None } else { lifted(problem) };
+    solve_through(problem, lifted.as_ref().unwrap_or(problem), means, log)
+}
+
+/// Searches for the roots of a `system` that has those of the problem, and may have further unknowns.
+fn solve_through(problem: &Problem, system: &Problem, means: Means, mut log: Log) -> Result<Answer> {
     let wanted = problem.settings.rules.has(Rule::Parts);
-    let problems = parts::split(problem, &mut problem.graph.clone(), Graph::ZERO, &problem.conditions, wanted);
+    let problems = parts::split(system, &mut system.graph.clone(), Graph::ZERO, &system.conditions, wanted);
     let part = |problem| {
         let task = Roots::new(problem, means);
         let search = task.search();
@@ -29,16 +40,17 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
     if means.is_shard() {
         return Ok(log.of_shard(problem, means.devices));
     }
-    let (mut found, mut may_be_pole) = (Vec::new(), false);
+    let (mut found, mut doubts, scale) = (Vec::new(), Doubts::default(), Scale::of(problem));
     for (Part { task, search, .. }, (_, variables)) in parts.iter().zip(&problems) {
         let mut worker = task.worker();
         let solutions = task.solutions(&mut worker.desk(), search.cells());
-        may_be_pole |= solutions.iter().any(|solution| task.may_be_pole(&mut worker.desk(), solution));
+        for solution in solutions.iter().filter(|solution| !solution.unique) {
+            doubts.note(task, &mut worker.desk(), solution, variables);
+        }
         found.push((solutions, &variables[..]));
     }
-    let ((mut solutions, listed_all), scale) = (parts::combine(found), Scale::of(problem));
-    put_best_first(&scale, &mut solutions, &mut [], false);
-    let cover = match &parts[..] {
+    let (mut solutions, listed_all) = parts::combine(found);
+    let mut cover = match &parts[..] {
         [part] if part.task.refinement.is_covering => {
             let unique = State::Isolated { unique: true };
             part.search
@@ -48,51 +60,19 @@ pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
         }
         _ => Vec::new(),
     };
+    let n = problem.parameters.len();
+    if system.parameters.len() > n {
+        // Without the further unknowns, a box has a root alone only if it touches no other box.
+        solutions.iter_mut().chain(&mut cover).for_each(|solution| solution.sides.truncate(n));
+        cover.iter_mut().for_each(|cell| cell.unique = false);
+        solutions = joined(solutions);
+    }
+    put_best_first(&scale, &mut solutions, &mut [], false);
     let (last, tally) = (view(parts::progress(&parts)), parts::tally(&parts));
     let mut answer = Answer { solutions, cover, ..log.answer(problem, means.devices, last, tally, limit) };
-    if answer.status != Status::Limit {
-        let is_overdetermined = parts.iter().any(|part| part.task.equations.len() > part.task.unknowns.len());
-        answer.warnings = warnings(&answer, &scale, may_be_pole, is_overdetermined);
+    if answer.status != Status::Limit && !answer.solutions.is_empty() {
+        answer.warnings = doubts.warnings(&answer);
     }
     answer.warnings.extend((!listed_all).then(|| parts::TOO_MANY.into()));
     Ok(answer)
-}
-
-impl Roots<'_> {
-    fn may_be_pole(&self, desk: &mut Desk, solution: &Solution) -> bool {
-        !solution.unique && desk.enclose(&self.network, solution.sides.iter().copied()).partial
-    }
-}
-
-fn warnings(answer: &Answer, scale: &Scale, may_be_pole: bool, is_overdetermined: bool) -> Vec<String> {
-    let doubtful = || answer.solutions.iter().filter(|solution| !solution.unique);
-    let sides = |test: &dyn Fn(usize, Interval) -> bool| -> Vec<usize> {
-        (0..answer.names.len()).filter(|&i| doubtful().any(|solution| test(i, solution.sides[i]))).collect()
-    };
-    let (far, wide) =
-        (sides(&|_, side| side.mignitude() > 1e30), sides(&|i, side| scale.is_wide(i, side, scale.x_tol.max(1e-2))));
-    let mut warnings = Vec::new();
-    if !wide.is_empty() {
-        warnings.push(format!(
-            "the roots are not isolated in {}: they may form a curve or a surface, which --boxes-out covers with boxes",
-            listed(&answer.names, &wide)
-        ));
-    } else if doubtful().next().is_some() {
-        let why = if is_overdetermined {
-            "with more equations than unknowns, rounding hides whether all of them hold"
-        } else {
-            "it may hold a multiple root, one at a kink, a bound or a constraint, or none"
-        };
-        warnings.push(format!("a box is not proved to hold exactly one root: {why}"));
-    }
-    if !far.is_empty() {
-        warnings.push(format!(
-            "roots cannot be ruled out where {} is huge; a finite range would settle it",
-            listed(&answer.names, &far)
-        ));
-    }
-    warnings.extend(may_be_pole.then(|| {
-        "a formula may be undefined in a box that is left, which may hold a pole or a 0/0 and no root".into()
-    }));
-    warnings
 }

@@ -15,6 +15,8 @@ const SUCCESS: f64 = 0.5;
 /// The turns that each method sits out for each failure in a row, and at most.
 const PAUSES: [u8; 4] = [0, 4, 4, 2];
 const LONGEST_PAUSE: u8 = 12;
+/// Comparing orders of growth costs many sweeps, so it gets one in this many turns at a pole.
+const TURNS_AT_POLE: u8 = 6;
 /// A cell goes round again unsplit if it has kept less than this share of its volume.
 const WORTH_AGAIN: f64 = 0.3;
 
@@ -26,21 +28,38 @@ pub enum Method {
     Slices,
 }
 
-/// For each method: how many turns it still sits out, and how often in a row it has failed.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Turns([(u8, u8); 4]);
+struct Record {
+    /// The turns that a method still sits out.
+    wait: u8,
+    /// How often in a row it has failed.
+    failures: u8,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Turns {
+    methods: [Record; 4],
+    /// How often the cell has been seen at a pole.
+    at_pole: u8,
+}
 
 impl Turns {
     pub fn is_due(&mut self, method: Method) -> bool {
-        let wait = &mut self.0[method as usize].0;
+        let wait = &mut self.methods[method as usize].wait;
         std::mem::replace(wait, wait.saturating_sub(1)) == 0
     }
 
     /// Takes note of the share of the volume that a method has left.
     pub fn note(&mut self, method: Method, kept: f64) {
-        let (wait, failures) = &mut self.0[method as usize];
+        let Record { wait, failures } = &mut self.methods[method as usize];
         *failures = if kept < SUCCESS { 0 } else { failures.saturating_add(1) };
         *wait = failures.saturating_mul(PAUSES[method as usize]).min(LONGEST_PAUSE);
+    }
+
+    /// Whether it is time to compare orders of growth.
+    pub fn is_due_at_pole(&mut self) -> bool {
+        self.at_pole = (self.at_pole + 1) % TURNS_AT_POLE;
+        self.at_pole == 0
     }
 }
 
@@ -109,6 +128,8 @@ impl Roots<'_> {
         let side = coarse().max_by(|&a, &b| merit(a).total_cmp(&merit(b)));
         if let Some(solution) = (is_fine || has_collapsed).then(|| self.isolate(desk, &cell.sides)).flatten() {
             settle_at(cell, solution);
+        } else if (is_fine || is_near || self.refinement.is_over) && self.is_mere_pole(desk, &cell.sides) {
+            cell.verdict = Verdict::Discard;
         } else if is_near || self.refinement.is_over {
             (cell.verdict, cell.memo.state) = (Verdict::Settle, State::Cover);
         } else if goes_round && !is_fine {

@@ -2,14 +2,16 @@
 
 use super::newton::Outcome;
 use super::{Roots, State};
-use crate::eval::tests::{Random, devices, random};
+use crate::eval::tests::{Random, devices, oracle, random};
 use crate::eval::{Batch, Stage};
+use crate::formula::{Orders, Source};
 use crate::interval::Interval;
-use crate::problem::{Kind, Problem};
+use crate::problem::{Kind, Options, Problem, Statement};
 use crate::search::{Job, Task, Verdict};
 use crate::tasks::Status;
-use crate::tasks::tests::{box_around, is_near, means, solved, stated};
+use crate::tasks::tests::{box_around, exactly, is_near, means, solved, stated};
 use rand::RngExt;
+use rand::seq::IndexedRandom;
 
 const RANGES: [&str; 3] = ["a=-2..2", "b=-2..2", "c=-2..2"];
 
@@ -132,4 +134,56 @@ fn planted_roots_are_never_lost_nor_reported_twice() {
             assert_eq!(holders.count(), 1, "{:?}: {root:?}: {answer}", problem.statement);
         }
     }
+}
+
+/// A formula of powers, products and quotients, whose poles and zeros meet at `a = b = 0`.
+fn singular_formula(depth: usize, random: &mut Random) -> String {
+    if depth == 0 {
+        return ["a", "b", "a", "(a^2 + b^2)", "(a - b)", "(2 + a)", "3", "0.25"].choose(random).unwrap().to_string();
+    }
+    let (x, y) = (singular_formula(depth - 1, random), singular_formula(random.random_range(0..depth), random));
+    match random.random_range(0..12) {
+        0 | 1 => format!("({x} + {y})"),
+        2 | 3 => format!("({x} - {y})"),
+        4 => format!("({x}*{y})"),
+        5..8 => format!("({y}/{x})"),
+        8 => format!("({x}^{})", ["2", "3", "-1", "-4"].choose(random).unwrap()),
+        9 => format!("(abs({x})^{})", ["0.5", "1.5", "-1.5", "-0.25"].choose(random).unwrap()),
+        10 => format!("cbrt({x})"),
+        _ => format!("(-{x})"),
+    }
+}
+
+#[test]
+fn orders_of_growth_keep_a_root_beside_a_pole() {
+    let (mut random, mut tried) = (random(804), 0);
+    for _ in 0..3000 {
+        let equations = [(); 2].map(|()| {
+            format!("{} + a/(a^2 + b^2)*{} = 0", singular_formula(3, &mut random), random.random_range(0..2))
+        });
+        let Ok(problem) = try_stated(&equations) else { continue };
+        let nodes = [0, 1].map(|k| problem.conditions[k].node);
+        let orders = Orders::new(&problem.graph, &nodes).unwrap();
+        for _ in 0..4 {
+            let size = 10f64.powf(random.random_range(-4.0..0.0));
+            let root = [(); 2].map(|()| size * random.random_range(-1.0..1.0));
+            let goal = |node| {
+                let value = oracle::value(&problem.graph, node, &exactly(&root), &[])?.to_f64();
+                value.is_finite().then(|| Interval::new(value.next_down(), value.next_up()))
+            };
+            let [Some(first), Some(second)] = nodes.map(goal) else { continue };
+            let sides =
+                root.map(|x| Interval::point(x).hull(Interval::point(-x * random.random_range(-0.3f64..1.0).max(0.0))));
+            assert!(!orders.exclude(&sides, &[first, second], &mut 0), "{equations:?}: {root:?} in {sides:?}");
+            tried += 1;
+        }
+    }
+    assert!(tried > 5000, "{tried}");
+}
+
+/// A random formula may divide by a constant zero.
+fn try_stated(equations: &[String]) -> crate::error::Result<Problem> {
+    let mut statement = Statement::from_arguments(Kind::Roots, &RANGES[..2], &[""; 0])?;
+    statement.equations = equations.iter().map(|text| Source::new(text, "test")).collect();
+    Problem::new(statement, &Options::default())
 }
