@@ -308,7 +308,7 @@ impl Graph {
             Op::Binary(Mul | Div, Self::ZERO, _) | Op::Binary(Mul, _, Self::ZERO) | Op::Apply(Log, Self::ONE) => {
                 Self::ZERO
             }
-            Op::Apply(Expm1 | Log1p | Sin | Tan | Asin | Atan | Sinh | Tanh | Erf, Self::ZERO) => Self::ZERO,
+            Op::Apply(Expm1 | Log1p | Sin | Tan | Asin | Atan | Sinh | Tanh | Asinh | Erf, Self::ZERO) => Self::ZERO,
             Op::Apply(Exp | Cos | Cosh | Erfc, Self::ZERO) | Op::Apply(Sqrt, Self::ONE) => Self::ONE,
             Op::Binary(Pow, _, Self::ZERO) | Op::Binary(Pow, Self::ONE, _) => Self::ONE,
             Op::Binary(Pow, base, Self::ONE) => base,
