@@ -1,4 +1,4 @@
-"""Write the simulated data of problems/ and data.csv. The seeds are fixed."""
+"""Write the simulated data of problems/. The seeds are fixed."""
 
 import math
 import random
@@ -47,7 +47,7 @@ def substrate(t: float) -> float:
 def main() -> None:
     noise = random.Random(1).gauss
     uptake = ((x, 240 * (1 - math.exp(-0.0012 * x)) + noise(0, 1.5)) for x in grid(50, 1500, 30))
-    write("data.csv", "x,y", uptake)
+    write("problems/uptake.csv", "x,y", uptake)
     places = [(x0, x1) for x0 in grid(0.1, 3, 10) for x1 in grid(0.2, 6, 10)]
     write("problems/fdehyde.csv", "x0,x1,y", ((*x, fdehyde(*x) + noise(0, 0.001)) for x in places))
     write("problems/polycos.csv", "x,y", ((x, polycos(x) + noise(0, 0.02)) for x in grid(-6, 6, 200)))

@@ -1,14 +1,16 @@
 //! What the Python package needs. It is no part of the public interface, and may change in any release.
 
-use crate::checkpoint::{self, Checkpoint};
+use crate::answer::Answer;
+use crate::checkpoint;
+use crate::checkpoint::Checkpoint;
 use crate::destination::Destination;
 use crate::error::{Error, Result};
 use crate::eval::Devices;
 use crate::problem::{Options, Problem, options};
 use crate::report::{Outputs, html, plots};
+use crate::run::checkpointer::Checkpointer;
 use crate::search::Limit;
-use crate::tasks::keeper::Keeper;
-use crate::tasks::{self, Answer, Control};
+use crate::solve::Control;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
@@ -53,9 +55,9 @@ pub fn solve(
     measure: Option<Measure>,
 ) -> Result<Answer> {
     let (outputs, now) = (Outputs::of(problem)?, Instant::now());
-    let keeper = match from {
-        Some(bytes) => Some(Keeper::holding(problem, Checkpoint::from_bytes(bytes, "the cluster", problem)?)?),
-        None => Keeper::of(problem)?,
+    let checkpointer = match from {
+        Some(bytes) => Some(Checkpointer::holding(problem, Checkpoint::from_bytes(bytes, "the cluster", problem)?)?),
+        None => Checkpointer::of(problem)?,
     };
     let control = Control {
         start: now.checked_sub(Duration::from_secs_f64(elapsed)).unwrap_or(now),
@@ -64,8 +66,13 @@ pub fn solve(
     };
     let mut measure = measure.map(|measure| move |_: &crate::Tuner, point: &[f64]| Ok(measure(point)));
     let devices = Devices::open(&problem.settings.device)?;
-    let answer =
-        tasks::solve_with(problem, &devices, control, keeper.as_ref(), measure.as_mut().map(|measure| measure as _))?;
+    let answer = crate::solve::solve_with(
+        problem,
+        &devices,
+        control,
+        checkpointer.as_ref(),
+        measure.as_mut().map(|measure| measure as _),
+    )?;
     outputs.write(problem, &answer).map(|()| answer)
 }
 
@@ -87,10 +94,10 @@ impl Stepper {
             (None, None) => Checkpoint::of(problem),
         };
         problem.settings.time_limit = Some(seconds);
-        let keeper = Keeper::holding(problem, checkpoint)?;
+        let checkpointer = Checkpointer::holding(problem, checkpoint)?;
         let control = Control { start: Instant::now(), interrupt, watch: &mut |_| {} };
-        let answer = tasks::solve_slice(problem, devices, control, &keeper)?;
-        Ok((keeper.into_checkpoint().to_bytes(), answer.limit == Some(Limit::Memory)))
+        let answer = crate::solve::solve_slice(problem, devices, control, &checkpointer)?;
+        Ok((checkpointer.into_checkpoint().to_bytes(), answer.limit == Some(Limit::Memory)))
     }
 }
 

@@ -104,7 +104,7 @@ pub fn kernel_rates(problem: &Problem, device: &str, boxes: usize) -> Result<[f6
     let rates = [None, Some(Depth::Value), Some(Depth::Gradient), Some(Depth::Hessian)].map(|depth| {
         let rate = |_| {
             let start = Instant::now();
-            evaluators.run(&devices, true, |evaluator| match depth {
+            evaluators.run(true, |evaluator| match depth {
                 None => evaluator.gram(&model, count, 1.0, &mut grams),
                 Some(depth) => evaluator.sums(&objective, depth, f64::INFINITY, &mut sums),
             });

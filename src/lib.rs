@@ -6,13 +6,13 @@
 //! let mut options = Options::default();
 //! options.set("time_limit", "60")?;
 //! let model = ["y = b1*(1 - exp(-b2*x))"];
-//! let answer = Problem::fit("data.csv", &model, &["b1=0..1000", "b2=0..0.002"], None, &options)?.solve()?;
+//! let answer = Problem::fit("problems/uptake.csv", &model, &["b1=0..1000", "b2=0..0.002"], None, &options)?.solve()?;
 //! assert_eq!(answer.status(), Status::Proved);
 //! println!("{answer}");
 //! # Ok::<(), boxbound::Error>(())
 //! ```
 
-// Each module may use only those above it.
+// The floors, from the lowest. Each may use only those before it, and a test holds them to that.
 mod error;
 
 mod destination;
@@ -20,6 +20,8 @@ mod destination;
 mod sets;
 
 mod setup;
+
+mod tally;
 
 mod interval;
 
@@ -39,20 +41,31 @@ mod ode;
 
 mod tune;
 
+mod answer;
+
+mod proofs;
+
+mod run;
+
 mod tasks;
+
+mod solve;
 
 mod report;
 
 mod cli;
+
+#[cfg(test)]
+mod testing;
 
 #[doc(hidden)]
 pub mod bindings;
 #[doc(hidden)]
 pub mod internals;
 
+pub use answer::{Answer, Status};
 #[doc(hidden)]
 pub use cli::main;
 pub use error::Error;
 pub use problem::{Options, Problem};
-pub use tasks::{Answer, Status};
 pub use tune::Tuner;

@@ -9,9 +9,10 @@ use crate::formula::Source;
 use crate::interval::lanes::Simd;
 use crate::problem::{Kind, Options, Problem, Settings, Statement};
 
+use crate::answer::Status;
 use crate::report::{Outputs, json, text};
+use crate::solve::Control;
 use crate::tasks::range::Ranges;
-use crate::tasks::{self, Control, Status};
 use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use arguments::{Arguments, Command};
@@ -99,7 +100,7 @@ fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
     let answer = {
         let line = progress::Line::new();
         let control = Control { start, interrupt: &INTERRUPT, watch: &mut |now| line.show(now) };
-        tasks::solve(problem, &Devices::open(&settings.device)?, control)?
+        crate::solve::solve(problem, &Devices::open(&settings.device)?, control)?
     };
     print(&if settings.json { answer.to_json() + "\n" } else { answer.to_string() })?;
     warn(&answer.warnings);

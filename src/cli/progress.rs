@@ -1,7 +1,7 @@
 //! The line that shows a search at work. It appears only on a terminal.
 
+use crate::answer::Progress;
 use crate::interval::decimal::{text_above, text_below, text_nearest};
-use crate::tasks::Progress;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 /// A search that ends sooner than this shows nothing.

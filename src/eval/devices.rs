@@ -1,6 +1,5 @@
 //! The devices of one run, and the fall back from shaders to the CPU.
 
-use super::cpu::{self, Host};
 use super::gpu::{Choice, Gpu};
 use super::{Busy, Evaluator};
 use crate::error::{Error, Result};
@@ -111,6 +110,21 @@ impl Devices {
         if self.is_mixed || self.slots().len() > 1 { self.slots().len() } else { 0 }
     }
 
+    /// Does `work` on the least busy GPU. What one fails at is done again on another. Nothing if
+    /// none is left, or the CPU should take it rather than wait.
+    pub(super) fn run_on_gpu<R>(&self, work: &mut impl FnMut(&mut dyn Evaluator) -> Result<R>) -> Option<R> {
+        while let Some(slot) = self.live().min_by_key(|slot| slot.users.load(Relaxed)) {
+            let is_taken = slot.users.fetch_add(1, Relaxed) > 0 && self.is_mixed;
+            let outcome = (!is_taken).then(|| work(&mut *slot.gpu.evaluator(self.busy.clone())));
+            slot.users.fetch_sub(1, Relaxed);
+            match outcome? {
+                Ok(result) => return Some(result),
+                Err(error) => self.give_up(&slot.gpu, &error),
+            }
+        }
+        None
+    }
+
     pub fn warnings(&self) -> impl Iterator<Item = &String> {
         self.shared.refusal.get().into_iter().chain(self.slots().iter().filter_map(|slot| slot.failure.get()))
     }
@@ -126,37 +140,5 @@ impl Devices {
 
     pub fn gpu_seconds(&self) -> f64 {
         self.slots().iter().map(|slot| slot.gpu.busy.seconds()).fold(0.0, f64::max)
-    }
-}
-
-/// The evaluators of one thread.
-pub struct Evaluators {
-    pub host: Box<dyn Host>,
-}
-
-impl Evaluators {
-    pub fn new(devices: &Devices) -> Self {
-        Self { host: cpu::new(devices.simd, devices.busy.clone()) }
-    }
-
-    /// Does `work` on the least busy GPU if that is wanted and possible, or else on the CPU. What a
-    /// GPU fails at is done again elsewhere. Says whether a GPU did it.
-    pub fn run<R>(
-        &mut self,
-        devices: &Devices,
-        on_gpu: bool,
-        mut work: impl FnMut(&mut dyn Evaluator) -> Result<R>,
-    ) -> (R, bool) {
-        while let Some(slot) = devices.live().min_by_key(|slot| slot.users.load(Relaxed)).filter(|_| on_gpu) {
-            let is_taken = slot.users.fetch_add(1, Relaxed) > 0 && devices.is_mixed;
-            let outcome = (!is_taken).then(|| work(&mut *slot.gpu.evaluator(devices.busy.clone())));
-            slot.users.fetch_sub(1, Relaxed);
-            match outcome {
-                Some(Ok(result)) => return (result, true),
-                Some(Err(error)) => devices.give_up(&slot.gpu, &error),
-                None => break,
-            }
-        }
-        (work(&mut *self.host).expect("the CPU does not fail"), false)
     }
 }

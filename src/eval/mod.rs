@@ -1,27 +1,25 @@
 //! Evaluators: a batch of boxes goes in, enclosures come out. They decide nothing.
+//!
+//! `kernels` has what is evaluated. `cpu` and `gpu` are where, and `devices` chooses between them.
 
 mod busy;
-mod circuit;
 pub mod cpu;
 mod devices;
+mod evaluators;
 pub mod gpu;
-mod kernel;
-mod lines;
-mod network;
-mod objective;
-mod separated;
-pub mod surrogate;
+pub mod kernels;
 #[cfg(test)]
 pub mod tests;
 
 pub use busy::Busy;
-pub use circuit::{Circuit, Projection, Revision};
-pub use devices::{Devices, Evaluators};
-pub use kernel::{Kernel, Rows};
-pub use lines::{Line, Lines};
-pub use network::{ALL_MARKS, Batch, Flags, Marks, Network, Stage, mark};
-pub use objective::{Depth, Objective, Sums};
-pub use separated::{Gram, Separated, Variable};
+pub use devices::Devices;
+pub use evaluators::Evaluators;
+pub use kernels::circuit::{Circuit, Projection, Revision};
+pub use kernels::kernel::{Kernel, Rows};
+pub use kernels::lines::{Line, Lines};
+pub use kernels::network::{ALL_MARKS, Batch, Flags, Marks, Network, Stage, mark};
+pub use kernels::objective::{Depth, Objective, Sums};
+pub use kernels::separated::{Gram, Separated, Variable};
 
 use crate::error::Result;
 use crate::interval::Interval;

@@ -12,6 +12,7 @@
 
 use super::{Binary, Graph, Node, Op, Tape};
 use crate::interval::{Domain, Function, Interval};
+use crate::tally;
 use num_traits::{CheckedAdd, CheckedMul, CheckedSub, Signed, Zero};
 
 type Exponent = num_rational::Ratio<i32>;
@@ -205,10 +206,9 @@ impl Orders {
     }
 
     /// Whether it is proved that no point of the box has each formula defined and in its goal.
-    /// Adds its price to `work`, in about nanoseconds.
-    pub fn exclude(&self, sides: &[Interval], goals: &[Interval], work: &mut u64) -> bool {
+    pub fn exclude(&self, sides: &[Interval], goals: &[Interval]) -> bool {
         let count = self.tape.steps.len();
-        *work += 40 * count as u64;
+        tally::charge(40 * count as u64);
         let Some(ranges) = self.ranges(sides, goals) else { return true };
         let mut near: Vec<Node> = Vec::new();
         for Factor { step, denominator } in &self.factors {
@@ -219,7 +219,7 @@ impl Orders {
         }
         near.len() <= MOST_FACTORS
             && near.into_iter().any(|factor| {
-                *work += 1000 * count as u64;
+                tally::charge(1000 * count as u64);
                 self.compare(&ranges, factor).is_none()
             })
     }

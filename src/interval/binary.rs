@@ -1,6 +1,6 @@
 //! Operations of two arguments.
 
-use super::{Domain, Interval, Lanes, Plane};
+use super::{Domain, Function, Interval, Lanes, Plane};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Binary {
@@ -63,5 +63,24 @@ impl Binary {
             Self::Min => Plane::extreme(-1.0, x, y).or_level(result),
             Self::Max => Plane::extreme(1.0, x, y).or_level(result),
         }
+    }
+}
+
+impl<L: Lanes> Interval<L> {
+    /// The angle of the point `(x, self)`, in (-pi, pi]. It is undefined at the origin, and
+    /// jumps across the negative x axis.
+    #[inline(always)]
+    pub fn atan2(self, x: Self, domain: &mut Domain<L>) -> Self {
+        let (y, zero, pi) = (self, L::splat(0.0), Self::splat(Interval::PI));
+        let origin_only = x.magnitude().equals(zero) & y.magnitude().equals(zero);
+        domain.note(origin_only, x.holds_zero() & y.holds_zero(), x.lo.le(zero) & y.holds_zero());
+        let (right, up, down) = (zero.lt(x.lo), zero.le(y.lo), y.hi.lt(zero));
+        let left = x.hi.lt(zero) & up;
+        let ratio = Self::select(right | left, y.over(x), -x.over(y));
+        let quarter = pi * Self::exactly(0.5);
+        let offset =
+            Self::select(right, Self::exactly(0.0), Self::select(left, pi, Self::select(up, quarter, -quarter)));
+        let angle = offset + Function::Atan.apply(ratio, domain);
+        Self::select(right | up | down, angle, pi.hull(-pi))
     }
 }

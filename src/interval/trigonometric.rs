@@ -1,7 +1,7 @@
 //! Circular functions and their inverses. Error bounds are in units of u = 2^-53.
 
 use super::exponential::{U, horner, inverse_factorials, inverse_odds, within};
-use super::{Domain, Function, Interval, Lanes};
+use super::{Interval, Lanes};
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4};
 
 /// pi/2 - `FRAC_PI_2`, to within 1.5e-33.
@@ -75,23 +75,4 @@ pub(super) fn acos<L: Lanes>(x: L) -> Interval<L> {
     let rest = one - x;
     let half = atan_over_root(Interval::new(rest.lo.abs().sqrt_down_up().0, rest.hi.abs().sqrt_down_up().1), one + x);
     half + half
-}
-
-impl<L: Lanes> Interval<L> {
-    /// The angle of the point `(x, self)`, in (-pi, pi]. It is undefined at the origin, and
-    /// jumps across the negative x axis.
-    #[inline(always)]
-    pub fn atan2(self, x: Self, domain: &mut Domain<L>) -> Self {
-        let (y, zero, pi) = (self, L::splat(0.0), Self::splat(Interval::PI));
-        let origin_only = x.magnitude().equals(zero) & y.magnitude().equals(zero);
-        domain.note(origin_only, x.holds_zero() & y.holds_zero(), x.lo.le(zero) & y.holds_zero());
-        let (right, up, down) = (zero.lt(x.lo), zero.le(y.lo), y.hi.lt(zero));
-        let left = x.hi.lt(zero) & up;
-        let ratio = Self::select(right | left, y.over(x), -x.over(y));
-        let quarter = pi * Self::exactly(0.5);
-        let offset =
-            Self::select(right, Self::exactly(0.0), Self::select(left, pi, Self::select(up, quarter, -quarter)));
-        let angle = offset + Function::Atan.apply(ratio, domain);
-        Self::select(right | up | down, angle, pi.hull(-pi))
-    }
 }

@@ -6,7 +6,7 @@
 //! the least initial values; and likewise below another. Each of these is a single solution, whose
 //! enclosure does not grow with the box.
 
-use super::{Flow, Method, NEVER};
+use super::{Flow, Method, NO_EARLY_EXIT};
 use crate::error::Result;
 use crate::eval::{Batch, Evaluator, Line, Lines, Stage};
 use crate::formula::{Graph, Node, Op, Tape};
@@ -102,7 +102,8 @@ impl<'a> Bracket<'a> {
                 ends.push(Lines::over(values.map(side).collect()));
             }
         }
-        let mut work = self.lower.integrate(evaluator, &mut ends.iter_mut().collect::<Vec<_>>(), NEVER, ACCURACY)?.1;
+        let mut work =
+            self.lower.integrate(evaluator, &mut ends.iter_mut().collect::<Vec<_>>(), NO_EARLY_EXIT, ACCURACY)?.1;
         let (network, outputs) = (&flow.formulas, flow.formulas.cones.len());
         for row in 0..flow.times.len() {
             batch.reset(network, Stage::Forward, boxes.len());

@@ -3,7 +3,7 @@
 use super::state::{CENTRE, Forms, State, Swept, length};
 use super::step::{HIGHEST_ORDER, Step, Stepper};
 use super::trouble::{Cause, Loss};
-use super::{Flow, Method, Verdict};
+use super::{EarlyExit, Flow, Method};
 use crate::error::Result;
 use crate::eval::{Batch, Evaluator, Flags, Line, Lines, Marks, Network, Stage, mark};
 use crate::interval::{Interval, Lanes};
@@ -61,7 +61,7 @@ impl Flow<'_> {
         &self,
         evaluator: &mut dyn Evaluator,
         batch: &mut [&mut Lines],
-        verdict: Verdict,
+        early_exit: EarlyExit,
         floor: f64,
     ) -> Result<(Vec<Option<Loss>>, u64)> {
         let (n, s, floor) = (self.parameters, self.ode.rates.len(), floor.max(2.0 * evaluator.precision()));
@@ -91,7 +91,7 @@ impl Flow<'_> {
                 run.step(smooth, order, time)?;
                 run.step(kinked, 1, time)?;
             }
-            rows.iter().try_for_each(|&(_, row)| run.observe(&mut tracks, row, verdict))?;
+            rows.iter().try_for_each(|&(_, row)| run.observe(&mut tracks, row, early_exit))?;
             for track in tracks.extract_if(.., |track| track.end.is_some()) {
                 losses[track.place] = track.end.flatten().map(|cause| Loss { cause, time: track.now.lo });
                 track.share_blame();
@@ -346,7 +346,7 @@ impl Integration<'_> {
     }
 
     /// Sets the lines of a row whose time all tracks have reached.
-    fn observe(&mut self, tracks: &mut [Track], row: usize, verdict: Verdict) -> Result<()> {
+    fn observe(&mut self, tracks: &mut [Track], row: usize, early_exit: EarlyExit) -> Result<()> {
         let (flow, tracks): (_, Vec<&mut Track>) =
             (self.flow, tracks.iter_mut().filter(|track| track.end.is_none()).collect());
         let (network, outputs, cells) =
@@ -387,7 +387,7 @@ impl Integration<'_> {
                 }
                 self.scratch = blames;
             }
-            if verdict(row, &track.lines.lines[row * outputs..][..outputs], &mut track.score) {
+            if early_exit(row, &track.lines.lines[row * outputs..][..outputs], &mut track.score) {
                 track.end = Some(None);
             }
         }

@@ -28,8 +28,8 @@ use std::sync::atomic::AtomicU64;
 
 /// Takes the number of a row and its lines, and says whether the rows so far rule the box out.
 /// It may keep a score for the box, which starts at zero.
-pub type Verdict<'a> = &'a dyn Fn(usize, &[Line], &mut f64) -> bool;
-pub const NEVER: Verdict = &|_, _, _| false;
+pub type EarlyExit<'a> = &'a dyn Fn(usize, &[Line], &mut f64) -> bool;
+pub const NO_EARLY_EXIT: EarlyExit = &|_, _, _| false;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Method {
@@ -139,19 +139,19 @@ impl<'a> Flow<'a> {
 
     /// The lines of each box, up to the row that rules it out or at which its enclosure is lost.
     /// They hold for every solution that reaches the last row. Returns the work.
-    pub fn lines(&self, evaluator: &mut dyn Evaluator, batch: &mut [Lines], verdict: Verdict) -> Result<u64> {
+    pub fn lines(&self, evaluator: &mut dyn Evaluator, batch: &mut [Lines], early_exit: EarlyExit) -> Result<u64> {
         let mut all: Vec<&mut Lines> = batch.iter_mut().collect();
         if let Some(bracket) = self.bracket.as_ref().filter(|_| self.method == Method::Unchecked) {
             all.iter_mut().for_each(|lines| self.clear(lines));
             return bracket.narrow(self, evaluator, &mut all);
         }
-        let (losses, mut work) = self.integrate(evaluator, &mut all, verdict, 0.0)?;
+        let (losses, mut work) = self.integrate(evaluator, &mut all, early_exit, 0.0)?;
         let (mut lost, losses): (Vec<&mut Lines>, Vec<_>) =
             all.into_iter().zip(losses).filter_map(|(lines, loss)| Some((lines, loss?))).unzip();
         if let Some(bracket) = self.bracket.as_ref().filter(|_| !self.trouble.is_spent()) {
             work += bracket.narrow(self, evaluator, &mut lost)?;
         }
-        Ok(work + self.diagnose(evaluator, &mut lost, &losses, verdict, work)?)
+        Ok(work + self.diagnose(evaluator, &mut lost, &losses, early_exit, work)?)
     }
 
     fn clear(&self, lines: &mut Lines) {

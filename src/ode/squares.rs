@@ -1,11 +1,11 @@
 //! The sum of squares of an ODE model, in each of the forms that a fit needs.
 
-use super::{Flow, NEVER};
+use super::{Flow, NO_EARLY_EXIT};
 use crate::error::Result;
-use crate::eval::cpu::Normal;
 use crate::eval::{Depth, Evaluator, Gram, Line, Lines, Sums};
 use crate::formula::{Graph, Node, Op};
 use crate::interval::{Domain, Interval, Lanes, U};
+use crate::numeric::levenberg_marquardt::Normal;
 use crate::problem::{Ode, Problem};
 use crate::search::Limits;
 use nalgebra::{DMatrix, DVector};
@@ -92,7 +92,8 @@ impl<'a> Squares<'a> {
 
     fn lines_over(&self, host: &mut dyn Evaluator, sides: Vec<Interval>, accuracy: f64) -> (Lines, u64) {
         let mut lines = Lines::over(sides);
-        let work = self.flow.integrate(host, &mut [&mut lines], NEVER, accuracy).expect("the CPU does not fail").1;
+        let work =
+            self.flow.integrate(host, &mut [&mut lines], NO_EARLY_EXIT, accuracy).expect("the CPU does not fail").1;
         (lines, work)
     }
 
@@ -139,7 +140,7 @@ impl<'a> Squares<'a> {
         sums: &mut Sums,
     ) -> Result<()> {
         let (k, m, mut own) = (basis.ncols(), self.problem.equations.len(), [Lines::over(sums.sides.clone())]);
-        self.flow.integrate(evaluator, &mut own.each_mut(), NEVER, DERIVATIVES[depth as usize])?;
+        self.flow.integrate(evaluator, &mut own.each_mut(), NO_EARLY_EXIT, DERIVATIVES[depth as usize])?;
         let value = own[0].lines.iter().fold(Interval::ZERO, |sum, line| sum + line.range.square());
         *sums = Sums { value, domain: domain(&own[0].lines), ..Sums::over(sums.sides.clone()) };
         if depth == Depth::Value || sums.domain.rough || self.flow.ode.rates.len() > MOST_STATES {
@@ -156,7 +157,7 @@ impl<'a> Squares<'a> {
         self.differentiated(times).integrate(
             evaluator,
             &mut batch.iter_mut().collect::<Vec<_>>(),
-            NEVER,
+            NO_EARLY_EXIT,
             DERIVATIVES[depth as usize],
         )?;
         if batch.iter().any(|lines| domain(&lines.lines).rough) {

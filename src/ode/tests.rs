@@ -1,15 +1,16 @@
 //! The enclosures hold the closed-form solutions, on every evaluator.
 
-use super::{Flow, NEVER, Squares};
-use crate::eval::tests::oracle::{self, exact, holds};
-use crate::eval::tests::{FORMULAS, devices, point_of, random, with_operands};
+use super::squares::Squares;
+use super::{Flow, NO_EARLY_EXIT};
+use crate::eval::tests::oracle::{exact, holds};
+use crate::eval::tests::{FORMULAS, devices, oracle, point_of, random, with_operands};
 use crate::eval::{Depth, Lines, Sums, cpu};
 use crate::formula::{Node, Source};
 use crate::interval::Interval;
 use crate::interval::lanes::Simd;
 use crate::problem::table::Table;
 use crate::problem::{Kind, OdeText, Problem, Settings, Statement};
-use crate::tasks::tests::{box_around, exactly, means};
+use crate::testing::{box_around, exactly, resources};
 use nalgebra::DMatrix;
 use rand::RngExt;
 
@@ -61,7 +62,7 @@ fn closed_forms() -> Vec<Problem> {
 
 fn flow(problem: &Problem) -> Flow<'static> {
     let rights: Vec<Node> = problem.equations.iter().map(|equation| equation.right).collect();
-    Flow::of(problem, &rights, &problem.data, means(false).limits)
+    Flow::of(problem, &rights, &problem.data, resources(false).limits)
 }
 
 /// Checks each line at a point, and returns the largest relative width of a range.
@@ -92,7 +93,7 @@ fn enclosures_hold_the_closed_forms_on_every_evaluator() {
         let mut batch: Vec<Lines> =
             points.iter().map(|point| Lines::over(box_around(&root, point, &mut random))).collect();
         for device in devices.iter_mut().filter(|device| at == 0 || !device.is_spared()) {
-            flow.lines(&mut *device.evaluator, &mut batch, NEVER).unwrap();
+            flow.lines(&mut *device.evaluator, &mut batch, NO_EARLY_EXIT).unwrap();
             let tight = batch
                 .iter()
                 .zip(&points)
@@ -109,7 +110,7 @@ fn a_point_is_enclosed_to_nine_digits() {
     for problem in closed_forms().iter().flat_map(|problem| [problem; 4]) {
         let point: Vec<f64> = problem.search_box().iter().map(|side| random.random_range(side.lo..side.hi)).collect();
         let (flow, mut batch) = (flow(problem), [Lines::over(point.iter().map(|&x| Interval::point(x)).collect())]);
-        flow.lines(&mut *host, &mut batch, NEVER).unwrap();
+        flow.lines(&mut *host, &mut batch, NO_EARLY_EXIT).unwrap();
         let width = check(problem, &flow, &batch[0], &point, "a point");
         assert!(width < 1e-9, "{:?}: {width}", problem.statement);
     }
@@ -123,7 +124,7 @@ fn each_operation_is_integrated_as_simpsons_rule_does() {
             (with_operands(formula, "u", "v"), format!("{} = z", with_operands(formula, "p*exp(-t)", "2 + t")));
         let problem = system(&["p=0.5..0.5"], &[["u", "p", "-u"], ["v", "2", "1"], ["z", "0", &rate]], &[&model], "1");
         let mut batch = [Lines::over(problem.search_box())];
-        flow(&problem).lines(&mut *host, &mut batch, NEVER).unwrap();
+        flow(&problem).lines(&mut *host, &mut batch, NO_EARLY_EXIT).unwrap();
         let at =
             |t: f64| oracle::value(&problem.graph, problem.equations[0].left, &[exact(0.5)], &[t]).unwrap().to_f64();
         let simpson: f64 =
@@ -153,7 +154,7 @@ fn brackets_hold_every_solution_of_a_cooperative_system() {
 fn sensitivities_enclose_the_derivatives_of_the_closed_form() {
     let (mut random, mut host) = (random(1003), cpu::new(Simd::best(), Default::default()));
     let problem = system(&["a=0.5..2", "b=0.25..2"], &[["y", "a^2", "-b*y"]], &["t = y"], "1 2");
-    let squares = Squares::new(&problem, means(false).limits);
+    let squares = Squares::new(&problem, resources(false).limits);
     for _ in 0..10 {
         let [a, b] = [(); 2].map(|()| random.random_range(0.6..1.9));
         let mut sums = Sums::over([a, b].map(|x| Interval::around(x, 1e-6)).to_vec());

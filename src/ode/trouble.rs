@@ -1,7 +1,7 @@
 //! Tells a box that is only too wide from one whose solutions cannot be followed, and ends the
 //! splitting of those.
 
-use super::{Flow, Verdict};
+use super::{EarlyExit, Flow};
 use crate::error::Result;
 use crate::eval::{Evaluator, Lines};
 use crate::interval::Interval;
@@ -76,7 +76,7 @@ impl Flow<'_> {
         evaluator: &mut dyn Evaluator,
         lost: &mut [&mut Lines],
         losses: &[Loss],
-        verdict: Verdict,
+        early_exit: EarlyExit,
         spent: u64,
     ) -> Result<u64> {
         let (watch, before) = (&self.trouble, self.trouble.work.load(Relaxed));
@@ -94,7 +94,7 @@ impl Flow<'_> {
         let centre =
             |&at: &usize| Lines::over(lost[at].sides.iter().map(|side| Interval::point(side.middle())).collect());
         let mut centres: Vec<Lines> = suspects.iter().map(centre).collect();
-        let (found, work) = self.integrate(evaluator, &mut centres.iter_mut().collect::<Vec<_>>(), verdict, 1e-9)?;
+        let (found, work) = self.integrate(evaluator, &mut centres.iter_mut().collect::<Vec<_>>(), early_exit, 1e-9)?;
         for (&at, loss) in suspects.iter().zip(&found).filter_map(|(at, loss)| Some((at, (*loss)?))) {
             watch.first.get_or_init(|| loss);
             lost[at].is_hopeless = watch.is_spent();

@@ -1,20 +1,9 @@
 //! What a `[tune]` table measures.
 
-use super::{Problem, Statement};
+use super::{BlackBox, Problem, Statement};
 use crate::error::{Error, Result};
-use std::path::PathBuf;
 
 const MOST_PARAMETERS: usize = 1000;
-
-/// Without a command or a formula, the caller takes the readings.
-#[derive(Clone, Default)]
-pub struct BlackBox {
-    /// A program and its arguments, and where it runs.
-    pub command: Vec<String>,
-    pub folder: PathBuf,
-    /// Whether the problem's objective stands for it.
-    pub is_formula: bool,
-}
 
 impl Problem {
     pub(super) fn read_black_box(&mut self, statement: &Statement) -> Result<()> {

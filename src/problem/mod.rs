@@ -14,14 +14,13 @@ mod scope;
 mod statement;
 pub mod table;
 
-pub use black_box::BlackBox;
 pub use criterion::Criterion;
 pub use model::Equation;
 pub use ode::Ode;
 pub use options::{Options, Settings};
 pub use parameter::Parameter;
 pub use scope::Scope;
-pub use statement::{Declaration, OdeText, Statement};
+pub use statement::{BlackBox, Declaration, OdeText, Statement};
 
 use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;

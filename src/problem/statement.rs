@@ -1,6 +1,6 @@
 //! A problem as text, before any name is looked up.
 
-use super::{BlackBox, Kind, Options};
+use super::{Kind, Options};
 use crate::error::Result;
 use crate::formula::Source;
 use std::path::{Path, PathBuf};
@@ -28,6 +28,16 @@ impl Declaration {
         let ends = [source.part(name.len() + 1, low), source.part(argument.len() - high.len(), high)];
         Ok(Self { name: source.part(0, name), ends, start: None })
     }
+}
+
+/// Without a command or a formula, the caller takes the readings.
+#[derive(Clone, Default)]
+pub struct BlackBox {
+    /// A program and its arguments, and where it runs.
+    pub command: Vec<String>,
+    pub folder: PathBuf,
+    /// Whether the problem's objective stands for it.
+    pub is_formula: bool,
 }
 
 pub struct OdeText {

@@ -1,8 +1,8 @@
 //! Boxes as CSV, in the form that `range --boxes` reads.
 
+use crate::answer::Answer;
 use crate::error::as_text;
 use crate::interval::decimal::{printable_above, printable_below};
-use crate::tasks::Answer;
 use std::io::Write;
 
 /// The paving of a region, or else the solutions, a row at a time. An inner box may grow no more

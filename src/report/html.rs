@@ -2,11 +2,11 @@
 
 use super::plots;
 use super::text::estimate;
+use crate::answer::Answer;
 use crate::error::printable;
 use crate::interval::Interval;
 use crate::interval::decimal::text_nearest;
 use crate::problem::{Kind, Problem};
-use crate::tasks::Answer;
 
 const MOST_SOLUTIONS: usize = 200;
 const MOST_COLUMNS: usize = 200;

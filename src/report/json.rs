@@ -1,8 +1,8 @@
 //! JSON, format 1.
 
+use crate::answer::{Answer, Envelope, Paving, Status};
 use crate::interval::Interval;
 use crate::interval::decimal::{printable_above, printable_below};
-use crate::tasks::{Answer, Envelope, Paving, Status};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 

@@ -1,11 +1,11 @@
 //! Pictures of a formula in one or two parameters. They are sampled, and prove nothing.
 
 use super::chart::{Chart, Point};
-use super::plots::{MOST_BOXES, view};
+use super::view::{MOST_BOXES, view};
+use crate::answer::Answer;
 use crate::formula::{Node, Tape};
 use crate::interval::{Domain, Interval};
 use crate::problem::{Kind, Problem};
-use crate::tasks::Answer;
 
 const CURVE_POINTS: usize = 800;
 const TILES: (usize, usize) = (72, 54);

@@ -9,11 +9,12 @@ mod landscape;
 pub mod plots;
 mod region;
 pub mod text;
+mod view;
 
+use crate::answer::Answer;
 use crate::destination::Destination;
 use crate::error::Result;
 use crate::problem::Problem;
-use crate::tasks::Answer;
 
 /// The files that the options ask for.
 pub struct Outputs {

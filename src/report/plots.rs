@@ -1,18 +1,18 @@
 //! The charts of an answer, each with its caption.
 
 use super::chart::{Chart, Point};
+use super::view::{MOST_BOXES, view};
 use super::{landscape, region};
+use crate::answer::{Answer, Envelope, Progress, Tuned};
 use crate::formula::Node;
 use crate::interval::Interval;
 use crate::problem::table::Data;
 use crate::problem::{Equation, Kind, Problem};
-use crate::tasks::{Answer, Envelope, Progress, Tuned};
 
 /// More rows, equations, pairs of parameters or boxes than these would swamp a page.
 const MOST_DOTS: usize = 3000;
 const MOST_EQUATIONS: usize = 8;
 const MOST_PAIRS: usize = 4;
-pub const MOST_BOXES: usize = 1000;
 const CURVE_POINTS: usize = 600;
 
 pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
@@ -162,13 +162,6 @@ fn bounds(history: &[Progress], kind: Kind) -> (String, Chart) {
         ..Chart::default()
     };
     ("The best value found (orange) and the proved bound (blue) over time.".into(), chart)
-}
-
-/// The range of a parameter that a chart shows. An unbounded one ends a little beyond the solutions.
-pub fn view(problem: &Problem, answer: &Answer, i: usize) -> Interval {
-    let (parameter, sides) = (&problem.parameters[i], answer.solutions.iter().map(|solution| solution.sides[i]));
-    let near = sides.filter(|side| side.magnitude() < 1e100).map(|side| Interval::around(0.0, side.magnitude()) + side);
-    near.fold(parameter.finite_range(), Interval::hull).clamp(parameter.range())
 }
 
 fn solutions(problem: &Problem, answer: &Answer, (i, j): (usize, usize)) -> (String, Chart) {

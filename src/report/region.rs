@@ -1,13 +1,13 @@
 //! A paving in words, in a table and in pictures.
 
 use super::chart::Chart;
-use super::plots::view;
 use super::text::bounds;
+use super::view::view;
+use crate::answer::{Answer, Paving};
 use crate::error::printable;
 use crate::interval::Interval;
 use crate::interval::decimal::{text_above, text_below, text_nearest};
 use crate::problem::{Kind, Problem};
-use crate::tasks::{Answer, Paving};
 
 /// Projections are drawn for the pairs of this many parameters.
 const MOST_PARAMETERS: usize = 5;

@@ -1,11 +1,11 @@
 //! The answer in words and tables.
 
+use crate::answer::{Answer, Precision, Status};
 use crate::error::printable;
 use crate::interval::Interval;
 use crate::interval::decimal::{text_above, text_below, text_nearest, text_significant};
 use crate::problem::Kind;
 use crate::search::Limit;
-use crate::tasks::{Answer, Precision, Status};
 use std::fmt;
 
 /// More solutions than this are left to the JSON and `--boxes-out`.

@@ -16,8 +16,16 @@ pub enum Verdict {
     Settle,
 }
 
+/// What steering may decide for a cell. It cannot discard one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Next {
+    Again,
+    Split { side: usize, at: f64 },
+    Settle,
+}
+
 #[derive(Clone, Debug)]
-pub struct Cell<M> {
+pub struct Cell<F, H> {
     /// A range for each parameter, and then any others that the task keeps.
     pub sides: Vec<Interval>,
     /// No minimizer in the cell has a lower value.
@@ -25,12 +33,56 @@ pub struct Cell<M> {
     /// Its share of the search box, counting each split as a halving and narrowing as nothing.
     pub share: f32,
     pub verdict: Verdict,
-    pub memo: M,
+    /// What is proved of these sides. The halves of a split inherit it. A cell that is made in any
+    /// other way, as from several, must start from no facts.
+    pub facts: F,
+    /// What steering remembers. Any value is sound.
+    pub hints: H,
 }
 
-impl<M: Copy> Cell<M> {
-    pub fn new(sides: Vec<Interval>, lower: f64, memo: M) -> Self {
-        Self { sides, lower, share: 1.0, verdict: Verdict::Again, memo }
+/// A cell as steering sees it: it reads what is proved, and changes only the hints and what comes next.
+pub struct Steerable<'a, F, H> {
+    pub sides: &'a [Interval],
+    pub lower: f64,
+    pub facts: F,
+    pub hints: &'a mut H,
+    verdict: &'a mut Verdict,
+}
+
+impl<F, H> Steerable<'_, F, H> {
+    pub fn decide(&mut self, next: Next) {
+        *self.verdict = match next {
+            Next::Again => Verdict::Again,
+            Next::Split { side, at } => Verdict::Split { side, at },
+            Next::Settle => Verdict::Settle,
+        };
+    }
+
+    pub fn goes_again(&self) -> bool {
+        *self.verdict == Verdict::Again
+    }
+}
+
+impl<F: Copy, H: Copy> Cell<F, H> {
+    pub fn new(sides: Vec<Interval>, lower: f64, facts: F, hints: H) -> Self {
+        Self { sides, lower, share: 1.0, verdict: Verdict::Again, facts, hints }
+    }
+
+    pub fn steerable(&mut self) -> Steerable<'_, F, H> {
+        let Self { sides, lower, facts, hints, verdict, .. } = self;
+        Steerable { sides, lower: *lower, facts: *facts, hints, verdict }
+    }
+
+    pub fn is_live(&self) -> bool {
+        self.verdict != Verdict::Discard
+    }
+
+    /// Takes the outcome of a rule, which is nothing if the cell holds no solution.
+    pub fn discard_unless<T>(&mut self, outcome: Option<T>) -> Option<T> {
+        if outcome.is_none() {
+            self.verdict = Verdict::Discard;
+        }
+        outcome
     }
 
     /// Keeps the part below `at` and returns the part above. Both hold the cut.
@@ -60,14 +112,29 @@ pub fn cut(side: Interval) -> f64 {
     .clamp(f64::MIN, f64::MAX)
 }
 
+/// The best point so far.
 #[derive(Clone, Debug)]
 pub struct Incumbent {
-    /// Proved to be at least the value at a feasible point; infinite until one is known.
-    pub value: f64,
-    /// That point, to the nearest doubles.
-    pub point: Vec<f64>,
+    value: f64,
+    point: Vec<f64>,
 }
 
 impl Incumbent {
     pub const NONE: Self = Self { value: f64::INFINITY, point: Vec::new() };
+
+    /// `value` must be proved to be at least the value at a feasible point. Only trusted code calls this.
+    pub fn certified(value: f64, point: Vec<f64>) -> Self {
+        Self { value, point }
+    }
+
+    /// An upper bound on the optimum; infinite until a point is known.
+    #[inline]
+    pub fn value(&self) -> f64 {
+        self.value
+    }
+
+    /// The point, to the nearest doubles; empty until one is known.
+    pub fn point(&self) -> &[f64] {
+        &self.point
+    }
 }

@@ -1,16 +1,16 @@
 //! The cells that wait, and the order in which they are taken.
 
-use super::Cell;
+use super::cell::Cell;
 use crate::problem::options::Order;
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
-pub struct Frontier<M> {
+pub struct Frontier<F, H> {
     pub order: Order,
     /// Taken first, the newest first. Going deep finishes cells, and so frees memory.
-    stack: Vec<Cell<M>>,
+    stack: Vec<Cell<F, H>>,
     /// The other cells. A place is empty or holds a cell and its serial number.
-    places: Vec<Option<(u64, Cell<M>)>>,
+    places: Vec<Option<(u64, Cell<F, H>)>>,
     vacant: Vec<usize>,
     /// Both lists may name a cell that has left through the other; the serial number tells.
     by_bound: BinaryHeap<Reverse<(i64, u64, usize)>>,
@@ -19,7 +19,7 @@ pub struct Frontier<M> {
     oldest_next: bool,
 }
 
-impl<M> Frontier<M> {
+impl<F, H> Frontier<F, H> {
     pub fn new(order: Order) -> Self {
         let (stack, places, vacant, by_bound, by_age) = Default::default();
         Self { order, stack, places, vacant, by_bound, by_age, serial: 0, oldest_next: true }
@@ -29,12 +29,12 @@ impl<M> Frontier<M> {
         self.stack.len() + self.places.len() - self.vacant.len()
     }
 
-    pub fn cells(&self) -> impl Iterator<Item = &Cell<M>> + Clone {
+    pub fn cells(&self) -> impl Iterator<Item = &Cell<F, H>> + Clone {
         self.stack.iter().chain(self.places.iter().flatten().map(|(_, cell)| cell))
     }
 
     /// When memory is `crowded`, the order gives way to depth first.
-    pub fn push(&mut self, cell: Cell<M>, crowded: bool) {
+    pub fn push(&mut self, cell: Cell<F, H>, crowded: bool) {
         if crowded || self.order == Order::Depth {
             return self.stack.push(cell);
         }
@@ -52,7 +52,7 @@ impl<M> Frontier<M> {
         self.places[place] = Some((self.serial, cell));
     }
 
-    pub fn pop(&mut self) -> Option<Cell<M>> {
+    pub fn pop(&mut self) -> Option<Cell<F, H>> {
         if let Some(cell) = self.stack.pop() {
             return Some(cell);
         }

@@ -8,45 +8,53 @@ mod cell;
 pub mod cluster;
 mod frontier;
 mod limits;
+pub mod scale;
+pub mod tree;
 
-pub use cell::{Cell, Incumbent, Verdict, can_split, cut};
+pub use cell::{Cell, Incumbent, Next, Steerable, Verdict, can_split, cut};
 pub use limits::{Limit, Limits};
 
 use crate::problem::options::Order;
+use crate::tally;
+use crate::tally::Tally;
 use frontier::Frontier;
 use rayon::prelude::*;
 use std::sync::Mutex;
 
+pub type CellOf<T> = Cell<<T as Task>::Facts, <T as Task>::Hints>;
+pub type SearchOf<T> = Search<<T as Task>::Facts, <T as Task>::Hints>;
+
 /// What one kind of problem does to cells.
 pub trait Task: Sync {
-    /// What a cell remembers for the task. Halves inherit it.
-    type Memo: Copy + Send;
+    /// What a [`Cell`] holds beside its sides.
+    type Facts: Copy + Send;
+    type Hints: Copy + Send;
     /// The scratch memory of one thread.
     type Worker: Send;
 
     fn worker(&self) -> Self::Worker;
 
-    fn pace(&self) -> Pace;
+    fn granularity(&self) -> Granularity;
 
     /// Bounds and narrows each cell, and sets its verdict.
-    fn examine(&self, worker: &mut Self::Worker, cells: &mut [Cell<Self::Memo>], job: &mut Job);
+    fn examine(&self, worker: &mut Self::Worker, cells: &mut [CellOf<Self>], job: &mut Job);
 
     /// Looks for a better incumbent at the end of a job.
-    fn conclude(&self, worker: &mut Self::Worker, job: &mut Job);
+    fn conclude(&self, _worker: &mut Self::Worker, _job: &mut Job) {}
 
-    /// Takes note of the state of the search before a round.
+    /// Takes note of the state of the search before a round. Its work is not counted.
     fn begin_round(&mut self, worker: &mut Self::Worker, best: &Incumbent, tally: &Tally);
 
     /// Takes note of what all cells together prove, each time that the work has grown by a tenth.
-    fn survey(&mut self, _survey: Survey) {}
+    fn note_summary(&mut self, _summary: Summary) {}
 
     /// Called when no cell waits. Those of `settled` that get the verdict `Again` wait again.
-    fn review(&mut self, worker: &mut Self::Worker, settled: &mut Vec<Cell<Self::Memo>>, job: &mut Job);
+    fn review(&mut self, worker: &mut Self::Worker, settled: &mut Vec<CellOf<Self>>, job: &mut Job);
 }
 
 /// What all the cells of a search add up to.
 #[derive(Clone, Copy)]
-pub struct Survey {
+pub struct Summary {
     /// Bounds on the optimum.
     pub lower: f64,
     pub upper: f64,
@@ -57,7 +65,7 @@ pub struct Survey {
 
 /// The grain of work that suits a task's devices.
 #[derive(Clone, Copy)]
-pub struct Pace {
+pub struct Granularity {
     /// Cells examined at once.
     pub batch: usize,
     /// Jobs in a round.
@@ -66,62 +74,17 @@ pub struct Pace {
     pub budget: u64,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
-    pub boxes: u64,
-    pub gpu_boxes: u64,
-    /// In units of about a nanosecond of one core, counted and not timed.
-    pub work: u64,
-    /// The part of the work that went into local searches.
-    pub local_work: u64,
-    /// Boxes on which the formula is nowhere defined.
-    pub undefined: u64,
-}
-
-impl Tally {
-    /// Counts a batch of boxes.
-    pub fn count(&mut self, boxes: usize, on_gpu: bool, work: u64) {
-        self.boxes += boxes as u64;
-        self.gpu_boxes += if on_gpu { boxes as u64 } else { 0 };
-        self.work += work;
-    }
-
-    /// Counts work that went into finding good points.
-    pub fn spend(&mut self, work: u64) {
-        self.work += work;
-        self.local_work += work;
-    }
-}
-
-impl std::ops::AddAssign for Tally {
-    fn add_assign(&mut self, other: Self) {
-        self.boxes += other.boxes;
-        self.gpu_boxes += other.gpu_boxes;
-        self.work += other.work;
-        self.local_work += other.local_work;
-        self.undefined += other.undefined;
-    }
-}
-
-/// What one job knows and has done.
+/// What one job knows.
 #[derive(Clone)]
 pub struct Job {
     /// Its place in the round. Earlier jobs got the cells that were first in line.
     pub index: usize,
     pub best: Incumbent,
-    pub tally: Tally,
 }
 
-impl Job {
-    /// One that knows nothing yet.
-    pub fn first() -> Self {
-        Self { index: 0, best: Incumbent::NONE, tally: Tally::default() }
-    }
-}
-
-pub struct Search<M> {
-    frontier: Frontier<M>,
-    settled: Vec<Cell<M>>,
+pub struct Search<F, H> {
+    frontier: Frontier<F, H>,
+    settled: Vec<Cell<F, H>>,
     cell_bytes: u64,
     pub best: Incumbent,
     pub tally: Tally,
@@ -130,41 +93,36 @@ pub struct Search<M> {
 /// Work below this is not worth waking another thread for.
 const SERIAL_WORK: u64 = 400_000;
 
-impl<M: Copy + Send> Search<M> {
-    pub fn new(root: Cell<M>, order: Order, start: Job) -> Self {
+impl<F: Copy + Send, H: Copy + Send> Search<F, H> {
+    /// `best` and `tally` are from any work that came before.
+    pub fn new(root: Cell<F, H>, order: Order, best: Incumbent, tally: Tally) -> Self {
         // Lists of cells may have room for twice as many as they hold.
-        let cell_bytes = (2 * size_of::<Cell<M>>() + 48 + size_of_val(&root.sides[..])) as u64;
-        let mut search = Self {
-            frontier: Frontier::new(order),
-            settled: Vec::new(),
-            cell_bytes,
-            best: start.best,
-            tally: start.tally,
-        };
+        let cell_bytes = (2 * size_of::<Cell<F, H>>() + 48 + size_of_val(&root.sides[..])) as u64;
+        let mut search = Self { frontier: Frontier::new(order), settled: Vec::new(), cell_bytes, best, tally };
         search.replace([root]);
         search
     }
 
     /// Goes on from other cells, which must hold every solution.
-    pub fn replace(&mut self, cells: impl IntoIterator<Item = Cell<M>>) {
+    pub fn replace(&mut self, cells: impl IntoIterator<Item = Cell<F, H>>) {
         (self.frontier, self.settled) = (Frontier::new(self.frontier.order), Vec::new());
         cells.into_iter().for_each(|cell| self.frontier.push(cell, false));
     }
 
     /// Every cell that may still hold a solution.
-    pub fn cells(&self) -> impl Iterator<Item = &Cell<M>> + Clone {
-        self.frontier.cells().chain(&self.settled).filter(|cell| cell.lower <= self.best.value)
+    pub fn cells(&self) -> impl Iterator<Item = &Cell<F, H>> + Clone {
+        self.frontier.cells().chain(&self.settled).filter(|cell| cell.lower <= self.best.value())
     }
 
-    fn survey(&self) -> Survey {
-        let upper = self.best.value;
+    fn summary(&self) -> Summary {
+        let upper = self.best.value();
         let lower = self.cells().map(|cell| cell.lower).fold(upper, f64::min);
         let settled = self.settled.iter().filter(|cell| cell.lower <= upper).count();
-        Survey { lower, upper, settled, work: self.tally.work }
+        Summary { lower, upper, settled, work: self.tally.work }
     }
 
     /// Makes every settled cell wait again, after a `change`.
-    pub fn reopen(&mut self, change: impl Fn(&mut Cell<M>)) {
+    pub fn reopen(&mut self, change: impl Fn(&mut Cell<F, H>)) {
         for mut cell in self.settled.drain(..) {
             change(&mut cell);
             self.frontier.push(cell, false);
@@ -172,7 +130,7 @@ impl<M: Copy + Send> Search<M> {
     }
 
     /// Searches until the task is done or a limit is reached. `watch` is called between rounds.
-    pub fn run<T: Task<Memo = M>>(
+    pub fn run<T: Task<Facts = F, Hints = H>>(
         &mut self,
         task: &mut T,
         limits: Limits,
@@ -189,7 +147,7 @@ impl<M: Copy + Send> Search<M> {
             task.begin_round(&mut worker, &self.best, &self.tally);
             if self.tally.work > surveyed_at + surveyed_at / 10 {
                 surveyed_at = self.tally.work;
-                task.survey(self.survey());
+                task.note_summary(self.summary());
             }
             if self.frontier.len() == 0 && !self.review(task, &mut worker) {
                 return None;
@@ -199,7 +157,7 @@ impl<M: Copy + Send> Search<M> {
             let mut held = self.frontier.len() + self.settled.len();
             let room = (limits.memory(held as u64 * self.cell_bytes) / self.cell_bytes) as usize;
             if held > room / 2 {
-                self.settled.retain(|cell| cell.lower <= self.best.value);
+                self.settled.retain(|cell| cell.lower <= self.best.value());
                 held = self.frontier.len() + self.settled.len();
             }
             let spent = (self.tally.boxes >= limits.boxes).then_some(Limit::Boxes);
@@ -208,27 +166,26 @@ impl<M: Copy + Send> Search<M> {
             }
 
             // Depth first, a job holds about a batch of cells for each level that it goes down.
-            let (pace, free) = (task.pace(), room - held);
-            let jobs = pace.jobs.min(free / 256).min(self.frontier.len()).max(1);
+            let (granularity, free) = (task.granularity(), room - held);
+            let jobs = granularity.jobs.min(free / 256).min(self.frontier.len()).max(1);
             let plan = Plan {
-                batch: pace.batch.min(free / (jobs * 64)).max(1),
-                budget: pace.budget.min(SERIAL_WORK / 8 + self.tally.work / jobs as u64 / 2),
+                batch: granularity.batch.min(free / (jobs * 64)).max(1),
+                budget: granularity.budget.min(SERIAL_WORK / 8 + self.tally.work / jobs as u64 / 2),
                 boxes: (limits.boxes - self.tally.boxes).div_ceil(jobs as u64),
                 room: free / jobs,
                 descend: self.frontier.order != Order::Oldest && self.frontier.order != Order::Alternating,
                 limits,
             };
-            let mut stacks: Vec<Vec<Cell<M>>> = (0..jobs).map(|_| Vec::new()).collect();
+            let mut stacks: Vec<Vec<Cell<F, H>>> = (0..jobs).map(|_| Vec::new()).collect();
             (0..jobs * plan.batch)
                 .map_while(|i| Some((i, self.frontier.pop()?)))
                 .for_each(|(i, cell)| stacks[i % jobs].push(cell));
             let (task, best) = (&*task, &self.best);
             let work = |(index, stack)| {
-                let (mut worker, mut job) =
-                    (with_worker(task), Job { index, best: best.clone(), tally: Tally::default() });
-                let cells = plan.descend(task, &mut worker, stack, &mut job);
+                let (mut worker, mut job) = (with_worker(task), Job { index, best: best.clone() });
+                let (cells, tally) = tally::measure(|| plan.descend(task, &mut worker, stack, &mut job));
                 release(worker);
-                (job, cells)
+                Outcome { best: job.best, tally, cells }
             };
             let parallel = threads > 1 && jobs > 1 && self.tally.work > SERIAL_WORK;
             let start = || rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok();
@@ -236,34 +193,41 @@ impl<M: Copy + Send> Search<M> {
                 Some(pool) => pool.install(|| stacks.into_par_iter().enumerate().with_max_len(1).map(work).collect()),
                 None => stacks.into_iter().enumerate().map(work).collect(),
             };
-            for (job, cells) in results {
-                self.absorb(job, cells, held > room / 2);
+            for outcome in results {
+                self.absorb(outcome, held > room / 2);
             }
         }
     }
 
     /// Whether cells wait again.
-    fn review<T: Task<Memo = M>>(&mut self, task: &mut T, worker: &mut T::Worker) -> bool {
+    fn review<T: Task<Facts = F, Hints = H>>(&mut self, task: &mut T, worker: &mut T::Worker) -> bool {
         let mut cells = std::mem::take(&mut self.settled);
-        cells.retain(|cell| cell.lower <= self.best.value);
-        let mut job = Job { index: 0, best: self.best.clone(), tally: Tally::default() };
-        task.review(worker, &mut cells, &mut job);
-        self.absorb(job, cells, false);
+        cells.retain(|cell| cell.lower <= self.best.value());
+        let mut job = Job { index: 0, best: self.best.clone() };
+        let ((), tally) = tally::measure(|| task.review(worker, &mut cells, &mut job));
+        self.absorb(Outcome { best: job.best, tally, cells }, false);
         self.frontier.len() > 0
     }
 
-    fn absorb(&mut self, job: Job, cells: Vec<Cell<M>>, crowded: bool) {
-        self.tally += job.tally;
-        if job.best.value < self.best.value {
-            self.best = job.best;
+    fn absorb(&mut self, Outcome { best, tally, cells }: Outcome<F, H>, crowded: bool) {
+        self.tally += tally;
+        if best.value() < self.best.value() {
+            self.best = best;
         }
-        for cell in cells.into_iter().filter(|cell| cell.lower <= self.best.value) {
+        for cell in cells.into_iter().filter(|cell| cell.lower <= self.best.value()) {
             match cell.verdict {
                 Verdict::Settle => self.settled.push(cell),
                 _ => self.frontier.push(cell, crowded),
             }
         }
     }
+}
+
+/// What a job leaves.
+struct Outcome<F, H> {
+    best: Incumbent,
+    tally: Tally,
+    cells: Vec<Cell<F, H>>,
 }
 
 /// What each job of a round may do.
@@ -283,19 +247,19 @@ impl Plan<'_> {
         &self,
         task: &T,
         worker: &mut T::Worker,
-        mut stack: Vec<Cell<T::Memo>>,
+        mut stack: Vec<CellOf<T>>,
         job: &mut Job,
-    ) -> Vec<Cell<T::Memo>> {
+    ) -> Vec<CellOf<T>> {
         let (mut batch, mut settled, mut spare) = (Vec::new(), Vec::new(), Vec::new());
         stack.reverse();
         while !stack.is_empty() && self.limits.passed().is_none() {
             // A cell whose lower bound exceeds a known value holds no minimizer.
             let top = stack.drain(stack.len().saturating_sub(self.batch)..);
-            batch.extend(top.filter(|cell| cell.lower <= job.best.value));
+            batch.extend(top.filter(|cell| cell.lower <= job.best.value()));
             task.examine(worker, &mut batch, job);
             for mut cell in batch.drain(..) {
                 match cell.verdict {
-                    _ if cell.lower > job.best.value => spare.push(cell.sides),
+                    _ if cell.lower > job.best.value() => spare.push(cell.sides),
                     Verdict::Discard => spare.push(cell.sides),
                     Verdict::Settle => settled.push(cell),
                     Verdict::Again => stack.push(cell),
@@ -304,8 +268,8 @@ impl Plan<'_> {
                     }
                 }
             }
-            let full = stack.len() + settled.len() >= self.room;
-            if !self.descend || full || job.tally.work >= self.budget || job.tally.boxes >= self.boxes {
+            let (full, done) = (stack.len() + settled.len() >= self.room, tally::so_far());
+            if !self.descend || full || done.work >= self.budget || done.boxes >= self.boxes {
                 break;
             }
         }

@@ -1,34 +1,11 @@
 //! What each kind of problem does with the search and the evaluators.
+//!
+//! A task that proves has three layers. `proof/` holds its rules, and `steering/` the choices that
+//! affect speed alone. The files beside them put the two together.
 
-// What the tasks share.
-mod answer;
-mod best;
-mod budget;
-mod classical;
-mod convex;
-mod diagnosis;
-mod envelope;
-mod feasible;
-pub mod keeper;
-mod kkt;
-mod matrix;
-mod parts;
-mod polytope;
-mod preview;
-mod rowwise;
-mod run;
-mod scale;
-mod system;
-#[cfg(test)]
-pub mod tests;
-mod tree;
-
-mod fit;
-mod optimum;
+pub mod fit;
+pub mod optimum;
 pub mod range;
-mod region;
-mod roots;
+pub mod region;
+pub mod roots;
 pub mod tuning;
-
-pub use answer::{Answer, Envelope, Paving, Precision, Progress, Solution, Statistics, Stats, Status, Tuned};
-pub use run::{Control, solve, solve_slice, solve_with};

@@ -56,7 +56,7 @@ impl Ranges {
 
     /// Nothing for a box on which the formula is nowhere defined.
     pub fn enclose(&self, devices: &Devices) -> Vec<Option<Interval>> {
-        Evaluators::new(devices).run(devices, true, |evaluator| evaluator.range(&self.formula, &self.boxes)).0
+        Evaluators::new(devices).run(true, |evaluator| evaluator.range(&self.formula, &self.boxes)).0
     }
 }
 

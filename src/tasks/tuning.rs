@@ -1,19 +1,21 @@
 //! Runs a tuner on a black box, and puts its answer together.
 
-use super::run::{Log, Means};
-use super::{Answer, Progress, Status, Tuned};
+use crate::answer::{Answer, Progress, Status, Tuned};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::interval::decimal::text_nearest;
 use crate::problem::Problem;
-use crate::search::{Limit, Tally};
+use crate::run::progress::ProgressLog;
+use crate::run::resources::Resources;
+use crate::search::Limit;
+use crate::tally::Tally;
 use crate::tune::Tuner;
 
 /// Takes a reading at a point; nothing if a limit comes first.
 pub type Measure<'a> = &'a mut dyn FnMut(&Tuner, &[f64]) -> Result<Option<f64>>;
 
-pub fn tune(problem: &Problem, means: Means, mut log: Log, measure: Measure) -> Result<Answer> {
-    let mut tuner = Tuner::of(problem, means.devices.clone())?;
+pub fn tune(problem: &Problem, resources: Resources, mut log: ProgressLog, measure: Measure) -> Result<Answer> {
+    let mut tuner = Tuner::of(problem, resources.devices.clone())?;
     let (mut estimates, mut limit) = (Vec::new(), None);
     let progress = |tuner: &Tuner, estimate: f64| Progress {
         seconds: 0.0,
@@ -42,7 +44,7 @@ pub fn tune(problem: &Problem, means: Means, mut log: Log, measure: Measure) -> 
         };
         let reading = measure(&tuner, &point).map_err(so_far)?;
         reading.map(|reading| tuner.tell(&point, reading)).transpose()?;
-        limit = means
+        limit = resources
             .limits
             .passed()
             .or(reading.is_none().then_some(Limit::Interrupt))
@@ -50,7 +52,7 @@ pub fn tune(problem: &Problem, means: Means, mut log: Log, measure: Measure) -> 
     }
     let ((best, estimate), (count, failed)) = (tuner.best()?, tuner.counts());
     estimates.push((count, estimate));
-    let mut answer = log.answer(problem, means.devices, progress(&tuner, estimate), Tally::default(), limit);
+    let mut answer = log.answer(problem, resources.devices, progress(&tuner, estimate), Tally::default(), limit);
     answer.status = if limit.is_some() { Status::Limit } else { Status::Unverified };
     answer
         .warnings

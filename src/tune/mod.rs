@@ -12,7 +12,7 @@ mod tests;
 pub use source::Source;
 
 use crate::error::{Error, Result};
-use crate::eval::surrogate::{GRAIN, Surrogate};
+use crate::eval::kernels::surrogate::{GRAIN, Surrogate};
 use crate::eval::{Devices, cpu};
 use crate::interval::Interval;
 use crate::numeric::lbfgs::Descent;

@@ -4,7 +4,7 @@
 //! bounded number of samples, that process is cheap, and its likelihood picks the bandwidth and the ridge.
 
 use super::{Sample, Tuner, normal};
-use crate::eval::surrogate::Basis;
+use crate::eval::kernels::surrogate::Basis;
 use crate::problem::options::Tuning;
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;

@@ -10,7 +10,7 @@ fn follow(page: &str) -> usize {
     let examples = std::fs::read_dir(format!("{ROOT}/problems"))
         .unwrap()
         .map(|file| format!("problems/{}", file.unwrap().file_name().display()));
-    for name in examples.chain(["data.csv".into()]) {
+    for name in examples {
         std::fs::copy(format!("{ROOT}/{name}"), folder.0.path().join(&name)).unwrap();
     }
     for block in std::fs::read_to_string(format!("{ROOT}/{page}")).unwrap().split("```").skip(1).step_by(2) {

@@ -6,7 +6,7 @@
 
 use super::shave::{Shaver, gather, spread, within};
 use super::sweep::{backward, forward};
-use crate::eval::circuit::{Circuit, Revision};
+use crate::eval::kernels::circuit::{Circuit, Revision};
 use crate::formula::Op;
 use crate::interval::lanes::MAX_WIDTH;
 use crate::interval::{Domain, Interval, Lanes};

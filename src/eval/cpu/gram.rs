@@ -1,4 +1,4 @@
-//! The affine pass of [`crate::eval::separated`], on SIMD lanes; u is 2^-53.
+//! The affine pass of [`crate::eval::kernels::separated`], on SIMD lanes; u is 2^-53.
 
 use super::forms::{self, Forms};
 use super::{lanes, live};

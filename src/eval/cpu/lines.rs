@@ -1,4 +1,4 @@
-//! The lines of [`crate::eval::lines`]. A vector holds one box and several rows.
+//! The lines of [`crate::eval::kernels::lines`]. A vector holds one box and several rows.
 
 use super::forms::{self, Forms};
 use super::lanes;

@@ -11,12 +11,12 @@ pub mod surrogate;
 mod sweep;
 
 pub use contract::Effort;
-pub use normal::Normal;
 
 use super::{Batch, Busy, Circuit, Depth, Evaluator, Gram, Kernel, Lines, Network, Objective, Separated, Stage, Sums};
 use crate::error::Result;
 use crate::interval::lanes::{OnLanes, Simd, counting};
 use crate::interval::{Domain, Interval, Lanes};
+use crate::numeric::levenberg_marquardt::Normal;
 use nalgebra::DMatrix;
 
 /// What only the CPU does.

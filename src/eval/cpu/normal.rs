@@ -3,17 +3,8 @@
 use super::{Registers, live};
 use crate::eval::Kernel;
 use crate::interval::{Domain, Interval, Lanes};
-use nalgebra::{DMatrix, DVector};
-
-/// With residuals `r` and their Jacobian `J`:
-pub struct Normal {
-    /// `r'r`; infinite where the model may be undefined.
-    pub value: f64,
-    /// `J'r`
-    pub slope: DVector<f64>,
-    /// `J'J`
-    pub matrix: DMatrix<f64>,
-}
+use crate::numeric::levenberg_marquardt::Normal;
+use nalgebra::DMatrix;
 
 pub fn at<L: Lanes>(registers: &mut Registers<L>, kernel: &Kernel, rows: usize, point: &[f64]) -> Normal {
     let sides: Vec<Interval> = point.iter().map(|&x| Interval::point(x)).collect();

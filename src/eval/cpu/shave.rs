@@ -5,7 +5,7 @@
 //! it obeys `g(x) = g(c) + g'(x - c)` for any `c` in it and some slope `g'` on it.
 
 use super::sweep::forward;
-use crate::eval::circuit::Projection;
+use crate::eval::kernels::circuit::Projection;
 use crate::interval::lanes::MAX_WIDTH;
 use crate::interval::{Domain, Interval, Lanes};
 

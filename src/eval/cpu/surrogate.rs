@@ -1,7 +1,7 @@
-//! The surrogate of [`crate::eval::surrogate`], on SIMD lanes and threads.
+//! The surrogate of [`crate::eval::kernels::surrogate`], on SIMD lanes and threads.
 
 use crate::error::Result;
-use crate::eval::surrogate::{Basis, GRAIN, Surrogate};
+use crate::eval::kernels::surrogate::{Basis, GRAIN, Surrogate};
 use crate::interval::Lanes;
 use crate::interval::lanes::{OnLanes, Simd};
 use rayon::prelude::*;

@@ -1,6 +1,6 @@
 //! Sweeps a network. A vector holds several boxes.
 
-use crate::eval::network::{Batch, Flags, Marks, Network, Stage};
+use crate::eval::kernels::network::{Batch, Flags, Marks, Network, Stage};
 use crate::formula::{Binary, Op};
 use crate::interval::lanes::MAX_WIDTH;
 use crate::interval::{Domain, Function, Interval, Lanes, Plane};

@@ -1,4 +1,4 @@
-//! The lines of [`crate::eval::lines`], in shaders.
+//! The lines of [`crate::eval::kernels::lines`], in shaders.
 
 use super::evaluator::{Shaders, check_terms, frame, packed};
 use super::number::{LIMIT, pack};

@@ -1,6 +1,5 @@
 //! The passes of one submission, and the records that come back from it.
 
-use super::session::Program;
 use crate::error::{Error, Result};
 use crate::interval::{Domain, Interval};
 use std::ops::Range;
@@ -11,6 +10,15 @@ pub const ROWS_IN_SLICE: u32 = 32;
 pub const FAN_IN: u32 = 16;
 /// The nonce, the count of rows and the domain.
 const HEADER: u32 = 3;
+
+/// A compiled kernel with its constants and columns.
+pub struct Program {
+    pub pipeline: wgpu::ComputePipeline,
+    pub table: wgpu::Buffer,
+    pub steps: usize,
+    /// Whether 32 bits lose much of a constant or a column.
+    pub out_of_range: bool,
+}
 
 /// `Pass` of `shaders/dispatch.wgsl`.
 #[derive(Clone, Copy, Default, encase::ShaderType)]

@@ -21,15 +21,6 @@ const SLOT: usize = 256;
 /// A device that takes longer than this for one submission is given up.
 const PATIENCE: Duration = Duration::from_secs(120);
 
-/// A compiled kernel with its constants and columns.
-pub struct Program {
-    pub pipeline: wgpu::ComputePipeline,
-    pub table: wgpu::Buffer,
-    pub steps: usize,
-    /// Whether 32 bits lose much of a constant or a column.
-    pub out_of_range: bool,
-}
-
 /// A buffer that grows as needed.
 struct Growing(Option<wgpu::Buffer>, BufferUsages);
 

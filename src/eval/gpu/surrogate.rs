@@ -1,9 +1,9 @@
-//! The surrogate of [`crate::eval::surrogate`], in shaders. Its matrix stays on the device.
+//! The surrogate of [`crate::eval::kernels::surrogate`], in shaders. Its matrix stays on the device.
 
 use super::Gpu;
 use super::session::MOST_WORDS;
 use crate::error::{Error, Result};
-use crate::eval::surrogate::{Basis, Surrogate};
+use crate::eval::kernels::surrogate::{Basis, Surrogate};
 use std::sync::Arc;
 use wgpu::BufferUsages;
 use wgpu::util::DeviceExt;

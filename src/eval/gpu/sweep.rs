@@ -4,8 +4,7 @@ use super::Gpu;
 use super::evaluator::{Shaders, packed};
 use super::machine::{Fields, Machine, Phase};
 use super::number::pack;
-use super::plan::{Plan, Records, Uniforms};
-use super::session::Program;
+use super::plan::{Plan, Program, Records, Uniforms};
 use crate::error::{Error, Result};
 use crate::eval::{Batch, Flags, Network, Stage};
 

@@ -3,11 +3,12 @@
 use super::machine::{Machine, Phase};
 use super::source::{self, PRIMITIVES, Pass};
 use super::{Gpu, adapters};
+use crate::answer::{Answer, Status};
 use crate::error::Result;
 use crate::eval::tests::{FORMULAS, linearised, problem};
 use crate::eval::{Devices, Objective, Rows};
 use crate::interval::lanes::Simd;
-use crate::tasks::{Answer, Control, Status, solve};
+use crate::solve::{Control, solve};
 use naga::back::{glsl, hlsl, msl, spv};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock};

@@ -1,76 +1,125 @@
 //! Runs the search for a fit, and puts its answer together.
 
-use super::{Fit, statistics};
+use super::affine_pass::FitCell;
+use super::proof::objective::LeastSquares;
+use super::statistics;
+use super::task::Fit;
+use super::warnings::diagnose;
+use crate::answer::{Answer, Progress, Status};
 use crate::checkpoint::Key;
 use crate::error::{Error, Result};
+use crate::eval::Evaluators;
 use crate::eval::Objective;
+use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
-use crate::search::{Job, Search, Task};
-use crate::tasks::best::{best_in_a_solution, put_best_first};
-use crate::tasks::envelope::envelopes;
-use crate::tasks::keeper::Layout;
-use crate::tasks::run::{Log, Means};
-use crate::tasks::system::points;
-use crate::tasks::tree::Tree;
-use crate::tasks::{Answer, Progress, Status, preview};
+use crate::proofs::envelope::envelopes;
+use crate::proofs::system::points;
+use crate::run::best::{best_in_a_solution, put_best_first};
+use crate::run::checkpointer::SearchLayout;
+use crate::run::preview;
+use crate::run::progress::ProgressLog;
+use crate::run::resources::Resources;
+use crate::search::tree::Tree;
+use crate::search::{Incumbent, Limit, Search, SearchOf};
+use crate::tally;
 
-pub fn solve(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
-    let settings = &problem.settings;
-    if !settings.rules.has_any(Rules::of(&[Rule::Affine, Rule::Bound])) {
+/// The share of the allowed gap that a best point may use, which leaves room for rounding.
+const GAP_MARGIN: f64 = 0.999;
+
+fn check(problem: &Problem) -> Result<()> {
+    let rules = problem.settings.rules;
+    if !rules.has_any(Rules::of(&[Rule::Affine, Rule::Bound])) {
         return Err(Error::input("for a fit, --rules needs `affine` or `bound`"));
     }
-    if settings.rules.has_any(Rules::CLASSICAL) && problem.parameters.len() > Objective::MAX_PARAMETERS {
+    if rules.has_any(Rules::CLASSICAL) && problem.parameters.len() > Objective::MAX_PARAMETERS {
         let message = format!("the rules that use derivatives take at most {} parameters", Objective::MAX_PARAMETERS);
         return Err(Error::input(message).help("leave out --rules"));
     }
-    preview::check(problem, true)?;
-    let mut fit = Fit::new(problem, means);
-    let (mut worker, mut job) = (fit.worker(), Job::first());
-    fit.first_guesses(&mut worker.desk(), &mut job);
-    let mut search = Search::new(fit.root_cell(), settings.order, job.clone());
-    let further = fit.views.further_sides.as_ref().map(|formulas| format!("{:?}", formulas.tape)).unwrap_or_default();
-    let layout = Layout {
-        mirrors: fit.mirrors.orderings.clone(),
-        further,
-        ..Layout::of(Key::Part(0), 0..problem.parameters.len())
-    };
-    let limit = means.search(&layout, &mut fit, &mut search, |search| log.note(|| Progress::of(search)))?;
-    if means.is_shard() {
-        return Ok(log.of_shard(problem, means.devices));
-    }
+    preview::check(problem, true)
+}
 
-    job.best = search.best.clone();
-    if limit.is_some() {
-        fit.polish_after_stop(&mut worker.desk(), &mut job);
-        search.best = job.best.clone();
+pub fn solve(problem: &Problem, resources: Resources, mut log: ProgressLog) -> Result<Answer> {
+    check(problem)?;
+    let (mut fit, mut best) = (Fit::new(problem, resources), Incumbent::NONE);
+    let eval = &mut Evaluators::new(resources.devices);
+    let (trials, tally) = tally::measure(|| fit.local_search().first_guesses(eval, &mut best));
+    if fit.accuracy.data_size == 0.0 {
+        // In a model such as `0 = f(x, y)`, only the residuals have a size.
+        fit.accuracy.data_size = trials.least_value.unwrap_or(1.0).min(1e300);
     }
-    let mut solutions = fit.solutions(&mut worker.desk(), search.cells(), &mut job);
-    let (mut last, mut best) = (Progress::of(&search), job.best);
-    let lower = last.objective.lo;
-    if best.value < fit.best_value {
-        fit.study(&mut worker, &best);
+    let mut search = Search::new(fit.root_cell(), problem.settings.order, best, tally);
+    let limit = resources.search(&fit.layout(), &mut fit, &mut search, |search| log.note(|| Progress::of(search)))?;
+    if resources.is_shard() {
+        return Ok(log.of_shard(problem, resources.devices));
     }
-    if limit.is_none() && best.value.is_finite() {
-        let tolerated = (lower + 0.999 * fit.allowed_gap(lower)).min(best.value + fit.gap(best.value)).max(best.value);
-        best = best_in_a_solution(&fit, &mut worker.desk(), &fit.scale, &solutions, &best, tolerated).unwrap_or(best);
-    }
-    last.objective.hi = best.value;
-    let mut best = best.value.is_finite().then_some(best.point);
-    put_best_first(&fit.scale, &mut solutions, best.as_deref_mut().unwrap_or_default(), problem.conditions.is_empty());
-    let status = match limit {
-        Some(_) => Status::Limit,
-        None if solutions.is_empty() && best.is_none() => Status::Infeasible,
-        None if last.objective.width() <= fit.allowed_gap(lower) => Status::Proved,
-        None => Status::Precision,
-    };
-    let normal = best.as_ref().map(|point| fit.model.normal(&mut *worker.evaluators.host, point));
-    let statistics = normal.map(|normal| statistics::at(problem, &normal));
-    let mut answer =
-        Answer { status, best, solutions, statistics, ..log.answer(problem, means.devices, last, search.tally, limit) };
-    fit.diagnose(&mut answer, search.tally.undefined > 0);
+    let met_undefined = search.tally.undefined > 0;
+    let mut answer = fit.answer(eval, search, limit, log);
+    diagnose(&fit, &mut answer, met_undefined, trials.found_undefined);
     if let Some(point) = answer.best.as_ref().filter(|_| problem.ode.is_some()) {
-        answer.envelopes = envelopes(problem, means, &Tree::new(&points(point).collect::<Vec<_>>(), point.len()), 0);
+        let sides: Vec<Interval> = points(point).collect();
+        answer.envelopes = envelopes(problem, resources.devices, resources.limits, &Tree::new(&sides, point.len()), 0);
     }
     Ok(answer)
+}
+
+impl Fit<'_> {
+    fn layout(&self) -> SearchLayout {
+        SearchLayout {
+            mirrors: self.mirrors.orderings.clone(),
+            further: self
+                .views
+                .further_sides
+                .as_ref()
+                .map(|formulas| format!("{:?}", formulas.tape))
+                .unwrap_or_default(),
+            ..SearchLayout::of(Key::Part(0), 0..self.squares.parameters())
+        }
+    }
+
+    /// How far above this lower bound the upper one may be in a fit that is proved.
+    fn allowed_gap(&self, lower: f64) -> f64 {
+        let settings = &self.squares.problem.settings;
+        settings.abs_gap.unwrap_or_else(|| self.accuracy.rounding_gap()).max(settings.rel_gap * lower)
+    }
+
+    fn answer(
+        &mut self,
+        eval: &mut Evaluators,
+        mut search: SearchOf<Self>,
+        limit: Option<Limit>,
+        log: ProgressLog,
+    ) -> Answer {
+        if limit.is_some() {
+            self.local_search().polish_after_stop(eval, &mut search.best);
+        }
+        let (mut last, mut best) = (Progress::of(&search), search.best.clone());
+        let cells: Vec<&FitCell> = search.cells().collect();
+        let mut solutions = self.isolation().solutions(eval, &cells, &self.mirrors, &mut best);
+        self.accuracy.study(&self.squares, &self.views, eval, &best);
+        let (LeastSquares { problem, scale, model, .. }, lower, upper) =
+            (&self.squares, last.objective.lo, best.value());
+        if limit.is_none() && upper.is_finite() {
+            let tolerated =
+                (lower + GAP_MARGIN * self.allowed_gap(lower)).min(upper + self.accuracy.gap(upper)).max(upper);
+            best = best_in_a_solution(&self.isolation(), eval, scale, &solutions, &best, tolerated).unwrap_or(best);
+        }
+        last.objective.hi = best.value();
+        let mut best = best.value().is_finite().then(|| best.point().to_vec());
+        put_best_first(scale, &mut solutions, best.as_deref_mut().unwrap_or_default(), problem.conditions.is_empty());
+        let status = match limit {
+            Some(_) => Status::Limit,
+            None if solutions.is_empty() && best.is_none() => Status::Infeasible,
+            None if last.objective.width() <= self.allowed_gap(lower) => Status::Proved,
+            None => Status::Precision,
+        };
+        let statistics = best.as_ref().map(|point| statistics::at(problem, &model.normal(&mut *eval.host, point)));
+        Answer {
+            status,
+            best,
+            solutions,
+            statistics,
+            ..log.answer(problem, self.resources.devices, last, search.tally, limit)
+        }
+    }
 }

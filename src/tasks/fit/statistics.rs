@@ -1,10 +1,10 @@
 //! Standard errors and the like, from the model linearised at one point.
 
-use crate::eval::cpu::Normal;
+use crate::answer::Statistics;
 use crate::formula::Graph;
 use crate::interval::Interval;
+use crate::numeric::levenberg_marquardt::Normal;
 use crate::problem::Problem;
-use crate::tasks::Statistics;
 use nalgebra::{DMatrix, SymmetricEigen};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 

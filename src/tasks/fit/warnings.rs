@@ -1,11 +1,11 @@
 //! What a user should know about an answer.
 
-use super::Fit;
+use super::proof::objective::LeastSquares;
+use super::task::Fit;
+use crate::answer::{Answer, Status, listed};
 use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::table::Data;
-use crate::tasks::run::listed;
-use crate::tasks::{Answer, Status};
 use rand::{RngExt, SeedableRng};
 
 /// A point whose value is within this share of the lower bound speaks for the best fit.
@@ -13,64 +13,62 @@ const NEAR_OPTIMUM: f64 = 1e-4;
 /// The points at which a row is tried, before it is named as undefined.
 const TRIAL_POINTS: usize = 16;
 
-impl Fit<'_> {
-    /// Adds the diagnosis and the warnings. `undefined` says that the search met a box on which the
-    /// model is nowhere defined.
-    pub(super) fn diagnose(&self, answer: &mut Answer, undefined: bool) {
-        let (problem, scale) = (self.problem, &self.scale);
-        answer.warnings.extend(self.model.trouble());
-        if answer.status == Status::Infeasible {
-            return answer.warnings.push(why_infeasible(problem, undefined));
-        } else if undefined || self.undefined_somewhere {
-            answer
-                .warnings
-                .push("the model is undefined on a part of the search box; the answer is about the rest".into());
-        }
-        answer.grade_boxes(scale);
-        answer.diagnosis.unidentified = self.unidentified(answer);
-        answer.diagnose_bounds(problem, scale);
-        let (names, Interval { lo: lower, hi: upper }) = (&answer.names, answer.objective);
-        if !answer.diagnosis.unidentified.is_empty() {
-            let names = listed(names, &answer.diagnosis.unidentified);
-            answer.warnings.push(format!("{names} cannot be identified from this data: other values fit as well, and the solution box is their hull"));
-        }
-        if answer.status != Status::Proved {
-            if self.domain_on_root.partial && problem.ode.is_none() && lower < 0.5 * upper {
-                answer.warnings.push("the model may have a pole or a 0/0 in the search box, near which a proof can stall; ranges that leave it out may help".into());
-            }
-            return;
-        }
-        let mut wide = answer.wide_sides(scale);
-        wide.retain(|i| !answer.diagnosis.unidentified.contains(i));
-        if !wide.is_empty()
-            && (answer.diagnosis.unidentified.is_empty() || wide.iter().any(|i| answer.broad_sides(scale).contains(i)))
-        {
-            let names = listed(names, &wide);
-            answer.warnings.push(format!(
-                "{names} could not be narrowed to --x-tol; the solution boxes hold every best fit all the same"
-            ));
-        }
-        // A box that is not proved to hold a minimizer may only be one that could not be discarded, as at a pole.
-        match (answer.solutions.len(), answer.solutions.iter().all(|solution| solution.unique)) {
-            (0 | 1, _) => {}
-            (count, true) => answer.warnings.push(format!("{count} separate fits are equally good, to within the gap")),
-            (count, false) => answer
-                .warnings
-                .push(format!("{count} separate boxes may hold equally good fits; not each is proved to hold one")),
-        }
+/// Adds the diagnosis and the warnings. The search may have met a box on which the model is nowhere
+/// defined, or a trial such a point.
+pub fn diagnose(fit: &Fit, answer: &mut Answer, undefined: bool, undefined_in_trial: bool) {
+    let LeastSquares { problem, scale, model, domain_on_root, .. } = &fit.squares;
+    answer.warnings.extend(model.trouble());
+    if answer.status == Status::Infeasible {
+        return answer.warnings.push(why_infeasible(problem, undefined));
+    } else if undefined || undefined_in_trial {
+        answer.warnings.push("the model is undefined on a part of the search box; the answer is about the rest".into());
     }
+    answer.grade_boxes(scale);
+    answer.diagnosis.unidentified = unidentified(fit, answer);
+    answer.diagnose_bounds(problem, scale);
+    let (names, Interval { lo: lower, hi: upper }) = (&answer.names, answer.objective);
+    if !answer.diagnosis.unidentified.is_empty() {
+        let names = listed(names, &answer.diagnosis.unidentified);
+        answer.warnings.push(format!(
+            "{names} cannot be identified from this data: other values fit as well, and the solution box is their hull"
+        ));
+    }
+    if answer.status != Status::Proved {
+        if domain_on_root.partial && problem.ode.is_none() && lower < 0.5 * upper {
+            answer.warnings.push("the model may have a pole or a 0/0 in the search box, near which a proof can stall; ranges that leave it out may help".into());
+        }
+        return;
+    }
+    let mut wide = answer.wide_sides(scale);
+    wide.retain(|i| !answer.diagnosis.unidentified.contains(i));
+    if !wide.is_empty()
+        && (answer.diagnosis.unidentified.is_empty() || wide.iter().any(|i| answer.broad_sides(scale).contains(i)))
+    {
+        let names = listed(names, &wide);
+        answer.warnings.push(format!(
+            "{names} could not be narrowed to --x-tol; the solution boxes hold every best fit all the same"
+        ));
+    }
+    // A box that is not proved to hold a minimizer may only be one that could not be discarded, as at a pole.
+    match (answer.solutions.len(), answer.solutions.iter().all(|solution| solution.unique)) {
+        (0 | 1, _) => {}
+        (count, true) => answer.warnings.push(format!("{count} separate fits are equally good, to within the gap")),
+        (count, false) => answer
+            .warnings
+            .push(format!("{count} separate boxes may hold equally good fits; not each is proved to hold one")),
+    }
+}
 
-    /// The parameters that can move at the best point without changing the fit, and that the
-    /// solution boxes leave open. At a poor point that says nothing of the best fit, unless it
-    /// follows from the formula itself.
-    fn unidentified(&self, answer: &Answer) -> Vec<usize> {
-        let Some(statistics) = &answer.statistics else { return Vec::new() };
-        let near_optimum = answer.objective.width() <= self.rounding_gap().max(NEAR_OPTIMUM * answer.objective.lo);
-        let is_structural = |i: usize| (self.views.redundant | !self.used) >> i & 1 == 1;
-        let mut open = answer.broad_sides(&self.scale);
-        open.retain(|&i| statistics.unidentified.contains(&i) && (near_optimum || is_structural(i)));
-        open
-    }
+/// The parameters that can move at the best point without changing the fit, and that the
+/// solution boxes leave open. At a poor point that says nothing of the best fit, unless it
+/// follows from the formula itself.
+fn unidentified(fit: &Fit, answer: &Answer) -> Vec<usize> {
+    let Some(statistics) = &answer.statistics else { return Vec::new() };
+    let near_optimum = answer.objective.width() <= fit.accuracy.rounding_gap().max(NEAR_OPTIMUM * answer.objective.lo);
+    let is_structural = |i: usize| (fit.views.redundant | !fit.squares.used) >> i & 1 == 1;
+    let mut open = answer.broad_sides(&fit.squares.scale);
+    open.retain(|&i| statistics.unidentified.contains(&i) && (near_optimum || is_structural(i)));
+    open
 }
 
 fn why_infeasible(problem: &Problem, undefined: bool) -> String {

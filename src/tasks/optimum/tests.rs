@@ -1,14 +1,15 @@
 //! Seeded property tests: a planted minimizer survives each rule, and no feasible point beats a bound.
 
-use super::Optimum;
-use crate::eval::tests::oracle;
-use crate::eval::tests::{Random, point_of, random, random_formula};
+use super::proof::removable::bound_across_poles;
+use super::task::Optimum;
+use crate::answer::Status;
+use crate::eval::tests::{Random, oracle, point_of, random, random_formula};
 use crate::interval::Interval;
 use crate::problem::{Kind, Problem};
-use crate::search::{Incumbent, Job, Task, Verdict};
-use crate::tasks::Status;
-use crate::tasks::keeper::Resumable;
-use crate::tasks::tests::{box_around, exactly, is_feasible, is_near, means, solved, stated};
+use crate::proofs::system::points;
+use crate::run::checkpointer::Resumable;
+use crate::search::{Incumbent, Task, Verdict};
+use crate::testing::{box_around, exactly, first_job, is_feasible, is_near, resources, solved, stated};
 use rand::RngExt;
 
 const RANGES: [&str; 3] = ["a=-2..2", "b=-2..2", "c=-2..2"];
@@ -46,18 +47,19 @@ fn keeps_the_minimizer(rules: &str) {
     let (mut random, mut narrowed) = (random(700), 0);
     for round in 0..80 {
         let (problem, point) = planted(&mut random, &[("rules", rules)]);
-        let task = Optimum::new(&problem, means(round == 0));
-        let (mut worker, mut job) = (task.worker(), Job::first());
+        let task = Optimum::new(&problem, resources(round == 0));
+        let (mut worker, mut job) = (task.worker(), first_job());
         let mut cells = vec![task.root_cell(); 48];
-        cells.iter_mut().for_each(|cell| cell.sides = box_around(&task.scale.root, &point, &mut random));
+        cells.iter_mut().for_each(|cell| cell.sides = box_around(&task.formulas.scale.root, &point, &mut random));
         let before = cells.clone();
         for _ in 0..3 {
-            job.best = Incumbent { value: if random.random() { 0.0 } else { 1e-3 }, point: point.clone() };
-            task.bound(&mut worker, &mut cells, round == 0, &mut job);
+            cells.iter_mut().for_each(|cell| cell.hints.on_cpu = false);
+            job.best = Incumbent::certified(if random.random() { 0.0 } else { 1e-3 }, point.clone());
+            task.examine(&mut worker, &mut cells, &mut job);
             for cell in &cells {
                 let survives =
                     cell.verdict != Verdict::Discard && cell.lower <= 0.0 && is_near(&cell.sides, &point, 0.0);
-                assert!(survives && job.best.value >= 0.0, "{:?}: {point:?} is not in {cell:?}", problem.statement);
+                assert!(survives && job.best.value() >= 0.0, "{:?}: {point:?} is not in {cell:?}", problem.statement);
             }
         }
         narrowed += cells.iter().zip(&before).filter(|(cell, before)| cell.sides != before.sides).count();
@@ -132,9 +134,9 @@ fn a_witness_of_equations_holds_a_solution() {
         let (k, t) = (f64::from(random.random_range(-4..4)) / 8.0, random.random_range(-1.0..0.6f64));
         let formulas = ["a".into(), format!("b - a^2 = {k}"), "log(c) = a".into()];
         let problem = stated(Kind::Minimize, &formulas, &RANGES, &[]);
-        let task = Optimum::new(&problem, means(false));
+        let task = Optimum::new(&problem, resources(false));
         let start = [t, t * t + k + 0.01, t.exp() - 0.01];
-        let sides = task.conditions.witness(&mut task.worker().desk(), &start, |_, _| true).unwrap();
+        let sides = task.formulas.conditions.witness(&mut task.worker().eval, &start, |_, _| true).unwrap();
         let end = |x: f64| oracle::exact(x);
         let (b, c) =
             ([sides[1].lo, sides[1].hi].map(|b| (end(b) - k).sqrt()), [sides[2].lo, sides[2].hi].map(|c| end(c).ln()));
@@ -154,16 +156,17 @@ fn floors_and_parts_change_no_answer() {
     assert!(with.solutions.len() == 2 && without.solutions.len() == 2);
 
     let problem = stated(Kind::Minimize, &formula, &["x[1..4]=-9..10", "y=-9..9"], &[]);
-    let (mut task, mut worker) = (Optimum::new(&problem, means(false)), Optimum::new(&problem, means(false)).worker());
+    let (mut task, mut worker) =
+        (Optimum::new(&problem, resources(false)), Optimum::new(&problem, resources(false)).worker());
     task.learn_floors(&mut Default::default());
-    let (mut random, mut desk) = (random(704), worker.desk());
-    assert!(task.network.known.iter().flatten().count() >= 3);
+    let (mut random, mut eval) = (random(704), worker.eval);
+    assert!(task.formulas.network.known.iter().flatten().count() >= 3);
     for _ in 0..500 {
-        let point = box_around(&task.scale.root, with.best.as_ref().unwrap(), &mut random);
+        let point = box_around(&task.formulas.scale.root, with.best.as_ref().unwrap(), &mut random);
         let point: Vec<f64> = point.into_iter().map(|side| point_of(side, &mut random)).collect();
-        desk.enclose(&task.network, crate::tasks::system::points(&point));
+        eval.enclose(&task.formulas.network, points(&point));
         assert!(oracle::holds(
-            desk.output(0),
+            eval.output(0),
             &oracle::value(&problem.graph, problem.objective, &exactly(&point), &[]).unwrap()
         ));
     }
@@ -196,11 +199,11 @@ fn a_cancelled_pole_bounds_every_value_of_the_objective() {
     let (mut random, mut raised) = (random(705), 0);
     for objective in objectives {
         let problem = stated(Kind::Minimize, &[objective], &RANGES, &[]);
-        let task = Optimum::new(&problem, means(false));
+        let task = Optimum::new(&problem, resources(false));
         for _ in 0..400 {
             let pole = [(); 3].map(|()| [0.0, 0.0, 1.0, -1.0][random.random_range(0..4)]);
-            let mut cells = [task.revive(box_around(&task.scale.root, &pole, &mut random), false)];
-            task.bound_across_poles(&mut task.worker(), &mut cells, &mut Job::first());
+            let mut cells = [task.revive(box_around(&task.formulas.scale.root, &pole, &mut random), false)];
+            bound_across_poles(&task.formulas.without_poles, &mut task.worker().eval, &mut cells, |_, _| {});
             let point: Vec<f64> =
                 cells[0].sides.iter().map(|&side| side.at(random.random()).clamp(side.lo, side.hi)).collect();
             let value = oracle::value(&problem.graph, problem.objective, &exactly(&point), &[]);
@@ -214,15 +217,15 @@ fn a_cancelled_pole_bounds_every_value_of_the_objective() {
 #[test]
 fn the_cell_of_a_cluster_keeps_nothing_that_was_proved_of_one_member() {
     let problem = stated(Kind::Minimize, &["a + b^2 + c^2", "a^3 + a >= 2"], &RANGES, &[]);
-    let mut task = Optimum::new(&problem, means(false));
+    let mut task = Optimum::new(&problem, resources(false));
     let near = |lo, hi| vec![Interval::new(lo, hi), Interval::around(0.0, 1e-4), Interval::around(0.0, 1e-4)];
     let mut cells = vec![task.revive(near(1.00001, 1.0001), false), task.revive(near(0.9999, 1.00001), false)];
-    let (mut worker, mut job) = (task.worker(), Job::first());
-    task.bound(&mut worker, &mut cells[..1], false, &mut job);
-    assert_eq!(cells[0].memo.held, 0);
+    let (mut worker, mut job) = (task.worker(), first_job());
+    task.examine(&mut worker, &mut cells[..1], &mut job);
+    assert_eq!(cells[0].facts.held, 0);
     cells[0].sides = near(1.00001, 1.0001);
-    task.isolate(&mut worker, &mut cells, &mut job);
-    assert!(cells.len() == 1 && cells[0].memo.unique);
-    task.bound(&mut worker, &mut cells, false, &mut job);
+    task.review(&mut worker, &mut cells, &mut job);
+    assert!(cells.len() == 1 && cells[0].facts.unique);
+    task.examine(&mut worker, &mut cells, &mut job);
     assert!(cells[0].verdict != Verdict::Discard && is_near(&cells[0].sides, &[1.0, 0.0, 0.0], 0.0), "{cells:?}");
 }

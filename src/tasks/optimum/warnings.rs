@@ -1,13 +1,12 @@
 //! What a user should know about an optimum.
 
-use super::Optimum;
+use super::proof::formulas::OptimumFormulas;
+use super::task::Optimum;
+use crate::answer::{Answer, Solution, Status, listed};
+use crate::eval::Evaluators;
 use crate::interval::Interval;
 use crate::problem::{Kind, Problem};
-use crate::search::Incumbent;
-use crate::tasks::run::listed;
-use crate::tasks::scale::Scale;
-use crate::tasks::system::Desk;
-use crate::tasks::{Answer, Solution, Status};
+use crate::search::scale::Scale;
 
 /// A lower bound below this is none.
 const UNBOUNDED: f64 = -1e300;
@@ -23,26 +22,24 @@ pub struct Causes {
     pub at_pole: Vec<usize>,
 }
 
-impl Optimum<'_> {
-    /// `variables` has the place of each of this part's parameters in the whole problem.
-    pub(super) fn note_causes(
-        &self,
-        desk: &mut Desk,
+impl Causes {
+    /// Takes note of a part with these `variables` of the whole problem.
+    pub fn note(
+        &mut self,
+        part: &Optimum,
+        eval: &mut Evaluators,
         solutions: &[Solution],
-        best: &Incumbent,
+        best: &[f64],
         variables: &[usize],
-        causes: &mut Causes,
     ) {
-        let is_free = |i: &usize| self.refinement.is_continuum || !self.network.uses(*i);
-        causes.free.extend((0..variables.len()).filter(is_free).map(|i| variables[i]));
-        for Solution { sides, .. } in solutions.iter().filter(|_| best.value.is_finite()) {
-            let is_near = |i: usize| !self.scale.is_broad(i, sides[i].hull(Interval::point(best.point[i])));
-            let is_at_best = (0..sides.len()).all(|i| is_near(i) || sides[i].contains(best.point[i]));
-            if is_at_best && desk.enclose(&self.values, sides.iter().copied()).partial && desk.output(0).lo < UNBOUNDED
-            {
-                causes
-                    .at_pole
-                    .extend((0..sides.len()).filter(|&i| is_near(i) && self.network.uses(i)).map(|i| variables[i]));
+        let OptimumFormulas { scale, network, values, .. } = &part.formulas;
+        let is_free = |i: &usize| part.refinement.is_continuum || !network.uses(*i);
+        self.free.extend((0..variables.len()).filter(is_free).map(|i| variables[i]));
+        for Solution { sides, .. } in solutions.iter().filter(|_| !best.is_empty()) {
+            let is_near = |i: usize| !scale.is_broad(i, sides[i].hull(Interval::point(best[i])));
+            let is_at_best = (0..sides.len()).all(|i| is_near(i) || sides[i].contains(best[i]));
+            if is_at_best && eval.enclose(values, sides.iter().copied()).partial && eval.output(0).lo < UNBOUNDED {
+                self.at_pole.extend((0..sides.len()).filter(|&i| is_near(i) && network.uses(i)).map(|i| variables[i]));
             }
         }
     }

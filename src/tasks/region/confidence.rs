@@ -1,13 +1,16 @@
 //! The likelihood-ratio confidence region: all points whose sum of squares is within a factor of the least.
 
 use super::solve::pave;
+use crate::answer::{Answer, Paving, Status};
 use crate::error::{Error, Result};
 use crate::formula::members;
 use crate::interval::Interval;
 use crate::problem::rules::Rules;
 use crate::problem::{Criterion, Kind, Problem};
-use crate::tasks::run::{Log, Means};
-use crate::tasks::{Answer, Paving, Status, fit};
+use crate::run::progress::ProgressLog;
+use crate::run::resources::Resources;
+use crate::tally::Tally;
+use crate::tasks::fit;
 use statrs::function::beta::beta_reg;
 
 /// `1 + F p/(N - p)`, for the quantile `F` of the F distribution with `p` and `N - p` degrees of
@@ -22,7 +25,7 @@ pub fn factor(confidence: f64, parameters: usize, residuals: usize) -> f64 {
     1.0 / hi
 }
 
-pub fn of_confidence(problem: &Problem, means: Means, mut log: Log) -> Result<Answer> {
+pub fn of_confidence(problem: &Problem, resources: Resources, mut log: ProgressLog) -> Result<Answer> {
     let (confidence, count) =
         (problem.settings.confidence.expect("it is set"), problem.data.rows() * problem.equations.len());
     let free = members(problem.used_parameters()).filter(|&i| !problem.parameters[i].is_fixed()).count();
@@ -37,27 +40,23 @@ pub fn of_confidence(problem: &Problem, means: Means, mut log: Log) -> Result<An
         Kind::Fit => region.settings.rules = Rules::default_for(Kind::Region),
         _ => (fitting.kind, fitting.settings.rules) = (Kind::Fit, Rules::default_for(Kind::Fit)),
     }
-    let fit = fit::solve(&fitting, means, log.stage())?;
-    if means.is_shard() {
+    let fit = fit::solve(&fitting, resources, log.stage())?;
+    if resources.is_shard() {
         return Ok(fit);
     }
     // Whatever the status of the fit, its bounds hold.
     let level = Interval::new(fit.objective.lo.min(f64::MAX), fit.objective.hi) * Interval::point(factor);
     let (boxes, mut start) = match &fit.best {
-        Some(best) => fit::cover(&fitting, means, &mut log, best, [fit.objective.lo, level.hi]),
+        Some(best) => fit::cover(&fitting, resources, &mut log, best, [fit.objective.lo, level.hi]),
         None if problem.kind == Kind::Fit => return Ok(fit),
-        None => (
-            Vec::from_iter((fit.status != Status::Infeasible).then(|| problem.search_box())),
-            crate::search::Job::first(),
-        ),
+        None => (Vec::from_iter((fit.status != Status::Infeasible).then(|| problem.search_box())), Tally::default()),
     };
-    (start.tally.boxes, start.tally.gpu_boxes) =
-        (start.tally.boxes + fit.stats.boxes, start.tally.gpu_boxes + fit.stats.gpu_boxes);
+    (start.boxes, start.gpu_boxes) = (start.boxes + fit.stats.boxes, start.gpu_boxes + fit.stats.gpu_boxes);
     region.criterion = Some(Criterion::Level(level));
     region.orderings_become_conditions();
     // A paving that starts from a cover that was cut short is not worth keeping.
-    let keeper = means.keeper.filter(|_| fit.limit.is_none() && means.limits.passed().is_none());
-    let mut set = pave(&region, Means { keeper, ..means }, log, boxes, start)?;
+    let checkpointer = resources.checkpointer.filter(|_| fit.limit.is_none() && resources.limits.passed().is_none());
+    let mut set = pave(&region, Resources { checkpointer, ..resources }, log, boxes, start)?;
     set.paving.iter_mut().for_each(|paving| paving.confidence = Some(confidence));
     if problem.kind == Kind::Region {
         return Ok(Answer { objective: fit.objective, best: fit.best, ..set });

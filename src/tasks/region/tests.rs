@@ -1,15 +1,15 @@
 //! Seeded property tests: no point of the set is lost, and no other point is called inside.
 
 use super::confidence::factor;
-use crate::eval::tests::oracle::{self, exact};
-use crate::eval::tests::{Random, point_of, random, random_formula};
+use crate::answer::{Answer, Status};
+use crate::eval::tests::oracle::exact;
+use crate::eval::tests::{Random, oracle, point_of, random, random_formula};
 use crate::formula::Source;
 use crate::interval::Interval;
 use crate::problem::table::Table;
 use crate::problem::{Kind, Options, Problem, Settings, Statement};
-use crate::tasks::tests::{exactly, is_feasible, is_near, solved, stated};
-use crate::tasks::tree::{Tree, touch};
-use crate::tasks::{Answer, Status};
+use crate::search::tree::{Tree, touch};
+use crate::testing::{exactly, is_feasible, is_near, solved, stated};
 use rand::RngExt;
 
 const RANGES: [&str; 3] = ["a=-2..2", "b=-2..2", "c=-2..2"];

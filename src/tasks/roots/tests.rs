@@ -1,15 +1,16 @@
 //! Seeded property tests: a planted root survives each rule, and is reported once.
 
-use super::newton::Outcome;
-use super::{Roots, State};
+use super::proof::equations::RootFacts;
+use super::proof::newton::Outcome;
+use super::task::Roots;
+use crate::answer::Status;
 use crate::eval::tests::{Random, devices, oracle, random};
 use crate::eval::{Batch, Stage};
 use crate::formula::{Orders, Source};
 use crate::interval::Interval;
 use crate::problem::{Kind, Options, Problem, Statement};
-use crate::search::{Job, Task, Verdict};
-use crate::tasks::Status;
-use crate::tasks::tests::{box_around, exactly, is_near, means, solved, stated};
+use crate::search::{Task, Verdict};
+use crate::testing::{box_around, exactly, first_job, is_near, resources, solved, stated};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
@@ -46,18 +47,18 @@ fn keeps_each_root(rules: &str) {
     let (mut random, mut narrowed) = (random(800), 0);
     for round in 0..40 {
         let (problem, roots) = planted(&mut random, &[("rules", rules)]);
-        let task = Roots::new(&problem, means(false));
+        let task = Roots::new(&problem, resources(false));
         let (mut worker, root) = (task.worker(), &roots[round % roots.len()]);
         let mut cells = vec![task.root_cell(); 48];
-        cells.iter_mut().for_each(|cell| cell.sides = box_around(&task.scale.root, root, &mut random));
+        cells.iter_mut().for_each(|cell| cell.sides = box_around(&task.system.scale.root, root, &mut random));
         let before = cells.clone();
-        task.narrow(&mut worker, &mut cells, false, &mut Job::first());
+        task.examine(&mut worker, &mut cells, &mut first_job());
         for (cell, before) in cells.iter().zip(&before) {
             let others = roots.iter().filter(|other| is_near(&before.sides, other, 0.0));
             let survive =
                 cell.verdict != Verdict::Discard && others.clone().all(|root| is_near(&cell.sides, root, 0.0));
             assert!(survive, "{rules}: {:?}: {root:?} of {before:?} is not in {cell:?}", problem.statement);
-            assert!(cell.memo.state == State::Open || others.count() == 1);
+            assert!(cell.facts == RootFacts::None || others.count() == 1);
             narrowed += usize::from(cell.sides != before.sides);
         }
     }
@@ -89,11 +90,11 @@ fn every_evaluator_shaves_without_losing_a_root() {
         "atan2(b - 1.875, -1) + b/8 = 0.25 + atan2(0.125, -1)",
     ];
     let problem = stated(Kind::Roots, &equations, &["a=-3..3", "b=-3..3", "c=-3..3"], &[("rules", "shave")]);
-    let (task, root) = (Roots::new(&problem, means(false)), [1.0, 2.0, -0.5]);
-    batch.reset(&task.circuit.network, Stage::Backward, 500);
-    (0..500).for_each(|at| batch.set_box(at, box_around(&task.scale.root, &root, &mut random)));
+    let (task, root) = (Roots::new(&problem, resources(false)), [1.0, 2.0, -0.5]);
+    batch.reset(&task.system.circuit.network, Stage::Backward, 500);
+    (0..500).for_each(|at| batch.set_box(at, box_around(&task.system.scale.root, &root, &mut random)));
     for device in &mut devices {
-        device.evaluator.shave(&task.circuit, &mut batch).unwrap();
+        device.evaluator.shave(&task.system.circuit, &mut batch).unwrap();
         let left = |at: usize| [0, 1, 2].map(|i| batch.narrowed.get(at, i));
         assert!((0..500).all(|at| !batch.flags[at].excluded && is_near(&left(at), &root, 0.0)), "{}", device.name);
         assert!((0..500).filter(|&at| left(at)[1] != batch.sides.get(at, 1)).count() > 100, "{}", device.name);
@@ -105,16 +106,17 @@ fn a_dominant_jacobian_confines_the_root() {
     let (mut random, mut outcomes) = (random(802), [0; 2]);
     let equations = ["for i in 1..40: 2.1*x[i] + x[i]^3 - x[i - 1] - x[i + 1] = 1.1", "x[0] = 1", "x[41] = 1"];
     let problem = stated(Kind::Roots, &equations, &["x[0..41]=-3..3"], &[]);
-    let (task, root) = (Roots::new(&problem, means(false)), [1.0; 42]);
-    let (square, system, mut worker) = (task.square.as_ref().unwrap(), &task.conditions.system, task.worker());
+    let (task, root) = (Roots::new(&problem, resources(false)), [1.0; 42]);
+    let (square, system, mut worker) =
+        (task.system.square.as_ref().unwrap(), &task.system.conditions.system, task.worker());
     for _ in 0..200 {
-        let (mut sides, desk) = (box_around(&task.scale.root, &root, &mut random), &mut worker.desk());
+        let (mut sides, eval) = (box_around(&task.system.scale.root, &root, &mut random), &mut worker.eval);
         let (margin, shift) = (if random.random() { 0.1 } else { 0.0 }, random.random_range(-0.01..0.01));
         sides.iter_mut().for_each(|side| *side = *side + Interval::around(0.0, margin));
         let (over, point) =
-            (system.over(desk, sides.clone()), sides.iter().map(|x| (1.0f64 + shift).clamp(x.lo, x.hi)));
-        let expansion = square.expand(desk, system, &over, &sides, &point.collect::<Vec<_>>()).unwrap();
-        let outcome = square.dominate(desk, &over, &expansion, &square.pivots(&over).unwrap(), &mut sides).unwrap();
+            (system.over(eval, sides.clone()), sides.iter().map(|x| (1.0f64 + shift).clamp(x.lo, x.hi)));
+        let expansion = square.expand(eval, system, &over, &sides, &point.collect::<Vec<_>>()).unwrap();
+        let outcome = square.dominate(&over, &expansion, &square.pivots(&over).unwrap(), &mut sides).unwrap();
         assert!(outcome != Outcome::NoRoot && is_near(&sides, &root, 0.0));
         outcomes[usize::from(outcome == Outcome::Unique)] += 1;
     }
@@ -174,7 +176,7 @@ fn orders_of_growth_keep_a_root_beside_a_pole() {
             let [Some(first), Some(second)] = nodes.map(goal) else { continue };
             let sides =
                 root.map(|x| Interval::point(x).hull(Interval::point(-x * random.random_range(-0.3f64..1.0).max(0.0))));
-            assert!(!orders.exclude(&sides, &[first, second], &mut 0), "{equations:?}: {root:?} in {sides:?}");
+            assert!(!orders.exclude(&sides, &[first, second]), "{equations:?}: {root:?} in {sides:?}");
             tried += 1;
         }
     }

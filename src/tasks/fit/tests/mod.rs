@@ -3,14 +3,14 @@
 mod rules;
 mod searches;
 
-use super::{Fit, Memo, Worker};
-use crate::eval::tests::oracle::{self, exact};
-use crate::eval::tests::{Random, problem};
+use super::affine_pass::FitCell;
+use super::task::{Fit, Worker};
+use crate::eval::tests::{Random, oracle, problem};
 use crate::interval::Interval;
 use crate::problem::Problem;
-use crate::search::{Cell, Incumbent, Job, Task};
-use crate::tasks::system::points;
-use crate::tasks::tests::{exactly, is_near, means};
+use crate::proofs::system::points;
+use crate::search::{Job, Task};
+use crate::testing::{exactly, first_job, resources};
 use rand::RngExt;
 
 /// Between them, these take every view: exact, factored, lifted, cleared, combined, with signs and without poles.
@@ -67,13 +67,13 @@ fn simulated(model: usize, noise: f64, random: &mut Random, settings: &[(&str, &
 }
 
 fn task(problem: &Problem, on_gpu: bool) -> (Fit<'_>, Worker, Job) {
-    let fit = Fit::new(problem, means(on_gpu));
+    let fit = Fit::new(problem, resources(on_gpu));
     let worker = fit.worker();
-    (fit, worker, Job::first())
+    (fit, worker, first_job())
 }
 
 /// A cell of any size that holds `point` and `margin` around it, often at a face.
-fn cell_around(fit: &Fit, point: &[f64], margin: f64, random: &mut Random) -> Cell<Memo> {
+fn cell_around(fit: &Fit, point: &[f64], margin: f64, random: &mut Random) -> FitCell {
     let (mut cell, size) = (fit.root_cell(), 10f64.powf(random.random_range(-4.0..0.5)));
     for (side, &x) in cell.sides.iter_mut().zip(point) {
         let mut reach = || margin + size * side.width() * random.random_range(-0.3f64..1.0).max(0.0).powi(2);
@@ -81,7 +81,10 @@ fn cell_around(fit: &Fit, point: &[f64], margin: f64, random: &mut Random) -> Ce
     }
     // The further sides get any width around their values at the point.
     let mut own: Vec<Interval> = points(point).chain(cell.sides[point.len()..].iter().copied()).collect();
-    if margin == 0.0 && random.random() && fit.narrow_further_sides(&mut fit.worker(), &mut own).is_some() {
+    if margin == 0.0
+        && random.random()
+        && fit.views.narrow_further_sides(&mut *fit.worker().eval.host, &mut own, &mut Vec::new()).is_some()
+    {
         for (side, &own) in cell.sides.iter_mut().zip(&own).skip(point.len()) {
             *side = own + Interval::new(-size * random.random::<f64>(), size * random.random::<f64>());
         }

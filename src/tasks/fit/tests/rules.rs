@@ -1,23 +1,21 @@
 //! Each rule on its own.
 
-use super::super::local::Descent;
-use super::super::ordering::keep_ordered;
 use super::*;
-use crate::eval::tests::{point_of, random};
-use crate::search::Verdict;
+use crate::eval::tests::{Random, oracle, point_of, random};
+use crate::interval::Interval;
+use crate::numeric::levenberg_marquardt::LevenbergMarquardt;
 use crate::search::cluster::clusters;
+use crate::search::{Cell, Incumbent, Verdict};
+use crate::tally;
+use crate::tasks::fit::affine_pass::FitCell;
+use crate::tasks::fit::proof::ordering::keep_ordered;
+use crate::tasks::fit::task::{Fit, Worker};
+use crate::testing::{exactly, is_near};
 
 fn descend(fit: &Fit, worker: &mut Worker, point: &mut Vec<f64>) {
     let groups: Vec<u128> = (0..point.len()).map(|i| 1 << i).collect();
-    let descent = Descent {
-        bounds: &fit.scale.root,
-        groups: &groups,
-        rows: fit.rows,
-        steps: 500,
-        patience: 1e-18,
-        penalty: None,
-    };
-    fit.descend(&mut worker.desk(), &descent, point, &mut Job::first());
+    let method = LevenbergMarquardt { bounds: &fit.squares.scale.root, groups: &groups, steps: 500, tolerance: 1e-18 };
+    fit.local_search().descend(&mut worker.eval, method, fit.squares.rows, None, point);
 }
 
 /// Whatever the view, the rows and the weights, a point survives if its own value is the best known.
@@ -28,7 +26,7 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
         let (problem, mut best) = simulated(model, 0.05, &mut random, &[("rules", "-symmetry")]);
         let (fit, mut worker, mut job) = task(&problem, on_gpu);
         descend(&fit, &mut worker, &mut best);
-        let mut narrowed = 0;
+        let (mut narrowed, gpu_boxes) = (0, tally::so_far().gpu_boxes);
         for _ in 0..60 {
             let near = cell_around(&fit, &best, 0.0, &mut random).sides;
             let mut point: Vec<f64> = near[..best.len()].iter().map(|&side| point_of(side, &mut random)).collect();
@@ -37,21 +35,22 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
                     + 10f64.powf(random.random_range(-4.0..-0.5));
             }
             let (value, domain) = fit
+                .squares
                 .model
-                .value(&mut *worker.evaluators.host, &point.iter().map(|&x| Interval::point(x)).collect::<Vec<_>>());
-            if domain.partial || !is_near(&fit.scale.root, &point, 0.0) {
+                .value(&mut *worker.eval.host, &point.iter().map(|&x| Interval::point(x)).collect::<Vec<_>>());
+            if domain.partial || !is_near(&fit.squares.scale.root, &point, 0.0) {
                 continue;
             }
-            let mut cells: Vec<Cell<Memo>> = (0..40).map(|_| cell_around(&fit, &point, 0.0, &mut random)).collect();
-            for Cell { memo, .. } in &mut cells {
-                (memo.lifted, memo.cleared, memo.combined) =
+            let mut cells: Vec<FitCell> = (0..40).map(|_| cell_around(&fit, &point, 0.0, &mut random)).collect();
+            for Cell { hints, .. } in &mut cells {
+                (hints.lifted, hints.cleared, hints.combined) =
                     (random.random(), random.random_bool(0.3), random.random());
-                memo.rows = if random.random_bool(0.8) { fit.rows as u32 } else { 8 };
-                memo.scale *= 10f64.powf(random.random_range(-3.0..1.0));
+                hints.rows = if random.random_bool(0.8) { fit.squares.rows as u32 } else { 8 };
+                hints.scale *= 10f64.powf(random.random_range(-3.0..1.0));
             }
             let before = cells.clone();
             for _ in 0..3 {
-                job.best.value = value.hi;
+                job.best = Incumbent::certified(value.hi, Vec::new());
                 fit.examine(&mut worker, &mut cells, &mut job);
                 for (cell, before) in cells.iter().zip(&before) {
                     let survives =
@@ -61,7 +60,7 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
             }
             narrowed += cells.iter().zip(&before).filter(|(cell, before)| cell.sides[0] != before.sides[0]).count();
         }
-        assert!(narrowed > 100 && (job.tally.gpu_boxes > 0) == on_gpu, "{}", MODELS[model].0);
+        assert!(narrowed > 100 && (tally::so_far().gpu_boxes > gpu_boxes) == on_gpu, "{}", MODELS[model].0);
     }
 }
 
@@ -70,12 +69,12 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
 fn local_minimizers(fit: &Fit, worker: &mut Worker, random: &mut Random) -> Vec<Vec<f64>> {
     let mut found: Vec<Vec<f64>> = Vec::new();
     for _ in 0..12 {
-        let mut point: Vec<f64> = fit.scale.root.iter().map(|&side| point_of(side, random)).collect();
+        let mut point: Vec<f64> = fit.squares.scale.root.iter().map(|&side| point_of(side, random)).collect();
         descend(fit, worker, &mut point);
-        let value = |point: &[f64]| oracle::objective(fit.problem, &exactly(point));
+        let value = |point: &[f64]| oracle::objective(fit.squares.problem, &exactly(point));
         let moves = (0..point.len())
             .flat_map(|i| [(i, -1e-10), (i, 1e-10)])
-            .filter(|&(i, step)| fit.scale.root[i].contains(point[i] + step));
+            .filter(|&(i, step)| fit.squares.scale.root[i].contains(point[i] + step));
         let mut neighbours = moves.map(|(i, step)| {
             value(&(0..point.len()).map(|j| point[j] + if i == j { step } else { 0.0 }).collect::<Vec<_>>())
         });
@@ -97,9 +96,9 @@ fn keeps_local_minimizers(rules: &str) {
         let (problem, _) = simulated(model, 0.3, &mut random, &[("rules", rules)]);
         let (fit, mut worker, mut job) = task(&problem, on_gpu);
         for point in local_minimizers(&fit, &mut worker, &mut random) {
-            let on_face = point.iter().zip(&fit.scale.root).any(|(&x, side)| x == side.lo || x == side.hi);
+            let on_face = point.iter().zip(&fit.squares.scale.root).any(|(&x, side)| x == side.lo || x == side.hi);
             (on_faces, inside) = (on_faces + u64::from(on_face), inside + u64::from(!on_face));
-            let mut cells: Vec<Cell<Memo>> = (0..40).map(|_| cell_around(&fit, &point, 1e-6, &mut random)).collect();
+            let mut cells: Vec<FitCell> = (0..40).map(|_| cell_around(&fit, &point, 1e-6, &mut random)).collect();
             let (before, value) = (cells.clone(), oracle::objective(&problem, &exactly(&point)).unwrap().to_f64());
             job.best = Incumbent::NONE;
             fit.examine(&mut worker, &mut cells, &mut job);
@@ -108,7 +107,7 @@ fn keeps_local_minimizers(rules: &str) {
                     && cell.lower <= value * (1.0 + 1e-12)
                     && is_near(&cell.sides, &point, 1e-7);
                 // A cell that the CPU takes over is judged against the best point of the first pass.
-                let is_beaten = on_gpu && job.best.value < value && cell.lower > job.best.value;
+                let is_beaten = on_gpu && job.best.value() < value && cell.lower > job.best.value();
                 assert!(survives || is_beaten, "{}: {point:?} of {before:?} is not in {cell:?}", MODELS[model].0);
                 narrowed += usize::from(
                     cell.sides != before.sides
@@ -151,7 +150,7 @@ fn a_proof_of_uniqueness_holds_the_minimizer_and_no_other() {
         let points = local_minimizers(&fit, &mut worker, &mut random);
         for point in points.iter().cycle().take(30 * points.len()) {
             let hull = cell_around(&fit, point, 1e-6, &mut random).sides[..point.len()].to_vec();
-            if let Some(only) = fit.prover().only_minimizer(&mut worker.desk(), &hull, &mut job) {
+            if let Some(only) = fit.isolation().prover().only_minimizer(&mut worker.eval, &hull, &mut job.best) {
                 assert!(
                     points.iter().all(|other| !is_near(&hull, other, 0.0) || is_near(&only.sides, other, 1e-7)),
                     "{hull:?}"
@@ -163,8 +162,13 @@ fn a_proof_of_uniqueness_holds_the_minimizer_and_no_other() {
         // A box on a slope has a lowest point, but no local minimizer.
         let aside = |side: &Interval| Interval::around(side.lo + 0.37 * side.width(), 1e-6);
         assert!(
-            fit.prover()
-                .only_minimizer(&mut worker.desk(), &fit.scale.root.iter().map(aside).collect::<Vec<_>>(), &mut job)
+            fit.isolation()
+                .prover()
+                .only_minimizer(
+                    &mut worker.eval,
+                    &fit.squares.scale.root.iter().map(aside).collect::<Vec<_>>(),
+                    &mut job.best
+                )
                 .is_none()
         );
     }
@@ -200,7 +204,7 @@ fn some_mirror_image_of_any_point_is_searched() {
         for _ in 0..50 {
             let sides = [(); 6].map(|()| Interval::point(random.random_range(0.1..3.0)));
             let value = |sides: &[Interval]| {
-                oracle::objective(&problem, &sides.iter().map(|side| exact(side.lo)).collect::<Vec<_>>())
+                oracle::objective(&problem, &sides.iter().map(|side| oracle::exact(side.lo)).collect::<Vec<_>>())
                     .unwrap()
                     .to_f64()
             };

@@ -1,10 +1,12 @@
 //! Whole searches on random models and data.
 
 use super::*;
-use crate::eval::tests::{point_of, random};
-use crate::search::Verdict;
-use crate::tasks::tests::solved;
-use crate::tasks::{Answer, Status};
+use crate::answer::{Answer, Status};
+use crate::eval::tests::{Random, oracle, point_of, problem, random};
+use crate::interval::Interval;
+use crate::problem::Problem;
+use crate::search::{Incumbent, Verdict};
+use crate::testing::{exactly, is_near, solved};
 
 /// No sampled point beats the lower bound, and the best point is as good as the upper bound says.
 fn check_bounds(problem: &Problem, answer: &Answer, random: &mut Random) {
@@ -106,7 +108,7 @@ fn no_feasible_point_beats_the_bound_of_a_constrained_fit() {
         let (fit, mut worker, mut job) = task(&problem, false);
         let mut cells: Vec<_> = (0..100).map(|_| cell_around(&fit, best, 1e-9, &mut random)).collect();
         for _ in 0..3 {
-            job.best.value = answer.objective.hi;
+            job.best = Incumbent::certified(answer.objective.hi, Vec::new());
             fit.examine(&mut worker, &mut cells, &mut job);
             assert!(cells.iter().all(|cell| cell.verdict != Verdict::Discard && is_near(&cell.sides, best, 1e-9)));
         }

@@ -1,0 +1,9 @@
+//! What is evaluated, with its inputs and results. Nothing here knows a device.
+
+pub mod circuit;
+pub mod kernel;
+pub mod lines;
+pub mod network;
+pub mod objective;
+pub mod separated;
+pub mod surrogate;

@@ -1,0 +1,14 @@
+//! The rules and proofs that several tasks share. All of this is trusted.
+
+pub mod derivatives;
+pub mod envelope;
+pub mod feasible;
+pub mod kkt;
+pub mod matrix;
+pub mod minimizer;
+pub mod polytope;
+pub mod row_model;
+pub mod system;
+#[cfg(test)]
+mod tests;
+pub mod uniqueness;

@@ -1,0 +1,51 @@
+//! Formulas over the rows of a table, whether or not they use the states of an ODE.
+
+use crate::eval::{Evaluators, Lines, Rows, Separated};
+use crate::formula::{Graph, Node, ParameterSet};
+use crate::ode::{EarlyExit, Flow};
+use crate::problem::Problem;
+use crate::problem::table::Data;
+use crate::search::Limits;
+use crate::tally;
+
+pub enum RowModel<'a> {
+    Formulas(Box<Separated>),
+    Flow(Box<Flow<'a>>),
+}
+
+impl<'a> RowModel<'a> {
+    /// `graph` extends the problem's. Formulas that are not `affine` get plain intervals.
+    pub fn of_formulas(graph: &mut Graph, formulas: &[Node], data: &Data, affine: bool) -> Self {
+        Self::Formulas(
+            Separated::plain(graph, formulas, if affine { 0 } else { ParameterSet::MAX }, &Rows::in_order(data)).into(),
+        )
+    }
+
+    /// Some formulas of a problem, over any table with its columns.
+    pub fn new(problem: &Problem, formulas: &[Node], data: &Data, affine: bool, limits: Limits<'a>) -> Self {
+        match problem.ode {
+            Some(_) => Self::Flow(Flow::of(problem, formulas, data, limits).into()),
+            None => Self::of_formulas(&mut problem.graph.clone(), formulas, data, affine),
+        }
+    }
+
+    /// The parameter of each slope.
+    pub fn branched(&self) -> &[usize] {
+        match self {
+            Self::Formulas(model) => &model.branched,
+            Self::Flow(flow) => &flow.branched,
+        }
+    }
+
+    /// Linearises each row over each box, and says whether a GPU did it.
+    pub fn lines(&self, eval: &mut Evaluators, on_gpu: bool, batch: &mut [Lines], early_exit: EarlyExit) -> bool {
+        let (work, on_gpu) = eval.run(on_gpu, |evaluator| match self {
+            Self::Formulas(model) => evaluator
+                .lines(model, batch)
+                .map(|()| batch.len() as u64 * (200 + 3 * model.kernel.work(model.kernel.rows))),
+            Self::Flow(flow) => flow.lines(evaluator, batch, early_exit),
+        });
+        tally::charge(work);
+        on_gpu
+    }
+}

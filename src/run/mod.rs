@@ -1,0 +1,10 @@
+//! The frame of a run: what every task is given, and what they all do around their searches.
+
+pub mod best;
+pub mod budget;
+pub mod checkpointer;
+pub mod diagnosis;
+pub mod parts;
+pub mod preview;
+pub mod progress;
+pub mod resources;

@@ -1,0 +1,109 @@
+//! Sends cells through the affine pass, applies its rules, and hands what is left to steering.
+
+use super::proof::affine::{Bound, Scratch, pose};
+use super::proof::constraints::Linearised;
+use super::steering::branching::Branching;
+use super::steering::candidate::Candidate;
+use super::steering::hints::{Hints, Placement};
+use super::steering::outcome::Outcome;
+use crate::eval::{Batch, Evaluators, Gram};
+use crate::problem::rules::Rule;
+use crate::proofs::minimizer::MinimizerFacts;
+use crate::proofs::polytope::Polytope;
+use crate::search::Cell;
+use crate::tally;
+
+pub type FitCell = Cell<MinimizerFacts, Hints>;
+
+/// Cells that agree in this go to an evaluator together.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Group {
+    on_gpu: bool,
+    view: usize,
+    rows: u32,
+}
+
+/// The memory of one thread for this pass.
+#[derive(Default)]
+pub struct AffinePass {
+    /// The places of the live cells of a batch, in the order of their groups.
+    queue: Vec<(Group, usize)>,
+    grams: Vec<Gram>,
+    scratch: Scratch,
+    /// The conditions over the cells of the batch.
+    pub conditions: Batch,
+    pub polytope: Polytope,
+    pub candidate: Candidate,
+}
+
+pub fn wants_gpu(cell: &FitCell, eval: &Evaluators) -> bool {
+    cell.hints.placement == Placement::Gpu && eval.devices.gpu().is_some()
+}
+
+/// The work of bounding one cell from a Gram matrix of so many variables.
+fn price_of_bound(variables: usize) -> u64 {
+    300 + 25 * variables.pow(2) as u64
+}
+
+impl AffinePass {
+    /// Only points whose value is at most `upper` matter.
+    pub fn run(&mut self, branching: Branching, eval: &mut Evaluators, cells: &mut [FitCell], upper: f64) {
+        let mut queue = std::mem::take(&mut self.queue);
+        queue.clear();
+        for (at, cell) in cells.iter().enumerate().filter(|(_, cell)| cell.is_live()) {
+            let view = branching.view_for(&cell.sides, &cell.hints);
+            queue.push((Group { on_gpu: wants_gpu(cell, eval), view, rows: cell.hints.rows }, at));
+        }
+        queue.sort_unstable();
+        for members in queue.chunk_by(|a, b| a.0 == b.0) {
+            self.run_group(branching, eval, cells, members, upper);
+        }
+        self.queue = queue;
+    }
+
+    fn run_group(
+        &mut self,
+        branching: Branching,
+        eval: &mut Evaluators,
+        cells: &mut [FitCell],
+        members: &[(Group, usize)],
+        upper: f64,
+    ) {
+        let (Self { grams, scratch, conditions, polytope, candidate, .. }, group) = (self, members[0].0);
+        let Branching { squares, views, .. } = branching;
+        let (view, rows, radius) = (&views.all[group.view], group.rows as usize, upper.sqrt().next_up());
+        let combined = views.combined.as_ref().filter(|combined| combined.view == group.view);
+        let contract = squares.problem.settings.rules.has(Rule::Contract);
+
+        grams.resize_with(grams.len().max(members.len()), Gram::default);
+        let grams = &mut grams[..members.len()];
+        for (&(_, at), gram) in members.iter().zip(&mut *grams) {
+            pose(view, &cells[at].sides, cells[at].hints.scale, gram);
+        }
+        let on_gpu = squares.model.gram(eval, group.on_gpu, &view.model, rows, radius, grams);
+        tally::count_boxes(members.len(), on_gpu);
+        tally::charge(members.len() as u64 * price_of_bound(view.model.variables.len()));
+
+        for (&(_, at), gram) in members.iter().zip(grams) {
+            let cell = &mut cells[at];
+            tally::count_undefined(gram.undefined);
+            cell.hints.placement = cell.hints.placement.after_pass();
+            let finding =
+                eval.devices.simd.run(Bound { view, gram, sides: &mut cell.sides, radius, contract, scratch });
+            let Some(finding) = cell.discard_unless(finding) else { continue };
+            cell.lower = cell.lower.max(finding.lower);
+            let curvature =
+                squares.constraints.bound(&Linearised { view, gram, batch: conditions, at, radius }, cell, polytope);
+            let Some(curvature) = cell.discard_unless(curvature) else { continue };
+
+            let mut outcome = Outcome { view, gram, finding, relaxation: &scratch.relaxation, combined, on_gpu, upper };
+            outcome.forget_unkept(&cell.sides);
+            if Some(group.view) == views.cleared {
+                branching.after_cleared_view(cell.steerable(), &outcome);
+            } else {
+                let value = branching.after_affine_pass(cell.steerable(), &mut outcome, curvature);
+                candidate.consider(squares, &cell.sides, &outcome, rows, value);
+            }
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! From combinations of redundant parameters back to the parameters.
+
+use crate::eval::{Evaluators, Network, Stage};
+use crate::interval::Interval;
+
+pub struct Combined {
+    /// The place of the view that has a parameter for each combination.
+    pub view: usize,
+    /// The combinations, and the further side of each.
+    pub formulas: Network,
+    pub sides: Vec<usize>,
+}
+
+impl Combined {
+    /// Narrows the parameters to where each combination can lie in its goal; nothing if that is nowhere.
+    pub fn confine(&self, eval: &mut Evaluators, parameters: &mut [Interval], goals: &[Interval]) -> Option<()> {
+        eval.scratch.reset(&self.formulas, Stage::Backward, 1);
+        eval.scratch.set_box(0, parameters.iter().copied());
+        eval.scratch.set_goals(0, goals.iter().copied());
+        eval.sweep_scratch(&self.formulas, Stage::Backward);
+        (!eval.scratch.flags[0].excluded).then_some(())?;
+        for (i, side) in parameters.iter_mut().enumerate() {
+            *side = side.intersect(eval.scratch.narrowed.get(0, i))?;
+        }
+        Some(())
+    }
+
+    /// A point belongs to a cell only if its combinations lie in their sides. So this narrows the
+    /// parameters by those sides; nothing if no point is left.
+    pub fn narrow_parameters(&self, eval: &mut Evaluators, sides: &mut [Interval]) -> Option<()> {
+        let goals: Vec<Interval> = self.sides.iter().map(|&side| sides[side]).collect();
+        self.confine(eval, &mut sides[..self.formulas.inputs], &goals)
+    }
+}

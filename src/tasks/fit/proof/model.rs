@@ -1,0 +1,140 @@
+//! The sum of squares, from formulas or from an ODE. Each evaluation charges for itself.
+
+use crate::eval::cpu::Host;
+use crate::eval::{Depth, Evaluators, Gram, Kernel, Objective, Rows, Separated, Sums};
+use crate::formula::Graph;
+use crate::interval::{Domain, Interval};
+use crate::numeric::levenberg_marquardt::Normal;
+use crate::ode::Squares;
+use crate::problem::Problem;
+use crate::search::Limits;
+use crate::tally;
+use nalgebra::DMatrix;
+use std::sync::Arc;
+
+pub struct Formulas {
+    residuals: Arc<Kernel>,
+    jacobian: Kernel,
+    objective: Option<Objective>,
+}
+
+pub enum Model<'a> {
+    Formulas(Box<Formulas>),
+    /// With the work of one integration.
+    Ode(Box<Squares<'a>>, u64),
+}
+
+impl<'a> Model<'a> {
+    pub fn new(problem: &'a Problem, graph: &mut Graph, rows: &Rows, host: &mut dyn Host, limits: Limits<'a>) -> Self {
+        if problem.ode.is_some() {
+            let squares = Squares::new(problem, limits);
+            let price = squares.price(
+                host,
+                &problem.parameters.iter().map(|parameter| parameter.finite_range().middle()).collect::<Vec<_>>(),
+            );
+            return Self::Ode(squares.into(), price);
+        }
+        let (residuals, n) = (problem.residuals(), problem.parameters.len());
+        let mut outputs = residuals.clone();
+        (0..n).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
+        let objective = Objective::new(graph, &residuals, n, rows);
+        let own = || Arc::new(Kernel::new(graph, &residuals, residuals.len(), rows));
+        Self::Formulas(Box::new(Formulas {
+            residuals: objective.as_ref().map_or_else(own, |objective| objective.residuals.clone()),
+            jacobian: Kernel::new(graph, &outputs, residuals.len(), rows),
+            objective,
+        }))
+    }
+
+    pub fn value(&self, host: &mut dyn Host, sides: &[Interval]) -> (Interval, Domain) {
+        tally::charge(self.price_of_sums(Depth::Value));
+        match self {
+            Self::Formulas(formulas) => host.value(&formulas.residuals, sides),
+            Self::Ode(squares, _) => squares.value(host, sides),
+        }
+    }
+
+    pub fn normal(&self, host: &mut dyn Host, point: &[f64]) -> Normal {
+        self.normal_of_rows(host, usize::MAX, point, false)
+    }
+
+    /// An ODE takes all rows, and longer steps if the result may be rough.
+    pub fn normal_of_rows(&self, host: &mut dyn Host, rows: usize, point: &[f64], is_rough: bool) -> Normal {
+        tally::charge(self.price_of_normal(rows));
+        match self {
+            Self::Formulas(formulas) => host.normal(&formulas.jacobian, rows.min(formulas.jacobian.rows), point),
+            Self::Ode(squares, _) => squares.normal(host, point, is_rough),
+        }
+    }
+
+    pub fn price_of_normal(&self, rows: usize) -> u64 {
+        match self {
+            Self::Formulas(formulas) => formulas.jacobian.work(rows.min(formulas.jacobian.rows)),
+            Self::Ode(_, price) => *price,
+        }
+    }
+
+    fn price_of_sums(&self, depth: Depth) -> u64 {
+        match self {
+            Self::Formulas(formulas) => match &formulas.objective {
+                Some(objective) => objective.work(depth),
+                None => formulas.residuals.work(formulas.residuals.rows),
+            },
+            Self::Ode(_, price) => price << (2 * depth as usize),
+        }
+    }
+
+    /// With too many parameters, it has no derivatives.
+    pub fn sums_along(&self, host: &mut dyn Host, basis: &DMatrix<f64>, depth: Depth, sides: &[Interval]) -> Sums {
+        tally::charge(self.price_of_sums(depth));
+        let mut sums = Sums::over(sides.to_vec());
+        match self {
+            Self::Formulas(formulas) => {
+                if let Some(objective) = &formulas.objective {
+                    sums = host.sums_along(objective, basis, depth, sides);
+                }
+            }
+            Self::Ode(squares, _) => squares.sums(host, basis, depth, &mut sums).expect("the CPU does not fail"),
+        }
+        sums
+    }
+
+    /// [`crate::eval::Evaluator::sums`]. Says whether a GPU did it.
+    pub fn sums(&self, eval: &mut Evaluators, on_gpu: bool, depth: Depth, cutoff: f64, batch: &mut [Sums]) -> bool {
+        tally::charge(batch.len() as u64 * self.price_of_sums(depth));
+        let ((), on_gpu) = eval.run(on_gpu, |evaluator| match self {
+            Self::Formulas(formulas) => {
+                formulas.objective.as_ref().map_or(Ok(()), |objective| evaluator.sums(objective, depth, cutoff, batch))
+            }
+            Self::Ode(squares, _) => batch.iter_mut().try_for_each(|sums| {
+                squares.sums(evaluator, &DMatrix::identity(sums.sides.len(), sums.sides.len()), depth, sums)
+            }),
+        });
+        on_gpu
+    }
+
+    /// [`crate::eval::Evaluator::gram`]. Says whether a GPU did it.
+    pub fn gram(
+        &self,
+        eval: &mut Evaluators,
+        on_gpu: bool,
+        view: &Separated,
+        rows: usize,
+        radius: f64,
+        batch: &mut [Gram],
+    ) -> bool {
+        let (work, on_gpu) = eval.run(on_gpu, |evaluator| match self {
+            Self::Formulas(_) => {
+                evaluator.gram(view, rows, radius, batch).map(|()| 2 * batch.len() as u64 * view.kernel.work(rows))
+            }
+            Self::Ode(squares, _) => squares.gram(evaluator, radius, batch),
+        });
+        tally::charge(work);
+        on_gpu
+    }
+
+    /// Why some boxes were given up, if any were.
+    pub fn trouble(&self) -> Option<String> {
+        if let Self::Ode(squares, _) = self { squares.flow.trouble.warning() } else { None }
+    }
+}

@@ -1,0 +1,332 @@
+//! The ways in which a model is written for the affine pass. Each bounds the same residuals.
+
+use super::combined::Combined;
+use crate::eval::cpu::Host;
+use crate::eval::{Kernel, Network, Rows, Separated};
+use crate::formula::separate::{Separation, simple_coefficient};
+use crate::formula::{Graph, Node, Op, ParameterSet, Pole, Redundancy, Tape, members, separate};
+use crate::interval::{Binary, Function, Interval};
+use crate::problem::Problem;
+use crate::problem::rules::Rule;
+
+/// An exponential whose argument can exceed this is measured from a reference row.
+const STEEP: f64 = 15.0;
+/// Each sign that is branched on doubles the cells that reach all the poles.
+const MOST_SIGNS: usize = 4;
+
+/// Where a cell keeps the range of a coefficient.
+#[derive(Clone, Copy, Debug)]
+pub enum Coefficient {
+    /// It is this side.
+    Side(usize),
+    /// It is the reciprocal of this side.
+    Reciprocal(usize),
+    /// It is this side, measured from the point at which the view holds it.
+    Offset(usize),
+}
+
+pub struct View {
+    pub model: Separated,
+    pub coefficients: Vec<Coefficient>,
+    /// For each coefficient, the parameters that it is made of.
+    pub sources: Vec<ParameterSet>,
+    /// The pole that it cancels. Exactly the cells that reach it take this view.
+    pub pole: Option<Pole>,
+}
+
+#[derive(Default)]
+pub struct Views {
+    /// The first is the exact view, whose coefficients are single parameters.
+    pub all: Vec<View>,
+    /// The view whose coefficients are formulas.
+    pub lifted: Option<usize>,
+    /// Whether that view measures an exponential from one row. Where it overflows, the exact one may not.
+    pub is_steep: bool,
+    /// The view with cleared denominators, which bounds wide cells well and narrow ones badly.
+    pub cleared: Option<usize>,
+    /// The view of a model with redundant parameters, which has one for each combination of them.
+    pub combined: Option<Combined>,
+    /// The parameters that the model uses only in such combinations, or in both ways.
+    pub redundant: ParameterSet,
+    /// The parameters that have a pole at zero, and are cut there.
+    pub divisors: ParameterSet,
+    /// The further sides that hold the sign of any other divisor: -1, 1, or both until they are split.
+    pub signs: Vec<usize>,
+    /// Formulas of the parameters that some view takes as free. A cell has a further side for each.
+    pub further_sides: Option<Kernel>,
+    /// Whether the model may raise zero to a power that is not positive. No view sees that this is undefined.
+    pub zero_powers: bool,
+}
+
+struct Builder<'a> {
+    problem: &'a Problem,
+    graph: &'a mut Graph,
+    rows: &'a Rows<'a>,
+    views: Views,
+    further_sides: Vec<Node>,
+    /// Equal to the problem's wherever those are defined, but in terms of the signs.
+    residuals: Vec<Node>,
+}
+
+/// The range of a node in each row, over the search box and with any signs.
+fn ranges(problem: &Problem, graph: &Graph, node: Node) -> Vec<Interval> {
+    let sides = [problem.search_box(), vec![Interval::new(-1.0, 1.0); MOST_SIGNS]].concat();
+    problem.data.compute_at(graph, &[node], &sides).0.remove(0)
+}
+
+/// The range of a formula without columns, over the search box.
+fn range(problem: &Problem, graph: &Graph, node: Node) -> Interval {
+    Tape::new(graph, &[node], 1).enclose(&problem.search_box())[0]
+}
+
+/// Whether a side can stand in a formula as a parameter.
+fn has_bit(side: usize) -> bool {
+    side < ParameterSet::BITS as usize
+}
+
+/// The side that stands for a formula, after `n` parameters.
+fn side_for(further_sides: &mut Vec<Node>, n: usize, formula: Node) -> usize {
+    if !further_sides.contains(&formula) {
+        further_sides.push(formula);
+    }
+    n + further_sides.iter().position(|&known| known == formula).expect("just added")
+}
+
+impl Views {
+    pub fn new(problem: &Problem, graph: &mut Graph, rows: &Rows) -> Self {
+        let (residuals, rules) = (problem.residuals(), problem.settings.rules);
+        if problem.ode.is_some() {
+            // The integrator does the pass. The view only lists the parameters.
+            let parameters: Vec<Node> =
+                members(problem.used_parameters()).map(|i| graph.node(Op::Parameter(i))).chain([Graph::ZERO]).collect();
+            let model = Separated::plain(graph, &parameters, 0, rows);
+            return Self {
+                all: vec![View { model, coefficients: Vec::new(), sources: Vec::new(), pole: None }],
+                ..Self::default()
+            };
+        }
+        // A constraint narrows boxes, which only helps for parameters that are split.
+        let ordered = problem.orderings.iter().fold(0, |set: ParameterSet, &(i, j)| set | 1 << i | 1 << j);
+        let ordered = problem.conditions.iter().fold(ordered, |set, condition| set | graph.parameters(condition.node));
+        let used = problem.used_parameters();
+        // Only contraction narrows a parameter that is eliminated.
+        let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { used & !ordered } else { 0 };
+        let is_zero_power = |node: Node| match graph.op(node) {
+            Op::Binary(Binary::Pow, base, exponent) => {
+                let mut rows = ranges(problem, graph, base).into_iter().zip(ranges(problem, graph, exponent));
+                rows.any(|(base, exponent)| base.magnitude() == 0.0 && exponent.lo <= 0.0)
+            }
+            _ => false,
+        };
+        let views =
+            Self { zero_powers: graph.needed(&residuals, |_| false).into_iter().any(is_zero_power), ..Self::default() };
+        let mut builder = Builder { problem, graph, rows, views, further_sides: Vec::new(), residuals };
+        builder.add_signs();
+        let residuals = builder.residuals.clone();
+        let exact = separate::exact(builder.graph, &residuals, candidates);
+        builder.add(&exact.clone().keeping_factors(builder.graph, &residuals), true);
+        if rules.has(Rule::Lift) && candidates != 0 {
+            builder.views.lifted = builder.add_lifted(&exact, candidates);
+        }
+        if let Some(cleared) =
+            rules.has(Rule::Clear).then(|| builder.graph.with_cleared_denominators(&residuals)).flatten()
+        {
+            let separation = separate::exact(builder.graph, &cleared, exact.eliminated);
+            builder.views.cleared = Some(builder.add(&separation, true));
+        }
+        builder.add_poles(exact.eliminated);
+        let is_never_zero = |graph: &Graph, node| !range(problem, graph, node).holds_zero();
+        if let Some(redundancy) = builder.graph.redundancy(&problem.residuals(), is_never_zero) {
+            let parameters = redundancy.combinations.iter().map(|&node| builder.graph.parameters(node));
+            builder.views.redundant = parameters.fold(0, |all, own| all | own);
+            // Constraints are on the parameters themselves, which must then be split.
+            if rules.has(Rule::Combine) && candidates == used {
+                builder.views.combined = builder.add_combined(&redundancy, candidates);
+            }
+        }
+        let Builder { views, further_sides, .. } = builder;
+        Self {
+            further_sides: (!further_sides.is_empty())
+                .then(|| Kernel::without_rows(Tape::new(graph, &further_sides, further_sides.len()))),
+            ..views
+        }
+    }
+}
+
+impl Views {
+    /// The view that splits the fewest parameters, but for the combined one.
+    pub fn leanest(&self) -> &View {
+        &self.all[self.lifted.unwrap_or(0)]
+    }
+
+    /// A box of parameters, with further sides that know nothing yet.
+    pub fn extended(&self, parameters: &[Interval]) -> Vec<Interval> {
+        let further = self.further_sides.as_ref().map_or(0, |formulas| formulas.tape.outputs.len());
+        [parameters, &vec![Interval::ENTIRE; further]].concat()
+    }
+
+    /// A further side stands for a formula of the parameters, so it lies in that formula's range.
+    /// A divisor is not zero where the model is defined, so its sign is -1 or 1. `ranges` is scratch.
+    pub fn narrow_further_sides(
+        &self,
+        host: &mut dyn Host,
+        sides: &mut [Interval],
+        ranges: &mut Vec<Interval>,
+    ) -> Option<()> {
+        if let Some(formulas) = &self.further_sides
+            && !host.outputs(formulas, sides, ranges).empty
+        {
+            let first = sides.len() - ranges.len();
+            for (side, &range) in sides[first..].iter_mut().zip(&*ranges) {
+                *side = side.intersect(range)?;
+            }
+        }
+        for &sign in &self.signs {
+            let possible = [-1.0, 1.0].into_iter().filter(|&value| sides[sign].contains(value));
+            sides[sign] = possible.map(Interval::point).reduce(Interval::hull)?;
+        }
+        Some(())
+    }
+}
+
+impl Builder<'_> {
+    /// Returns the place of the new view.
+    fn add(&mut self, separation: &Separation, same_domain: bool) -> usize {
+        // Wherever zero to a power is defined it is zero, but `exp(b log 0)` does not show that near `b = 0`.
+        let bases = self.graph.rewrite(&separation.bases, |graph, op| match (op, graph.node(op)) {
+            (Op::Binary(Binary::Pow, base, _), power) if self.views.zero_powers => {
+                let weight = graph.apply(Function::AnyPositive, base);
+                graph.mul(weight, power)
+            }
+            (_, node) => node,
+        });
+        let separation = &Separation { bases, ..separation.clone() };
+        let coefficient = |&node: &Node| match simple_coefficient(self.graph, node) {
+            Some((i, false)) if separation.held >> i & 1 == 1 => Coefficient::Offset(i),
+            Some((i, false)) => Coefficient::Side(i),
+            Some((i, true)) => Coefficient::Reciprocal(i),
+            None => Coefficient::Side(side_for(&mut self.further_sides, self.problem.parameters.len(), node)),
+        };
+        self.views.all.push(View {
+            coefficients: separation.coefficients.iter().map(coefficient).collect(),
+            sources: separation.coefficients.iter().map(|&node| self.graph.parameters(node)).collect(),
+            model: Separated::new(self.graph, separation, same_domain, self.rows),
+            pole: None,
+        });
+        self.views.all.len() - 1
+    }
+
+    /// Over a cell in which a divisor changes its sign, a quotient is anything at all, however
+    /// small the cell. A parameter can be cut at zero. Any other divisor `d` without columns is
+    /// written as `sign(d) |d|`, and the search branches on that sign.
+    fn add_signs(&mut self) {
+        let (problem, n) = (self.problem, self.problem.parameters.len());
+        let mut pairs = Vec::new();
+        for divisor in self.graph.divisors(&self.residuals) {
+            let node = divisor.node;
+            if !divisor.is_odd || self.graph.has_columns(node) {
+                continue;
+            }
+            let Interval { lo, hi } = range(problem, self.graph, node);
+            if let Op::Parameter(i) = self.graph.op(node) {
+                self.views.divisors |= 1 << i;
+            } else if lo < 0.0
+                && 0.0 < hi
+                && pairs.len() < MOST_SIGNS
+                && has_bit(n + pairs.len())
+                && !self.cancels(node)
+            {
+                let side = side_for(&mut self.further_sides, n, self.graph.apply(Function::Sign, node));
+                let (sign, size) = (self.graph.node(Op::Parameter(side)), self.graph.apply(Function::Abs, node));
+                pairs.push((node, self.graph.mul(sign, size)));
+                self.views.signs.push(side);
+            }
+        }
+        self.residuals = self.graph.substitute(&self.residuals, &pairs);
+    }
+
+    /// Whether the zero of a divisor is a 0/0 that a view without that pole resolves.
+    fn cancels(&self, divisor: Node) -> bool {
+        let mut graph = self.graph.clone();
+        let pole = graph.zero_of(divisor).filter(|_| !graph.possible_poles(&self.residuals).is_empty());
+        pole.and_then(|pole| graph.without_pole(&self.residuals, pole, |_, _| false, |_| None)).is_some()
+    }
+
+    /// Takes each combination as a free parameter, if that leaves fewer to split than any other
+    /// view. Every point of a cell has its combinations in their sides, so the view bounds them all.
+    fn add_combined(&mut self, redundancy: &Redundancy, mut candidates: ParameterSet) -> Option<Combined> {
+        let (n, mut further_sides) = (self.problem.parameters.len(), self.further_sides.clone());
+        let (mut sides, mut pairs) = (Vec::new(), Vec::new());
+        for &combination in &redundancy.combinations {
+            let side = Some(side_for(&mut further_sides, n, combination)).filter(|&side| has_bit(side))?;
+            pairs.push((combination, self.graph.node(Op::Parameter(side))));
+            sides.push(side);
+            candidates |= 1 << side;
+        }
+        let residuals = self.graph.substitute(&redundancy.residuals, &pairs);
+        let used = residuals.iter().fold(0, |set, &node| set | self.graph.parameters(node));
+        let separation = separate::exact(self.graph, &residuals, candidates & used);
+        let fewest = self.views.leanest().model.branched.len();
+        if (used & !separation.eliminated).count_ones() as usize >= fewest {
+            return None;
+        }
+        self.further_sides = further_sides;
+        let formulas = Network::new(self.graph, &redundancy.combinations, n, sides.len(), 0);
+        let view = self.add(&separation, true);
+        self.views.all.pop_if(|view| !view.model.kernel.columns_defined).is_none().then_some(Combined {
+            view,
+            formulas,
+            sides,
+        })
+    }
+
+    fn add_lifted(&mut self, exact: &Separation, candidates: ParameterSet) -> Option<usize> {
+        let (problem, graph, residuals) = (self.problem, &*self.graph, self.residuals.clone());
+        let is_steep = |&node: &Node| matches!(graph.op(node), Op::Apply(Function::Exp, x) if ranges(problem, graph, x).iter().any(|x| x.hi > STEEP));
+        let shifted: Vec<Node> = graph.needed(&residuals, |_| false).into_iter().filter(is_steep).collect();
+        // Measured from the row in which it is largest, an exponential stays below about 1.
+        let remoteness = match shifted.first().and_then(|&node| graph.op(node).operands().next()) {
+            Some(exponent) => {
+                let mut centre: Vec<Interval> =
+                    problem.search_box().iter().map(|side| Interval::point(0.51 * side.lo + 0.49 * side.hi)).collect();
+                centre.extend(Tape::new(graph, &self.further_sides, 0).enclose(&centre));
+                problem.data.compute_at(graph, &[exponent], &centre).0[0].iter().map(|x| -x.lo).collect()
+            }
+            None => distances_from_mean(problem),
+        };
+        let row = (0..remoteness.len()).min_by(|&a, &b| remoteness[a].total_cmp(&remoteness[b]))?;
+        let reference: Vec<Interval> = problem.data.columns.iter().map(|column| column[row]).collect();
+        let lifted = separate::lifted(self.graph, &residuals, exact, candidates, &reference, &shifted)?;
+        self.views.is_steep = !shifted.is_empty();
+        Some(self.add(&lifted, true))
+    }
+
+    fn add_poles(&mut self, eliminated: ParameterSet) {
+        let (problem, residuals, root) = (self.problem, self.problem.residuals(), self.problem.search_box());
+        for pole in self.graph.possible_poles(&residuals).into_iter().filter(|pole| pole.is_reached(&root)) {
+            let never_positive = |graph: &Graph, node| ranges(problem, graph, node).iter().all(|x| x.hi <= 0.0);
+            let stand_in =
+                |formula| Some(side_for(&mut self.further_sides, root.len(), formula)).filter(|&side| has_bit(side));
+            if let Some(enclosing) = self.graph.without_pole(&residuals, pole, never_positive, stand_in) {
+                let separation = separate::exact(self.graph, &enclosing, eliminated);
+                let view = self.add(&separation, false);
+                self.views.all[view].pole = Some(pole);
+                self.views.all.pop_if(|view| !view.model.kernel.columns_defined);
+            }
+        }
+    }
+}
+
+/// How far each row's predictors are from their means.
+fn distances_from_mean(problem: &Problem) -> Vec<f64> {
+    let (graph, data, mut distances) = (&problem.graph, &problem.data, vec![0.0; problem.data.rows()]);
+    let right: Vec<Node> = problem.equations.iter().map(|equation| equation.right).collect();
+    for node in graph.needed(&right, |_| false) {
+        let Op::Column(column) = graph.op(node) else { continue };
+        let column = &data.columns[column];
+        let mean = column.iter().map(|x| x.lo / data.rows() as f64).sum::<f64>();
+        let spread = column.iter().map(|x| (x.lo - mean).abs()).fold(f64::MIN_POSITIVE, f64::max);
+        distances.iter_mut().zip(column).for_each(|(distance, x)| *distance += (x.lo - mean).abs() / spread);
+    }
+    distances
+}

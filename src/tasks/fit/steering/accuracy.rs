@@ -1,0 +1,143 @@
+//! When a cell needs no more work: the user's gap, and what rounding allows.
+
+use crate::eval::{Evaluators, Gram};
+use crate::interval::Interval;
+use crate::problem::Problem;
+use crate::problem::rules::Rule;
+use crate::proofs::system::points;
+use crate::search::Incumbent;
+use crate::tasks::fit::proof::affine::pose;
+use crate::tasks::fit::proof::objective::LeastSquares;
+use crate::tasks::fit::proof::views::Views;
+use crate::tasks::fit::statistics::{Inverse, variation};
+
+/// The `noise` is a guess, so the default absolute gap is this multiple of it. Narrowing aims no lower.
+const NOISE_MARGIN: f64 = 4.0;
+/// Rounding that exceeds this share of the data's squares, or the next of their variation, hides
+/// the fit and proves nothing.
+const LARGEST_SHARE_OF_SIZE: f64 = 1e-14;
+const LARGEST_SHARE_OF_SIGNAL: f64 = 1e-4;
+/// The noise is measured on a box of this relative width, which is the narrowest that is split.
+const NARROWEST: f64 = 16.0 * f64::EPSILON;
+/// Cells close to within this share of the gap, which leaves room for rounding.
+const GAP_MARGIN: f64 = 0.99;
+/// Larger values are too near overflow to be told apart.
+const LARGEST_VALUE: f64 = 1e270;
+/// Each round of narrowing aims at a loss that is this many times smaller.
+const REFINEMENT: f64 = 16.0;
+
+pub struct Accuracy {
+    rel_gap: f64,
+    /// The absolute gap that the user has given, and the most that rounding may claim in its place.
+    abs_gap: Option<f64>,
+    rounding_cap: f64,
+    /// The sum of the squares of what is observed, or the like where that says nothing.
+    pub data_size: f64,
+    /// Whether all points below the best value are wanted, and no better one.
+    pub is_covering: bool,
+    /// The value at the point that was last studied.
+    studied: f64,
+    /// The gap that rounding leaves open there, even on a box that is one point.
+    noise: f64,
+    /// The largest `noise` under which a cell may have settled.
+    largest_noise: f64,
+    /// Whether parameters can change there without changing the fit.
+    pub is_degenerate: bool,
+    /// The loss to which cells are refined once the optimum is bounded.
+    resolution: Option<f64>,
+}
+
+impl Accuracy {
+    pub fn new(problem: &Problem) -> Self {
+        let data_size = problem.data_size();
+        let of_size = if data_size > 0.0 { LARGEST_SHARE_OF_SIZE * data_size } else { f64::INFINITY };
+        let of_signal = variation(problem).map_or(f64::INFINITY, |signal| LARGEST_SHARE_OF_SIGNAL * signal);
+        Self {
+            rel_gap: problem.settings.rel_gap,
+            abs_gap: problem.settings.abs_gap,
+            rounding_cap: of_size.min(of_signal),
+            data_size,
+            is_covering: false,
+            studied: f64::INFINITY,
+            noise: 0.0,
+            largest_noise: 0.0,
+            is_degenerate: false,
+            resolution: None,
+        }
+    }
+
+    /// Asks for all points below the best value, in cells that each lose no more than this.
+    pub fn cover_to(&mut self, loss: f64) {
+        (self.is_covering, self.abs_gap, self.resolution) = (true, Some(loss), Some(loss));
+    }
+
+    /// The gap that the user allows, with a margin, but no less than rounding leaves.
+    pub fn gap(&self, upper: f64) -> f64 {
+        let relative = self.rel_gap / (1.0 + self.rel_gap) * upper.min(1e300);
+        (GAP_MARGIN * self.abs_gap.unwrap_or(0.0).max(relative)).max(self.noise)
+    }
+
+    /// What rounding leaves at the best point.
+    pub fn rounding_gap(&self) -> f64 {
+        (NOISE_MARGIN * self.noise).min(self.rounding_cap).min(f64::MAX)
+    }
+
+    /// The loss to which cells are refined now. A continuum of minimizers takes endless cells at a
+    /// fine resolution, so there it starts coarse.
+    pub fn tolerance(&self, upper: f64) -> f64 {
+        self.resolution.unwrap_or(if self.is_degenerate { f64::INFINITY } else { self.gap(upper) }).max(self.noise)
+    }
+
+    pub fn is_closed(&self, lower: f64, upper: f64) -> bool {
+        lower >= upper - self.gap(upper).min(self.tolerance(upper).max(NOISE_MARGIN * self.noise))
+    }
+
+    /// Whether a cell with this bound and this loss needs no more work for now.
+    pub fn is_settled(&self, lower: f64, loss: f64, upper: f64) -> bool {
+        (self.is_covering || self.is_closed(lower, upper)) && loss <= self.tolerance(upper) || lower > LARGEST_VALUE
+    }
+
+    /// Asks for less than the largest loss of the cells that are left. False if rounding forbids it.
+    pub fn refine(&mut self, largest_loss: f64, upper: f64) -> bool {
+        let (current, coarsest) = (self.tolerance(upper), largest_loss.max(self.noise).min(self.data_size + upper));
+        let can_refine = current > self.noise && upper.is_finite();
+        if can_refine {
+            self.resolution = Some(current.min(coarsest) / REFINEMENT);
+        }
+        can_refine
+    }
+
+    /// Whether cells may have settled, since this was last asked, under the rounding at a poor
+    /// point. That can be far larger than at the best one.
+    pub fn was_looser(&mut self, upper: f64) -> bool {
+        std::mem::replace(&mut self.largest_noise, self.noise) > self.gap(upper)
+    }
+
+    /// Measures the noise and the degeneracy, if the best point is new. Says whether it is.
+    pub fn study(&mut self, squares: &LeastSquares, views: &Views, eval: &mut Evaluators, best: &Incumbent) -> bool {
+        let is_new = best.value() < self.studied;
+        if is_new {
+            (self.studied, self.noise) = (best.value(), noise_at(squares, views, eval, best));
+            self.largest_noise = self.largest_noise.max(self.noise);
+            let normal = squares.model.normal(&mut *eval.host, best.point());
+            self.is_degenerate = !Inverse::of(squares.problem, &normal).unidentified.is_empty();
+        }
+        is_new
+    }
+}
+
+fn noise_at(squares: &LeastSquares, views: &Views, eval: &mut Evaluators, best: &Incumbent) -> f64 {
+    let mut sides = squares.witness(best.point()).unwrap_or_else(|| points(best.point()).collect());
+    for (side, &root) in sides.iter_mut().zip(&squares.scale.root) {
+        *side = (*side * Interval::around(1.0, NARROWEST)).clamp(root);
+    }
+    let (mut sides, mut gram, exact) = (views.extended(&sides), [Gram::default()], &views.all[0]);
+    views.narrow_further_sides(&mut *eval.host, &mut sides, &mut Vec::new());
+    pose(exact, &sides, 1e135, &mut gram[0]);
+    squares.model.gram(eval, false, &exact.model, squares.rows, f64::INFINITY, &mut gram);
+    let (remainder, error, value) = (gram[0].remainder, gram[0].error + 1e-14, best.value());
+    // Plain intervals also lose the width of the narrowest cell.
+    let is_plain = !squares.problem.settings.rules.has(Rule::Affine);
+    let width = if is_plain { squares.model.value(&mut *eval.host, &sides).0.width().min(value) } else { 0.0 };
+    2.5 * (remainder * (2.0 * value.sqrt() + remainder) + 2.0 * width) + 16.0 * error * value
+}

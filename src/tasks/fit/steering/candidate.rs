@@ -1,0 +1,55 @@
+//! The most promising point that a job has seen.
+
+use super::outcome::Outcome;
+use crate::eval::Evaluators;
+use crate::formula::members;
+use crate::interval::Interval;
+use crate::tasks::fit::proof::objective::LeastSquares;
+use crate::tasks::fit::proof::views::Views;
+
+/// A guessed combination is met to within this share, which leaves room for rounding.
+const SLACK: f64 = 1e-9;
+
+#[derive(Default)]
+pub struct Candidate {
+    /// Empty until there is one.
+    pub point: Vec<f64>,
+    /// A guess at its value, and whether that is from all rows.
+    pub value: f64,
+    pub has_all_rows: bool,
+    /// The values that the combinations of redundant parameters should have there, if any.
+    combinations: Vec<f64>,
+}
+
+impl Candidate {
+    /// Takes the most promising point of a cell instead, if its guessed `value` is less.
+    pub fn consider(&mut self, squares: &LeastSquares, sides: &[Interval], pass: &Outcome, rows: usize, value: f64) {
+        if value < self.value || self.point.is_empty() {
+            (self.value, self.has_all_rows) = (value, rows == squares.rows);
+            self.point.clear();
+            self.point.extend(sides.iter().map(|side| side.middle()));
+            if pass.finding.least.is_some() {
+                pass.move_to_least(&mut self.point);
+            }
+            let further = pass.combined.iter().flat_map(|combined| &combined.sides);
+            self.combinations = further.map(|&side| self.point[side]).collect();
+            self.point.truncate(squares.parameters());
+        }
+    }
+
+    /// Moves the redundant parameters to about where their combinations have their values.
+    pub fn meet_combinations(&mut self, squares: &LeastSquares, views: &Views, eval: &mut Evaluators) {
+        let Some(combined) = views.combined.as_ref().filter(|_| !self.combinations.is_empty()) else { return };
+        let goals: Vec<Interval> = self.combinations.iter().map(|&x| Interval::around(x, SLACK * x.abs())).collect();
+        let mut sides = squares.scale.root.clone();
+        for i in members(views.redundant) {
+            // The second sweep passes on what the first has learnt of a shared parameter.
+            if (0..2).any(|_| combined.confine(eval, &mut sides, &goals).is_none()) {
+                return;
+            }
+            self.point[i] =
+                sides[i].intersect(squares.problem.parameters[i].finite_range()).unwrap_or(sides[i]).middle();
+            sides[i] = Interval::point(self.point[i]);
+        }
+    }
+}

@@ -1,0 +1,254 @@
+//! Looks for good points of a fit, and offers them for the proof of their value.
+
+use crate::eval::Evaluators;
+use crate::formula::{ParameterSet, members};
+use crate::interval::Interval;
+use crate::numeric::levenberg_marquardt::{LevenbergMarquardt, Normal, each_alone};
+use crate::numeric::penalty::Penalty;
+use crate::problem::Parameter;
+use crate::problem::rules::Rule;
+use crate::proofs::system::points;
+use crate::search::{Incumbent, Limits};
+use crate::tally;
+use crate::tally::Tally;
+use crate::tasks::fit::proof::objective::LeastSquares;
+use crate::tasks::fit::proof::views::Views;
+use nalgebra::DVector;
+use rand::{RngExt, SeedableRng};
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+/// The points that are tried before the search. In a larger table, only the first is evaluated.
+const TRIAL_POINTS: usize = 16;
+const MOST_ROWS_FOR_TRIALS: usize = 4096;
+/// A search on the off chance takes this many rows.
+const SAMPLE_ROWS: usize = 256;
+/// A point may be the best for all rows if a sample rates it within this factor of the best.
+const SAMPLE_MARGIN: f64 = 1.2;
+/// In a table no larger than this many samples, every such point is polished on all rows.
+const FEW_SAMPLES: usize = 8;
+/// A rough descent is carried on if it ends within this factor of the best value.
+const WORTH_POLISHING: f64 = 1.01;
+/// The tolerances of a rough descent, a polishing one and one within a solution box. The values of
+/// an ODE are too noisy for the last two.
+const ROUGH: f64 = 1e-3;
+const POLISHED: f64 = 1e-15;
+const EXHAUSTIVE: f64 = 1e-18;
+const ODE_TOLERANCE: f64 = 1e-11;
+/// The rounds in which the penalty for the conditions is adjusted.
+const PENALTY_ROUNDS: usize = 16;
+/// The time that a stopped search may still give to its best point, and the most work for one step of that.
+const LAST_POLISH: Duration = Duration::from_millis(200);
+const LARGEST_LAST_STEP: u64 = 100_000_000;
+/// Searches on the off chance get the first share of the work until that much is done, and then the second.
+const EARLY_SHARE: f64 = 0.2;
+const EARLY_WORK: u64 = 300_000_000;
+const LATE_SHARE: f64 = 0.03;
+/// The evaluations that such a search is reckoned to take.
+const TYPICAL_STEPS: u64 = 30;
+
+#[derive(Clone, Copy)]
+pub struct LocalSearch<'a, 'p> {
+    pub squares: &'a LeastSquares<'p>,
+    pub views: &'a Views,
+    pub limits: Limits<'a>,
+    /// Sets the scale of the penalty for the conditions.
+    pub data_size: f64,
+}
+
+/// What the trial points have shown.
+#[derive(Default)]
+pub struct Trials {
+    pub found_undefined: bool,
+    /// The least positive value among them.
+    pub least_value: Option<f64>,
+}
+
+/// The work of one step among so many parameters, beside its evaluation.
+fn price_of_step(parameters: usize) -> u64 {
+    100 * (parameters as u64 + 2).pow(2)
+}
+
+impl LocalSearch<'_, '_> {
+    fn is_enabled(self) -> bool {
+        self.squares.problem.settings.rules.has(Rule::Local)
+    }
+
+    fn tolerance(self, wanted: f64) -> f64 {
+        if self.squares.problem.ode.is_some() { ODE_TOLERANCE } else { wanted }
+    }
+
+    /// How many jobs of the next round may search on the off chance.
+    pub fn explorers(self, tally: &Tally) -> usize {
+        let share = if tally.work < EARLY_WORK { EARLY_SHARE } else { LATE_SHARE };
+        let step = self.squares.model.price_of_normal(SAMPLE_ROWS) + price_of_step(members(self.squares.used).count());
+        ((share * tally.work as f64 - tally.local_work as f64) / (TYPICAL_STEPS * step) as f64).ceil() as usize
+    }
+
+    /// Searches locally from the user's start, and tries some random points.
+    pub fn first_guesses(self, eval: &mut Evaluators, best: &mut Incumbent) -> Trials {
+        let (problem, mut trials) = (self.squares.problem, Trials::default());
+        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(problem.settings.seed);
+        for attempt in 0..TRIAL_POINTS {
+            if attempt > 0 && problem.ode.is_some() && self.limits.passed().is_some() {
+                break;
+            }
+            let guess = |parameter: &Parameter| match attempt {
+                0 => parameter.start.unwrap_or(parameter.finite_range().middle()),
+                _ => parameter.finite_range().at(random.random()),
+            };
+            let point: Vec<f64> = problem.parameters.iter().map(guess).collect();
+            if self.squares.rows <= MOST_ROWS_FOR_TRIALS || attempt == 0 {
+                let sides: Vec<Interval> = problem.parameters.iter().zip(&point).map(|(p, &x)| p.witness(x)).collect();
+                let (value, domain) = tally::uncounted(|| self.squares.model.value(&mut *eval.host, &sides));
+                trials.found_undefined |= domain.empty && attempt > 0;
+                if !domain.partial && value.lo > 0.0 {
+                    trials.least_value = Some(trials.least_value.map_or(value.lo, |least| least.min(value.lo)));
+                }
+            }
+            if self.is_enabled() && (attempt < 2 || best.value().is_infinite()) {
+                self.search_from(eval, point, false, best);
+            }
+        }
+        trials
+    }
+
+    /// Follows up a job's candidate. One that is not `promising` is only searched from by an `explorer`.
+    pub fn follow(self, eval: &mut Evaluators, point: Vec<f64>, promising: bool, explorer: bool, best: &mut Incumbent) {
+        if promising || !self.is_enabled() {
+            self.squares.offer(eval, &point, best);
+        }
+        if self.is_enabled() && (promising || explorer || best.value().is_infinite()) {
+            self.search_from(eval, point, promising, best);
+        }
+    }
+
+    /// Moves `point` downhill on the first `rows` rows, and returns about its value on them.
+    pub fn descend(
+        self,
+        eval: &mut Evaluators,
+        method: LevenbergMarquardt,
+        rows: usize,
+        penalty: Option<&Penalty>,
+        point: &mut Vec<f64>,
+    ) -> f64 {
+        let evaluate = |point: &[f64]| {
+            tally::charge(price_of_step(point.len()));
+            let mut normal = self.squares.model.normal_of_rows(&mut *eval.host, rows, point, method.is_rough());
+            if let Some(penalty) = penalty {
+                self.add_penalty(eval, penalty, point, &mut normal);
+            }
+            normal
+        };
+        tally::as_local_search(|| method.run(point, || self.limits.passed().is_some(), evaluate))
+    }
+
+    /// Moves the `free` parameters of a point downhill within a small box, and offers it as the best.
+    pub fn polish_within(
+        self,
+        eval: &mut Evaluators,
+        bounds: &[Interval],
+        free: &[usize],
+        point: &mut Vec<f64>,
+        best: &mut Incumbent,
+    ) {
+        let groups: Vec<ParameterSet> = free.iter().map(|i| 1 << i).collect();
+        let method = LevenbergMarquardt { bounds, groups: &groups, steps: 40, tolerance: self.tolerance(EXHAUSTIVE) };
+        self.descend(eval, method, self.squares.rows, None, point);
+        self.squares.offer(eval, point, best);
+    }
+
+    /// Searches downhill from `point`, and offers the result. In a large table, only a start that
+    /// is already `promising` is worth all the rows.
+    fn search_from(self, eval: &mut Evaluators, mut point: Vec<f64>, promising: bool, best: &mut Incumbent) {
+        let LeastSquares { problem, rows: all, used, .. } = *self.squares;
+        if !problem.conditions.is_empty() {
+            return self.search_under_conditions(eval, point, best);
+        }
+        let rows = if promising || problem.ode.is_some() { all } else { all.min(SAMPLE_ROWS) };
+        let to_all_rows = |value: f64| value * (all as f64 / rows as f64);
+        let branched = self.views.leanest().model.branched.iter().fold(0, |set: ParameterSet, i| set | 1 << i);
+        let (linear, mut groups, bounds) = (each_alone(used & !branched), each_alone(used), &self.squares.scale.root);
+        if !linear.is_empty() && (!promising || self.views.lifted.is_some()) {
+            let method = LevenbergMarquardt { bounds, groups: &linear, steps: 4, tolerance: ROUGH };
+            self.descend(eval, method, rows, None, &mut point);
+        }
+        let method = LevenbergMarquardt { bounds, groups: &groups, steps: 25, tolerance: ROUGH };
+        let mut value = to_all_rows(self.descend(eval, method, rows, None, &mut point));
+        // Where the result breaks an ordering, the two parameters are tied and the search goes on.
+        while value < best.value() * WORTH_POLISHING {
+            let method =
+                LevenbergMarquardt { bounds, groups: &groups, steps: 200, tolerance: self.tolerance(POLISHED) };
+            value = self.descend(eval, method, rows, None, &mut point) * all as f64 / rows as f64;
+            let Some(&pair) = problem.orderings.iter().find(|&&(i, j)| point[i] > point[j]) else { break };
+            if tie(pair, bounds, &mut groups, &mut point).is_none() {
+                return;
+            }
+        }
+        let before = best.value();
+        if value < before * if rows < all { SAMPLE_MARGIN } else { 1.0 } {
+            self.squares.offer(eval, &point, best);
+            // What is best for a sample is no minimum for all the rows.
+            if rows < all && (best.value() < before || all <= FEW_SAMPLES * rows) {
+                self.search_from(eval, point, true, best);
+            }
+        }
+    }
+
+    /// Searches downhill and toward the conditions, and offers the result.
+    fn search_under_conditions(self, eval: &mut Evaluators, mut point: Vec<f64>, best: &mut Incumbent) {
+        let (squares, conditions) = (self.squares, &self.squares.constraints.conditions);
+        let (groups, cost) = (each_alone(squares.used), 100.0 * self.data_size.max(1e-200));
+        let mut penalty = tally::as_local_search(|| conditions.penalty(eval, &point, cost));
+        for round in 0..PENALTY_ROUNDS {
+            let tolerance = if round == 0 { 1e-4 } else { 1e-14 };
+            let method = LevenbergMarquardt { bounds: &squares.scale.root, groups: &groups, steps: 40, tolerance };
+            let value = self.descend(eval, method, squares.rows, Some(&penalty), &mut point);
+            if round == 0 && value > 2.0 * best.value() {
+                return;
+            }
+            let at = tally::as_local_search(|| conditions.system.over(eval, points(&point)));
+            let values: Vec<f64> = at.values.iter().map(|x| x.middle()).collect();
+            if penalty.update(&values) < 1e-11 * cost.sqrt() && round > 0 {
+                break;
+            }
+        }
+        squares.offer(eval, &point, best);
+    }
+
+    /// Adds the squares that stand for the conditions at a point.
+    fn add_penalty(self, eval: &mut Evaluators, penalty: &Penalty, point: &[f64], normal: &mut Normal) {
+        let system = &self.squares.constraints.conditions.system;
+        let at = system.over(eval, points(point));
+        for (k, value) in at.values.iter().enumerate() {
+            let ((residual, rate), mut gradient) = (penalty.residual(k, value.middle()), DVector::zeros(point.len()));
+            for (i, slope) in system.row(&at, k) {
+                gradient[i] = rate * slope.middle();
+            }
+            normal.add_square(if at.flags.partial { f64::INFINITY } else { residual }, &gradient);
+        }
+    }
+
+    /// A limit may have cut short the descent that found the best point. This gives it a moment more.
+    pub fn polish_after_stop(self, eval: &mut Evaluators, best: &mut Incumbent) {
+        static NEVER: AtomicBool = AtomicBool::new(false);
+        let is_cheap = self.squares.model.price_of_normal(self.squares.rows) < LARGEST_LAST_STEP;
+        if self.limits.passed().is_some() && self.is_enabled() && is_cheap && best.value().is_finite() {
+            let limits = Limits { deadline: Some(Instant::now() + LAST_POLISH), interrupt: &NEVER, ..self.limits };
+            Self { limits, ..self }.search_from(eval, best.point().to_vec(), true, best);
+        }
+    }
+}
+
+/// Makes two parameters equal, and joins their groups. Nothing if their ranges do not meet.
+fn tie((i, j): (usize, usize), bounds: &[Interval], groups: &mut Vec<ParameterSet>, point: &mut [f64]) -> Option<()> {
+    let pair = 1 << i | 1 << j;
+    let tied = groups.extract_if(.., |group| *group & pair != 0).fold(pair, |all, group| all | group);
+    let range = members(tied).try_fold(Interval::ENTIRE, |range, i| range.intersect(bounds[i]))?;
+    let middle = (0.5 * (point[i] + point[j])).max(range.lo).min(range.hi);
+    for i in members(tied) {
+        point[i] = middle;
+    }
+    groups.push(tied);
+    Some(())
+}

@@ -1,0 +1,8 @@
+//! The choices of a fit that affect speed alone. Each is sound, whichever way it goes.
+
+pub mod accuracy;
+pub mod branching;
+pub mod candidate;
+pub mod hints;
+pub mod local_search;
+pub mod outcome;

@@ -1,0 +1,136 @@
+//! What becomes of a cell that the rules have left.
+
+use super::accuracy::Gaps;
+use crate::eval::Batch;
+use crate::interval::Interval;
+use crate::proofs::minimizer::MinimizerFacts;
+use crate::search::{Next, Steerable, can_split};
+use crate::tasks::optimum::proof::formulas::OptimumFormulas;
+
+/// A cell goes round again unsplit if it has kept less than this of its volume, and of some side.
+const KEPT_VOLUME: f64 = 0.3;
+const KEPT_SIDE: f64 = 0.7;
+/// A side that is narrower than this share of its size does not count for that.
+const NEGLIGIBLE_WIDTH: f64 = 1e-12;
+/// The share of the blame that every side has, so that it gets its turn in the end.
+const LEAST_BLAME: f64 = 1e-6;
+/// Shaders resolve a side down to this share of its magnitude, and a loss down to this multiple of their rounding.
+const SINGLE_PRECISION: f64 = 1e-4;
+const LEAST_LOSS_IN_ROUNDINGS: f64 = 64.0;
+/// The magnitudes of sides, and the losses, that shaders can hold.
+const SIDES_FOR_SHADERS: std::ops::Range<f64> = 1e-12..1e15;
+const LOSSES_FOR_SHADERS: std::ops::Range<f64> = 1e-14..1e17;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Hints {
+    /// About how much the last lower bound lost to the cell's width.
+    pub loss: f64,
+    /// For how many more passes the cell does without the Hessian.
+    wait: u8,
+    /// Whether the cell must be split before it may settle.
+    pub owes_split: bool,
+    /// Whether 32 bits no longer resolve the cell.
+    pub on_cpu: bool,
+}
+
+impl Hints {
+    pub const FIRST: Self = Self { loss: f64::INFINITY, wait: 0, owes_split: false, on_cpu: false };
+
+    /// Counts a pass, and says whether the cell is near enough to closing for a Hessian to pay.
+    pub fn is_due_for_hessian(&mut self, lower: f64, upper: f64) -> bool {
+        self.wait = self.wait.saturating_sub(1);
+        self.wait == 0 && lower + 2.0 * self.loss >= upper && lower <= upper
+    }
+
+    /// A cell that its Hessian has hardly narrowed does without it until each side may have been split twice.
+    pub fn note_hessian(&mut self, before: &[Interval], after: &[Interval]) {
+        if after.iter().zip(before).all(|(new, old)| new.width() >= KEPT_SIDE * old.width()) {
+            self.wait = 2 * before.len() as u8;
+        }
+    }
+}
+
+pub type SteerableOptimum<'a> = Steerable<'a, MinimizerFacts, Hints>;
+
+/// A cell that has survived the rules of first order.
+#[derive(Clone, Copy)]
+pub struct Survivor {
+    /// Its place in the batch.
+    pub at: usize,
+    /// The width of the objective's enclosure at the middle, on the device that took the cell.
+    pub rounding: f64,
+}
+
+/// Steers the cells of one sweep.
+pub struct Branching<'a> {
+    pub formulas: &'a OptimumFormulas<'a>,
+    pub gaps: &'a Gaps,
+    pub batch: &'a Batch,
+    pub on_gpu: bool,
+    pub upper: f64,
+}
+
+impl Branching<'_> {
+    /// `blames` has each variable's share in the cell's loss.
+    pub fn steer(&self, mut cell: SteerableOptimum, survivor: Survivor, blames: &[f64]) {
+        let (gaps, upper, side) = (self.gaps, self.upper, self.side_to_split(cell.sides, survivor.at, blames));
+        let is_closed = gaps.is_closed(cell.lower, upper);
+        let is_fine = cell.hints.loss <= gaps.tolerance(upper) && !cell.hints.owes_split;
+        let next = if self.on_gpu && self.needs_doubles(&cell, survivor, side) {
+            cell.hints.on_cpu = true;
+            Next::Again
+        } else if gaps.is_futile(cell.lower, upper) || is_closed && self.formulas.scale.is_small(cell.sides) {
+            Next::Settle
+        } else if self.has_shrunk(cell.sides, survivor.at) {
+            Next::Again
+        } else if is_closed && is_fine {
+            Next::Settle
+        } else if let Some(side) = side {
+            cell.hints.owes_split = false;
+            Next::Split { side, at: self.formulas.scale.cut(side, cell.sides[side]) }
+        } else {
+            if !is_closed {
+                gaps.note_stuck(cell.lower);
+            }
+            Next::Settle
+        };
+        cell.decide(next);
+    }
+
+    fn has_shrunk(&self, sides: &[Interval], at: usize) -> bool {
+        let (mut volume, mut least) = (1.0, 1.0f64);
+        for (i, side) in sides.iter().enumerate() {
+            let old = self.batch.sides.get(at, i);
+            if side.width() < old.width() && can_split(old) && self.formulas.scale.is_wide(i, old, NEGLIGIBLE_WIDTH) {
+                (volume, least) = (volume * side.width() / old.width(), least.min(side.width() / old.width()));
+            }
+        }
+        volume < KEPT_VOLUME && least < KEPT_SIDE
+    }
+
+    /// Shaders hand a cell over once their rounding is a fair part of its loss, or of the side to split.
+    fn needs_doubles(&self, cell: &SteerableOptimum, survivor: Survivor, side: Option<usize>) -> bool {
+        let is_blurred = |side: Interval| {
+            side.width() < SINGLE_PRECISION * side.magnitude() || !SIDES_FOR_SHADERS.contains(&side.magnitude())
+        };
+        cell.hints.loss < LEAST_LOSS_IN_ROUNDINGS * survivor.rounding
+            || !LOSSES_FOR_SHADERS.contains(&cell.hints.loss) && self.formulas.is_smooth(self.batch, survivor.at)
+            || side.is_none_or(|i| is_blurred(cell.sides[i]))
+    }
+
+    /// The side that is most to blame for the loss. One that gets little blame still has its turn
+    /// once it is much wider than the others, and one that no formula uses has none.
+    fn side_to_split(&self, sides: &[Interval], at: usize, blames: &[f64]) -> Option<usize> {
+        let total = blames.iter().fold(1e-300, |total, blame| total + blame);
+        let (mut best, mut best_merit) = (None, 0.0);
+        for (i, &side) in sides.iter().enumerate().filter(|(_, side)| can_split(**side)) {
+            let kept = (side.width() / self.batch.sides.get(at, i).width()).min(1.0);
+            let share = if blames[i] > 0.0 { blames[i] / total * kept } else { 0.0 };
+            let merit = (share + LEAST_BLAME) * self.formulas.scale.share(i, side).min(1.0).sqrt();
+            if merit > best_merit && self.formulas.network.uses(i) {
+                (best, best_merit) = (Some(i), merit);
+            }
+        }
+        best
+    }
+}

@@ -1,0 +1,94 @@
+//! Descents by L-BFGS, with a penalty for the conditions.
+
+use super::accuracy::Gaps;
+use crate::eval::{Batch, Evaluators};
+use crate::interval::Interval;
+use crate::numeric::lbfgs::Descent;
+use crate::problem::Parameter;
+use crate::problem::rules::Rule;
+use crate::proofs::feasible::scales;
+use crate::proofs::system::points;
+use crate::search::{Incumbent, Limits};
+use crate::tally;
+use crate::tasks::optimum::proof::formulas::OptimumFormulas;
+
+/// The rounds in which the penalty is adjusted.
+const PENALTY_ROUNDS: usize = 14;
+
+#[derive(Clone, Copy)]
+pub struct LocalSearch<'a> {
+    pub formulas: &'a OptimumFormulas<'a>,
+    pub gaps: &'a Gaps,
+    pub limits: Limits<'a>,
+}
+
+impl LocalSearch<'_> {
+    pub fn offer(&self, eval: &mut Evaluators, point: &[f64], best: &mut Incumbent) {
+        self.formulas.offer(eval, point, self.gaps.gap(best.value()), best);
+    }
+
+    /// Offers a point, and the one that a descent from it leads to.
+    pub fn search_from(&self, eval: &mut Evaluators, mut point: Vec<f64>, best: &mut Incumbent) {
+        let OptimumFormulas { rules, scale, conditions, .. } = self.formulas;
+        self.offer(eval, &point, best);
+        if rules.has(Rule::Local) {
+            tally::as_local_search(|| self.descend_within(eval, &scale.root, &mut point, !conditions.is_empty()));
+            self.offer(eval, &point, best);
+        }
+    }
+
+    /// Searches locally from the user's start, or else from near the middle.
+    pub fn first_guess(&self, eval: &mut Evaluators, best: &mut Incumbent) {
+        let guess = |(i, parameter): (usize, &Parameter)| {
+            let share = 0.51 + 0.01 * (i as f64).sin();
+            parameter.start.unwrap_or(parameter.finite_range().at(share))
+        };
+        self.search_from(eval, self.formulas.problem.parameters.iter().enumerate().map(guess).collect(), best);
+    }
+
+    /// The objective at a point, and its gradient.
+    fn slope(&self, eval: &mut Evaluators, point: &[f64], gradient: &mut [f64]) -> f64 {
+        eval.enclose(&self.formulas.objective.first, points(point));
+        self.swept_slope(&eval.scratch, 0, gradient)
+    }
+
+    /// The same, at one point of a batch that is swept.
+    pub fn swept_slope(&self, batch: &Batch, at: usize, gradient: &mut [f64]) -> f64 {
+        let middle = |output: usize| 0.5 * batch.ranges.get(at, output).lo + 0.5 * batch.ranges.get(at, output).hi;
+        gradient.fill(0.0);
+        self.formulas.objective.entries.iter().enumerate().for_each(|(k, &(i, _))| gradient[i] = middle(1 + k));
+        if batch.flags[at].partial || self.limits.passed().is_some() { f64::INFINITY } else { middle(0) }
+    }
+
+    /// Moves a point downhill within `bounds`, and toward the conditions.
+    pub fn descend_within(&self, eval: &mut Evaluators, bounds: &[Interval], point: &mut Vec<f64>, constrained: bool) {
+        let (scales, system) = (scales(&self.formulas.problem.parameters, point), &self.formulas.conditions.system);
+        let mut descent = Descent { bounds, scales: &scales, steps: 100 + 20 * point.len().min(100), patience: 1e-15 };
+        if !constrained {
+            descent.run(point, |point, gradient| self.slope(eval, point, gradient));
+            return;
+        }
+        let mut gradient = vec![0.0; point.len()];
+        self.slope(eval, point, &mut gradient);
+        let change: f64 =
+            gradient.iter().zip(&scales).map(|(slope, scale)| (slope * scale).powi(2)).filter(|x| x.is_finite()).sum();
+        let cost = 10.0 * change.sqrt().max(1e-6);
+        let mut penalty = self.formulas.conditions.penalty(eval, point, cost);
+        for round in 0..PENALTY_ROUNDS {
+            (descent.steps, descent.patience) = (30 + 4 * point.len().min(100), if round < 2 { 1e-6 } else { 1e-12 });
+            descent.run(point, |point, gradient| {
+                let (mut value, at) = (self.slope(eval, point, gradient), system.over(eval, points(point)));
+                for (k, range) in at.values.iter().enumerate() {
+                    let (residual, rate) = penalty.residual(k, 0.5 * range.lo + 0.5 * range.hi);
+                    value += residual * residual;
+                    system.row(&at, k).for_each(|(i, slope)| gradient[i] += residual * rate * (slope.lo + slope.hi));
+                }
+                if at.flags.partial { f64::INFINITY } else { value }
+            });
+            let values: Vec<f64> = system.over(eval, points(point)).values.iter().map(|range| range.middle()).collect();
+            if penalty.update(&values) < 1e-7 * cost.sqrt() && round >= 2 {
+                break;
+            }
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! The parts of a region, and what they do in each round of the search.
+
+use super::pass::{Pass, RegionCell};
+use super::proof::set::{RegionFacts, Set};
+use super::steering::branching::Branching;
+use super::steering::hints::{CellState, Hints};
+use super::steering::stages::Stages;
+use crate::eval::Evaluators;
+use crate::interval::Interval;
+use crate::problem::Problem;
+use crate::run::checkpointer::Resumable;
+use crate::run::resources::Resources;
+use crate::search::{Cell, Granularity, Incumbent, Job, Task};
+use crate::tally::Tally;
+
+pub struct Region<'a> {
+    resources: Resources<'a>,
+    pub set: Set<'a>,
+    pub stages: Stages,
+}
+
+pub struct Worker {
+    eval: Evaluators,
+    pass: Pass,
+}
+
+impl<'a> Region<'a> {
+    pub fn new(problem: &'a Problem, resources: Resources<'a>) -> Self {
+        let set = Set::new(problem, &mut *Evaluators::new(resources.devices).host, resources.limits);
+        Self { resources, stages: Stages::new(problem, set.is_flat), set }
+    }
+}
+
+impl Resumable for Region<'_> {
+    fn revive(&self, sides: Vec<Interval>, is_inner: bool) -> RegionCell {
+        let hints = Hints { state: CellState::Unexamined, credit: 0, on_cpu: false };
+        Cell::new(sides, 0.0, RegionFacts { is_inner, slab: None }, hints)
+    }
+
+    fn is_inner(facts: &RegionFacts) -> bool {
+        facts.is_inner
+    }
+}
+
+impl Task for Region<'_> {
+    type Facts = RegionFacts;
+    type Hints = Hints;
+    type Worker = Worker;
+
+    fn worker(&self) -> Worker {
+        Worker { eval: Evaluators::new(self.resources.devices), pass: Pass::default() }
+    }
+
+    fn granularity(&self) -> Granularity {
+        let rows = self.set.problem.data.rows().max(1);
+        let granularity = match self.resources.devices.gpu() {
+            Some(_) => Granularity {
+                batch: ((1 << 18) / rows).clamp(1, 4096),
+                jobs: self.resources.threads.max(2),
+                budget: 200_000_000,
+            },
+            None => Granularity {
+                batch: (4096 / rows).clamp(1, 16),
+                jobs: self.resources.threads.max(32),
+                budget: 20_000_000,
+            },
+        };
+        Granularity { batch: self.set.problem.settings.batch.unwrap_or(granularity.batch), ..granularity }
+    }
+
+    fn examine(&self, worker: &mut Worker, cells: &mut [RegionCell], _: &mut Job) {
+        for (group, on_gpu) in self.resources.by_device(cells, |hints| hints.on_cpu) {
+            worker.pass.run(Branching { set: &self.set, stages: &self.stages }, &mut worker.eval, group, on_gpu);
+        }
+    }
+
+    fn begin_round(&mut self, _: &mut Worker, _: &Incumbent, tally: &Tally) {
+        self.resources.escalate(tally);
+        self.stages.tally = *tally;
+    }
+
+    fn review(&mut self, _: &mut Worker, settled: &mut Vec<RegionCell>, _: &mut Job) {
+        let mut cells: Vec<_> = settled.iter_mut().map(Cell::steerable).collect();
+        self.stages.begin_next(&self.set, &mut cells, self.resources.is_shard());
+    }
+}
