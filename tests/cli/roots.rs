@@ -106,10 +106,12 @@ fn a_sum_that_all_equations_share_keeps_a_system_sparse() {
 
 #[test]
 fn a_sum_of_many_powers_has_the_same_roots_in_shaders() {
-    // The sum is (x^41 - x^3)/(x - 1), which rises from 0 on.
-    let level = 0.25 - 0.5f64.powi(40);
-    let line = format!("roots 'sum(k = 3..40, x^k) = {level:.42}' --param x=0..3 --device gpu");
-    let answer = Folder::with(&[]).proved(&line);
-    assert!(uniqueness(&answer) == [true] && holds(&answer, &[("x", 0.5)]), "{answer}");
-    assert!(number(&answer["stats"]["gpu_boxes"]) > 0.0, "{answer}");
+    let folder = Folder::with(&[]);
+    let adapters = folder.run("devices --json").json()["adapters"].as_array().unwrap().len();
+    for device in 0..adapters {
+        // There is one root on each side of zero.
+        let answer = folder.proved(&format!("roots 'sum(k = 2..100, x^k) = 99' --param x=-2..3 --device {device}"));
+        assert!(uniqueness(&answer) == [true; 2] && holds(&answer, &[("x", 1.0)]), "{answer}");
+        assert!(number(&answer["stats"]["gpu_boxes"]) > 0.0, "{answer}");
+    }
 }

@@ -31,10 +31,11 @@ const MOST_NUMBERS: usize = 1 << 24;
 pub const SHAVING_REGISTERS: usize = 48;
 const SHAVING_ROUNDS: usize = 12;
 
-/// A case of its own lets the compiler unroll a power. Beyond this many, that takes it too long.
+/// A case of its own lets the compiler unroll a power. Beyond this many, all powers share one case.
+/// Many cases take minutes to compile, and from about 80 on, Mesa's software OpenGL gets them wrong.
 const MOST_UNROLLED_POWERS: usize = 6;
 
-/// Kinds of instructions. Those of operations follow.
+/// Kinds of instructions. Those of operations follow, and then one for each exponent of a shared power.
 const CONSTANT: usize = 0;
 const INPUT: usize = 1;
 const REPORT: usize = 2;
@@ -57,18 +58,18 @@ impl Fields {
     }
 }
 
-/// The kind of instruction that stands for an integer power.
-struct Power {
-    kind: usize,
-    exponent: u32,
-}
-
 pub struct Machine {
     /// Two entries for each instruction.
     pub table: Vec<[f32; 4]>,
     pub stretches: Vec<Range<usize>>,
     /// The operations that occur, without their operands.
     operations: Vec<Op>,
+    /// The largest exponent, if the powers share a case. They are then not among the operations.
+    shared_power: Option<u32>,
+}
+
+fn exponent(op: Op) -> Option<u32> {
+    if let Op::Apply(Function::Power(n), _) = op { Some(n) } else { None }
 }
 
 impl Machine {
@@ -82,11 +83,20 @@ impl Machine {
             .collect();
         operations.sort_unstable();
         operations.dedup();
-        Self { table: Vec::new(), stretches: Vec::new(), operations }
+        let exponents: Vec<u32> = operations.iter().filter_map(|&op| exponent(op)).collect();
+        let shared_power = exponents.last().copied().filter(|_| exponents.len() > MOST_UNROLLED_POWERS);
+        operations.retain(|&op| shared_power.is_none() || exponent(op).is_none());
+        Self { table: Vec::new(), stretches: Vec::new(), operations, shared_power }
+    }
+
+    /// The kind of a shared power is this plus its exponent.
+    fn powers_from(&self) -> usize {
+        REPORT + 1 + self.operations.len()
     }
 
     fn checked(self, numbers: usize) -> Result<Self> {
-        let fits = self.table.len().max(numbers) < MOST_NUMBERS;
+        let last_kind = self.powers_from() + self.shared_power.unwrap_or(0) as usize;
+        let fits = self.table.len().max(numbers).max(last_kind) < MOST_NUMBERS;
         fits.then_some(self).ok_or_else(|| Error::system("the formulas are too long for a GPU buffer"))
     }
 
@@ -164,7 +174,10 @@ impl Machine {
 
     /// An operation of one operand names it twice.
     fn step(&mut self, at: usize, op: Op, more: [f32; 4]) {
-        let kind = |op: Op| REPORT + 1 + self.operations.binary_search(&op.map(|_| 0)).expect("all are listed");
+        let kind = |op: Op| match exponent(op).filter(|_| self.shared_power.is_some()) {
+            Some(n) => self.powers_from() + n as usize,
+            None => REPORT + 1 + self.operations.binary_search(&op.map(|_| 0)).expect("all are listed"),
+        };
         let head = match op {
             Op::Constant(_) | Op::Column(_) => [CONSTANT, at, 0, 0],
             Op::Parameter(i) => [INPUT, at, i, 0],
@@ -176,17 +189,6 @@ impl Machine {
 
     fn end_phase(&mut self) {
         self.stretches.push(self.stretches.last().map_or(0, |last| last.end)..self.table.len() / 2);
-    }
-
-    /// The powers that share one case of the shader: all of them, or none.
-    fn shared_powers(&self) -> Vec<Power> {
-        let mut powers = Vec::new();
-        for (kind, op) in (REPORT + 1..).zip(&self.operations) {
-            if let Op::Apply(Function::Power(exponent), _) = *op {
-                powers.push(Power { kind, exponent });
-            }
-        }
-        if powers.len() > MOST_UNROLLED_POWERS { powers } else { Vec::new() }
     }
 
     /// The shader of a phase, but for its primitives.
@@ -204,17 +206,14 @@ impl Machine {
             Phase::Shave => (shaders!("sweep/solving", "sweep/shave"), ") -> vec2f", "x"),
         };
         let phase = if phase == Phase::Shave { Phase::Forward } else { phase };
-        let powers = self.shared_powers();
+        let powers_from = self.powers_from();
         let call = |prefix: &str, function: Function, arguments: &str| match function {
-            Function::Power(_) if !powers.is_empty() => format!("{prefix}_power({arguments}, exponent_of(kind))"),
+            Function::Power(_) if self.shared_power.is_some() => {
+                format!("{prefix}_power({arguments}, kind - {powers_from}u)")
+            }
             _ => call(prefix, function, arguments),
         };
-        let case = |(kind, &op): (usize, &Op)| {
-            let labels = match powers.iter().position(|power| power.kind == kind) {
-                None => format!("{kind}u"),
-                Some(0) => powers.iter().map(|power| format!("{}u", power.kind)).collect::<Vec<_>>().join(", "),
-                Some(_) => return String::new(),
-            };
+        let case = |(index, &op): (usize, &Op)| {
             let kink = matches!(op, Op::Apply(Abs | Cbrt | Sign | Sqrt, _) | Op::Binary(Binary::Pow, ..))
                 && phase == Phase::Forward;
             let value = match (phase, op) {
@@ -231,18 +230,15 @@ impl Machine {
                 _ => "Plane(-ONE, ZERO, ZERO)".into(),
             };
             let first = if kink { "note(false, false, holds_zero(x)); " } else { "" };
-            format!("case {labels}: {{ {first}return {value}; }}\n")
+            format!("case {}u: {{ {first}return {value}; }}\n", REPORT + 1 + index)
         };
-        let cases: String = (REPORT + 1..).zip(&self.operations).filter(|_| phase != Phase::Forms).map(case).collect();
-        let exponents: String = powers
-            .iter()
-            .map(|Power { kind, exponent }| format!("case {kind}u: {{ return {exponent}u; }}\n"))
-            .collect();
+        let shared = self.shared_power.map(|n| Op::Apply(Function::Power(n), 0));
+        let cases: String =
+            self.operations.iter().chain(&shared).enumerate().filter(|_| phase != Phase::Forms).map(case).collect();
         format!(
             "{INTERVALS}{}{files}const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;\n\
              const REGISTERS = {SHAVING_REGISTERS}u;\nconst ROUNDS = {SHAVING_ROUNDS}u;\n\
-             fn exponent_of(kind: u32) -> u32 {{\nswitch kind {{\n{exponents}default: {{ return 3u; }}\n}}\n}}\n\
-             fn operate(kind: u32, x: vec2f, y: vec2f{signature} {{\nswitch kind {{\n{cases}default: {{ return {nothing}; }}\n}}\n}}\n",
+             fn operate(kind: u32, x: vec2f, y: vec2f{signature} {{\nswitch min(kind, {powers_from}u) {{\n{cases}default: {{ return {nothing}; }}\n}}\n}}\n",
             shaders!("sweep/machine")
         )
     }
