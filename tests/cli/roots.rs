@@ -110,7 +110,9 @@ fn a_sum_of_many_powers_has_the_same_roots_in_shaders() {
     let adapters = folder.run("devices --json").json()["adapters"].as_array().unwrap().len();
     for device in 0..adapters {
         // There is one root on each side of zero.
-        let answer = folder.proved(&format!("roots 'sum(k = 2..100, x^k) = 99' --param x=-2..3 --device {device}"));
+        let answer = folder.proved(&format!(
+            "roots 'sum(k = 3..90, x^k) = 88' --param x=-2..4 --rules newton-inverse --device {device}"
+        ));
         assert!(uniqueness(&answer) == [true; 2] && holds(&answer, &[("x", 1.0)]), "{answer}");
         assert!(number(&answer["stats"]["gpu_boxes"]) > 0.0, "{answer}");
     }
