@@ -1,9 +1,8 @@
 //! Errors that say what is wrong, where, and what to do about it.
 
-use std::fmt;
-
 /// Bad input, or a failure of a device or the system.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{}{}{}", printable(.message), note("-->", .place.as_deref()), note("help:", .help.as_deref()))]
 pub struct Error {
     input: bool,
     message: String,
@@ -60,17 +59,28 @@ pub(crate) fn as_text(cell: String) -> String {
     if cell.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{cell}") } else { cell }
 }
 
-impl fmt::Display for Error {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}", printable(&self.message))?;
-        if let Some(place) = &self.place {
-            write!(out, "\n  --> {}", printable(place))?;
-        }
-        if let Some(help) = &self.help {
-            write!(out, "\n  help: {}", printable(help))?;
-        }
-        Ok(())
+/// A line that follows the message, or nothing if there is no `text`.
+fn note(label: &str, text: Option<&str>) -> String {
+    match text {
+        Some(text) => format!("\n  {label} {}", printable(text)),
+        None => String::new(),
     }
 }
 
-impl std::error::Error for Error {}
+#[cfg(test)]
+mod tests {
+    use super::Error;
+
+    #[test]
+    fn the_place_and_the_help_follow_the_message() {
+        let error = Error::input("no `{x}`");
+        assert_eq!(error.to_string(), "no `{x}`");
+        assert_eq!(error.clone().help("add it").to_string(), "no `{x}`\n  help: add it");
+        assert_eq!(error.at("a.toml:1:2").help("add it").to_string(), "no `{x}`\n  --> a.toml:1:2\n  help: add it");
+    }
+
+    #[test]
+    fn control_characters_are_spelt_out_in_every_part() {
+        assert_eq!(Error::input("a\n").at("b\t").help("c\x1b").to_string(), "a\\n\n  --> b\\t\n  help: c\\u{1b}");
+    }
+}
