@@ -96,19 +96,19 @@ impl Device {
     }
 }
 
+/// Every evaluator. A missing GPU adapter is a failure, unless `CPU_ONLY=1` leaves the GPUs out.
 pub fn devices() -> Vec<Device> {
-    let lanes = Simd::supported().into_iter().map(|simd| Device {
-        name: simd.name().into(),
-        evaluator: cpu::new(simd, Default::default()),
-        is_gpu: false,
-    });
-    lanes
-        .chain(gpu::tests::ALL.iter().map(|(name, gpu)| Device {
-            name: name.clone(),
-            evaluator: gpu.evaluator(Default::default()),
-            is_gpu: true,
-        }))
-        .collect()
+    let mut devices = Vec::new();
+    for simd in Simd::supported() {
+        devices.push(Device { name: simd.name().into(), evaluator: cpu::new(simd, Default::default()), is_gpu: false });
+    }
+    if std::env::var_os("CPU_ONLY").is_some_and(|value| value == "1") {
+        return devices;
+    }
+    for (name, gpu) in gpu::tests::ALL.iter() {
+        devices.push(Device { name: name.clone(), evaluator: gpu.evaluator(Default::default()), is_gpu: true });
+    }
+    devices
 }
 
 pub fn random(seed: u64) -> Random {
