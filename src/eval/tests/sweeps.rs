@@ -71,7 +71,9 @@ fn check(
         planted.push((sides, point, truth));
     }
     let mut narrowed = 0;
-    for mut device in devices().into_iter().filter(|device| others.is_empty() || !device.is_spared()) {
+    let mut devices = devices();
+    devices.retain(|device| others.is_empty() || !device.is_spared());
+    for device in &mut devices {
         device.evaluator.sweep(&network, Stage::Affine, &mut batch).unwrap();
         for (at, (sides, point, truth)) in planted.iter().enumerate() {
             let Some(truth) = truth else { continue };
@@ -92,7 +94,8 @@ fn check(
             assert!(offset.lo <= rest.clone() + &margin && rest - margin <= offset.hi, "{case}: {offset:?}");
         }
     }
-    narrowed
+    // The mean, since machines differ in how many devices they have.
+    narrowed / devices.len()
 }
 
 #[test]
@@ -102,7 +105,7 @@ fn each_operation_keeps_a_point_that_meets_its_goal() {
         check(formula, &FORMULAS, awkward_side, 300, &mut random);
         let narrowed = check(formula, &FORMULAS, moderate_side, 300, &mut random);
         assert!(
-            narrowed > 100 || ["atan2(a, b)", "erf(a)", "erfc(a)", "a^0"].contains(&formula),
+            narrowed > 10 || ["atan2(a, b)", "erf(a)", "erfc(a)", "a^0"].contains(&formula),
             "{formula}: {narrowed}"
         );
     }
@@ -113,8 +116,8 @@ fn random_formulas_keep_a_point_that_meets_its_goal() {
     let mut random = random(12);
     let narrowed: usize =
         (0..60).map(|_| check(&random_formula(3, &mut random), &FORMULAS, moderate_side, 64, &mut random)).sum();
-    assert!(narrowed > 2000, "{narrowed}");
-    assert!(check("a*exp(b) - c^2/(a + 5)", &[], moderate_side, 300, &mut random) > 100);
+    assert!(narrowed > 200, "{narrowed}");
+    assert!(check("a*exp(b) - c^2/(a + 5)", &[], moderate_side, 300, &mut random) > 15);
 }
 
 /// A difference quotient along a smooth variable lies in the enclosure of the derivative.
@@ -152,5 +155,5 @@ fn reverse_gradients_enclose_the_slopes_of_smooth_variables() {
             }
         }
     }
-    assert!(checked > 5000, "{checked}");
+    assert!(checked > 800 * devices.len(), "{checked}");
 }
