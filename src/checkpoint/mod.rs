@@ -1,4 +1,4 @@
-//! Searches as plain data, in a file. docs/checkpoints.md describes format 1.
+//! Searches as plain data, in a file. docs/checkpoints.md describes the format.
 //!
 //! A checkpoint holds only what is proved: cells that cover every solution, and the best point.
 //! What a task remembers for speed is left out, so any device and any gap can go on from it.
@@ -8,14 +8,14 @@ mod pool;
 pub use pool::Pool;
 
 use crate::error::{Error, Result};
-use crate::problem::{Problem, encoding};
+use crate::problem::{Kind, Problem, encoding};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use std::collections::BTreeMap;
 use std::path::Path;
 
 const MAGIC: &[u8; 8] = b"BOXBOUND";
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 const MOST_BYTES: u64 = 1 << 40;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,6 +66,9 @@ pub struct Checkpoint {
     /// Whether it has only some of the cells, and so proves nothing by itself.
     pub is_shard: bool,
     pub searches: BTreeMap<Key, SavedSearch>,
+    /// Whether its cells could not be trusted, so that the searches start over.
+    #[serde(skip)]
+    pub is_restarted: bool,
 }
 
 /// A hash of all that decides what the solutions are.
@@ -99,7 +102,7 @@ impl SavedSearch {
 impl Checkpoint {
     /// One that holds no search yet.
     pub fn of(problem: &Problem) -> Self {
-        Self { identity: identity(problem), is_shard: false, searches: BTreeMap::new() }
+        Self { identity: identity(problem), is_shard: false, searches: BTreeMap::new(), is_restarted: false }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -123,13 +126,11 @@ impl Checkpoint {
             .and_then(<[u8]>::split_first_chunk)
             .filter(|_| Sha256::digest(content)[..] == sum[..])
             .ok_or_else(damaged)?;
-        if u32::from_le_bytes(*format) != FORMAT {
-            return Err(refuse(&format!(
-                "it has format {}, from a later version of boxbound",
-                u32::from_le_bytes(*format)
-            )));
+        let format = u32::from_le_bytes(*format);
+        if !(1..=FORMAT).contains(&format) {
+            return Err(refuse(&format!("it has format {format}, from a later version of boxbound")));
         }
-        let checkpoint = postcard::from_bytes(body)
+        let mut checkpoint = postcard::from_bytes(body)
             .ok()
             .filter(|all: &Self| all.searches.values().all(SavedSearch::is_well_formed))
             .ok_or_else(damaged)?;
@@ -137,7 +138,30 @@ impl Checkpoint {
             return Err(refuse("it is from another problem")
                 .help("the formulas, the ranges, the data, `outliers` and `confidence` must be the same"));
         }
+        if format == 1 {
+            checkpoint.migrate_from_format_1(problem);
+        }
         Ok(checkpoint)
+    }
+
+    /// The body is the same, but for two kinds of problem the cells of format 1 may lack a solution.
+    fn migrate_from_format_1(&mut self, problem: &Problem) {
+        let is_optimum = matches!(problem.kind, Kind::Minimize | Kind::Maximize);
+        if problem.has_intervals {
+            // They may be those of another reading of the file, and so may the best point.
+            self.searches.clear();
+            self.is_restarted = true;
+        } else if is_optimum && self.searches.len() > 1 {
+            // A second pass over the parts may have dropped a minimizer. The best points hold.
+            let root = problem.search_box();
+            for search in self.searches.values_mut() {
+                let ranges = search.parameters.iter().filter_map(|&i| root.get(i));
+                let sides = ranges.map(|range| [range.lo, range.hi]).collect();
+                search.cells =
+                    vec![SavedCell { sides, lower: f64::NEG_INFINITY, share: 1.0, standing: Standing::Waiting }];
+            }
+            self.is_restarted = true;
+        }
     }
 
     pub fn read(path: &Path, problem: &Problem) -> Result<Self> {

@@ -113,6 +113,8 @@ pub struct Problem {
     pub(crate) statement: Vec<(&'static str, String)>,
     /// The text of a Minibex file, which has no such list.
     pub(crate) minibex: Option<String>,
+    /// Whether that file has an interval in a formula or a constraint.
+    pub(crate) has_intervals: bool,
     /// The files that it was read from.
     pub(crate) files: Vec<PathBuf>,
 }
@@ -191,6 +193,7 @@ impl Problem {
             criterion: None,
             black_box: BlackBox::default(),
             minibex: None,
+            has_intervals: false,
             orderings,
             conditions,
             data,

@@ -203,7 +203,7 @@ pub const ALL: &[Description] = options! {
         device "DEVICE" "auto, cpu, gpu, all, an index or name from `devices`, or a list of them [default: auto]" => device = word;
         time_limit "SECONDS" "Stop after this long, with valid bounds" => time_limit = amount;
         max_boxes "COUNT" "Stop after about this many boxes, with valid bounds" => max_boxes = whole;
-        max_memory "SIZE" "Memory for waiting boxes, such as 500M or 2G [default: half the machine's]" => max_memory = size;
+        max_memory "SIZE" "Memory for the set-up and the waiting boxes, such as 500M or 2G [default: half the machine's]" => max_memory = size;
         threads "COUNT" "Threads to use [default: all]" => threads = count::<1024>;
         seed "NUMBER" "Seed of the starting points [default: 0]" => seed = whole;
     }

@@ -164,7 +164,10 @@ impl Checkpointer {
     }
 
     pub fn warning(&self) -> Option<String> {
-        self.state().failure.as_ref().map(|error| format!("the checkpoint is out of date: {error}"))
+        let state = self.state();
+        let restart = "the search started over: for this kind of problem, a checkpoint of format 1 may lack a solution";
+        let failure = state.failure.as_ref().map(|error| format!("the checkpoint is out of date: {error}"));
+        failure.or(state.checkpoint.is_restarted.then(|| restart.into()))
     }
 
     pub fn into_checkpoint(self) -> Checkpoint {

@@ -17,10 +17,10 @@ fn cell(text: &str, name: &str, column: usize) -> String {
 
 #[test]
 fn a_second_pass_for_a_tighter_gap_keeps_both_minimizers() {
-    let objective = "30000 + w + v^2 - 30000*(sin(z)^2 + cos(z)^2)^0.001 + z/50000";
+    let objective = "100000 + w + v^2 - 100000*(sin(z)^2 + cos(z)^2)^0.001 + 0.00001*z";
     let answer = Folder::with(&[]).proved(&format!(
         "minimize '{objective}' --param x=-1..1 --param w=-1..1 --param v=-1..1 --param z=0..1 \
-         --subject-to 'w = x^2 + 20*(atan2(x, 1) - atan(x))' --subject-to 'x^2 >= 0.09 + 0.0004*v'"
+         --subject-to 'w = x^2 + 30*(atan2(x, 1) - atan(x))' --subject-to 'x^2 >= 0.01 + 0.0004*v'"
     ));
     let lows = answer["solutions"].as_array().unwrap().iter().map(|solution| number(&solution["box"]["x"][0]));
     assert_eq!(lows.map(f64::signum).sum::<f64>(), 0.0, "{answer}");
@@ -187,4 +187,24 @@ fn narrowing_ends_once_the_gap_is_closed() {
     folder.proved(&format!("fit d --model 'y = c + a*max(x - s, 0) + b*max(x - t, 0)' {ranges} --max-boxes 1e6"));
     let run = folder.run("minimize '(sum(i = 1..6, x[i]^2) - 1)^2' --param 'x[1..6]=-2..2' --max-boxes 3e6");
     assert!(run.code == 0 && run.out.starts_with("Only the minimum is proved"), "{}{}", run.out, run.err);
+}
+
+#[test]
+fn rounding_that_hides_the_residuals_proves_nothing() {
+    let run = Folder::with(&[("d.csv", DECAY)])
+        .run("fit d.csv --model '0 = tanh((1e17 + a*x - y) - 1e17)' --param a=-5..5 --max-boxes 100000");
+    assert!(!run.out.starts_with("Proved"), "{}", run.out);
+}
+
+#[test]
+fn a_fit_at_infinity_is_a_runaway() {
+    let answer = Folder::with(&[("d.csv", DECAY)]).proved("fit d.csv --model 'y = x/a + 2.1*x' --param a=1..inf");
+    assert_eq!(answer["diagnosis"]["runaway"], json!(["a"]), "{answer}");
+}
+
+#[test]
+fn an_optimum_at_a_removable_pole_is_no_continuum() {
+    let answer = Folder::with(&[]).proved("minimize '(0 - sin(x))/x' --param x=-3..2");
+    assert_eq!(answer["diagnosis"]["unidentified"], json!([]), "{answer}");
+    assert!(answer["warnings"].to_string().contains("limit at a 0/0"), "{answer}");
 }

@@ -96,3 +96,16 @@ fn sigterm_saves_and_prints_the_bounds() {
         (Run::from(child.wait_with_output().unwrap()), folder.run(&format!("{ball} --resume c --time-limit 0")));
     assert!(stopped.code == 3 && stopped.json()["stats"]["boxes"] == resumed.json()["stats"]["boxes"]);
 }
+
+#[test]
+fn a_format_1_search_that_may_lack_a_minimizer_starts_over() {
+    let folder = Folder::with(&[("old", include_bytes!("../fixtures/parts-1.checkpoint"))]);
+    let answer = folder.proved(
+        "minimize '100000 + w + v^2 - 100000*(sin(z)^2 + cos(z)^2)^0.001 + 0.00001*z' --resume old \
+         --param x=-1..1 --param w=-1..1 --param v=-1..1 --param z=0..1 \
+         --subject-to 'w = x^2 + 30*(atan2(x, 1) - atan(x))' --subject-to 'x^2 >= 0.01 + 0.0004*v'",
+    );
+    let lows = answer["solutions"].as_array().unwrap().iter().map(|solution| number(&solution["box"]["x"][0]));
+    assert_eq!(lows.map(f64::signum).sum::<f64>(), 0.0, "{answer}");
+    assert!(answer["warnings"].to_string().contains("started over"));
+}

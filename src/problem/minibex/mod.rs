@@ -33,6 +33,7 @@ struct Reader<'a> {
     parameters: Vec<Parameter>,
     conditions: Vec<Condition>,
     is_strict: bool,
+    has_membership: bool,
     depth: usize,
     work: usize,
 }
@@ -68,6 +69,7 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
         parameters,
         conditions,
         is_strict: false,
+        has_membership: false,
         depth: 0,
         work: 0,
     };
@@ -106,6 +108,7 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
     let mut problem = Problem {
         objective,
         conditions: reader.conditions,
+        has_intervals: has_interval || reader.has_membership,
         ..Problem::bare(kind, reader.graph, reader.parameters, settings)
     };
     problem.statement.push(("Minibex file", format!("{}, with {count} constraints", source.origin())));
@@ -270,6 +273,7 @@ impl<'a> Reader<'a> {
             _ if token.is("=") || token.is("in") => Comparison::Equal,
             _ => return Err(self.cursor.expected("an operator, `=`, `<=` or `>=`")),
         };
+        self.has_membership |= token.is("in");
         self.is_strict |= self.cursor.advance().is("<") || token.is(">");
         let equals_bracket = token.is("=") && self.cursor.peek().is("[");
         let mut right = self.expression()?;

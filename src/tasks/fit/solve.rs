@@ -46,7 +46,7 @@ pub fn solve(problem: &Problem, resources: Resources, mut log: ProgressLog) -> R
     let (trials, tally) = tally::measure(|| fit.local_search().first_guesses(eval, &mut best));
     if fit.accuracy.data_size == 0.0 {
         // In a model such as `0 = f(x, y)`, only the residuals have a size.
-        fit.accuracy.data_size = trials.least_value.unwrap_or(1.0).min(1e300);
+        fit.accuracy.assume_size(trials.least_value.unwrap_or(1.0).min(1e300));
     }
     let mut search = Search::new(fit.root_cell(), problem.settings.order, best, tally);
     let limit = resources.search(&fit.layout(), &mut fit, &mut search, |search| log.note(|| Progress::of(search)))?;

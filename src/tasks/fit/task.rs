@@ -110,6 +110,9 @@ impl<'a> Fit<'a> {
         for cell in settled.iter_mut().filter(|cell| was_looser && cell.lower < upper - self.accuracy.gap(upper)) {
             (cell.verdict, cell.facts, is_reopened) = (Verdict::Again, MinimizerFacts::NONE, true);
         }
+        if is_reopened {
+            self.budget = Budget::default();
+        }
         is_reopened
     }
 }

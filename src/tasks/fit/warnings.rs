@@ -3,6 +3,7 @@
 use super::proof::objective::LeastSquares;
 use super::task::Fit;
 use crate::answer::{Answer, Status, listed};
+use crate::formula::ParameterSet;
 use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::table::Data;
@@ -25,12 +26,21 @@ pub fn diagnose(fit: &Fit, answer: &mut Answer, undefined: bool, undefined_in_tr
     }
     answer.grade_boxes(scale);
     answer.diagnosis.unidentified = unidentified(fit, answer);
+    answer.diagnosis.runaway = runaway(fit, answer);
+    answer.diagnosis.unidentified.retain(|i| !answer.diagnosis.runaway.contains(i));
     answer.diagnose_bounds(problem, scale);
     let (names, Interval { lo: lower, hi: upper }) = (&answer.names, answer.objective);
     if !answer.diagnosis.unidentified.is_empty() {
         let names = listed(names, &answer.diagnosis.unidentified);
         answer.warnings.push(format!(
             "{names} cannot be identified from this data: other values fit as well, and the solution box is their hull"
+        ));
+    }
+    if !answer.diagnosis.runaway.is_empty() {
+        let names = listed(names, &answer.diagnosis.runaway);
+        answer.warnings.push(format!(
+            "the best fit may be approached only as {names} grows without bound: \
+             the model does not suit the data, or a simpler one is its limit"
         ));
     }
     if answer.status != Status::Proved {
@@ -40,7 +50,7 @@ pub fn diagnose(fit: &Fit, answer: &mut Answer, undefined: bool, undefined_in_tr
         return;
     }
     let mut wide = answer.wide_sides(scale);
-    wide.retain(|i| !answer.diagnosis.unidentified.contains(i));
+    wide.retain(|i| !answer.diagnosis.unidentified.contains(i) && !answer.diagnosis.runaway.contains(i));
     if !wide.is_empty()
         && (answer.diagnosis.unidentified.is_empty() || wide.iter().any(|i| answer.broad_sides(scale).contains(i)))
     {
@@ -64,11 +74,30 @@ pub fn diagnose(fit: &Fit, answer: &mut Answer, undefined: bool, undefined_in_tr
 /// follows from the formula itself.
 fn unidentified(fit: &Fit, answer: &Answer) -> Vec<usize> {
     let Some(statistics) = &answer.statistics else { return Vec::new() };
-    let near_optimum = answer.objective.width() <= fit.accuracy.rounding_gap().max(NEAR_OPTIMUM * answer.objective.lo);
-    let is_structural = |i: usize| (fit.views.redundant | !fit.squares.used) >> i & 1 == 1;
+    // The boxes of a stopped search are broad whatever the data says.
+    let near_optimum = answer.status != Status::Limit
+        && answer.objective.width() <= fit.accuracy.rounding_gap().max(NEAR_OPTIMUM * answer.objective.lo);
+    let structural = (fit.views.redundant | !fit.squares.used) & !constrained(fit.squares.problem);
+    let is_structural = |i: usize| structural >> i & 1 == 1;
     let mut open = answer.broad_sides(&fit.squares.scale);
     open.retain(|&i| statistics.unidentified.contains(&i) && (near_optimum || is_structural(i)));
     open
+}
+
+/// The parameters in which the boxes of a finished search reach infinity, though the formula does
+/// not leave them free.
+fn runaway(fit: &Fit, answer: &Answer) -> Vec<usize> {
+    let (scale, free) = (&fit.squares.scale, fit.views.redundant | !fit.squares.used);
+    let is_narrowed = |i: usize| answer.solutions.iter().all(|solution| solution.sides[i] != scale.root[i]);
+    let mut far = answer.far_sides(scale);
+    far.retain(|&i| answer.status != Status::Limit && free >> i & 1 == 0 && is_narrowed(i));
+    far
+}
+
+/// The parameters in a constraint, which may fix what the model leaves free.
+fn constrained(problem: &Problem) -> ParameterSet {
+    let ordered = problem.orderings.iter().fold(0, |all: ParameterSet, (i, j)| all | 1 << i | 1 << j);
+    problem.conditions.iter().fold(ordered, |all, condition| all | problem.graph.parameters(condition.node))
 }
 
 fn why_infeasible(problem: &Problem, undefined: bool) -> String {

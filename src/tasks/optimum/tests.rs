@@ -156,7 +156,7 @@ fn floors_and_parts_change_no_answer() {
     assert!(with.solutions.len() == 2 && without.solutions.len() == 2);
 
     let problem = stated(Kind::Minimize, &formula, &["x[1..4]=-9..10", "y=-9..9"], &[]);
-    let (mut task, mut worker) =
+    let (mut task, worker) =
         (Optimum::new(&problem, resources(false)), Optimum::new(&problem, resources(false)).worker());
     task.learn_floors(&mut Default::default());
     let (mut random, mut eval) = (random(704), worker.eval);

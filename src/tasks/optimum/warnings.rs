@@ -20,6 +20,8 @@ pub struct Causes {
     pub free: Vec<usize>,
     /// The parameters in which the best point lies at a pole.
     pub at_pole: Vec<usize>,
+    /// A solution box holds a removable 0/0 of the objective.
+    pub at_removable_pole: bool,
 }
 
 impl Causes {
@@ -32,8 +34,12 @@ impl Causes {
         best: &[f64],
         variables: &[usize],
     ) {
-        let OptimumFormulas { scale, network, values, .. } = &part.formulas;
-        let is_free = |i: &usize| part.refinement.is_continuum || !network.uses(*i);
+        let OptimumFormulas { scale, network, values, without_poles, .. } = &part.formulas;
+        // Cells pile up there as they do along a continuum, since no derivative test applies.
+        let at_removable_pole = !without_poles.is_empty()
+            && solutions.iter().any(|solution| eval.enclose(values, solution.sides.iter().copied()).partial);
+        self.at_removable_pole |= at_removable_pole;
+        let is_free = |i: &usize| part.refinement.is_continuum && !at_removable_pole || !network.uses(*i);
         self.free.extend((0..variables.len()).filter(is_free).map(|i| variables[i]));
         for Solution { sides, .. } in solutions.iter().filter(|_| !best.is_empty()) {
             let is_near = |i: usize| !scale.is_broad(i, sides[i].hull(Interval::point(best[i])));
@@ -80,6 +86,9 @@ pub fn diagnose(problem: &Problem, answer: &mut Answer, scale: &Scale, causes: &
         warnings.push(format!(
             "no bound was found: the objective may be unbounded {side}, or have a pole or a 0/0 in the search box"
         ));
+    }
+    if causes.at_removable_pole && !is_unbounded {
+        warnings.push("the optimum may be a limit at a 0/0 of the objective, which no point attains".into());
     }
     if answer.best.is_none() {
         warnings

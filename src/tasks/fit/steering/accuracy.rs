@@ -66,6 +66,12 @@ impl Accuracy {
         }
     }
 
+    /// Takes this for the size of data that has none of its own.
+    pub fn assume_size(&mut self, size: f64) {
+        self.data_size = size;
+        self.rounding_cap = self.rounding_cap.min(LARGEST_SHARE_OF_SIZE * size);
+    }
+
     /// Asks for all points below the best value, in cells that each lose no more than this.
     pub fn cover_to(&mut self, loss: f64) {
         (self.is_covering, self.abs_gap, self.resolution) = (true, Some(loss), Some(loss));
