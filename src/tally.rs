@@ -73,7 +73,3 @@ pub fn as_local_search<R>(action: impl FnOnce() -> R) -> R {
     add(Tally { local_work: tally.work, ..tally });
     result
 }
-
-pub fn uncounted<R>(action: impl FnOnce() -> R) -> R {
-    measure(action).0
-}

@@ -86,8 +86,8 @@ impl<'a> Fit<'a> {
     fn prepare(&self, worker: &mut Worker, sides: &mut [Interval]) -> Option<()> {
         let (squares, views, eval) = (&self.squares, &self.views, &mut worker.eval);
         // A point where the model is undefined is no solution. The views may not notice it.
-        let is_undefined = squares.domain_on_root.empty
-            || views.zero_powers && tally::uncounted(|| squares.model.value(&mut *eval.host, sides)).1.empty;
+        let is_undefined =
+            squares.domain_on_root.empty || views.zero_powers && squares.model.value(&mut *eval.host, sides).1.empty;
         tally::count_undefined(is_undefined);
         let is_left = !is_undefined
             && keep_ordered(sides, &squares.problem.orderings)

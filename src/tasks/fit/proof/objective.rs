@@ -64,9 +64,8 @@ impl<'a> LeastSquares<'a> {
     /// a feasible point and on all of which the model is defined.
     pub fn offer(&self, eval: &mut Evaluators, point: &[f64], best: &mut Incumbent) {
         let upper = best.value();
-        let is_worthwhile = |eval: &mut Evaluators, point: &[f64]| {
-            tally::uncounted(|| self.model.normal(&mut *eval.host, point)).value < HOPELESS * upper
-        };
+        let is_worthwhile =
+            |eval: &mut Evaluators, point: &[f64]| self.model.normal(&mut *eval.host, point).value < HOPELESS * upper;
         let witness = match self.problem.conditions.is_empty() {
             true => self.witness(point),
             false => tally::as_local_search(|| self.constraints.conditions.witness(eval, point, is_worthwhile)),
@@ -80,7 +79,7 @@ impl<'a> LeastSquares<'a> {
 
     pub fn gradient(&self, eval: &mut Evaluators, sides: &[Interval]) -> Sums {
         let units = DMatrix::identity(sides.len(), sides.len());
-        tally::uncounted(|| self.model.sums_along(&mut *eval.host, &units, Depth::Gradient, sides))
+        self.model.sums_along(&mut *eval.host, &units, Depth::Gradient, sides)
     }
 
     /// As [`crate::proofs::minimizer::SmoothObjective::hessian`]. Derivatives along directions that
@@ -95,7 +94,7 @@ impl<'a> LeastSquares<'a> {
         let (k, mut balance) = (free.len(), DMatrix::identity(free.len(), free.len()));
         if balanced {
             let middle: Vec<f64> = sides.iter().map(|side| side.middle()).collect();
-            let normal = tally::uncounted(|| self.model.normal(&mut *eval.host, &middle));
+            let normal = self.model.normal(&mut *eval.host, &middle);
             balance = balancing(normal.matrix.select_rows(free).select_columns(free))?;
         }
         let directions = DMatrix::identity(sides.len(), sides.len()).select_columns(free) * &balance;

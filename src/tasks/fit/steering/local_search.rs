@@ -100,7 +100,7 @@ impl LocalSearch<'_, '_> {
             let point: Vec<f64> = problem.parameters.iter().map(guess).collect();
             if self.squares.rows <= MOST_ROWS_FOR_TRIALS || attempt == 0 {
                 let sides: Vec<Interval> = problem.parameters.iter().zip(&point).map(|(p, &x)| p.witness(x)).collect();
-                let (value, domain) = tally::uncounted(|| self.squares.model.value(&mut *eval.host, &sides));
+                let (value, domain) = self.squares.model.value(&mut *eval.host, &sides);
                 trials.found_undefined |= domain.empty && attempt > 0;
                 if !domain.partial && value.lo > 0.0 {
                     trials.least_value = Some(trials.least_value.map_or(value.lo, |least| least.min(value.lo)));
