@@ -51,6 +51,8 @@ pub struct Diagnosis {
     /// The objective keeps improving as they grow without end, or near a pole.
     pub runaway: Vec<usize>,
     pub precision: Precision,
+    /// In a fit that was stopped: the one whose range was cut into the most pieces.
+    pub costliest: Option<usize>,
 }
 
 /// How well the solution boxes of a fit or an optimum say where the minimizers are.
@@ -145,6 +147,15 @@ pub struct Answer {
     pub(crate) limit: Option<Limit>,
     pub(crate) objective: Interval,
     pub(crate) names: Vec<String>,
+    /// Whether the names were taken from the formulas, since none was declared.
+    pub(crate) is_inferred: bool,
+    /// The ranges that every claim is about, and the parameters of which boxbound has chosen an end.
+    pub(crate) search_box: Vec<Interval>,
+    pub(crate) chosen: Vec<usize>,
+    /// The part of those ranges that was left to search.
+    pub(crate) searched: Vec<Interval>,
+    /// In a fit that was stopped: a box around the best point in which nothing is better by more than the gap.
+    pub(crate) proved_within: Option<Vec<Interval>>,
     pub(crate) best: Option<Vec<f64>>,
     /// The one with the best point comes first.
     pub(crate) solutions: Vec<Solution>,

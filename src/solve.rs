@@ -73,14 +73,15 @@ fn run(
         reached.set(setup_limits.passed_in_setup(bytes));
         reached.get().is_some()
     };
-    let mut answer = match setup::within(&must_stop, || run_task(problem, resources, log.stage(), measure)) {
-        Some(answer) => answer?,
-        None => {
-            // A checkpoint stays as it was resumed, or has no search yet.
-            resources.save(true, || []);
-            log.of_stopped_setup(problem, resources.devices, reached.get())
-        }
-    };
+    let mut answer =
+        match setup::within(&must_stop, || run_task(problem, resources, setup_limits, log.stage(), measure)) {
+            Some(answer) => answer?,
+            None => {
+                // A checkpoint stays as it was resumed, or has no search yet.
+                resources.save(true, || []);
+                log.of_stopped_setup(problem, resources.devices, reached.get())
+            }
+        };
     preview::mark(problem, &mut answer);
     answer.warnings.splice(..0, problem.data.notes.iter().chain(resources.devices.warnings()).cloned());
     answer.warnings.extend(resources.checkpointer.and_then(Checkpointer::warning));
@@ -91,13 +92,22 @@ fn run(
 fn run_task(
     problem: &Problem,
     resources: Resources,
+    setup_limits: Limits,
     log: ProgressLog,
     measure: Option<tuning::Measure>,
 ) -> Result<Answer> {
     match problem.kind {
+        Kind::Fit if problem.settings.confidence.is_some() => fit::in_suitable_ranges(
+            problem,
+            resources,
+            setup_limits,
+            log,
+            region::confidence_factor(problem)?,
+            region::of_confidence,
+        ),
         _ if problem.settings.confidence.is_some() => region::of_confidence(problem, resources, log),
         Kind::Region => region::solve(problem, resources, log),
-        Kind::Fit => fit::solve(problem, resources, log),
+        Kind::Fit => fit::in_suitable_ranges(problem, resources, setup_limits, log, 1.0, fit::solve),
         Kind::Minimize | Kind::Maximize => optimum::solve(problem, resources, log),
         Kind::Roots => roots::solve(problem, resources, log),
         Kind::Tune => {

@@ -1,6 +1,6 @@
 """Proves best fits, global optima, all roots and parameter regions.
 
-    result = boxbound.fit("y = a*exp(-b*x)", {"x": x, "y": y}, a=(0, 10), b=(0, 5))
+    result = boxbound.fit("y = a*exp(-b*x)", {"x": x, "y": y})
     result.status, result.best["a"], result.objective.lower
 
 A keyword argument is a parameter with its range, or an option of the command line in snake_case.
@@ -9,7 +9,7 @@ Bad input raises ValueError, and a failure of a device or of the system raises R
 
 from typing import TYPE_CHECKING
 
-from ._curve_fit import UnprovedWarning, curve_fit
+from ._curve_fit import ChosenRangesWarning, UnprovedWarning, curve_fit
 from ._native import VERSION as __version__
 from ._result import Interval, Result, Solution
 from ._tasks import fit, maximize, minimize, region, roots, solve
@@ -28,6 +28,7 @@ else:
 
 
 __all__ = [
+    "ChosenRangesWarning",
     "FitWarning",
     "Interval",
     "Result",

@@ -10,18 +10,41 @@ import numpy as np
 
 from . import _native
 from ._covariance import covariance
-from ._result import Result
+from ._result import Interval, Result
 from ._tasks import fit
 from ._trace import traced
 
-#: The time limit where a parameter is unbounded, since such a proof may never end.
-UNBOUNDED_SECONDS = 3.0
+#: The default time limits where a parameter is unbounded, and where none is.
+UNBOUNDED_SECONDS = 10.0
+BOUNDED_SECONDS = 600.0
 #: These steer SciPy's local search, and mean nothing here.
 IGNORED = "method jac check_finite maxfev max_nfev ftol xtol gtol x_scale diff_step epsfcn factor diag verbose".split()
 
 
 class UnprovedWarning(UserWarning):
     """The parameters are the best that were found, but are not proved to be the best there are."""
+
+
+class ChosenRangesWarning(UserWarning):
+    """The fit is proved to be the best within ranges that boxbound has chosen, but not for all values."""
+
+
+def warn_of_scope(result: Result, names: dict[str, str]) -> None:
+    """Says so unless the proof covers all of the user's bounds. `names` maps the solver's names to the user's."""
+
+    def listed(ranges: dict[str, Interval]) -> str:
+        return ", ".join(f"{low!r} <= {names[name]} <= {high!r}" for name, (low, high) in ranges.items())
+
+    chosen = listed({name: result.search_box[name] for name in result.chosen})
+    if result.status != "proved":
+        message = f"this fit is not proved to be the best (status {result.status})"
+        if within := result.proved_within:
+            message += f", except within {listed(within)}"
+        if any(np.isinf(ends).any() for ends in result.search_box.values()) or chosen:
+            message += "; finite bounds usually allow a proof"
+        warnings.warn(message, UnprovedWarning, 3)
+    elif chosen:
+        warnings.warn(f"this fit is proved to be the best only within {chosen}", ChosenRangesWarning, 3)
 
 
 def parameter_count(function: Callable[..., Any], p0: Any, bounds: Any) -> int:
@@ -75,8 +98,9 @@ def curve_fit(
 
     `f` is called with stand-ins for its parameters, so it may use arithmetic and NumPy's functions
     of single points, but no branch on a parameter. If the proof does not finish, an UnprovedWarning
-    says so. Each warning of the solver is a FitWarning. Further keywords are options such as
-    `time_limit`. With `full_output`, SciPy's five values are returned, and the dict has the whole
+    says so, and a ChosenRangesWarning if it does not reach an infinite bound. Each warning of the
+    solver is a FitWarning. Further keywords are options such as `time_limit`.
+    With `full_output`, SciPy's five values are returned, and the dict has the whole
     Result as "result".
     """
     if unknown := [name for name in options if name not in IGNORED and name not in _native.OPTIONS]:
@@ -95,17 +119,17 @@ def curve_fit(
     names = [f"p{i}" for i in range(parameter_count(f, p0, bounds))]
     low, high = (np.broadcast_to(np.asarray(ends, dtype=float), len(names)) for ends in bounds)
     is_bounded = np.isfinite(high - low)
-    starts = np.clip(1.0, low, high) if p0 is None else np.atleast_1d(p0)
     value, trace = traced(f, x, names, len(y))
     options = {name: option for name, option in options.items() if name not in IGNORED}
-    options.setdefault("time_limit", None if is_bounded.all() else UNBOUNDED_SECONDS)
+    options.setdefault("time_limit", BOUNDED_SECONDS if is_bounded.all() else UNBOUNDED_SECONDS)
+    ends = [(None if a == -np.inf else a, None if b == np.inf else b) for a, b in zip(low, high, strict=True)]
     result = fit(
         f"y = {value}",
         trace.columns | {"y": y, "sigma": sigma},
         sigma="sigma",
         define=trace.definitions,
-        bounds={name: (low[i], high[i]) for i, name in enumerate(names)},
-        start={name: starts[i] for i, name in enumerate(names) if p0 is not None or not is_bounded[i]},
+        bounds=dict(zip(names, ends, strict=True)),
+        start={} if p0 is None else dict(zip(names, np.ravel(p0), strict=True)),
         **options,
     )
     if not result.best:
@@ -119,13 +143,12 @@ def curve_fit(
     slack = 1e-6 * result.objective.upper + 1e-12 * float(np.sum((y / sigma) ** 2))
     if np.isfinite(total) and not result.objective.lower - slack <= total <= result.objective.upper + slack:
         raise TypeError("the function cannot be traced: on plain numbers it gives other values; is it random?")
-    if result.status != "proved":
-        advice = "" if is_bounded.all() else "; finite bounds usually allow a proof"
-        warnings.warn(f"this fit is not proved to be the best (status {result.status}){advice}", UnprovedWarning, 2)
+    own = dict(zip(names, own_names(f, len(names)), strict=True))
+    warn_of_scope(result, own)
     matrix = covariance(
         result, lambda point: np.broadcast_to(f(x, *point), y.shape) / sigma, low == high, absolute_sigma
     )
-    for message in doubts(result, matrix, dict(zip(names, own_names(f, len(names)), strict=True))):
+    for message in doubts(result, matrix, own):
         from ._fit_warning import FitWarning
 
         warnings.warn(message, FitWarning, 2)

@@ -86,6 +86,15 @@ def table(data: Any) -> bytes:
     return text.getvalue().encode()
 
 
+def declaration(ends: Any) -> Any:
+    """A range as a problem file has it. None is an open range, or an open end."""
+    if ends is None:
+        return {}
+    if isinstance(ends, list | tuple) and len(ends) == 2 and any(end is None for end in ends):
+        return {key: end for key, end in zip(("min", "max"), ends, strict=True) if end is not None}
+    return ends
+
+
 def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, Any], data: Any = None) -> Request:
     """`keys` are those of the task's table. `arguments` has parameters, options and the other tables."""
     rest, keys = dict(arguments), dict(keys)
@@ -97,17 +106,20 @@ def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, A
         if isinstance(value, tuple) and all(isinstance(end, numbers.Real) for end in value):
             raise TypeError(f"`{name}` is an option; give a parameter of that name as bounds={{{name!r}: {value!r}}}")
     for name, value in rest.items():
-        if isinstance(value, str) or not isinstance(value, Iterable):
+        is_misspelt = value is None and difflib.get_close_matches(name, _native.OPTIONS, 1, cutoff=0.85)
+        if is_misspelt or value is not None and (isinstance(value, str) or not isinstance(value, Iterable)):
             near = "".join(
                 f"; did you mean `{known}`?" for known in difflib.get_close_matches(name, _native.OPTIONS, 1)
             )
             raise TypeError(f"`{name}` is neither an option nor a parameter with a range (low, high){near}")
         if parameters.setdefault(name, value) is not value:
             raise TypeError(f"`{name}` has two ranges")
+    parameters = {name: declaration(ends) for name, ends in parameters.items()}
     for name, start in starts.items():
         if name not in parameters:
-            raise ValueError(f"`{name}` has a start, but is no parameter")
-        parameters[name] = {"range": parameters[name], "start": start}
+            raise ValueError(f"`{name}` has a start, but is no parameter; give its range, or {name}=None")
+        own = parameters[name]
+        parameters[name] = (own if isinstance(own, dict) else {"range": own}) | {"start": start}
     content = None
     if isinstance(data, str | os.PathLike):
         keys["data"] = os.fspath(data)

@@ -78,6 +78,22 @@ class Result:
         # A result that was pickled by an earlier release has none.
         return dict(self.to_dict().get("diagnosis", {"on_bound": [], "unidentified": [], "runaway": []}))
 
+    @property
+    def search_box(self) -> dict[str, Interval]:
+        """In a fit, the ranges that every claim is about."""
+        return box(self.to_dict().get("search_box", {}))
+
+    @property
+    def chosen(self) -> list[str]:
+        """The parameters of which boxbound has chosen an end. Nothing is proved beyond those ends."""
+        return list(self.to_dict().get("chosen", []))
+
+    @property
+    def proved_within(self) -> dict[str, Interval] | None:
+        """In a fit that was stopped, a box around `best` in which nothing is better by more than the gap."""
+        sides = self.to_dict().get("proved_within")
+        return box(sides) if sides else None
+
     def to_dict(self) -> dict[str, Any]:
         """All that `--json` prints."""
         return dict(json.loads(self._json))

@@ -42,7 +42,10 @@ def fit(
 ) -> Result:
     """Proves the best least-squares fit. `data` is a path, a dict of arrays or a DataFrame.
 
-    fit("y = a*exp(-b*x)", {"x": x, "y": y}, a=(0, 10), b=(0, 5), time_limit=60)
+    fit("y = a*exp(-b*x)", {"x": x, "y": y})
+    fit("y = a*exp(-b*x)", {"x": x, "y": y}, a=(0, None), b=(0, 5), time_limit=60)
+
+    None leaves a range or an end open. The result's `search_box` has the ranges that the proof covers.
     """
     return stated("fit", {"model": model, "sigma": sigma, "subject_to": subject_to}, arguments, data)
 

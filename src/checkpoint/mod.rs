@@ -8,6 +8,7 @@ mod pool;
 pub use pool::Pool;
 
 use crate::error::{Error, Result};
+use crate::interval::Interval;
 use crate::problem::{Kind, Problem, encoding};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -49,6 +50,37 @@ pub struct SavedSearch {
     pub cells: Vec<SavedCell>,
 }
 
+/// The box that an answer speaks of, and the one that is searched. It is proved that no fit outside
+/// the second and inside the first counts.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SavedRanges(Vec<[[f64; 2]; 2]>);
+
+impl SavedRanges {
+    pub fn new(stated: &[Interval], searched: &[Interval]) -> Self {
+        Self(stated.iter().zip(searched).map(|(a, b)| [[a.lo, a.hi], [b.lo, b.hi]]).collect())
+    }
+
+    /// Each end is searched one double further, so that the box holds the decimal that is printed for it.
+    pub fn chosen(stated: &[Interval]) -> Self {
+        let beyond = |end: f64| if end == 0.0 { end } else { end.next_up() };
+        let searched: Vec<Interval> =
+            stated.iter().map(|side| Interval::new(-beyond(-side.lo), beyond(side.hi))).collect();
+        Self::new(stated, &searched)
+    }
+
+    pub fn stated(&self) -> Vec<Interval> {
+        self.0.iter().map(|&[[lo, hi], _]| Interval::new(lo, hi)).collect()
+    }
+
+    pub fn searched(&self) -> Vec<Interval> {
+        self.0.iter().map(|&[_, [lo, hi]]| Interval::new(lo, hi)).collect()
+    }
+
+    fn suits(&self, problem: &Problem) -> bool {
+        self.0.len() == problem.parameters.len() && self.0.iter().flatten().all(|[lo, hi]| lo <= hi)
+    }
+}
+
 /// Which search of a run it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Key {
@@ -66,6 +98,9 @@ pub struct Checkpoint {
     /// Whether it has only some of the cells, and so proves nothing by itself.
     pub is_shard: bool,
     pub searches: BTreeMap<Key, SavedSearch>,
+    /// For a fit that is not searched in the ranges as they are written. In a file it follows the rest.
+    #[serde(skip)]
+    pub ranges: Option<SavedRanges>,
     /// Whether its cells could not be trusted, so that the searches start over.
     #[serde(skip)]
     pub is_restarted: bool,
@@ -81,6 +116,9 @@ fn identity(problem: &Problem) -> [u8; 32] {
     let parameters: Vec<_> = problem.parameters.iter().map(|parameter| (&parameter.name, ends(parameter))).collect();
     let stated = (problem.kind.name(), formulas, &problem.minibex, parameters, settings.outliers, settings.confidence);
     hash.update(postcard::to_stdvec(&stated).expect("memory takes any data"));
+    if problem.has_open_ends() {
+        problem.parameters.iter().for_each(|parameter| hash.update(parameter.open.map(u8::from)));
+    }
     for (name, cells) in problem.data.names.iter().zip(&problem.data.columns).collect::<BTreeMap<_, _>>() {
         hash.update(postcard::to_stdvec(&(name, cells.len())).expect("memory takes any data"));
         cells.iter().flat_map(|cell| [cell.lo, cell.hi]).for_each(|end| hash.update((end + 0.0).to_le_bytes()));
@@ -102,12 +140,18 @@ impl SavedSearch {
 impl Checkpoint {
     /// One that holds no search yet.
     pub fn of(problem: &Problem) -> Self {
-        Self { identity: identity(problem), is_shard: false, searches: BTreeMap::new(), is_restarted: false }
+        Self {
+            identity: identity(problem),
+            is_shard: false,
+            searches: BTreeMap::new(),
+            ranges: None,
+            is_restarted: false,
+        }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes =
-            postcard::to_extend(self, [&MAGIC[..], &FORMAT.to_le_bytes()].concat()).expect("memory takes any data");
+        let mut bytes = postcard::to_extend(&(self, &self.ranges), [&MAGIC[..], &FORMAT.to_le_bytes()].concat())
+            .expect("memory takes any data");
         bytes.extend(Sha256::digest(&bytes));
         bytes
     }
@@ -130,9 +174,9 @@ impl Checkpoint {
         if !(1..=FORMAT).contains(&format) {
             return Err(refuse(&format!("it has format {format}, from a later version of boxbound")));
         }
-        let mut checkpoint = postcard::from_bytes(body)
+        let (mut checkpoint, rest) = postcard::take_from_bytes::<Self>(body)
             .ok()
-            .filter(|all: &Self| all.searches.values().all(SavedSearch::is_well_formed))
+            .filter(|(all, _)| all.searches.values().all(SavedSearch::is_well_formed))
             .ok_or_else(damaged)?;
         if checkpoint.identity != identity(problem) {
             return Err(refuse("it is from another problem")
@@ -140,11 +184,15 @@ impl Checkpoint {
         }
         if format == 1 {
             checkpoint.migrate_from_format_1(problem);
+        } else {
+            let ranges = postcard::from_bytes::<Option<SavedRanges>>(rest).ok();
+            checkpoint.ranges =
+                ranges.filter(|ranges| ranges.iter().all(|own| own.suits(problem))).ok_or_else(damaged)?;
         }
         Ok(checkpoint)
     }
 
-    /// The body is the same, but for two kinds of problem the cells of format 1 may lack a solution.
+    /// Format 1 has no ranges. And for two kinds of problem, its cells may lack a solution.
     fn migrate_from_format_1(&mut self, problem: &Problem) {
         let is_optimum = matches!(problem.kind, Kind::Minimize | Kind::Maximize);
         if problem.has_intervals {

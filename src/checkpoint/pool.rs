@@ -60,7 +60,8 @@ impl Pool {
 
     /// A shard with one in `among` of the waiting cells, spread evenly over them, and its number.
     pub fn deal(&mut self, among: usize) -> (u64, Checkpoint) {
-        let mut shard = Checkpoint { is_shard: true, searches: BTreeMap::new(), ..self.home };
+        let mut shard =
+            Checkpoint { is_shard: true, searches: BTreeMap::new(), ranges: self.home.ranges.clone(), ..self.home };
         for (&key, search) in self.home.searches.iter_mut().filter(|(key, _)| **key != Key::Confidence) {
             // A region's shard meets the gap by itself, so it needs its share of the inner cells too.
             let is_whole = key == Key::Paving && search.waiting() > 0;

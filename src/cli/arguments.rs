@@ -9,7 +9,8 @@ use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
 Examples:
-  boxbound fit data.csv --model 'y = a*exp(-b*x)' --param a=0..10 --param b=0..5
+  boxbound fit data.csv --model 'y = a*exp(-b*x)'
+  boxbound fit data.csv --model 'y = a*exp(-b*x)' --param a=0.. --param b=0..5
   boxbound fit data.csv --model 'y = a*x + b' --param a=-1..1 --param b=0..9 --sigma dy --report fit.html
   boxbound minimize 'x*sin(x) + y^2' --param x=-10..10 --param y=-inf..inf --subject-to 'x + y >= 1'
   boxbound roots 'x^2 + y^2 = 1' 'y = sin(3*x)' --param x=-2..2 --param y=-2..2
@@ -29,8 +30,8 @@ pub struct Arguments {
 /// Where to search.
 #[derive(Args)]
 pub struct Space {
-    /// A parameter and the range to search, such as a=0..10; repeat it for each
-    #[arg(long, required = true, value_name = "NAME=LOW..HIGH")]
+    /// A parameter and the range to search, such as a=0..10; repeat it for each. A fit also takes a, a=0.. or none
+    #[arg(long, value_name = "NAME=LOW..HIGH")]
     param: Vec<String>,
     /// A constraint on the parameters, such as 'a*b <= 1'; repeat it for several
     #[arg(long, value_name = "RELATION", allow_hyphen_values = true)]

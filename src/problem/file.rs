@@ -105,20 +105,25 @@ impl File<'_> {
     }
 
     fn parameter(&self, key: &Key, value: &Value) -> Result<Declaration> {
-        let (mut range, mut start) = (value, None);
-        for (key, value) in value.get_ref().as_table().into_iter().flatten() {
-            match self.known(key, &["range", "start"])? {
-                "range" => range = value,
-                _ => start = Some(self.formula(value)?),
-            }
+        let name = self.placed(key.span().start, key.get_ref());
+        let [range, min, max, start] = match value.get_ref() {
+            DeValue::Table(_) => self.entries(value, ["range", "min", "max", "start"])?,
+            _ => [Some(value), None, None, None],
+        };
+        let formula = |value: Option<&Value>| value.map(|value| self.formula(value)).transpose();
+        let Some(range) = range else {
+            return Ok(Declaration { name, ends: [formula(min)?, formula(max)?], start: formula(start)? });
+        };
+        if let Some(end) = min.or(max) {
+            return Err(self.source.error(end.span().start, "give either `range`, or `min` and `max`"));
         }
         let ends = range.get_ref().is_array().then(|| self.formulas(range)).transpose()?;
-        let ends = ends.and_then(|ends| ends.try_into().ok()).ok_or_else(|| {
+        let ends: [Source; 2] = ends.and_then(|ends| ends.try_into().ok()).ok_or_else(|| {
             let error =
                 self.source.error(range.span().start, format!("`{}` needs a range with two ends", key.get_ref()));
-            error.help("write `[0, 10]`, or `{ range = [0, 10], start = 1 }`")
+            error.help("write `[0, 10]` or `{ range = [0, 10], start = 1 }`; a fit also takes `{}` and `{ min = 0 }`")
         })?;
-        Ok(Declaration { name: self.placed(key.span().start, key.get_ref()), ends, start })
+        Ok(Declaration { name, ends: ends.map(Some), start: formula(start)? })
     }
 
     /// The value of each of the `known` keys in a table.

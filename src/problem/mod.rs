@@ -4,6 +4,7 @@ mod black_box;
 mod criterion;
 pub mod encoding;
 mod file;
+mod inference;
 mod minibex;
 mod model;
 mod ode;
@@ -26,12 +27,15 @@ use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;
 use crate::formula::{Graph, Node, Op, ParameterSet, Source};
 use crate::interval::Interval;
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use table::{Data, Table};
 
 /// The most parameters of a problem without data, and of one with data.
 const MOST_VARIABLES: usize = 100_000;
 pub const MOST_PARAMETERS: usize = ParameterSet::BITS as usize;
+/// The default time limit of a fit with an open range.
+const OPEN_RANGE_SECONDS: f64 = 60.0;
 const MOST_BYTES: u64 = 16 << 20;
 
 /// What is asked for.
@@ -93,6 +97,8 @@ pub struct Problem {
     pub(crate) kind: Kind,
     pub(crate) graph: Graph,
     pub(crate) parameters: Vec<Parameter>,
+    /// Whether the parameters were taken from the formulas, since none was declared.
+    pub(crate) is_inferred: bool,
     /// What is to be minimized or maximized.
     pub(crate) objective: Node,
     /// The model, if there is data.
@@ -177,7 +183,11 @@ impl Problem {
             None => Table::read(&statement.data, &settings.table, &formulas),
         };
         let table = table.map_err(|error| statement.data_place.iter().fold(error, Error::at))?;
-        Self::with_table(&statement, Some(&table), settings)
+        let is_inferred = statement.kind == Kind::Fit && statement.parameters.is_empty();
+        if is_inferred {
+            statement.parameters = inference::parameters(&statement, &table)?;
+        }
+        Ok(Self { is_inferred, ..Self::with_table(&statement, Some(&table), settings)? })
     }
 
     /// One that has neither formulas nor data yet.
@@ -187,6 +197,7 @@ impl Problem {
             kind,
             graph,
             parameters,
+            is_inferred: false,
             objective: Graph::ZERO,
             equations,
             ode: None,
@@ -211,9 +222,12 @@ impl Problem {
         let most = if table.is_some() || statement.kind == Kind::Region { MOST_PARAMETERS } else { MOST_VARIABLES };
         let parameters = scope.declare(&mut graph, &statement.parameters, most)?;
         if parameters.is_empty() {
-            return Err(
-                Error::input("a problem needs at least one parameter").help("give each a range, under [parameters]")
-            );
+            return Err(Error::input("a problem needs at least one parameter")
+                .help("give each a range, with --param or under [parameters]"));
+        }
+        let open = statement.parameters.iter().find(|declaration| declaration.ends.iter().any(Option::is_none));
+        if let Some(declaration) = open.filter(|_| statement.kind != Kind::Fit) {
+            return Err(declaration.lacks_range());
         }
         table.inspect(|table| scope.add_table(table));
         if let Some(ode) = &statement.ode {
@@ -243,6 +257,9 @@ impl Problem {
         problem.check_criterion(statement)?;
         if statement.kind == Kind::Tune {
             problem.read_black_box(statement)?;
+        }
+        if problem.has_open_ends() {
+            problem.settings.time_limit.get_or_insert(OPEN_RANGE_SECONDS);
         }
         Ok(problem)
     }
@@ -274,6 +291,32 @@ impl Problem {
 
     pub(crate) fn search_box(&self) -> Vec<Interval> {
         self.parameters.iter().map(Parameter::range).collect()
+    }
+
+    pub(crate) fn written_box(&self) -> Vec<Interval> {
+        self.parameters.iter().map(Parameter::written).collect()
+    }
+
+    pub(crate) fn has_open_ends(&self) -> bool {
+        self.parameters.iter().any(Parameter::is_open)
+    }
+
+    /// The same problem in a part of its search box, with no open end, and perhaps another start.
+    pub(crate) fn within(&self, sides: &[Interval], start: Option<&[f64]>) -> Self {
+        let (mut problem, mut ends) = (self.clone(), HashMap::new());
+        for (i, (parameter, side)) in problem.parameters.iter_mut().zip(sides).enumerate() {
+            // Equal ends are one node, so that parameters with equal ranges can trade places.
+            let mut end =
+                |x: f64| *ends.entry(x.to_bits()).or_insert_with(|| problem.graph.enclosed(Interval::point(x)));
+            if side.lo > parameter.low.hi && side.lo < parameter.high.lo {
+                (parameter.low, parameter.ends[0]) = (Interval::point(side.lo), end(side.lo));
+            }
+            if side.hi < parameter.high.lo && side.hi > parameter.low.hi {
+                (parameter.high, parameter.ends[1]) = (Interval::point(side.hi), end(side.hi));
+            }
+            (parameter.open, parameter.start) = ([false; 2], start.map(|point| point[i]).or(parameter.start));
+        }
+        problem
     }
 
     /// Only one value in the side of a fixed parameter is the true one. What is proved of a part of

@@ -14,6 +14,8 @@ pub struct Parameter {
     /// Equal for two parameters only if their ends are exactly equal.
     pub ends: [Node; 2],
     pub start: Option<f64>,
+    /// Which ends are left for boxbound to choose. Until then they are infinite.
+    pub open: [bool; 2],
 }
 
 impl Parameter {
@@ -30,7 +32,11 @@ impl Parameter {
             let error = Error::input(format!("the bounds of `{name}` are reversed: {low} is not below {high}"));
             return Err(error.help("put the lower bound first"));
         }
-        Ok(Self { name, low, high, ends, start })
+        Ok(Self { name, low, high, ends, start, open: [false; 2] })
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.open != [false; 2]
     }
 
     /// A finite part of the range, in which to guess.
@@ -43,6 +49,11 @@ impl Parameter {
 
     pub fn range(&self) -> Interval {
         self.low.hull(self.high)
+    }
+
+    /// The range with each end as the double that shows what the user wrote.
+    pub fn written(&self) -> Interval {
+        Interval::new(self.low.plainest(), self.high.plainest())
     }
 
     pub fn is_fixed(&self) -> bool {

@@ -2,12 +2,12 @@
 
 use super::options::TableSettings;
 use super::table::{Data, Table};
-use super::{Declaration, Parameter};
+use super::{Declaration, MOST_PARAMETERS, Parameter};
 use crate::error::{Error, Result};
 use crate::formula::syntax::{self, Comparison};
 use crate::formula::{Graph, Lowering, Names, Node, Op, Source};
 use crate::interval::Interval;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Default)]
 pub struct Scope<'a> {
@@ -15,11 +15,52 @@ pub struct Scope<'a> {
     table: Option<&'a Table>,
     /// The table's columns that formulas use, in the order of their `Op::Column` numbers.
     used: Vec<usize>,
+    /// The first name by which each of them was reached, other than its own.
+    other_spellings: BTreeMap<usize, String>,
+    /// The columns that were reached by their own names.
+    spelt_exactly: BTreeSet<usize>,
+    /// While parameters are being inferred: the names that are not known, and those of columns in
+    /// another case, each with that column.
+    unknown: Option<Vec<(String, Option<usize>)>>,
 }
 
 impl<'a> Scope<'a> {
     pub fn add_table(&mut self, table: &'a Table) {
         self.table = Some(table);
+    }
+
+    /// From now on, a name that is not known is noted in place of an error.
+    pub fn collect_unknown_names(&mut self) {
+        self.unknown = Some(Vec::new());
+    }
+
+    /// In the order of their first use. `T` is among them if the column `t` is also used as `t`.
+    pub fn unknown_names(&self) -> Vec<String> {
+        let is_unknown = |column: &Option<usize>| column.is_none_or(|column| self.spelt_exactly.contains(&column));
+        self.unknown.iter().flatten().filter(|(_, column)| is_unknown(column)).map(|(name, _)| name.clone()).collect()
+    }
+
+    pub fn unused_columns(&self) -> Vec<&'a str> {
+        let names = self.table.iter().flat_map(|table| table.names.iter().enumerate());
+        names.filter(|(column, _)| !self.used.contains(column)).map(|(_, name)| name.as_str()).collect()
+    }
+
+    /// Takes note of a name that reaches a column. Two spellings of one column were likely meant as two things.
+    fn note_spelling(&mut self, name: &str, column: usize, is_exact: bool) -> Result<()> {
+        if is_exact {
+            self.spelt_exactly.insert(column);
+        } else {
+            self.other_spellings.entry(column).or_insert_with(|| name.to_owned());
+        }
+        let own = &self.table.expect("it has the column").names[column];
+        let other = match self.other_spellings.get(&column) {
+            _ if self.unknown.is_some() => return Ok(()),
+            Some(other) if other != name => other,
+            Some(_) if self.spelt_exactly.contains(&column) => own,
+            _ => return Ok(()),
+        };
+        let error = Error::input(format!("`{name}` and `{other}` would both be the column `{own}`"));
+        Err(error.help("declare the one that is a parameter, or spell both alike"))
     }
 
     pub fn formula(&mut self, graph: &mut Graph, source: &Source) -> Result<Node> {
@@ -50,11 +91,16 @@ impl<'a> Scope<'a> {
         let mut parameters = Vec::new();
         for Declaration { name: source, ends: texts, start } in declarations {
             let (name, family) = syntax::declaration(source)?;
-            let ends = [self.end(graph, &texts[0])?, self.end(graph, &texts[1])?];
+            let infinity = graph.infinity();
+            let mut ends = [graph.neg(infinity), infinity];
+            for (end, text) in ends.iter_mut().zip(texts) {
+                *end = text.as_ref().map_or(Ok(*end), |text| self.end(graph, text))?;
+            }
             let start = start.as_ref().map(|start| self.constant(graph, start)).transpose()?;
             let start = start.and_then(|node| graph.value(node)).map(Interval::middle);
-            let first =
-                Parameter::new(graph, name.clone(), ends, start).map_err(|error| error.at(texts[0].place(0)))?;
+            let first = Parameter::new(graph, name.clone(), ends, start)
+                .map_err(|error| error.at(texts.iter().flatten().next().unwrap_or(source).place(0)))?;
+            let first = Parameter { open: texts.each_ref().map(Option::is_none), ..first };
             let names: Vec<String> = match family {
                 None => vec![name],
                 Some(range) => {
@@ -131,8 +177,18 @@ impl Names for Scope<'_> {
             (None, _) => self.table.map(|table| table.column(name, true)).transpose()?.flatten(),
             _ => exact,
         };
+        let unknown = self.unknown.as_mut().filter(|_| exact.is_none() && !quoted);
+        let is_inferred = unknown.is_some();
+        if let Some(unknown) = unknown.filter(|unknown| unknown.len() <= MOST_PARAMETERS)
+            && unknown.iter().all(|(known, _)| known != name)
+        {
+            unknown.push((name.to_owned(), column));
+        }
         if let Some(column) = column {
+            self.note_spelling(name, column, exact.is_some())?;
             return Ok(self.column(graph, column));
+        } else if is_inferred {
+            return Ok(graph.node(Op::Parameter(0)));
         }
         let known = self.names.keys().map(String::as_str);
         let Some(table) = self.table else {

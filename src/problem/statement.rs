@@ -1,24 +1,26 @@
 //! A problem as text, before any name is looked up.
 
 use super::{Kind, Options};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formula::Source;
 use std::path::{Path, PathBuf};
 
 /// A parameter as the user declared it.
 pub struct Declaration {
     pub name: Source,
-    pub ends: [Source; 2],
+    /// An end that is missing is open: boxbound chooses it.
+    pub ends: [Option<Source>; 2],
     pub start: Option<Source>,
 }
 
 impl Declaration {
-    /// Reads `name=low..high`.
+    /// Reads `name=low..high`, in which the range or either end may be missing.
     pub fn from_argument(argument: &str) -> Result<Self> {
         let source = Source::new(argument, format!("--param {argument}"));
-        let malformed =
-            || source.error(0, "a parameter needs a name and a range").help("write it as `--param a=0..10`");
-        let (name, range) = argument.split_once('=').ok_or_else(malformed)?;
+        let malformed = || source.error(0, "a range needs two dots").help("write it as `--param a=0..10`");
+        let Some((name, range)) = argument.split_once('=') else {
+            return Ok(Self { name: source.part(0, argument), ends: [None, None], start: None });
+        };
         let (low, high) = range.split_once("..").ok_or_else(malformed)?;
         if high.starts_with('.') {
             return Err(source
@@ -26,7 +28,14 @@ impl Declaration {
                 .help("write `0..0.5` or `0..5`"));
         }
         let ends = [source.part(name.len() + 1, low), source.part(argument.len() - high.len(), high)];
+        let ends = ends.map(|end| Some(end).filter(|end| !end.text.trim().is_empty()));
         Ok(Self { name: source.part(0, name), ends, start: None })
+    }
+
+    /// The error for an open end outside a fit.
+    pub fn lacks_range(&self) -> Error {
+        let error = self.name.error(0, "only a fit may leave a range open: this parameter needs a name and a range");
+        error.help("write it as `--param a=0..10`, or `a = [0, 10]` in a file; an end may be `inf`")
     }
 }
 

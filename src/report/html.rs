@@ -37,7 +37,10 @@ fn statement(problem: &Problem, answer: &Answer) -> Vec<Vec<String>> {
     let data = (!problem.equations.is_empty()).then(|| format!("{}, {} rows", problem.data.file, problem.data.rows()));
     let mut rows = Vec::from_iter(data.map(|data| ("data", data)));
     rows.extend(problem.statement.iter().cloned());
-    rows.push(("search box", problem.parameters.iter().map(range).collect::<Vec<_>>().join("; ")));
+    rows.push((
+        "search box",
+        problem.within(&answer.search_box, None).parameters.iter().map(range).collect::<Vec<_>>().join("; "),
+    ));
     rows.extend([("search", answer.effort()), ("version", format!("boxbound {}", env!("CARGO_PKG_VERSION")))]);
     rows.into_iter().map(|(name, value)| vec![name.into(), value]).collect()
 }

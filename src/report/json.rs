@@ -3,12 +3,18 @@
 use crate::answer::{Answer, Envelope, Paving, Status};
 use crate::interval::Interval;
 use crate::interval::decimal::{printable_above, printable_below};
+use crate::problem::Kind;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 /// A number that is not finite becomes `null`.
 fn ends(range: Interval) -> [f64; 2] {
     [printable_below(range.lo), printable_above(range.hi)]
+}
+
+/// Ends whose decimals lie inside the side, where it has room for that.
+fn inward(side: &Interval) -> [f64; 2] {
+    Some([printable_above(side.lo), printable_below(side.hi)]).filter(|[lo, hi]| lo <= hi).unwrap_or([side.lo, side.hi])
 }
 
 fn by_name<T: Serialize>(names: &[String], values: impl IntoIterator<Item = T>) -> Map<String, Value> {
@@ -18,11 +24,6 @@ fn by_name<T: Serialize>(names: &[String], values: impl IntoIterator<Item = T>) 
 fn region(names: &[String], paving: &Paving, envelopes: &[Envelope]) -> Value {
     let (outward, [inner_volume, outer_volume]) =
         (|sides: &Vec<Interval>| by_name(names, sides.iter().copied().map(ends)), ends(paving.volume));
-    let inward = |side: &Interval| {
-        Some([printable_above(side.lo), printable_below(side.hi)])
-            .filter(|[lo, hi]| lo <= hi)
-            .unwrap_or([side.lo, side.hi])
-    };
     let envelope = |envelope: &Envelope| {
         json!({
             "name": envelope.name,
@@ -93,6 +94,14 @@ impl Answer {
                 "device": stats.device,
             },
         });
+        if self.kind == Kind::Fit {
+            object["search_box"] = json!(by_name(names, self.search_box.iter().map(|side| [side.lo, side.hi])));
+            object["chosen"] = json!(named(&self.chosen));
+        }
+        if self.kind == Kind::Fit && self.status == Status::Limit {
+            let within = self.proved_within.as_ref().map(|sides| by_name(names, sides.iter().map(inward)));
+            object["proved_within"] = json!(within);
+        }
         if let Some(paving) = &self.paving {
             object["region"] = region(names, paving, &self.envelopes);
         }

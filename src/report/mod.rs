@@ -7,6 +7,7 @@ pub mod html;
 pub mod json;
 mod landscape;
 pub mod plots;
+mod ranges;
 mod region;
 pub mod text;
 mod view;

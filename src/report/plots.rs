@@ -16,6 +16,8 @@ const MOST_PAIRS: usize = 4;
 const CURVE_POINTS: usize = 600;
 
 pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
+    let bounded = (answer.searched != problem.search_box()).then(|| problem.within(&answer.searched, None));
+    let problem = bounded.as_ref().unwrap_or(problem);
     let mut charts = Vec::from_iter(landscape::picture(problem, answer));
     charts.extend(region::projections(problem, answer));
     charts.extend(answer.tuned.iter().map(convergence));

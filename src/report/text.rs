@@ -107,7 +107,10 @@ impl Answer {
                 };
                 let cause = self.warnings.iter().find(|warning| warning.starts_with("the model is undefined"));
                 let cause = cause.map(|warning| format!("The cause: {}.", printable(warning)));
-                return (format!("Proved: no point of the search box {lack}."), Vec::from_iter(cause));
+                return (
+                    format!("Proved: no point of {} {lack}.", self.scope()),
+                    cause.into_iter().chain(self.about_ranges()).collect(),
+                );
             }
             (Status::Precision, _) => "Not fully proved: 64-bit arithmetic cannot close the gap.".into(),
             (_, Some(Limit::Time)) => "Not finished: the time limit was reached.".into(),
@@ -115,6 +118,12 @@ impl Answer {
             (_, Some(Limit::Memory)) => "Not finished: the memory limit was reached.".into(),
             _ => "Not finished: interrupted.".into(),
         };
+        let headline = headline.replace("the search box", self.scope()).replace("in all real", "among all real");
+        let headline =
+            match self.diagnosis.runaway.is_empty() || self.status != Status::Proved || self.chosen.is_empty() {
+                true => headline,
+                false => "There may be no best fit: it keeps improving toward the ends of the chosen ranges.".into(),
+            };
         let mut details = Vec::from_iter(has_value.then(|| format!("The {value} lies in {}.", bounds(self.objective))));
         match self.status {
             _ if self.kind == Kind::Region => {}
@@ -124,7 +133,10 @@ impl Answer {
             ]),
             Status::Limit => details.extend([
                 format!("That much is proved, and so is that every {solution} lies within the bounds below."),
-                "Narrower parameter ranges help most; a larger --rel-gap or a higher limit may too.".into(),
+                match self.diagnosis.costliest {
+                    Some(i) => format!("Narrower parameter ranges help most, above all that of `{}`; a larger --rel-gap or a higher limit may too.", printable(&self.names[i])),
+                    None => "Narrower parameter ranges help most; a larger --rel-gap or a higher limit may too.".into(),
+                },
             ]),
             Status::Precision => {
                 details.push("That much is proved. A larger --rel-gap or --abs-gap, or other units, would help.".into())
@@ -138,6 +150,7 @@ impl Answer {
         if count > 1 && has_value && self.status != Status::Limit {
             details.push(format!("The first table shows box 1 of {count}, the one at the best point."));
         }
+        details.extend(self.about_ranges());
         details.extend(self.about_region());
         (headline, details)
     }

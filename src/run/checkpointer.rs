@@ -1,6 +1,6 @@
 //! Saves searches to a checkpoint, and restores them from one.
 
-use crate::checkpoint::{Checkpoint, Key, SavedCell, SavedSearch, Standing};
+use crate::checkpoint::{Checkpoint, Key, SavedCell, SavedRanges, SavedSearch, Standing};
 use crate::destination::Destination;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
@@ -120,6 +120,18 @@ impl Checkpointer {
     /// How many parameters the saved searches have together, if there are any.
     pub fn saved_parameters(&self) -> Option<usize> {
         self.state().checkpoint.searches.values().map(|search| search.parameters.len()).reduce(|a, b| a + b)
+    }
+
+    pub fn ranges(&self) -> Option<SavedRanges> {
+        self.state().checkpoint.ranges.clone()
+    }
+
+    /// Takes note of the ranges of a fit. Searches in other ranges do not cover them, and are dropped.
+    pub fn search_in(&self, ranges: &SavedRanges) {
+        let checkpoint = &mut self.state().checkpoint;
+        if checkpoint.ranges.replace(ranges.clone()).as_ref() != Some(ranges) {
+            checkpoint.searches.clear();
+        }
     }
 
     /// Replaces the cells of a new search by the saved ones, if there are any.

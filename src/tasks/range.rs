@@ -21,6 +21,9 @@ impl Ranges {
     pub fn new(formula: &str, parameters: &[String], boxes: Option<&Path>, settings: &TableSettings) -> Result<Self> {
         let (mut graph, mut scope) = (Graph::new(), Scope::default());
         let declarations: Vec<_> = parameters.iter().map(|p| Declaration::from_argument(p)).collect::<Result<_>>()?;
+        if let Some(open) = declarations.iter().find(|declaration| declaration.ends.iter().any(Option::is_none)) {
+            return Err(open.lacks_range());
+        }
         let common: Vec<Interval> =
             scope.declare(&mut graph, &declarations, MOST_PARAMETERS)?.iter().map(Parameter::range).collect();
         let (mut boxes, mut notes, file) = (vec![common.clone()], Vec::new(), boxes);

@@ -7,6 +7,7 @@ mod errors;
 mod limits;
 mod manual;
 mod minibex;
+mod open_ranges;
 mod optima;
 mod regions;
 mod reports;

@@ -4,7 +4,9 @@ mod affine_pass;
 mod classical_pass;
 mod cover;
 mod isolation;
+mod neighbourhood;
 mod proof;
+mod ranges;
 mod solve;
 mod statistics;
 mod steering;
@@ -15,4 +17,5 @@ mod warnings;
 
 pub use cover::cover;
 pub use proof::model::Model;
+pub use ranges::in_suitable_ranges;
 pub use solve::solve;

@@ -1,10 +1,11 @@
 //! Runs the search for a fit, and puts its answer together.
 
 use super::affine_pass::FitCell;
+use super::neighbourhood::proved_within;
 use super::proof::objective::LeastSquares;
 use super::statistics;
 use super::task::Fit;
-use super::warnings::diagnose;
+use super::warnings::{costliest, diagnose};
 use crate::answer::{Answer, Progress, Status};
 use crate::checkpoint::Key;
 use crate::error::{Error, Result};
@@ -39,7 +40,13 @@ fn check(problem: &Problem) -> Result<()> {
     preview::check(problem, true)
 }
 
-pub fn solve(problem: &Problem, resources: Resources, mut log: ProgressLog) -> Result<Answer> {
+pub fn solve(problem: &Problem, resources: Resources, log: ProgressLog) -> Result<Answer> {
+    let mut answer = search(problem, resources, log)?;
+    answer.proved_within = proved_within(problem, resources, &answer, search);
+    Ok(answer)
+}
+
+fn search(problem: &Problem, resources: Resources, mut log: ProgressLog) -> Result<Answer> {
     check(problem)?;
     let (mut fit, mut best) = (Fit::new(problem, resources), Incumbent::NONE);
     let eval = &mut Evaluators::new(resources.devices);
@@ -54,7 +61,9 @@ pub fn solve(problem: &Problem, resources: Resources, mut log: ProgressLog) -> R
         return Ok(log.of_shard(problem, resources.devices));
     }
     let met_undefined = search.tally.undefined > 0;
+    let costliest = limit.and_then(|_| costliest(&fit, search.cells().map(|cell| &cell.sides[..])));
     let mut answer = fit.answer(eval, search, limit, log);
+    answer.diagnosis.costliest = costliest;
     diagnose(&fit, &mut answer, met_undefined, trials.found_undefined);
     if let Some(point) = answer.best.as_ref().filter(|_| problem.ode.is_some()) {
         let sides: Vec<Interval> = points(point).collect();

@@ -1,6 +1,7 @@
 //! What a user should know about an answer.
 
 use super::proof::objective::LeastSquares;
+use super::steering::roles::{likely_size, roles};
 use super::task::Fit;
 use crate::answer::{Answer, Status, listed};
 use crate::formula::ParameterSet;
@@ -11,6 +12,10 @@ use rand::{RngExt, SeedableRng};
 
 /// A point whose value is within this share of the lower bound speaks for the best fit.
 const NEAR_OPTIMUM: f64 = 1e-4;
+/// A value this many times a parameter's likely size is far.
+const FAR_BEYOND: f64 = 10.0;
+/// The cells by which the cost of a range is judged.
+const MOST_CELLS: usize = 20_000;
 /// The points at which a row is tried, before it is named as undefined.
 const TRIAL_POINTS: usize = 16;
 
@@ -36,13 +41,7 @@ pub fn diagnose(fit: &Fit, answer: &mut Answer, undefined: bool, undefined_in_tr
             "{names} cannot be identified from this data: other values fit as well, and the solution box is their hull"
         ));
     }
-    if !answer.diagnosis.runaway.is_empty() {
-        let names = listed(names, &answer.diagnosis.runaway);
-        answer.warnings.push(format!(
-            "the best fit may be approached only as {names} grows without bound: \
-             the model does not suit the data, or a simpler one is its limit"
-        ));
-    }
+    answer.warnings.extend(runaway_warning(names, &answer.diagnosis.runaway));
     if answer.status != Status::Proved {
         if domain_on_root.partial && problem.ode.is_none() && lower < 0.5 * upper {
             answer.warnings.push("the model may have a pole or a 0/0 in the search box, near which a proof can stall; ranges that leave it out may help".into());
@@ -92,6 +91,50 @@ fn runaway(fit: &Fit, answer: &Answer) -> Vec<usize> {
     let mut far = answer.far_sides(scale);
     far.retain(|&i| answer.status != Status::Limit && free >> i & 1 == 0 && is_narrowed(i));
     far
+}
+
+fn runaway_warning(names: &[String], runaway: &[usize]) -> Option<String> {
+    let (names, verb) = (listed(names, runaway), if runaway.len() > 1 { "grow" } else { "grows" });
+    (!runaway.is_empty()).then(|| {
+        format!(
+            "the best fit may be approached only as {names} {verb} without bound: \
+             the model does not suit the data, or a simpler one is its limit"
+        )
+    })
+}
+
+/// Names the parameters with a chosen end that seem to run away: those that the data does not hold
+/// at a value far beyond their likely size, and those that `keep_reaching` an end that was moved out.
+pub fn diagnose_chosen_ends(problem: &Problem, answer: &mut Answer, keep_reaching: bool) {
+    let (Some(best), Some(statistics), false) = (&answer.best, &answer.statistics, answer.chosen.is_empty()) else {
+        return;
+    };
+    let (roles, is_located) = (roles(problem), answer.solutions.iter().all(|solution| solution.unique));
+    let runs_away = |&i: &usize| {
+        let is_far = best[i].abs() > FAR_BEYOND * likely_size(&roles[i]).most;
+        let is_held = statistics.standard_errors[i] < best[i].abs() || is_located && answer.status == Status::Proved;
+        is_far && !is_held || keep_reaching && answer.diagnosis.on_bound.contains(&i)
+    };
+    let found: Vec<usize> = answer.chosen.iter().copied().filter(runs_away).collect();
+    if answer.diagnosis.runaway.is_empty() {
+        answer.warnings.extend(runaway_warning(&answer.names, &found));
+        answer.diagnosis.runaway = found;
+    }
+}
+
+/// The nonlinear parameter whose range the cells that are left cut into the most pieces.
+pub fn costliest<'a>(fit: &Fit, cells: impl Iterator<Item = &'a [Interval]>) -> Option<usize> {
+    let cells: Vec<&[Interval]> = cells.take(MOST_CELLS).collect();
+    let pieces = |i: usize| {
+        let hull = cells.iter().map(|sides| sides[i]).reduce(Interval::hull).unwrap_or(Interval::ZERO).width();
+        cells
+            .iter()
+            .map(|sides| (hull.min(1e300) / sides[i].width()).clamp(1.0, 1e9).ln())
+            .filter(|x| !x.is_nan())
+            .sum::<f64>()
+    };
+    let branched = fit.views.leanest().model.branched.iter().copied().filter(|&i| i < fit.squares.parameters());
+    branched.map(|i| (pieces(i), i)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, i)| i)
 }
 
 /// The parameters in a constraint, which may fix what the model leaves free.

@@ -25,7 +25,8 @@ pub fn factor(confidence: f64, parameters: usize, residuals: usize) -> f64 {
     1.0 / hi
 }
 
-pub fn of_confidence(problem: &Problem, resources: Resources, mut log: ProgressLog) -> Result<Answer> {
+/// The [`factor`] of a problem that asks for a confidence region.
+pub fn confidence_factor(problem: &Problem) -> Result<f64> {
     let (confidence, count) =
         (problem.settings.confidence.expect("it is set"), problem.data.rows() * problem.equations.len());
     let free = members(problem.used_parameters()).filter(|&i| !problem.parameters[i].is_fixed()).count();
@@ -34,7 +35,11 @@ pub fn of_confidence(problem: &Problem, resources: Resources, mut log: ProgressL
             "`confidence` needs a parameter that is not fixed, and more residuals than there are of those",
         ));
     }
-    let (factor, mut fitting, mut region) = (factor(confidence, free, count), problem.clone(), problem.clone());
+    Ok(factor(confidence, free, count))
+}
+
+pub fn of_confidence(problem: &Problem, resources: Resources, mut log: ProgressLog) -> Result<Answer> {
+    let (factor, mut fitting, mut region) = (confidence_factor(problem)?, problem.clone(), problem.clone());
     fitting.settings.rel_gap = problem.settings.rel_gap.min(1e-3 * (factor - 1.0));
     match problem.kind {
         Kind::Fit => region.settings.rules = Rules::default_for(Kind::Region),
@@ -57,7 +62,7 @@ pub fn of_confidence(problem: &Problem, resources: Resources, mut log: ProgressL
     // A paving that starts from a cover that was cut short is not worth keeping.
     let checkpointer = resources.checkpointer.filter(|_| fit.limit.is_none() && resources.limits.passed().is_none());
     let mut set = pave(&region, Resources { checkpointer, ..resources }, log, boxes, start)?;
-    set.paving.iter_mut().for_each(|paving| paving.confidence = Some(confidence));
+    set.paving.iter_mut().for_each(|paving| paving.confidence = problem.settings.confidence);
     if problem.kind == Kind::Region {
         return Ok(Answer { objective: fit.objective, best: fit.best, ..set });
     }

@@ -10,5 +10,5 @@ mod task;
 mod tests;
 mod warnings;
 
-pub use confidence::of_confidence;
+pub use confidence::{confidence_factor, of_confidence};
 pub use solve::solve;

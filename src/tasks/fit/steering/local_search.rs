@@ -70,7 +70,7 @@ fn price_of_step(parameters: usize) -> u64 {
 }
 
 impl LocalSearch<'_, '_> {
-    fn is_enabled(self) -> bool {
+    pub fn is_enabled(self) -> bool {
         self.squares.problem.settings.rules.has(Rule::Local)
     }
 

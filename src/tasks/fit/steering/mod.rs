@@ -6,3 +6,6 @@ pub mod candidate;
 pub mod hints;
 pub mod local_search;
 pub mod outcome;
+pub mod range_choice;
+pub mod roles;
+pub mod scout;

@@ -1,5 +1,6 @@
 //! Seeded property tests: whatever is planted in a box must survive every rule.
 
+mod open_ranges;
 mod rules;
 mod searches;
 

@@ -51,8 +51,9 @@ pub fn joined(found: Vec<Solution>) -> Vec<Solution> {
 /// of boxes. So they are first parted wherever a gap along a parameter lies between them.
 fn touching(boxes: Vec<&[Interval]>) -> Vec<Cluster> {
     let mut groups: Vec<Vec<usize>> = vec![(0..boxes.len()).collect()];
+    let side_along = |i: usize, member: usize| boxes[member][i];
     for i in 0..boxes.first().map_or(0, |sides| sides.len()) {
-        let side = |member: usize| boxes[member][i];
+        let side = |member: usize| side_along(i, member);
         for mut group in std::mem::take(&mut groups) {
             if group.len() <= FEW_BOXES {
                 groups.push(group);

@@ -1,0 +1,56 @@
+//! Finds the parameters of a fit that declares none, and refuses what looks like a typing error.
+
+use super::table::Table;
+use super::{Declaration, MOST_PARAMETERS, Scope, Statement};
+use crate::error::Result;
+use crate::formula::{Graph, Source};
+
+/// A name is a near miss of a column with at least this many letters if one edit turns it into that.
+const SHORTEST_NEAR_MISS: usize = 3;
+
+/// A parameter with an open range for each name that is no column, constant, state or definition.
+pub fn parameters(statement: &Statement, table: &Table) -> Result<Vec<Declaration>> {
+    let Some(model) = statement.models.first() else { return Ok(Vec::new()) };
+    let (mut graph, mut scope) = (Graph::new(), Scope::default());
+    for (name, formula) in &statement.constants {
+        scope.define(&mut graph, name, formula)?;
+    }
+    scope.add_table(table);
+    if let Some(ode) = &statement.ode {
+        ode.declare(&mut graph, &mut scope, 0, true)?;
+        scope.named_column(&mut graph, &ode.time)?;
+    }
+    scope.collect_unknown_names();
+    for (name, formula) in &statement.definitions {
+        scope.define(&mut graph, name, formula)?;
+    }
+    let mut without_column = None;
+    for source in &statement.models {
+        let has_column = scope.relations(&mut graph, source)?.iter().all(|&(_, _, right)| graph.has_columns(right));
+        without_column = without_column.or((!has_column && statement.ode.is_none()).then_some(source));
+    }
+    let states = statement.ode.iter().flat_map(|ode| &ode.states).flat_map(|[_, initial, rate]| [initial, rate]);
+    for source in states.chain(&statement.sigma) {
+        scope.formula(&mut graph, source)?;
+    }
+    let (names, unused) = (scope.unknown_names(), scope.unused_columns());
+    let declare = "if it is a parameter, declare each with --param or under [parameters]";
+    for name in &names {
+        let is_near = |column: &&&str| {
+            column.chars().count() >= SHORTEST_NEAR_MISS
+                && strsim::osa_distance(&name.to_lowercase(), &column.to_lowercase()) <= 1
+        };
+        if let Some(column) = unused.iter().find(is_near) {
+            let message =
+                format!("`{name}` is no column of {}, but is very like `{column}`, which is not used", table.file);
+            return Err(model.error(model.text.find(name).unwrap_or(0), message).help(declare));
+        }
+    }
+    if let Some(source) = without_column {
+        let columns: Vec<String> = table.names.iter().take(12).map(|name| format!("`{name}`")).collect();
+        let error = source.error(0, format!("the right side uses no column of {}", table.file));
+        return Err(error.help(format!("the columns are {}", columns.join(", "))));
+    }
+    let open = |name: String| Declaration { name: Source::new(name, model.origin()), ends: [None, None], start: None };
+    Ok(names.into_iter().take(MOST_PARAMETERS + 1).map(open).collect())
+}

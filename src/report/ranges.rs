@@ -1,0 +1,50 @@
+//! Says which ranges an answer speaks of, where the user has not written them.
+
+use crate::answer::{Answer, listed};
+use crate::error::printable;
+use crate::interval::Interval;
+use crate::interval::decimal::{text_above, text_below, text_nearest};
+use crate::problem::Kind;
+
+/// A chosen end has few digits, and this many show all of them.
+const DIGITS: usize = 15;
+
+impl Answer {
+    fn is_for_all_values(&self) -> bool {
+        self.kind == Kind::Fit && self.search_box.iter().all(|&side| side == Interval::ENTIRE)
+    }
+
+    /// What a headline calls the set that the proof covers.
+    pub(super) fn scope(&self) -> &'static str {
+        match () {
+            () if !self.chosen.is_empty() => "the chosen ranges",
+            () if self.is_for_all_values() => "all real values",
+            () => "the search box",
+        }
+    }
+
+    pub(super) fn about_ranges(&self) -> Vec<String> {
+        let (all, mut lines) = (Vec::from_iter(0..self.names.len()), Vec::new());
+        let range = |i: usize, lo: String, hi: String| format!("{}={lo}..{hi}", printable(&self.names[i]));
+        if self.is_inferred {
+            lines.push(format!("Taken as parameters: {}.", printable(&listed(&self.names, &all))));
+        }
+        if !self.chosen.is_empty() {
+            let text = |end: f64| if end.is_finite() { text_nearest(end, DIGITS) } else { end.to_string() };
+            let chosen =
+                self.chosen.iter().map(|&i| range(i, text(self.search_box[i].lo), text(self.search_box[i].hi)));
+            lines.push(format!("boxbound chose the ranges {}.", chosen.collect::<Vec<_>>().join(", ")));
+            lines.push("Nothing is proved about values outside them.".into());
+        }
+        if let Some(sides) = &self.proved_within {
+            let digits = |side: Interval| ((side.magnitude() / side.width()).log10() + 3.0).clamp(3.0, 17.0) as usize;
+            let inward = |(i, &side): (usize, &Interval)| {
+                let digits = digits(side).max(3);
+                range(i, text_above(side.lo, digits), text_below(side.hi, digits))
+            };
+            let ranges: Vec<String> = sides.iter().enumerate().map(inward).collect();
+            lines.push(format!("It is proved that no fit is better within {}.", ranges.join(", ")));
+        }
+        lines
+    }
+}
