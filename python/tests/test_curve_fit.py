@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.special
-from boxbound import FitWarning, UnprovedWarning, curve_fit
+from boxbound import ChosenRangesWarning, FitWarning, UnprovedWarning, curve_fit
 
 X = np.linspace(0, 4, 50)
 NOISE = 0.2 * np.random.default_rng(1).normal(size=X.size)
@@ -47,8 +47,16 @@ def test_it_agrees_with_scipy(function, x, arguments):
 def test_it_finds_the_fit_that_a_local_search_misses():
     y = np.sin(17 * X) + NOISE
     assert curve_fit(lambda x, w: np.sin(w * x), X, y, bounds=(0, 30))[0] == pytest.approx([17], abs=0.1)
+    with pytest.warns(ChosenRangesWarning, match="only within 0.0 <= w <= "):
+        assert curve_fit(lambda x, w: np.sin(w * x), X, y)[0] == pytest.approx([17], abs=0.1)
     with pytest.warns(UnprovedWarning, match="finite bounds"):
-        curve_fit(lambda x, w: np.sin(w * x), X, y, time_limit=0.05)
+        curve_fit(lambda x, w: np.sin(w * x), X, y, max_boxes=1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_proof_over_all_values_needs_no_bounds_and_gives_no_warning():
+    result = curve_fit(decay, X, decay(X, 2.5, 1.3, 0.5) + NOISE, full_output=True)[2]["result"]
+    assert (result.status, result.chosen, result.search_box["p1"]) == ("proved", [], (-np.inf, np.inf))
 
 
 @pytest.mark.parametrize(
@@ -76,7 +84,7 @@ def test_a_warning_of_the_solver_is_scipys_kind_and_has_the_functions_names(func
     assert caught[0].category is FitWarning and caught[0].filename == __file__
 
 
-@pytest.mark.filterwarnings("ignore::boxbound.UnprovedWarning")
+@pytest.mark.filterwarnings("ignore::boxbound.ChosenRangesWarning")
 @pytest.mark.parametrize("absolute_sigma", [False, True])
 def test_only_parameters_that_the_data_does_not_decide_have_infinite_variance(absolute_sigma):
     y, arguments = 3 * X + 1 + NOISE, {"bounds": (0, 4), "absolute_sigma": absolute_sigma}

@@ -102,3 +102,12 @@ def test_a_result_has_a_diagnosis_even_if_it_was_pickled_without_one():
     assert result.diagnosis == result.to_dict()["diagnosis"]
     result._json = json.dumps({key: value for key, value in result.to_dict().items() if key != "diagnosis"})
     assert pickle.loads(pickle.dumps(result)).diagnosis == {"on_bound": [], "unidentified": [], "runaway": []}
+
+
+def test_none_leaves_a_range_or_an_end_open():
+    x = np.linspace(0, 9, 40)
+    data = {"x": x, "y": 3 * np.exp(-((x - 4) ** 2)) + 0.01 * np.sin(31 * x)}
+    result = boxbound.fit("y = h*exp(-((x - c)/w)^2)", data, h=None, c=(2, None), w=(0.1, 5), start={"h": 1})
+    assert (result.status, result.chosen, result.proved_within) == ("proved", ["h", "c"], None)
+    assert result.search_box["c"].lower == 2 and result.search_box["w"] == (0.1, 5)
+    assert list(boxbound.fit("y = h*exp(-((x - c)/w)^2)", data).best) == ["h", "c", "w"]

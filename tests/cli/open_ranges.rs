@@ -33,7 +33,7 @@ fn chosen_ranges_are_given_wherever_the_proof_is() {
     let answer = folder.proved(&format!("{PEAK} --report r.html"));
     assert_eq!(answer["chosen"], json!(["base", "h", "c", "w"]));
     let centre = &answer["search_box"]["c"];
-    assert!(number(&centre[0]) <= 0.0 && number(&centre[1]) >= 29.5 && is_close(&answer["best"]["w"], 2.0, 0.05));
+    assert!(number(&centre[0]) <= 0.5 && number(&centre[1]) >= 30.0 && is_close(&answer["best"]["w"], 2.0, 0.05));
     for text in [folder.run(PEAK).out, folder.read("r.html")] {
         assert!(
             text.contains("best fit in the chosen ranges") && text.contains("boxbound chose the ranges base="),

@@ -18,6 +18,8 @@ use crate::run::resources::Resources;
 use crate::search::{Incumbent, Limits};
 use crate::setup;
 
+/// The most work of the search for a good point.
+const SCOUTING_WORK: u64 = 600_000_000;
 /// How often the chosen ends that the best fit reaches are moved out.
 const MOST_WIDENINGS: usize = 2;
 /// A box that is proved to hold all good fits grows by this share, so that none lies on its faces.
@@ -54,9 +56,9 @@ fn plan(problem: &Problem, resources: Resources, limits: Limits, factor: f64) ->
     let (eval, root) = (&mut Evaluators::new(resources.devices), problem.search_box());
     let squares =
         LeastSquares::new(problem, &mut problem.graph.clone(), &Rows::new(&problem.data), &mut *eval.host, limits);
-    let scout = Scout::new(&squares, limits);
+    let scout = Scout::new(&squares, limits, SCOUTING_WORK);
     setup::end();
-    let (mut found, mut best) = (scout.explore(eval, problem.settings.seed), Incumbent::NONE);
+    let (mut found, mut best) = (scout.explore_and_follow_start(eval, problem.settings.seed), Incumbent::NONE);
     if let Some(Trial { point, .. }) = &found {
         squares.offer(eval, point, &mut best);
     }

@@ -10,7 +10,7 @@ use super::steering::accuracy::Accuracy;
 use super::steering::branching::Branching;
 use super::steering::hints::Hints;
 use super::steering::local_search::LocalSearch;
-use super::steering::scout::Scout;
+use super::steering::scouting::Scouting;
 use crate::eval::{Evaluators, Rows};
 use crate::interval::Interval;
 use crate::problem::Problem;
@@ -27,13 +27,6 @@ use crate::tally::Tally;
 const LARGE_BATCH: usize = 256;
 /// A candidate is promising if it seems to gain this share of the gap.
 const PROMISING_GAIN: f64 = 0.25;
-/// A long search in many dimensions sends out this many scouts after this much work, and again each
-/// time that the work has grown by this factor.
-const SCOUTS: usize = 2;
-const FIRST_SCOUTS: u64 = 1_000_000_000;
-const SCOUT_SPACING: u64 = 4;
-const LEAST_DIMENSIONS_FOR_SCOUTS: usize = 4;
-
 pub struct Fit<'a> {
     pub resources: Resources<'a>,
     pub squares: LeastSquares<'a>,
@@ -45,9 +38,7 @@ pub struct Fit<'a> {
     work: u64,
     /// How many jobs of this round may search locally on the off chance.
     explorers: usize,
-    /// The work at which the next round of scouts is due, and whether that is this round.
-    scouts_due: u64,
-    is_scouting: bool,
+    scouting: Scouting,
 }
 
 pub struct Worker {
@@ -55,8 +46,6 @@ pub struct Worker {
     affine: AffinePass,
     /// For the further sides of one cell.
     ranges: Vec<Interval>,
-    /// The work before the round, and the job, in which it last scouted.
-    scouted_at: (u64, usize),
 }
 
 impl<'a> Fit<'a> {
@@ -73,8 +62,7 @@ impl<'a> Fit<'a> {
             budget: Budget::default(),
             work: 0,
             explorers: 0,
-            scouts_due: FIRST_SCOUTS,
-            is_scouting: false,
+            scouting: Scouting::default(),
         }
     }
 
@@ -147,12 +135,7 @@ impl Task for Fit<'_> {
     type Worker = Worker;
 
     fn worker(&self) -> Worker {
-        Worker {
-            eval: Evaluators::new(self.resources.devices),
-            affine: AffinePass::default(),
-            ranges: Vec::new(),
-            scouted_at: (0, 0),
-        }
+        Worker { eval: Evaluators::new(self.resources.devices), affine: AffinePass::default(), ranges: Vec::new() }
     }
 
     fn granularity(&self) -> Granularity {
@@ -191,16 +174,7 @@ impl Task for Fit<'_> {
     }
 
     fn conclude(&self, worker: &mut Worker, job: &mut Job) {
-        if self.is_scouting
-            && job.index < SCOUTS
-            && std::mem::replace(&mut worker.scouted_at, (self.work, job.index)) != (self.work, job.index)
-        {
-            let seed = self.squares.problem.settings.seed ^ self.work ^ job.index as u64;
-            let scout = Scout::new(&self.squares, self.resources.limits);
-            if let Some(trial) = tally::as_local_search(|| scout.explore(&mut worker.eval, seed)) {
-                self.local_search().follow(&mut worker.eval, trial.point, true, false, &mut job.best);
-            }
-        }
+        self.scouting.take_turn(self.local_search(), &mut worker.eval, job.index, &mut job.best);
         let (mut candidate, upper) = (std::mem::take(&mut worker.affine.candidate), job.best.value());
         if candidate.point.is_empty() || self.accuracy.is_covering {
             return;
@@ -220,12 +194,8 @@ impl Task for Fit<'_> {
         let has_its_point = self.accuracy.is_covering || self.budget.has_settled();
         self.explorers = if has_its_point { 0 } else { self.local_search().explorers(tally) };
         self.work = tally.work;
-        let is_wide = self.views.leanest().model.branched.len() >= LEAST_DIMENSIONS_FOR_SCOUTS;
-        self.is_scouting =
-            is_wide && !has_its_point && tally.work >= self.scouts_due && self.local_search().is_enabled();
-        if self.is_scouting {
-            self.scouts_due = SCOUT_SPACING * tally.work;
-        }
+        let may_scout = !has_its_point && self.local_search().is_enabled();
+        self.scouting.begin_round(may_scout, self.views.leanest().model.branched.len(), tally.work);
     }
 
     fn note_summary(&mut self, summary: Summary) {

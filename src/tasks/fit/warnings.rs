@@ -110,12 +110,15 @@ pub fn diagnose_chosen_ends(problem: &Problem, answer: &mut Answer, keep_reachin
         return;
     };
     let (roles, is_located) = (roles(problem), answer.solutions.iter().all(|solution| solution.unique));
-    let runs_away = |&i: &usize| {
-        let is_far = best[i].abs() > FAR_BEYOND * likely_size(&roles[i]).most;
+    let is_far = |i: usize| best[i].abs() > FAR_BEYOND * likely_size(&roles[i]).most;
+    let runs_away = |i: usize| {
         let is_held = statistics.standard_errors[i] < best[i].abs() || is_located && answer.status == Status::Proved;
-        is_far && !is_held || keep_reaching && answer.diagnosis.on_bound.contains(&i)
+        is_far(i) && !is_held || keep_reaching && answer.diagnosis.on_bound.contains(&i)
     };
-    let found: Vec<usize> = answer.chosen.iter().copied().filter(runs_away).collect();
+    // The standard errors of the others take the one that runs away as fixed, so they say nothing.
+    let has_runaway = answer.chosen.iter().any(|&i| runs_away(i));
+    let found: Vec<usize> =
+        answer.chosen.iter().copied().filter(|&i| runs_away(i) || has_runaway && is_far(i)).collect();
     if answer.diagnosis.runaway.is_empty() {
         answer.warnings.extend(runaway_warning(&answer.names, &found));
         answer.diagnosis.runaway = found;

@@ -9,3 +9,4 @@ pub mod outcome;
 pub mod range_choice;
 pub mod roles;
 pub mod scout;
+pub mod scouting;

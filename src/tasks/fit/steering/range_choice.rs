@@ -13,9 +13,12 @@ use std::f64::consts::PI;
 const COEFFICIENT_REACH: f64 = 200.0;
 const MIXTURE_REACH: f64 = 15.0;
 const MANY: usize = 4;
-/// Any other scale may be this many times larger, and this many times smaller.
+/// In such a model, a term that is at least this share of the data keeps its sign.
+const DISTINCT_TERM: f64 = 0.05;
+/// Any other scale may be this many times larger, and this many times smaller. The last is for such a model.
 const SCALE_REACH: f64 = 12.0;
 const SCALE_DEPTH: f64 = 120.0;
+const MIXTURE_DEPTH: f64 = 20.0;
 /// The range of a location goes this share of the column's span beyond it.
 const LOCATION_MARGIN: f64 = 0.1;
 /// An end that the best fit reaches moves out by this factor.
@@ -60,8 +63,8 @@ fn with_sign_of(x: f64, near: f64, far: f64) -> Interval {
     if x < 0.0 { Interval::new(-far, -near) } else { Interval::new(near, far) }
 }
 
-/// The range of a nonlinear parameter whose best value is `x`.
-fn nonlinear_range(roles: &[Role], x: f64) -> Interval {
+/// The range of a nonlinear parameter whose best value is `x`. A scale may be `depth` times smaller.
+fn nonlinear_range(roles: &[Role], x: f64, depth: f64) -> Interval {
     let (size, likely) = (x.abs(), likely_size(roles));
     if let Some(natural) = below_nyquist(roles) {
         let natural = Interval::new(natural.lo, natural.hi.min(SCALE_REACH * likely.most));
@@ -78,7 +81,7 @@ fn nonlinear_range(roles: &[Role], x: f64) -> Interval {
         }
         // A value far below what the data can tell from zero gives no scale, and no sign.
         _ if size < likely.least / SCALE_DEPTH => Some(Interval::around(0.0, SCALE_REACH * likely.least)),
-        _ => Some(with_sign_of(x, size / SCALE_DEPTH, SCALE_REACH * size)),
+        _ => Some(with_sign_of(x, size / depth, SCALE_REACH * size)),
     };
     roles.iter().filter_map(range).reduce(Interval::hull).expect("a scale has a range, and so has a role without one")
 }
@@ -90,13 +93,14 @@ pub fn choose(scout: &Scout, eval: &mut Evaluators, best: &mut Trial) -> Vec<Int
     let normal = scout.squares.model.normal(&mut *eval.host, &best.point);
     let range = |(i, &x): (usize, &f64)| {
         if scout.linear >> i & 1 == 0 {
-            return nonlinear_range(&scout.roles[i], x);
+            return nonlinear_range(&scout.roles[i], x, if is_mixture { MIXTURE_DEPTH } else { SCALE_DEPTH });
         }
         // The value at which this term alone is as large as the data.
         let whole = Some((problem.data_size() / normal.matrix[(i, i)]).sqrt()).filter(|size| size.is_finite());
         let reach = if is_mixture { MIXTURE_REACH } else { COEFFICIENT_REACH };
         let far = (reach * x.abs()).max(2.0 * whole.unwrap_or(1.0)).clamp(1e-300, 1e300);
-        if amplitudes.contains(&i) { with_sign_of(x, 0.0, far) } else { Interval::around(0.0, far) }
+        let is_distinct = is_mixture && whole.is_some_and(|whole| x.abs() >= DISTINCT_TERM * whole);
+        if amplitudes.contains(&i) || is_distinct { with_sign_of(x, 0.0, far) } else { Interval::around(0.0, far) }
     };
     let mut ranges: Vec<Interval> = best.point.iter().enumerate().map(range).collect();
     // Terms that can trade places get the same ranges, so that the search need only take one order.

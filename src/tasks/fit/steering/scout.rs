@@ -8,6 +8,7 @@ use crate::interval::Interval;
 use crate::numeric::levenberg_marquardt::{LevenbergMarquardt, Normal, each_alone};
 use crate::problem::Parameter;
 use crate::search::Limits;
+use crate::tally;
 use crate::tasks::fit::proof::confinement::linear_part;
 use crate::tasks::fit::proof::objective::LeastSquares;
 use rand::{RngExt, SeedableRng};
@@ -19,24 +20,29 @@ const SAMPLE_ROWS: usize = 400;
 /// The draws and the rough descents grow with the square of the number of nonlinear parameters.
 const DRAWS: usize = 60;
 const DESCENTS: usize = 6;
+const LEAST_DESCENTS: usize = 5;
 /// A frequency gets this many draws for each half cycle that it may have over the data.
 const DRAWS_PER_HALF_CYCLE: f64 = 4.0;
+const LEAST_DRAWS: usize = 32;
 const MOST_DRAWS: usize = 20_000;
-/// The work that the draws may take, and again the descents. It does not depend on the clock.
-const MOST_WORK: u64 = 400_000_000;
+/// The shares of the work by which the draws end, then the descents from them, and then the redraws.
+const DRAWS_END: f64 = 0.25;
+const DESCENTS_END: f64 = 0.6;
+const REDRAWS_END: f64 = 0.85;
 /// The steps of a rough descent, and of a final one.
 const ROUGH_STEPS: usize = 30;
 const FINAL_STEPS: usize = 300;
 /// This many of the best rough descents are carried to their end.
 const FINALISTS: usize = 6;
-/// How often one nonlinear parameter or two of the best point are drawn anew, for each that there is.
+/// How often a few nonlinear parameters of the best point are drawn anew, for each that there is.
 const REDRAWS: usize = 12;
 /// The share of draws with a negative sign, and of those that stray by up to this many decades.
 const NEGATIVE_SHARE: f64 = 0.25;
 const STRAY_SHARE: f64 = 0.15;
 const STRAY_DECADES: f64 = 3.0;
 const LINEAR_DAMPING: f64 = 1e-13;
-/// Values within this share of each other are the same fit.
+/// Values within this share of each other are the same fit, after a rough descent and after a final one.
+const SAME_ROUGH_VALUE: f64 = 1e-3;
 pub const SAME_VALUE: f64 = 1e-7;
 
 #[derive(Clone)]
@@ -48,6 +54,9 @@ pub struct Trial {
 pub struct Scout<'a, 'p> {
     pub squares: &'a LeastSquares<'p>,
     limits: Limits<'a>,
+    /// The work that it may do, and the count when it began. So its result does not depend on the clock.
+    allowance: u64,
+    work_before: u64,
     pub roles: Vec<Vec<Role>>,
     pub linear: ParameterSet,
     /// Those that are not fixed.
@@ -57,7 +66,7 @@ pub struct Scout<'a, 'p> {
 }
 
 impl<'a, 'p> Scout<'a, 'p> {
-    pub fn new(squares: &'a LeastSquares<'p>, limits: Limits<'a>) -> Self {
+    pub fn new(squares: &'a LeastSquares<'p>, limits: Limits<'a>, allowance: u64) -> Self {
         let problem = squares.problem;
         let (roles, linear) = (roles(problem), linear_part(problem, &mut problem.graph.clone()).eliminated);
         let nonlinear = members(problem.used_parameters() & !linear).filter(|&i| !problem.parameters[i].is_fixed());
@@ -65,7 +74,16 @@ impl<'a, 'p> Scout<'a, 'p> {
         for (i, bound) in bounds.iter_mut().enumerate().filter(|(_, bound)| bound.width().is_infinite()) {
             *bound = below_nyquist(&roles[i]).and_then(|natural| natural.intersect(*bound)).unwrap_or(*bound);
         }
-        Self { squares, limits, linear, nonlinear: nonlinear.collect(), bounds, roles }
+        Self {
+            squares,
+            limits,
+            allowance,
+            work_before: tally::so_far().work,
+            linear,
+            nonlinear: nonlinear.collect(),
+            bounds,
+            roles,
+        }
     }
 
     pub fn value(&self, eval: &mut Evaluators, point: &[f64]) -> f64 {
@@ -99,9 +117,9 @@ impl<'a, 'p> Scout<'a, 'p> {
 
     /// Moves the linear parameters to their best values. The result has the slopes and the
     /// curvature that the nonlinear ones have while the linear ones follow them.
-    fn project(&self, eval: &mut Evaluators, rows: usize, point: &mut Vec<f64>) -> Normal {
+    fn project(&self, eval: &mut Evaluators, point: &mut Vec<f64>) -> Normal {
         let (mut normal_at, groups) = (
-            |point: &[f64]| self.squares.model.normal_of_rows(&mut *eval.host, rows, point, true),
+            |point: &[f64]| self.squares.model.normal_of_rows(&mut *eval.host, SAMPLE_ROWS, point, true),
             each_alone(self.linear),
         );
         if !groups.is_empty() {
@@ -125,12 +143,12 @@ impl<'a, 'p> Scout<'a, 'p> {
         normal
     }
 
-    fn descend(&self, eval: &mut Evaluators, mut point: Vec<f64>, rows: usize, steps: usize) -> Trial {
+    fn descend(&self, eval: &mut Evaluators, mut point: Vec<f64>, steps: usize) -> Trial {
         let groups: Vec<ParameterSet> = self.nonlinear.iter().map(|i| 1 << i).collect();
         let tolerance = if steps == FINAL_STEPS { 1e-12 } else { 1e-4 };
         let method = LevenbergMarquardt { bounds: &self.bounds, groups: &groups, steps, tolerance };
-        method.run(&mut point, || self.must_stop(), |point| self.project(eval, rows, &mut point.to_vec()));
-        let value = self.project(eval, rows, &mut point).value;
+        method.run(&mut point, || self.must_stop(), |point| self.project(eval, &mut point.to_vec()));
+        let value = self.project(eval, &mut point).value;
         Trial { point, value }
     }
 
@@ -147,6 +165,11 @@ impl<'a, 'p> Scout<'a, 'p> {
         self.limits.passed().is_some()
     }
 
+    /// Whether it has done less than this share of its work.
+    fn is_before(&self, share: f64) -> bool {
+        ((tally::so_far().work - self.work_before) as f64) < share * self.allowance as f64 && !self.must_stop()
+    }
+
     /// The user's start, with 1 where there is none, as in SciPy.
     fn start(&self) -> Vec<f64> {
         let within =
@@ -154,7 +177,7 @@ impl<'a, 'p> Scout<'a, 'p> {
         self.squares.problem.parameters.iter().zip(&self.squares.scale.root).map(within).collect()
     }
 
-    fn best_draws(&self, eval: &mut Evaluators, random: &mut Pcg64Mcg, most: usize) -> Vec<Trial> {
+    fn best_draws(&self, eval: &mut Evaluators, random: &mut Pcg64Mcg) -> Vec<Trial> {
         let half_cycles = self.nonlinear.iter().flat_map(|&i| &self.roles[i]).map(|role| match role {
             Role::Frequency { size, .. } => size.most / size.least,
             _ => 0.0,
@@ -162,55 +185,85 @@ impl<'a, 'p> Scout<'a, 'p> {
         let count =
             DRAWS * self.nonlinear.len().pow(2) + (DRAWS_PER_HALF_CYCLE * half_cycles.sum::<f64>()).min(1e9) as usize;
         let mut trials = Vec::new();
-        for _ in (0..count.min(most).min(MOST_DRAWS)).take_while(|_| !self.must_stop()) {
+        for _ in (0..count.min(MOST_DRAWS))
+            .take_while(|&at| at < LEAST_DRAWS && !self.must_stop() || self.is_before(DRAWS_END))
+        {
             let mut point = self.start();
             self.nonlinear.iter().for_each(|&i| point[i] = self.draw(i, random));
-            let value = self.project(eval, SAMPLE_ROWS, &mut point).value;
+            let value = self.project(eval, &mut point).value;
             trials.extend(value.is_finite().then_some(Trial { point, value }));
         }
         sorted(trials)
     }
 
+    /// Descends from the best of the trials with a few of its parameters drawn anew, again and again.
+    /// In a sum of terms, it often has all but one of them right.
+    fn redraw(&self, eval: &mut Evaluators, random: &mut Pcg64Mcg, trials: &mut Vec<Trial>) {
+        let n = self.nonlinear.len();
+        for _ in (0..REDRAWS * n).take_while(|_| n > 2 && self.is_before(REDRAWS_END)) {
+            let (mut point, first) = (trials[0].point.clone(), random.random_range(0..n));
+            for &i in self.nonlinear.iter().cycle().skip(first).take(random.random_range(1..=3)) {
+                point[i] = self.draw(i, random);
+            }
+            let trial = self.descend(eval, point, ROUGH_STEPS);
+            trials.insert(trials.partition_point(|other| other.value <= trial.value), trial);
+        }
+    }
+
+    /// A point near this one, in all but a few parameters, that is perhaps better.
+    pub fn vary(&self, eval: &mut Evaluators, seed: u64, point: &[f64]) -> Trial {
+        let mut trials = vec![self.descend(eval, point.to_vec(), ROUGH_STEPS)];
+        self.redraw(eval, &mut Pcg64Mcg::seed_from_u64(seed), &mut trials);
+        trials.swap_remove(0)
+    }
+
+    /// The best distinct fits among sorted trials, each carried to its end.
+    fn finalists(&self, eval: &mut Evaluators, trials: Vec<Trial>) -> Vec<Trial> {
+        let mut distinct: Vec<Trial> = Vec::new();
+        for trial in trials {
+            match distinct.last_mut().filter(|last| trial.value <= last.value * (1.0 + SAME_ROUGH_VALUE)) {
+                Some(last) if self.oddity(&trial.point) < self.oddity(&last.point) => last.point = trial.point,
+                Some(_) => {}
+                None => distinct.push(trial),
+            }
+        }
+        let wanted =
+            distinct.into_iter().take(FINALISTS).enumerate().take_while(|&(at, _)| at == 0 || self.is_before(1.0));
+        let finish = |(_, trial): (usize, Trial)| {
+            let point = self.descend(eval, trial.point, FINAL_STEPS).point;
+            self.polish(eval, point)
+        };
+        wanted.map(finish).collect()
+    }
+
     /// The best point that is found, if the model is defined at any. It may break the constraints.
     pub fn explore(&self, eval: &mut Evaluators, seed: u64) -> Option<Trial> {
         let (mut random, n) = (Pcg64Mcg::seed_from_u64(seed), self.nonlinear.len());
-        let from_start = self.polish(eval, self.start());
-        let affordable = (MOST_WORK / self.squares.model.price_of_normal(SAMPLE_ROWS).max(1)).max(64) as usize;
-        let descents = (DESCENTS * n * n).min(affordable / ROUGH_STEPS).max(FINALISTS);
-        let starts = self.best_draws(eval, &mut random, affordable).into_iter().take(descents).map(|trial| trial.point);
-        let descend = |point| self.descend(eval, point, SAMPLE_ROWS, ROUGH_STEPS);
-        let mut rough = sorted([self.start()].into_iter().chain(starts).map(descend).collect());
-        // In a sum of terms, the best point often has all but one of them right.
-        for _ in (0..(REDRAWS * n).min(descents)).take_while(|_| n > 2 && !self.must_stop()) {
-            let (mut point, first) = (rough[0].point.clone(), random.random_range(0..n));
-            for &i in self.nonlinear.iter().cycle().skip(first).take(random.random_range(1..=3)) {
-                point[i] = self.draw(i, &mut random);
-            }
-            let trial = self.descend(eval, point, SAMPLE_ROWS, ROUGH_STEPS);
-            rough.insert(rough.partition_point(|other| other.value <= trial.value), trial);
-        }
-        // Of the descents that have reached one fit, the most natural stands for all.
-        let mut finalists: Vec<Trial> = Vec::new();
-        for trial in rough {
-            match finalists.last_mut().filter(|last| trial.value <= last.value * (1.0 + 1e-3)) {
-                Some(last) if self.oddity(&trial.point) < self.oddity(&last.point) => last.point = trial.point,
-                Some(_) => {}
-                None => finalists.push(trial),
-            }
-        }
-        let finish = |trial: Trial| {
-            let point = self.descend(eval, trial.point, SAMPLE_ROWS, FINAL_STEPS).point;
-            self.polish(eval, point)
-        };
-        let count = if self.squares.rows > 10 * SAMPLE_ROWS { 2 } else { FINALISTS };
-        let mut all: Vec<Trial> = finalists.into_iter().take(count).map(finish).collect();
+        let draws = self.best_draws(eval, &mut random).into_iter().take(DESCENTS * n * n).map(|trial| trial.point);
+        let starts = [self.start()].into_iter().chain(draws).enumerate();
+        let starts = starts.take_while(|&(at, _)| at < LEAST_DESCENTS || self.is_before(DESCENTS_END));
+        let mut rough = sorted(starts.map(|(_, point)| self.descend(eval, point, ROUGH_STEPS)).collect());
+        self.redraw(eval, &mut random, &mut rough);
+        let finalists = self.finalists(eval, rough);
+        self.most_natural(finalists)
+    }
+
+    /// As [`Self::explore`], but never worse than Levenberg-Marquardt from the user's start.
+    pub fn explore_and_follow_start(&self, eval: &mut Evaluators, seed: u64) -> Option<Trial> {
+        let (from_start, _) = tally::measure(|| self.polish(eval, self.start()));
         // An alias is only wanted if the user's own start has led to it.
         let has_start = self.squares.problem.parameters.iter().any(|parameter| parameter.start.is_some());
         let is_natural = from_start.point.iter().zip(&self.bounds).all(|(&x, bound)| bound.contains(x));
-        all.extend((has_start || is_natural).then_some(from_start));
-        let least = all.iter().map(|trial| trial.value).fold(f64::INFINITY, f64::min);
-        all.retain(|trial| trial.value.is_finite() && trial.value <= least * (1.0 + SAME_VALUE));
-        all.into_iter().min_by(|a, b| self.oddity(&a.point).total_cmp(&self.oddity(&b.point)))
+        self.most_natural(
+            self.explore(eval, seed).into_iter().chain((has_start || is_natural).then_some(from_start)).collect(),
+        )
+    }
+
+    /// Of the trials that fit best.
+    fn most_natural(&self, mut trials: Vec<Trial>) -> Option<Trial> {
+        let least = trials.iter().map(|trial| trial.value).fold(f64::INFINITY, f64::min);
+        trials.retain(|trial| trial.value.is_finite() && trial.value <= least * (1.0 + SAME_VALUE));
+        trials.into_iter().min_by(|a, b| self.oddity(&a.point).total_cmp(&self.oddity(&b.point)))
     }
 
     /// Ranks points that fit equally well: by their distance from the user's start, and else by how
