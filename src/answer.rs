@@ -26,6 +26,13 @@ pub struct Solution {
     pub unique: bool,
 }
 
+/// A box around the best point, and a lower bound on it that is within the gap of the best value.
+#[derive(Clone, Debug)]
+pub struct Neighbourhood {
+    pub sides: Vec<Interval>,
+    pub lower: f64,
+}
+
 /// The usual estimates from the model linearised at the best point. None of them is proved.
 #[derive(Clone, Debug)]
 pub struct Statistics {
@@ -154,8 +161,8 @@ pub struct Answer {
     pub(crate) chosen: Vec<usize>,
     /// The part of those ranges that was left to search.
     pub(crate) searched: Vec<Interval>,
-    /// In a fit that was stopped: a box around the best point in which nothing is better by more than the gap.
-    pub(crate) proved_within: Option<Vec<Interval>>,
+    /// In a fit that was stopped.
+    pub(crate) proved_within: Option<Neighbourhood>,
     pub(crate) best: Option<Vec<f64>>,
     /// The one with the best point comes first.
     pub(crate) solutions: Vec<Solution>,

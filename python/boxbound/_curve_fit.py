@@ -39,7 +39,7 @@ def warn_of_scope(result: Result, names: dict[str, str]) -> None:
     if result.status != "proved":
         message = f"this fit is not proved to be the best (status {result.status})"
         if within := result.proved_within:
-            message += f", except within {listed(within)}"
+            message += f", except to the gap within {listed(within)}"
         if any(np.isinf(ends).any() for ends in result.search_box.values()) or chosen:
             message += "; finite bounds usually allow a proof"
         warnings.warn(message, UnprovedWarning, 3)

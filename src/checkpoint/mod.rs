@@ -60,12 +60,8 @@ impl SavedRanges {
         Self(stated.iter().zip(searched).map(|(a, b)| [[a.lo, a.hi], [b.lo, b.hi]]).collect())
     }
 
-    /// Each end is searched one double further, so that the box holds the decimal that is printed for it.
     pub fn chosen(stated: &[Interval]) -> Self {
-        let beyond = |end: f64| if end == 0.0 { end } else { end.next_up() };
-        let searched: Vec<Interval> =
-            stated.iter().map(|side| Interval::new(-beyond(-side.lo), beyond(side.hi))).collect();
-        Self::new(stated, &searched)
+        Self::new(stated, stated)
     }
 
     pub fn stated(&self) -> Vec<Interval> {

@@ -27,7 +27,6 @@ use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;
 use crate::formula::{Graph, Node, Op, ParameterSet, Source};
 use crate::interval::Interval;
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use table::{Data, Table};
 
@@ -302,17 +301,15 @@ impl Problem {
     }
 
     /// The same problem in a part of its search box, with no open end, and perhaps another start.
+    /// A new end is the shortest decimal that reads as its double, since that is how it is printed.
     pub(crate) fn within(&self, sides: &[Interval], start: Option<&[f64]>) -> Self {
-        let (mut problem, mut ends) = (self.clone(), HashMap::new());
+        let mut problem = self.clone();
         for (i, (parameter, side)) in problem.parameters.iter_mut().zip(sides).enumerate() {
-            // Equal ends are one node, so that parameters with equal ranges can trade places.
-            let mut end =
-                |x: f64| *ends.entry(x.to_bits()).or_insert_with(|| problem.graph.enclosed(Interval::point(x)));
             if side.lo > parameter.low.hi && side.lo < parameter.high.lo {
-                (parameter.low, parameter.ends[0]) = (Interval::point(side.lo), end(side.lo));
+                (parameter.ends[0], parameter.low) = decimal_end(&mut problem.graph, side.lo);
             }
             if side.hi < parameter.high.lo && side.hi > parameter.low.hi {
-                (parameter.high, parameter.ends[1]) = (Interval::point(side.hi), end(side.hi));
+                (parameter.ends[1], parameter.high) = decimal_end(&mut problem.graph, side.hi);
             }
             (parameter.open, parameter.start) = ([false; 2], start.map(|point| point[i]).or(parameter.start));
         }
@@ -332,4 +329,10 @@ impl Problem {
     pub(crate) fn names(&self) -> Vec<String> {
         self.parameters.iter().map(|parameter| parameter.name.clone()).collect()
     }
+}
+
+fn decimal_end(graph: &mut Graph, end: f64) -> (Node, Interval) {
+    let size = graph.decimal(&format!("{:e}", end.abs())).expect("a finite double has a decimal");
+    let node = if end < 0.0 { graph.neg(size) } else { size };
+    (node, graph.value(node).expect("a constant"))
 }

@@ -99,7 +99,7 @@ impl Answer {
             object["chosen"] = json!(named(&self.chosen));
         }
         if self.kind == Kind::Fit && self.status == Status::Limit {
-            let within = self.proved_within.as_ref().map(|sides| by_name(names, sides.iter().map(inward)));
+            let within = self.proved_within.as_ref().map(|near| by_name(names, near.sides.iter().map(inward)));
             object["proved_within"] = json!(within);
         }
         if let Some(paving) = &self.paving {

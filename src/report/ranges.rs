@@ -1,6 +1,6 @@
 //! Says which ranges an answer speaks of, where the user has not written them.
 
-use crate::answer::{Answer, listed};
+use crate::answer::{Answer, Neighbourhood, listed};
 use crate::error::printable;
 use crate::interval::Interval;
 use crate::interval::decimal::{text_above, text_below, text_nearest};
@@ -36,14 +36,15 @@ impl Answer {
             lines.push(format!("boxbound chose the ranges {}.", chosen.collect::<Vec<_>>().join(", ")));
             lines.push("Nothing is proved about values outside them.".into());
         }
-        if let Some(sides) = &self.proved_within {
+        if let Some(Neighbourhood { sides, lower }) = &self.proved_within {
             let digits = |side: Interval| ((side.magnitude() / side.width()).log10() + 3.0).clamp(3.0, 17.0) as usize;
             let inward = |(i, &side): (usize, &Interval)| {
                 let digits = digits(side).max(3);
                 range(i, text_above(side.lo, digits), text_below(side.hi, digits))
             };
             let ranges: Vec<String> = sides.iter().enumerate().map(inward).collect();
-            lines.push(format!("It is proved that no fit is better within {}.", ranges.join(", ")));
+            let (ranges, lower) = (ranges.join(", "), text_below(*lower, 8));
+            lines.push(format!("Within {ranges}, it is proved that no sum of squares is below {lower}."));
         }
         lines
     }

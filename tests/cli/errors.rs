@@ -16,7 +16,7 @@ fn command_lines() {
         ),
         ("cell.csv --model 'y = a*volts' --param a=2..1", &["bounds of `a` are reversed"]),
         ("cell.csv --model 'y = a*volts' --param a=inf..inf", &["infinite on the wrong side"]),
-        ("cell.csv --model 'y = a*volts' --param a", &["a=0..10"]),
+        ("cell.csv --model 'y = a*volts' --param a=3", &["a=0..10"]),
         ("bad.csv --model 'y = a*x' --param a=0..1", &["`four` in column `y`", "bad.csv:3"]),
         ("empty.csv --model 'y = a*x' --param a=0..1", &["empty.csv"]),
         ("cell.csv --model 'y = a*log(volts - 2)' --param a=0..1", &["undefined", "cell.csv:2"]),

@@ -1,6 +1,6 @@
 //! After a stop: the largest box around the best point that a short search can prove.
 
-use crate::answer::{Answer, Status};
+use crate::answer::{Answer, Neighbourhood, Status};
 use crate::error::Result;
 use crate::eval::Devices;
 use crate::interval::Interval;
@@ -24,7 +24,7 @@ pub fn proved_within(
     resources: Resources,
     answer: &Answer,
     solve: impl Fn(&Problem, Resources, ProgressLog) -> Result<Answer>,
-) -> Option<Vec<Interval>> {
+) -> Option<Neighbourhood> {
     let (best, errors) = (answer.best.as_ref()?, &answer.statistics.as_ref()?.standard_errors);
     let is_wanted = matches!(answer.limit, Some(Limit::Time | Limit::Boxes)) && problem.data.rows() <= MOST_ROWS;
     let (devices, start) = (is_wanted.then(|| Devices::open("cpu").ok())??, Instant::now());
@@ -37,7 +37,10 @@ pub fn proved_within(
             Interval::around(best[i], reach * error.max(1e-9 * best[i].abs())).clamp(root[i])
         };
         let sides: Vec<Interval> = (0..root.len()).map(side).collect();
-        let mut near = problem.within(&sides, Some(best));
+        // A little more is searched, so that no rounding of an end matters.
+        let wider: Vec<Interval> =
+            sides.iter().map(|side| Interval::new(side.lo.next_down(), side.hi.next_up())).collect();
+        let mut near = problem.within(&wider, Some(best));
         near.settings.rel_gap *= 0.5;
         near.settings.x_tol = 1.0;
         let Ok(own) = solve(&near, resources, ProgressLog::new(start, &mut |_| {})) else { break };
@@ -48,7 +51,7 @@ pub fn proved_within(
         if !lower.is_finite() || !(is_within_gap || is_as_good) {
             break;
         }
-        proved = Some(sides);
+        proved = Some(Neighbourhood { sides, lower });
     }
     proved
 }

@@ -50,6 +50,12 @@ fn needs_a_plan(problem: &Problem) -> bool {
         || is_automatic && (is_unbounded || problem.data.rows() <= MOST_ROWS_IF_LAZY && has_lazy_range())
 }
 
+/// A side that avoids zero still does, since a model may have a pole there.
+fn with_margin(side: Interval) -> Interval {
+    let room = if side.holds_zero() { 1e300 } else { 0.5 * side.mignitude() };
+    side + Interval::around(0.0, (CONFINEMENT_MARGIN * side.width()).min(room))
+}
+
 /// Looks for the best point. Then proves that all fits up to `factor` times its value lie in a
 /// bounded box, or else chooses the open ends.
 fn plan(problem: &Problem, resources: Resources, limits: Limits, factor: f64) -> Plan {
@@ -68,8 +74,7 @@ fn plan(problem: &Problem, resources: Resources, limits: Limits, factor: f64) ->
     let is_used = |i: usize| problem.used_parameters() >> i & 1 == 1;
     let ranges = match (confined, &mut found) {
         (Some(hull), _) if (0..root.len()).all(|i| is_used(i) || !problem.parameters[i].is_open()) => {
-            let margin = |side: Interval| Interval::around(0.0, (CONFINEMENT_MARGIN * side.width()).min(1e300));
-            let searched = hull.into_iter().zip(&root).map(|(side, &range)| (side + margin(side)).clamp(range));
+            let searched = hull.into_iter().zip(&root).map(|(side, &range)| with_margin(side).clamp(range));
             SavedRanges::new(&problem.written_box(), &searched.collect::<Vec<_>>())
         }
         // A choice that a limit has cut short would depend on the clock.

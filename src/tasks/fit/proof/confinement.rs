@@ -14,8 +14,10 @@ use crate::problem::Problem;
 /// The proof is given up after this many pieces, or this many rows in all of them.
 const MOST_PIECES: usize = 1500;
 const MOST_ROWS: usize = 3_000_000;
-/// A piece is kept once it is no wider than this share of its distance from zero.
+/// A piece is kept once it is no wider than this share of its distance from zero. That counts
+/// as at least the second share of the best value.
 const NARROW: f64 = 0.25;
+const NEAR_ZERO: f64 = 1e-3;
 /// The gaps between few rows are subdivided, into about this many segments in all.
 const SEGMENTS: usize = 192;
 /// A piece that reaches zero or infinity is cut at least this factor away from its other end.
@@ -152,12 +154,15 @@ impl<'a> Confinement<'a> {
         let mut pieces = vec![self.problem.search_box()];
         for _ in 0..MOST_PIECES.min(1 + MOST_ROWS / self.problem.data.rows()) {
             let Some(mut sides) = pieces.pop().filter(|_| !must_stop()) else { return None };
-            let is_narrow = self.nonlinear.is_none_or(|i| {
-                let size = sides[i].mignitude().max(near[i].abs());
-                sides[i].width() <= NARROW * size
-            });
+            let is_narrow = self
+                .nonlinear
+                .is_none_or(|i| sides[i].width() <= NARROW * sides[i].mignitude().max(NEAR_ZERO * near[i].abs()));
+            let is_at_zero = self.nonlinear.is_some_and(|i| sides[i].holds_zero());
+            let is_excluded =
+                |sides: &[Interval]| predictor.as_ref().is_some_and(|predictor| predictor.excludes(sides, radius));
             match self.residuals(&sides).coefficients_within(radius) {
                 Coefficients::None => {}
+                _ if is_at_zero && is_excluded(&sides) => {}
                 Coefficients::Within(ranges) if is_narrow => {
                     let narrow =
                         |(&i, range): (&usize, Interval)| sides[i].intersect(range).map(|side| sides[i] = side);
@@ -166,7 +171,7 @@ impl<'a> Confinement<'a> {
                         so_far.iter_mut().zip(sides).for_each(|(all, side)| *all = all.hull(side));
                     }
                 }
-                _ if predictor.as_ref().is_some_and(|predictor| predictor.excludes(&sides, radius)) => {}
+                _ if !is_at_zero && is_excluded(&sides) => {}
                 _ => {
                     let i = self.nonlinear?;
                     let (Interval { lo, hi }, at) = (sides[i], cut(sides[i], near[i])?);

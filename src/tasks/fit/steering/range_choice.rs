@@ -115,7 +115,7 @@ pub fn choose(scout: &Scout, eval: &mut Evaluators, best: &mut Trial) -> Vec<Int
 pub fn within_written_ends(problem: &Problem, ranges: Vec<Interval>) -> Vec<Interval> {
     let fitted = |(parameter, range): (&Parameter, Interval)| {
         let (written, width) = (parameter.written(), range.width());
-        let (lo, hi) = (-rounded_up(-range.lo, width), rounded_up(range.hi, width));
+        let (lo, hi) = (0.0 - rounded_up(-range.lo, width), rounded_up(range.hi, width));
         match parameter.open {
             [false, false] => written,
             [true, true] => Interval::new(lo, hi),

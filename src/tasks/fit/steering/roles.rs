@@ -211,6 +211,8 @@ impl Reader<'_> {
         let beside = |reader: &mut Self, factor: Node, n: f64| Context {
             size: context.size.times(reader.size(factor, context.is_angle, context.depth).power(-n)),
             is_rate: context.is_rate || graph.has_columns(factor),
+            // What multiplies a wave is an amplitude, even within an angle.
+            is_angle: context.is_angle && !matches!(graph.op(factor), Op::Apply(Function::Sin | Function::Cos, _)),
             ..context
         };
         let operands = match graph.op(node) {

@@ -36,6 +36,10 @@ const FINAL_STEPS: usize = 300;
 const FINALISTS: usize = 6;
 /// How often a few nonlinear parameters of the best point are drawn anew, for each that there is.
 const REDRAWS: usize = 12;
+/// They are neighbours in the order of declaration, or else each is taken with this chance. The
+/// descent starts from the best of a few such variants.
+const SCATTERED_SHARE: f64 = 0.7;
+const VARIANTS: usize = 4;
 /// The share of draws with a negative sign, and of those that stray by up to this many decades.
 const NEGATIVE_SHARE: f64 = 0.25;
 const STRAY_SHARE: f64 = 0.15;
@@ -108,6 +112,9 @@ impl<'a, 'p> Scout<'a, 'p> {
             }
         };
         let instead = match bound {
+            _ if matches!(self.roles[i][0], Role::Frequency { is_period: true, .. }) && bound.lo > 0.0 => {
+                1.0 / Interval::new(1.0 / bound.hi, 1.0 / bound.lo).at(random.random())
+            }
             _ if bound.width().is_finite() => bound.at(random.random()),
             Interval { lo, .. } if lo.is_finite() => lo + guess.abs(),
             Interval { hi, .. } => hi - guess.abs(),
@@ -146,8 +153,21 @@ impl<'a, 'p> Scout<'a, 'p> {
     fn descend(&self, eval: &mut Evaluators, mut point: Vec<f64>, steps: usize) -> Trial {
         let groups: Vec<ParameterSet> = self.nonlinear.iter().map(|i| 1 << i).collect();
         let tolerance = if steps == FINAL_STEPS { 1e-12 } else { 1e-4 };
-        let method = LevenbergMarquardt { bounds: &self.bounds, groups: &groups, steps, tolerance };
+        // A phase whose range is a whole turn may pass its ends, and is brought back afterward.
+        let is_turn = |&i: &usize| {
+            matches!(self.roles[i][0], Role::Phase) && (2.0 * PI..f64::MAX).contains(&self.bounds[i].width())
+        };
+        let (turns, mut bounds): (Vec<usize>, _) =
+            (self.nonlinear.iter().copied().filter(is_turn).collect(), self.bounds.clone());
+        turns.iter().for_each(|&i| bounds[i] = Interval::ENTIRE);
+        let method = LevenbergMarquardt { bounds: &bounds, groups: &groups, steps, tolerance };
         method.run(&mut point, || self.must_stop(), |point| self.project(eval, &mut point.to_vec()));
+        for i in turns {
+            let range = self.bounds[i];
+            if !range.contains(point[i]) {
+                point[i] = range.lo + (point[i] - range.lo).rem_euclid(2.0 * PI);
+            }
+        }
         let value = self.project(eval, &mut point).value;
         Trial { point, value }
     }
@@ -201,11 +221,21 @@ impl<'a, 'p> Scout<'a, 'p> {
     fn redraw(&self, eval: &mut Evaluators, random: &mut Pcg64Mcg, trials: &mut Vec<Trial>) {
         let n = self.nonlinear.len();
         for _ in (0..REDRAWS * n).take_while(|_| n > 2 && self.is_before(REDRAWS_END)) {
-            let (mut point, first) = (trials[0].point.clone(), random.random_range(0..n));
-            for &i in self.nonlinear.iter().cycle().skip(first).take(random.random_range(1..=3)) {
-                point[i] = self.draw(i, random);
+            let (first, count, is_scattered) = (random.random_range(0..n), random.random_range(1..=3), random.random());
+            let mut varied: Vec<usize> = self.nonlinear.iter().copied().cycle().skip(first).take(count).collect();
+            if is_scattered {
+                // The frequencies are the hardest to find, so they stay.
+                let is_varied =
+                    |&i: &usize| below_nyquist(&self.roles[i]).is_none() && random.random_bool(SCATTERED_SHARE);
+                varied = self.nonlinear.iter().copied().filter(is_varied).collect();
             }
-            let trial = self.descend(eval, point, ROUGH_STEPS);
+            let variant = |_| {
+                let mut point = trials[0].point.clone();
+                varied.iter().for_each(|&i| point[i] = self.draw(i, random));
+                Trial { value: self.project(eval, &mut point).value, point }
+            };
+            let start = sorted((0..VARIANTS).map(variant).collect()).swap_remove(0).point;
+            let trial = self.descend(eval, start, ROUGH_STEPS);
             trials.insert(trials.partition_point(|other| other.value <= trial.value), trial);
         }
     }

@@ -8,7 +8,7 @@ use crate::search::Incumbent;
 use crate::tally;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-const LEAST_DIMENSIONS: usize = 4;
+const LEAST_DIMENSIONS: usize = 3;
 /// Scouts go after this much work, and again each time that the work has grown by this factor.
 const FIRST_DUE: u64 = 300_000_000;
 const SPACING: u64 = 2;
