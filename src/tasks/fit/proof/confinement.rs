@@ -153,7 +153,7 @@ impl<'a> Confinement<'a> {
         let predictor = self.nonlinear.and_then(|_| SinglePredictor::of(self.problem));
         let mut pieces = vec![self.problem.search_box()];
         for _ in 0..MOST_PIECES.min(1 + MOST_ROWS / self.problem.data.rows()) {
-            let Some(mut sides) = pieces.pop().filter(|_| !must_stop()) else { return None };
+            let mut sides = pieces.pop().filter(|_| !must_stop())?;
             let is_narrow = self
                 .nonlinear
                 .is_none_or(|i| sides[i].width() <= NARROW * sides[i].mignitude().max(NEAR_ZERO * near[i].abs()));
