@@ -26,8 +26,16 @@ pub fn parameters(statement: &Statement, table: &Table) -> Result<Vec<Declaratio
     }
     let mut without_column = None;
     for source in &statement.models {
-        let has_column = scope.relations(&mut graph, source)?.iter().all(|&(_, _, right)| graph.has_columns(right));
-        without_column = without_column.or((!has_column && statement.ode.is_none()).then_some(source));
+        for (left, _, right) in scope.relations(&mut graph, source)? {
+            // A name on the left that is no column would be fitted as if it were the data.
+            let side = match (statement.ode.is_some(), graph.has_columns(left), graph.has_columns(right)) {
+                (false, _, false) => Some("right"),
+                (true, false, false) => Some("left"),
+                (false, false, _) if graph.parameters(left) != 0 => Some("left"),
+                _ => None,
+            };
+            without_column = without_column.or(side.map(|side| (source, side)));
+        }
     }
     let states = statement.ode.iter().flat_map(|ode| &ode.states).flat_map(|[_, initial, rate]| [initial, rate]);
     for source in states.chain(&statement.sigma) {
@@ -46,10 +54,12 @@ pub fn parameters(statement: &Statement, table: &Table) -> Result<Vec<Declaratio
             return Err(model.error(model.text.find(name).unwrap_or(0), message).help(declare));
         }
     }
-    if let Some(source) = without_column {
+    if let Some((source, side)) = without_column {
         let columns: Vec<String> = table.names.iter().take(12).map(|name| format!("`{name}`")).collect();
-        let error = source.error(0, format!("the right side uses no column of {}", table.file));
-        return Err(error.help(format!("the columns are {}", columns.join(", "))));
+        let error = source.error(0, format!("the {side} side uses no column of {}", table.file));
+        return Err(
+            error.help(format!("the columns are {}; if that is meant, declare each parameter", columns.join(", ")))
+        );
     }
     let open = |name: String| Declaration { name: Source::new(name, model.origin()), ends: [None, None], start: None };
     Ok(names.into_iter().take(MOST_PARAMETERS + 1).map(open).collect())

@@ -92,8 +92,19 @@ fn a_curve_fitted_to_a_line_runs_away() {
 fn typing_errors_are_refused() {
     let folder = Folder::with(&[("d.csv", b"t,dose,y\n1,1,2.1\n2,3,1.2\n3,2,0.8\n4,5,0.4\n")]);
     folder.run("fit d.csv --model 'y = a*x + b'").refuses(&["uses no column", "`dose`"]);
+    folder.run("fit d.csv --model 'signal = a*t + b'").refuses(&["left side uses no column"]);
     folder.run("fit d.csv --model 'y = a*t + b*dos'").refuses(&["`dos`", "very like `dose`"]);
     folder.run("fit d.csv --model 'y = a*exp(-t/T)' --param a=0..9").refuses(&["`T`", "both be the column `t`"]);
     assert!(folder.proved("fit d.csv --model 'y = a*exp(-t/T)'")["best"]["T"].is_number());
     folder.run("minimize 'x^2' --param x").refuses(&["only a fit"]);
+}
+
+#[test]
+fn an_ode_needs_no_ranges_either() {
+    let file =
+        "[ode]\ntime = 'x'\nstates.u = { initial = 'u0', rate = '-k*u' }\n[fit]\nmodel = 'y = u'\ndata = 'd.csv'";
+    let folder =
+        Folder::with(&[("d.csv", &curve(12, 0.5, 0.1, |x| 30.0 * (-0.4 * x).exp())), ("f.toml", file.as_bytes())]);
+    let answer = folder.proved("solve f.toml");
+    assert!(is_close(&answer["best"]["k"], 0.4, 0.02) && answer["chosen"] == json!(["u0", "k"]), "{answer}");
 }

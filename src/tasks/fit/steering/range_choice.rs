@@ -104,8 +104,11 @@ pub fn choose(scout: &Scout, eval: &mut Evaluators, best: &mut Trial) -> Vec<Int
     };
     let mut ranges: Vec<Interval> = best.point.iter().enumerate().map(range).collect();
     // Terms that can trade places get the same ranges, so that the search need only take one order.
-    let exchanges = symmetry::exchanges(&problem.graph, &problem.residuals(), &vec![0; ranges.len()]);
-    for exchange in exchanges.iter().filter(|_| problem.ode.is_none()).cycle().take(exchanges.len() * ranges.len()) {
+    let exchanges = match problem.ode {
+        None => symmetry::exchanges(&problem.graph, &problem.residuals(), &vec![0; ranges.len()]),
+        Some(_) => Vec::new(),
+    };
+    for exchange in exchanges.iter().cycle().take(exchanges.len() * ranges.len()) {
         ranges = (0..ranges.len()).map(|i| ranges[i].hull(ranges[exchange[i]])).collect();
     }
     within_written_ends(problem, ranges)
