@@ -3,6 +3,7 @@
 use super::roles::{Role, likely_size};
 use super::scout::{SAME_VALUE, Scout, Trial, below_nyquist};
 use crate::eval::Evaluators;
+use crate::formula::symmetry::Exchange;
 use crate::formula::{members, symmetry};
 use crate::interval::Interval;
 use crate::problem::{Parameter, Problem};
@@ -21,6 +22,8 @@ const SCALE_DEPTH: f64 = 120.0;
 const MIXTURE_DEPTH: f64 = 20.0;
 /// The range of a location goes this share of the column's span beyond it.
 const LOCATION_MARGIN: f64 = 0.1;
+/// Rounding may lengthen the residuals by this share of the data.
+const ROUNDING: f64 = 1e-12;
 /// An end that the best fit reaches moves out by this factor.
 const WIDENING: f64 = 30.0;
 
@@ -32,7 +35,8 @@ fn make_natural(scout: &Scout, eval: &mut Evaluators, best: &mut Trial) -> Vec<u
     let is_phase = |&i: &usize| is_free(i) && matches!(scout.roles[i][..], [Role::Phase, ..]);
     let (phases, mut amplitudes): (Vec<usize>, _) =
         (scout.nonlinear.iter().copied().filter(is_phase).collect(), Vec::new());
-    let mut fits_as_well = |point: &[f64]| scout.value(eval, point) <= best.value * (1.0 + SAME_VALUE);
+    let longest = best.value.sqrt() * (1.0 + SAME_VALUE) + ROUNDING * scout.squares.problem.data_size().sqrt();
+    let mut fits_as_well = |point: &[f64]| scout.value(eval, point).sqrt() <= longest;
     let mut natural = best.point.clone();
     for phase in phases {
         let turned = |angle: f64| {
@@ -111,7 +115,19 @@ pub fn choose(scout: &Scout, eval: &mut Evaluators, best: &mut Trial) -> Vec<Int
     for exchange in exchanges.iter().cycle().take(exchanges.len() * ranges.len()) {
         ranges = (0..ranges.len()).map(|i| ranges[i].hull(ranges[exchange[i]])).collect();
     }
+    put_in_order(problem, &exchanges, &mut best.point);
     within_written_ends(problem, ranges)
+}
+
+/// Lets terms trade places while that brings the point nearer to obeying the orderings.
+fn put_in_order(problem: &Problem, exchanges: &[Exchange], point: &mut Vec<f64>) {
+    let breach = |point: &[f64]| problem.orderings.iter().map(|&(i, j)| (point[i] - point[j]).max(0.0)).sum::<f64>();
+    for exchange in exchanges.iter().cycle().take(exchanges.len().pow(2)) {
+        let image: Vec<f64> = exchange.iter().map(|&from| point[from]).collect();
+        if breach(&image) < breach(point) {
+            *point = image;
+        }
+    }
 }
 
 /// Rounds the open ends outward, and puts the others back.

@@ -59,7 +59,7 @@ pub enum Role {
 struct Sample {
     /// Distinct, and in rising order.
     values: Vec<f64>,
-    /// From the median gap between them to their span, if there are several.
+    /// From the lower quartile of the gaps between them to their span, if there are several.
     differences: Option<Size>,
     /// Of the values that are not zero.
     magnitudes: Size,
@@ -119,7 +119,7 @@ impl Reader<'_> {
             values.dedup();
             let mut gaps: Vec<f64> = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
             gaps.sort_by(f64::total_cmp);
-            let differences = gaps.get(gaps.len() / 2).map(|&gap| Size::of(gap, gaps.iter().sum()));
+            let differences = gaps.get(gaps.len() / 4).map(|&gap| Size::of(gap, gaps.iter().sum()));
             let sizes = values.iter().filter(|&&x| x != 0.0).map(|x| Size::of(x.abs(), x.abs()));
             Sample { differences, magnitudes: sizes.reduce(Size::hull).unwrap_or(Size::ONE), values }
         })
