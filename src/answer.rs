@@ -156,6 +156,7 @@ pub struct Answer {
     pub(crate) names: Vec<String>,
     /// Whether the names were taken from the formulas, since none was declared.
     pub(crate) is_inferred: bool,
+    pub(crate) is_constrained: bool,
     /// The ranges that every claim is about, and the parameters of which boxbound has chosen an end.
     pub(crate) search_box: Vec<Interval>,
     pub(crate) chosen: Vec<usize>,

@@ -288,6 +288,10 @@ impl Problem {
         Ok(())
     }
 
+    pub(crate) fn is_constrained(&self) -> bool {
+        !self.orderings.is_empty() || !self.conditions.is_empty()
+    }
+
     pub(crate) fn search_box(&self) -> Vec<Interval> {
         self.parameters.iter().map(Parameter::range).collect()
     }

@@ -2,6 +2,7 @@
 
 use super::{MOST_PARAMETERS, Problem, Scope, Statement};
 use crate::error::{Error, Result};
+use crate::formula::symmetry::{self, Exchange};
 use crate::formula::syntax::Comparison;
 use crate::formula::{Graph, Node, Op, ParameterSet, Source, Tape};
 
@@ -83,6 +84,17 @@ impl Problem {
         let flow = self.ode.iter().flat_map(|ode| ode.initial.iter().chain(&ode.rates).copied());
         let all = self.residuals().into_iter().chain(flow).fold(0, |set, node| set | self.graph.parameters(node));
         all & ParameterSet::MAX >> (MOST_PARAMETERS - self.parameters.len())
+    }
+
+    pub(crate) fn constrained_parameters(&self) -> ParameterSet {
+        let ordered = self.orderings.iter().fold(0, |all: ParameterSet, (i, j)| all | 1 << i | 1 << j);
+        self.conditions.iter().fold(ordered, |all, condition| all | self.graph.parameters(condition.node))
+    }
+
+    /// The exchanges of parameters, each within its class, that leave the residuals as they are.
+    pub(crate) fn exchanges(&self, classes: &[usize]) -> Vec<Exchange> {
+        // The residuals do not show how the states of an ODE depend on the parameters.
+        if self.ode.is_some() { Vec::new() } else { symmetry::exchanges(&self.graph, &self.residuals(), classes) }
     }
 
     /// The sum of the squares of what is observed.

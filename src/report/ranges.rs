@@ -14,12 +14,23 @@ impl Answer {
         self.kind == Kind::Fit && self.search_box.iter().all(|&side| side == Interval::ENTIRE)
     }
 
-    /// What a headline calls the set that the proof covers.
-    pub(super) fn scope(&self) -> &'static str {
+    /// How a headline names the set that the proof covers.
+    pub(super) fn scope(&self) -> String {
+        let ranges = if self.chosen.is_empty() { "the search box" } else { "the chosen ranges" };
+        match (self.is_for_all_values(), self.is_constrained && self.kind == Kind::Fit) {
+            (true, true) => "among all real values that obey the constraints".into(),
+            (true, false) => "among all real values".into(),
+            (false, true) => format!("in the feasible part of {ranges}"),
+            (false, false) => format!("in {ranges}"),
+        }
+    }
+
+    /// The same set without its constraints.
+    pub(super) fn ranges_in_words(&self) -> &'static str {
         match () {
-            () if !self.chosen.is_empty() => "the chosen ranges",
-            () if self.is_for_all_values() => "all real values",
-            () => "the search box",
+            () if !self.chosen.is_empty() => "of the chosen ranges",
+            () if self.is_for_all_values() => "at all",
+            () => "of the search box",
         }
     }
 

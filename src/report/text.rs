@@ -69,7 +69,7 @@ impl Answer {
         }
         let (count, (solution, value), has_value) =
             (self.solutions.len(), self.kind.words(), self.kind.has_objective());
-        let small = self.solutions.iter().all(|solution| solution.unique);
+        let (small, scope) = (self.solutions.iter().all(|solution| solution.unique), self.scope());
         let headline = match (self.status, self.limit) {
             (Status::Unverified, _) => return ("A preview. Nothing here is proved.".into(), self.about_region()),
             (Status::Proved, _) if self.kind == Kind::Region => {
@@ -90,15 +90,15 @@ impl Answer {
                 format!("Only the {value} is proved, not where it is attained.")
             }
             (Status::Proved, _) if count > 1 && !small => {
-                format!("Proved: every {solution} in the search box lies in one of these {count} boxes.")
+                format!("Proved: every {solution} {scope} lies in one of these {count} boxes.")
             }
             (Status::Proved, _) if count > 1 => {
-                format!("Proved: every {solution} in the search box is among these {count}.")
+                format!("Proved: every {solution} {scope} is among these {count}.")
             }
             (Status::Proved, _) if small && self.diagnosis.precision == Precision::Tight => {
-                format!("Proved: this is the {solution} in the search box, and the only one.")
+                format!("Proved: this is the {solution} {scope}, and the only one.")
             }
-            (Status::Proved, _) => format!("Proved: every {solution} in the search box lies within the bounds below."),
+            (Status::Proved, _) => format!("Proved: every {solution} {scope} lies within the bounds below."),
             (Status::Infeasible, _) => {
                 let lack = match self.kind {
                     Kind::Fit => "gives a fit",
@@ -108,7 +108,7 @@ impl Answer {
                 let cause = self.warnings.iter().find(|warning| warning.starts_with("the model is undefined"));
                 let cause = cause.map(|warning| format!("The cause: {}.", printable(warning)));
                 return (
-                    format!("Proved: no point of {} {lack}.", self.scope()),
+                    format!("Proved: no point {} {lack}.", self.ranges_in_words()),
                     cause.into_iter().chain(self.about_ranges()).collect(),
                 );
             }
@@ -118,7 +118,6 @@ impl Answer {
             (_, Some(Limit::Memory)) => "Not finished: the memory limit was reached.".into(),
             _ => "Not finished: interrupted.".into(),
         };
-        let headline = headline.replace("the search box", self.scope()).replace("in all real", "among all real");
         let headline =
             match self.diagnosis.runaway.is_empty() || self.status != Status::Proved || self.chosen.is_empty() {
                 true => headline,

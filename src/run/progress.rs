@@ -98,6 +98,7 @@ impl<'a> ProgressLog<'a> {
             objective: last.objective,
             names: problem.names(),
             is_inferred: problem.is_inferred,
+            is_constrained: problem.is_constrained(),
             search_box: problem.written_box(),
             chosen: Vec::new(),
             searched: problem.search_box(),

@@ -28,6 +28,13 @@ fn one_nonlinear_parameter_is_proved_over_all_values() {
 }
 
 #[test]
+fn a_headline_says_that_constraints_were_obeyed() {
+    let text = decay().run(&format!("{DECAY} --subject-to 'c <= tau'")).out;
+    let headline = text.lines().next().unwrap();
+    assert!(headline.contains("obey the constraints") || headline.contains("the feasible part"), "{text}");
+}
+
+#[test]
 fn chosen_ranges_are_given_wherever_the_proof_is() {
     let folder = peak();
     let answer = folder.proved(&format!("{PEAK} --report r.html"));

@@ -4,7 +4,6 @@ use super::proof::objective::LeastSquares;
 use super::steering::roles::{likely_size, roles};
 use super::task::Fit;
 use crate::answer::{Answer, Status, listed};
-use crate::formula::ParameterSet;
 use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::table::Data;
@@ -76,7 +75,8 @@ fn unidentified(fit: &Fit, answer: &Answer) -> Vec<usize> {
     // The boxes of a stopped search are broad whatever the data says.
     let near_optimum = answer.status != Status::Limit
         && answer.objective.width() <= fit.accuracy.rounding_gap().max(NEAR_OPTIMUM * answer.objective.lo);
-    let structural = (fit.views.redundant | !fit.squares.used) & !constrained(fit.squares.problem);
+    // A constraint may fix what the model leaves free.
+    let structural = (fit.views.redundant | !fit.squares.used) & !fit.squares.problem.constrained_parameters();
     let is_structural = |i: usize| structural >> i & 1 == 1;
     let mut open = answer.broad_sides(&fit.squares.scale);
     open.retain(|&i| statistics.unidentified.contains(&i) && (near_optimum || is_structural(i)));
@@ -140,15 +140,8 @@ pub fn costliest<'a>(fit: &Fit, cells: impl Iterator<Item = &'a [Interval]>) -> 
     branched.map(|i| (pieces(i), i)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, i)| i)
 }
 
-/// The parameters in a constraint, which may fix what the model leaves free.
-fn constrained(problem: &Problem) -> ParameterSet {
-    let ordered = problem.orderings.iter().fold(0, |all: ParameterSet, (i, j)| all | 1 << i | 1 << j);
-    problem.conditions.iter().fold(ordered, |all, condition| all | problem.graph.parameters(condition.node))
-}
-
 fn why_infeasible(problem: &Problem, undefined: bool) -> String {
-    let is_constrained = !problem.orderings.is_empty() || !problem.conditions.is_empty();
-    let place = match (undefined, is_constrained) {
+    let place = match (undefined, problem.is_constrained()) {
         (false, true) => return "no point of the search box obeys `subject_to`".into(),
         (true, true) => "wherever `subject_to` holds",
         (_, false) => "everywhere in the search box",

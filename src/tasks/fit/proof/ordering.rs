@@ -1,6 +1,5 @@
 //! Orderings of parameters: the user's, and those that pick one of several mirror images.
 
-use crate::formula::symmetry;
 use crate::formula::symmetry::Exchange;
 use crate::interval::Interval;
 use crate::problem::Problem;
@@ -38,14 +37,13 @@ impl Mirrors {
     /// first in dictionary order. No exchange makes it come earlier, so the first parameter that
     /// an exchange moves is at most its partner.
     pub fn find(problem: &Problem, preferred: &[usize]) -> Self {
-        let is_unconstrained = problem.orderings.is_empty() && problem.conditions.is_empty();
-        if !problem.settings.rules.has(Rule::Symmetry) || problem.ode.is_some() || !is_unconstrained {
+        if !problem.settings.rules.has(Rule::Symmetry) || problem.is_constrained() {
             return Self::default();
         }
         let parameters = &problem.parameters;
         let class = |i: usize| parameters.iter().position(|other| other.ends == parameters[i].ends).unwrap_or(i);
         let classes: Vec<usize> = (0..parameters.len()).map(class).collect();
-        let exchanges = symmetry::exchanges(&problem.graph, &problem.residuals(), &classes);
+        let exchanges = problem.exchanges(&classes);
         let ranking = || preferred.iter().copied().filter(|&i| i < parameters.len()).chain(0..parameters.len());
         let ordering = |exchange: &Exchange| ranking().find(|&i| exchange[i] != i).map(|i| (i, exchange[i]));
         Self { orderings: exchanges.iter().filter_map(ordering).collect(), exchanges }

@@ -106,8 +106,7 @@ impl Views {
             };
         }
         // A constraint narrows boxes, which only helps for parameters that are split.
-        let ordered = problem.orderings.iter().fold(0, |set: ParameterSet, &(i, j)| set | 1 << i | 1 << j);
-        let ordered = problem.conditions.iter().fold(ordered, |set, condition| set | graph.parameters(condition.node));
+        let ordered = problem.constrained_parameters();
         let used = problem.used_parameters();
         // Only contraction narrows a parameter that is eliminated.
         let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { used & !ordered } else { 0 };

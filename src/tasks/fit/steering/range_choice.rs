@@ -3,8 +3,8 @@
 use super::roles::{Role, likely_size};
 use super::scout::{SAME_VALUE, Scout, Trial, below_nyquist};
 use crate::eval::Evaluators;
+use crate::formula::members;
 use crate::formula::symmetry::Exchange;
-use crate::formula::{members, symmetry};
 use crate::interval::Interval;
 use crate::problem::{Parameter, Problem};
 use std::f64::consts::PI;
@@ -94,13 +94,13 @@ fn nonlinear_range(roles: &[Role], x: f64, depth: f64) -> Interval {
 pub fn choose(scout: &Scout, eval: &mut Evaluators, best: &mut Trial) -> Vec<Interval> {
     let (problem, amplitudes) = (scout.squares.problem, make_natural(scout, eval, best));
     let is_mixture = scout.nonlinear.len() >= MANY;
-    let normal = scout.squares.model.normal(&mut *eval.host, &best.point);
+    let (normal, data_size) = (scout.squares.model.normal(&mut *eval.host, &best.point), problem.data_size());
     let range = |(i, &x): (usize, &f64)| {
         if scout.linear >> i & 1 == 0 {
             return nonlinear_range(&scout.roles[i], x, if is_mixture { MIXTURE_DEPTH } else { SCALE_DEPTH });
         }
         // The value at which this term alone is as large as the data.
-        let whole = Some((problem.data_size() / normal.matrix[(i, i)]).sqrt()).filter(|size| size.is_finite());
+        let whole = Some((data_size / normal.matrix[(i, i)]).sqrt()).filter(|size| size.is_finite());
         let reach = if is_mixture { MIXTURE_REACH } else { COEFFICIENT_REACH };
         let far = (reach * x.abs()).max(2.0 * whole.unwrap_or(1.0)).clamp(1e-300, 1e300);
         let is_distinct = is_mixture && whole.is_some_and(|whole| x.abs() >= DISTINCT_TERM * whole);
@@ -108,10 +108,7 @@ pub fn choose(scout: &Scout, eval: &mut Evaluators, best: &mut Trial) -> Vec<Int
     };
     let mut ranges: Vec<Interval> = best.point.iter().enumerate().map(range).collect();
     // Terms that can trade places get the same ranges, so that the search need only take one order.
-    let exchanges = match problem.ode {
-        None => symmetry::exchanges(&problem.graph, &problem.residuals(), &vec![0; ranges.len()]),
-        Some(_) => Vec::new(),
-    };
+    let exchanges = problem.exchanges(&vec![0; ranges.len()]);
     for exchange in exchanges.iter().cycle().take(exchanges.len() * ranges.len()) {
         ranges = (0..ranges.len()).map(|i| ranges[i].hull(ranges[exchange[i]])).collect();
     }
