@@ -1,8 +1,6 @@
 """Turns arguments into the problem file and the table that say the same."""
 
-import csv
 import difflib
-import io
 import numbers
 import os
 import re
@@ -18,6 +16,11 @@ from . import _native
 #: What errors call the text that is made from the arguments, and a table in memory.
 ARGUMENTS = "arguments"
 DATA = "the data"
+#: What a table in memory starts with, and what separates its rows and its cells.
+ARRAYS, ROW_MARK, CELL_MARK = "\0boxbound arrays", "\x1e", "\x1f"
+UNMARKED = str.maketrans(ROW_MARK + CELL_MARK, "  ")
+#: Options that give way to a parameter of the same name.
+YIELDING_OPTIONS = {"lines", "columns", "cells", "date_order", "clock"}
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,26 @@ def toml(value: Any) -> str:
     raise TypeError(f"expected a number, a formula or a list of them, not {value!r}")
 
 
-def table(data: Any) -> bytes:
-    """A dict of arrays or a DataFrame as CSV."""
+def cells(column: Any, reads_times: bool) -> list[str]:
+    """A number keeps the digits that Python prints for it. A masked cell is empty."""
+    if column.dtype.kind in "Mm" and reads_times:
+        if column.dtype.kind == "M":
+            texts = np.datetime_as_string(column.data.astype(np.result_type(column.dtype, "M8[s]"))).tolist()
+        else:
+            lengths = column.data.astype("m8[ns]").astype(np.int64).tolist()
+            texts = [f"{'-' * (n < 0)}PT{abs(n) // 10**9}.{abs(n) % 10**9:09}S" for n in lengths]
+        is_missing = np.ma.getmaskarray(column) | np.isnat(column.data)
+        return ["" if missing else text for text, missing in zip(texts, is_missing, strict=True)]
+    values = (column.astype(int) if column.dtype == bool else column).tolist()
+    texts = ["" if value is None else str(value) for value in values]
+    return texts if column.dtype.kind in "biuf" else [text.translate(UNMARKED) for text in texts]
+
+
+def table(data: Any, reads_times: bool) -> bytes:
+    """A dict of arrays or a DataFrame, in a form of which the reader guesses nothing.
+
+    Unless a formula `reads_times`, NumPy's dates and durations are what `tolist` makes of them.
+    """
     if not hasattr(data, "keys"):
         raise TypeError(f"data must be a path, a dict of arrays or a DataFrame, not {type(data).__name__}")
     columns = {str(name): np.ma.asanyarray(data[name]) for name in data.keys()}
@@ -77,13 +98,9 @@ def table(data: Any) -> bytes:
         raise ValueError(
             f"the columns must be one-dimensional, of one length and not empty, but have the shapes {shapes}"
         )
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
-    # A last column that is never blank keeps a row of missing values from being taken for an empty line.
-    writer.writerow([*columns, "(row)"])
-    cells = [(column.astype(int) if column.dtype == bool else column).tolist() for column in columns.values()]
-    writer.writerows(zip(*cells, range(len(cells[0])), strict=True))
-    return text.getvalue().encode()
+    names = [name.translate(UNMARKED) for name in columns]
+    rows = zip(*(cells(column, reads_times) for column in columns.values()), strict=True)
+    return ROW_MARK.join([ARRAYS, CELL_MARK.join(names), *map(CELL_MARK.join, rows)]).encode(errors="replace")
 
 
 def declaration(ends: Any) -> Any:
@@ -101,7 +118,19 @@ def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, A
     tables = {name: rest.pop(name, None) or {} for name in ("constants", "define", "ode")}
     parameters = dict(rest.pop("bounds", None) or {})
     starts = rest.pop("start", None) or {}
-    options = {name: rest.pop(name) for name in _native.OPTIONS if name in rest}
+    formulas = repr([keys, tables])
+
+    def is_parameter(name: str) -> bool:
+        value = rest[name]
+        is_range = (
+            isinstance(value, Iterable)
+            and not isinstance(value, str)
+            and not all(isinstance(end, str) for end in value)
+        )
+        is_used = not isinstance(value, str) and re.search(rf"\b{name}\b", formulas) is not None
+        return name in YIELDING_OPTIONS and (is_range or is_used)
+
+    options = {name: rest.pop(name) for name in _native.OPTIONS if name in rest and not is_parameter(name)}
     for name, value in options.items():
         if isinstance(value, tuple) and all(isinstance(end, numbers.Real) for end in value):
             raise TypeError(f"`{name}` is an option; give a parameter of that name as bounds={{{name!r}: {value!r}}}")
@@ -124,8 +153,8 @@ def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, A
     if isinstance(data, str | os.PathLike):
         keys["data"] = os.fspath(data)
     elif data is not None:
-        keys["data"], content = DATA, table(data)
-        options |= {"delimiter": "comma", "decimal": "point", "header_line": 1}
+        reads_times = re.search(r"\b(seconds|minutes|hours|days)\s*\(", formulas) is not None
+        keys["data"], content = DATA, table(data, reads_times)
     tables |= {"parameters": parameters, task: {key: value for key, value in keys.items() if value is not None}}
     lines = []
     for name, entries in tables.items():

@@ -111,3 +111,24 @@ def test_none_leaves_a_range_or_an_end_open():
     assert (result.status, result.chosen, result.proved_within) == ("proved", ["h", "c"], None)
     assert result.search_box["c"].lower == 2 and result.search_box["w"] == (0.1, 5)
     assert list(boxbound.fit("y = h*exp(-((x - c)/w)^2)", data).best) == ["h", "c", "w"]
+
+
+def test_data_in_memory_is_taken_as_it_is():
+    data = {"label": ["#1", "Mean", "", "Total"], "x": [1, 2, 3, 4], "y": [400, 800, 1.234, 1.678]}
+    result = boxbound.fit("y = a*x + b", data, a=(-1e4, 1e4), b=(-1e4, 1e4))
+    assert result.best["a"] == pytest.approx(np.polyfit(data["x"], data["y"], 1)[0])
+    assert not result.warnings
+    with pytest.raises(ValueError, match="decimals or thousands"):
+        boxbound.fit("y = a*x", {"x": [1, 2], "y": ["1,234", "2,468"]}, a=(0, 1e4))
+
+
+def test_dates_and_durations_in_memory():
+    waited = np.array([0, 90, 180], dtype="m8[m]")
+    for t in (waited, np.datetime64("2024-03-01T00:00:00.000000000") + waited, waited.astype(object)):
+        assert boxbound.fit("y = a*hours(t)", {"t": t, "y": [0, 3, 6]}, a=(0, 9)).best["a"] == pytest.approx(2)
+
+
+def test_a_parameter_wins_over_an_option_of_its_name(tmp_path):
+    (tmp_path / "d").write_text("9 9\n2 1\n4 2\n")
+    result = boxbound.fit("y = cells*x", tmp_path / "d", cells=(0, 9), lines="2..3", columns=["y", "x"])
+    assert result.best["cells"] == pytest.approx(2)

@@ -16,6 +16,7 @@ Examples:
   boxbound roots 'x^2 + y^2 = 1' 'y = sin(3*x)' --param x=-2..2 --param y=-2..2
   boxbound region data.csv --model 'y = a*exp(-b*x)' --param a=0..10 --param b=0..5 --error 0.1
   boxbound solve problems/tones.toml --device gpu --time-limit 60 --json
+  boxbound table export.txt
   boxbound range 'x*sin(y)' --param x=1..2 --param y=-1..0.5
 
 Exit codes: 0 finished, 1 device or system failure, 2 bad input, 3 stopped early with valid bounds.";
@@ -152,6 +153,14 @@ pub enum Command {
         #[arg(long, value_name = "FILE")]
         boxes: Option<PathBuf>,
     },
+    /// Show how a data file is read: its lines, its columns, and what is left out
+    Table {
+        /// A text table, a workbook, or - for standard input
+        data: PathBuf,
+        /// An equation that will be fitted, whose names help to find the table
+        #[arg(long, value_name = "EQUATION", allow_hyphen_values = true)]
+        model: Vec<String>,
+    },
     /// List each adapter and the result of its self-test
     Devices,
     /// Print a completion script for a shell
@@ -167,6 +176,7 @@ pub fn command() -> clap::Command {
             "fit" | "region" => option.name != "preview" && option.group != "Tuning",
             "minimize" | "maximize" | "roots" => !["Data", "Region", "Tuning"].contains(&option.group),
             "range" => option.group == "Data" || ["device", "json"].contains(&option.name),
+            "table" => option.group == "Data" && option.name != "drop_missing" || option.name == "json",
             "devices" => option.name == "json",
             _ => false,
         });

@@ -7,10 +7,11 @@ use crate::error::{Error, printable};
 use crate::eval::{Devices, gpu};
 use crate::formula::Source;
 use crate::interval::lanes::Simd;
+use crate::problem::table::{Mentions, Table};
 use crate::problem::{Kind, Options, Problem, Settings, Statement};
 
 use crate::answer::Status;
-use crate::report::{Outputs, json, text};
+use crate::report::{Outputs, json, table, text};
 use crate::solve::Control;
 use crate::tasks::range::Ranges;
 use anstyle::{AnsiColor, Style};
@@ -77,6 +78,7 @@ fn run() -> Result<ExitCode> {
             });
         }
         Command::Range { formula, param, boxes } => range(&formula, &param, boxes.as_deref(), &options)?,
+        Command::Table { data, model } => show_table(&data, &model, &options)?,
         Command::Devices => devices(Settings::from_layers([&options]).json)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -119,6 +121,15 @@ fn range(formula: &str, parameters: &[String], boxes: Option<&Path>, options: &O
     };
     print(&ranges.enclose(&devices).into_iter().map(line).collect::<String>())?;
     warn(ranges.notes.iter().chain(devices.warnings()));
+    Ok(())
+}
+
+fn show_table(data: &Path, models: &[String], options: &Options) -> Result<()> {
+    let (settings, mentions) =
+        (Settings::from_layers([options]), Mentions::new(models.iter().map(String::as_str), &[]));
+    let outline = Table::read(data, &settings.table, &mentions)?.outline(&settings.table);
+    print(&if settings.json { table::json(&outline) } else { table::text(&outline) })?;
+    warn(&outline.warnings);
     Ok(())
 }
 

@@ -11,6 +11,10 @@ const MAX_OPERATIONS: usize = 1_000_000;
 pub trait Names {
     /// The node for a name, or for a column if the name was `quoted` in backticks.
     fn find(&mut self, graph: &mut Graph, name: &str, quoted: bool) -> Result<Node>;
+
+    /// The node for `function(name)`, if that function reads a column's text. `name` is nothing if
+    /// the arguments are not just a name.
+    fn call_on_column(&mut self, graph: &mut Graph, function: &str, name: Option<&str>) -> Result<Option<Node>>;
 }
 
 pub struct Lowering<'a> {
@@ -109,6 +113,13 @@ impl<'a> Lowering<'a> {
                 self.graph.raise(base, exponent)?
             }
             Form::Call(name, arguments) => {
+                let column = match &arguments[..] {
+                    [Expression { form: Form::Name(column) | Form::Quoted(column), .. }] => Some(column.as_str()),
+                    _ => None,
+                };
+                if let Some(node) = self.names.call_on_column(self.graph, name, column)? {
+                    return Ok(node);
+                }
                 let arguments = arguments.iter().map(|argument| self.lower(argument)).collect::<Result<Vec<_>>>()?;
                 self.graph.call(name, &arguments)?
             }

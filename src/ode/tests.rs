@@ -27,7 +27,7 @@ fn system(ranges: &[&str], states: &[[&str; 3]], models: &[&str], times: &str) -
     let (table, settings) = (format!("t\n{}\n", times.replace(' ', "\n")), Settings::default());
     Problem::with_table(
         &statement,
-        Some(&Table::from_bytes(table.into(), "test".into(), &settings.table, &["t"]).unwrap()),
+        Some(&Table::from_bytes(table.into(), "test".into(), &settings.table, &Default::default()).unwrap()),
         settings,
     )
     .unwrap()

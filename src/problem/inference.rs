@@ -55,11 +55,8 @@ pub fn parameters(statement: &Statement, table: &Table) -> Result<Vec<Declaratio
         }
     }
     if let Some((source, side)) = without_column {
-        let columns: Vec<String> = table.names.iter().take(12).map(|name| format!("`{name}`")).collect();
         let error = source.error(0, format!("the {side} side uses no column of {}", table.file));
-        return Err(
-            error.help(format!("the columns are {}; if that is meant, declare each parameter", columns.join(", ")))
-        );
+        return Err(error.help(format!("if that is meant, declare each parameter; {}", table.about_columns())));
     }
     let open = |name: String| Declaration { name: Source::new(name, model.origin()), ends: [None, None], start: None };
     Ok(names.into_iter().take(MOST_PARAMETERS + 1).map(open).collect())

@@ -169,17 +169,10 @@ impl Problem {
         if statement.models.is_empty() && statement.kind != Kind::Fit {
             return Self::with_table(&statement, None, settings);
         }
-        let formulas = statement
-            .models
-            .iter()
-            .chain(&statement.sigma)
-            .chain(&statement.errors)
-            .chain(statement.definitions.iter().map(|d| &d.1));
-        let formulas = formulas.chain(statement.ode.iter().map(|ode| &ode.time));
-        let formulas: Vec<&str> = formulas.map(|source| source.text.as_str()).collect();
+        let mentions = statement.mentions();
         let table = match bytes {
-            Some(bytes) => Table::from_bytes(bytes, statement.data.display().to_string(), &settings.table, &formulas),
-            None => Table::read(&statement.data, &settings.table, &formulas),
+            Some(bytes) => Table::from_bytes(bytes, statement.data.display().to_string(), &settings.table, &mentions),
+            None => Table::read(&statement.data, &settings.table, &mentions),
         };
         let table = table.map_err(|error| statement.data_place.iter().fold(error, Error::at))?;
         let is_inferred = statement.kind == Kind::Fit && statement.parameters.is_empty();

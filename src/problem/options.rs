@@ -3,6 +3,7 @@
 use super::Kind;
 use super::rules::Rules;
 use crate::error::{Error, Result};
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 /// Options by their names in a problem file, such as `rel_gap`, with values as text.
@@ -66,9 +67,46 @@ pub struct Tuning {
     pub log: Option<PathBuf>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DateOrder {
+    YearMonthDay,
+    DayMonthYear,
+    MonthDayYear,
+}
+
+impl DateOrder {
+    pub const ALL: [Self; 3] = [Self::YearMonthDay, Self::DayMonthYear, Self::MonthDayYear];
+}
+
+/// What `12:30` means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Clock {
+    HoursMinutes,
+    MinutesSeconds,
+}
+
+/// The row and the column, from 0, of two corners of a part of a sheet.
+#[derive(Clone, Copy, Debug)]
+pub struct CellRange {
+    pub first: (usize, usize),
+    pub last: (usize, usize),
+}
+
+impl CellRange {
+    pub fn contains(self, row: usize, column: usize) -> bool {
+        (self.first.0..=self.last.0).contains(&row) && (self.first.1..=self.last.1).contains(&column)
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct TableSettings {
-    pub delimiter: Option<u8>,
+    pub delimiter: Option<char>,
+    /// In rising order. None means that they are to be found.
+    pub lines: Vec<RangeInclusive<usize>>,
+    pub columns: Vec<String>,
+    pub cells: Option<CellRange>,
+    pub date_order: Option<DateOrder>,
+    pub clock: Option<Clock>,
     pub decimal: Option<char>,
     pub header_line: Option<usize>,
     pub sheet: Option<String>,
@@ -216,7 +254,12 @@ pub const ALL: &[Description] = options! {
         resume "FILE" "Go on from a checkpoint" => resume = path;
     }
     "Data" {
-        delimiter "NAME" "comma, semicolon, tab or space [default: detected]" => table.delimiter = delimiter;
+        delimiter "NAME" "comma, semicolon, tab, bar or space [default: detected]" => table.delimiter = delimiter;
+        lines "FIRST..LAST" "The lines that hold the table, or a list of such ranges [default: detected]" => table.lines = lines;
+        columns "NAMES" "Names for the columns from the left, such as x,y [default: the header's]" => table.columns = columns;
+        cells "RANGE" "The cells of a sheet that hold the table, such as B2:D20 [default: detected]" => table.cells = cells;
+        date_order "ORDER" "dmy, mdy or ymd, for a date such as 01/02/24 [default: the only one that fits]" => table.date_order = date_order;
+        clock "FORM" "h:m or m:s, for a time such as 12:30" => table.clock = clock;
         decimal "MARK" "point or comma [default: detected]" => table.decimal = decimal;
         header_line "LINE" "The line that names the columns, or 0 for none [default: detected]" => table.header_line = line;
         sheet "NAME" "The sheet of a workbook, by name or by number from 1" => table.sheet = word;
@@ -310,8 +353,50 @@ fn flag(text: &str) -> Parsed<bool> {
     choice(text, &[("true", true), ("false", false)])
 }
 
-fn delimiter(text: &str) -> Parsed<u8> {
-    choice(text, &[("comma", b','), ("semicolon", b';'), ("tab", b'\t'), ("space", b' ')])
+fn delimiter(text: &str) -> Parsed<char> {
+    choice(text, &[("comma", ','), ("semicolon", ';'), ("tab", '\t'), ("bar", '|'), ("space", ' ')])
+}
+
+fn lines(text: &str) -> Parsed<Vec<RangeInclusive<usize>>> {
+    let end = |text: &str, open: usize| if text.trim().is_empty() { Some(open) } else { text.trim().parse().ok() };
+    let range = |text: &str| {
+        let (first, last) = text.split_once("..").or(Some((text, text)).filter(|_| !text.trim().is_empty()))?;
+        Some(end(first, 1)?..=end(last, usize::MAX)?).filter(|range| *range.start() > 0 && !range.is_empty())
+    };
+    let ranges = text.split(',').map(range).collect::<Option<Vec<_>>>();
+    let ranges = ranges.filter(|ranges| ranges.windows(2).all(|pair| pair[0].end() < pair[1].start()));
+    ranges.ok_or("lines from 1 in rising order, as in `5..20`, `5..` or `5..20,31..40`".into())
+}
+
+fn columns(text: &str) -> Parsed<Vec<String>> {
+    word(text).map(|text| text.split(',').map(|name| name.trim().to_owned()).collect())
+}
+
+fn cells(text: &str) -> Parsed<CellRange> {
+    let corner = |text: &str, open: usize| {
+        let text = text.trim().replace('$', "").to_ascii_uppercase();
+        let (letters, digits) = text.split_at(text.bytes().take_while(u8::is_ascii_uppercase).count());
+        let column = letters.bytes().take(3).fold(0, |column, letter| 26 * column + usize::from(letter - b'A') + 1);
+        let row = if digits.is_empty() { open } else { digits.parse::<usize>().ok()?.checked_sub(1)? };
+        (1..=3).contains(&letters.len()).then(|| (row, column - 1))
+    };
+    let range = text
+        .split_once(':')
+        .and_then(|(first, last)| Some(CellRange { first: corner(first, 0)?, last: corner(last, usize::MAX)? }));
+    range
+        .filter(|range| range.contains(range.first.0, range.first.1))
+        .ok_or("two corners, as in `B2:D20` or `B:D`".into())
+}
+
+fn date_order(text: &str) -> Parsed<DateOrder> {
+    choice(
+        text,
+        &[("dmy", DateOrder::DayMonthYear), ("mdy", DateOrder::MonthDayYear), ("ymd", DateOrder::YearMonthDay)],
+    )
+}
+
+fn clock(text: &str) -> Parsed<Clock> {
+    choice(text, &[("h:m", Clock::HoursMinutes), ("m:s", Clock::MinutesSeconds)])
 }
 
 fn decimal(text: &str) -> Parsed<char> {

@@ -1,7 +1,7 @@
 //! The names of a problem: constants, parameters, definitions and columns.
 
 use super::options::TableSettings;
-use super::table::{Data, Table};
+use super::table::{Data, Field, Table, TimeUnit};
 use super::{Declaration, MOST_PARAMETERS, Parameter};
 use crate::error::{Error, Result};
 use crate::formula::syntax::{self, Comparison};
@@ -13,8 +13,8 @@ use std::collections::{BTreeMap, BTreeSet};
 pub struct Scope<'a> {
     names: BTreeMap<String, Node>,
     table: Option<&'a Table>,
-    /// The table's columns that formulas use, in the order of their `Op::Column` numbers.
-    used: Vec<usize>,
+    /// What formulas use of the table, in the order of the `Op::Column` numbers.
+    used: Vec<Field>,
     /// The first name by which each of them was reached, other than its own.
     other_spellings: BTreeMap<usize, String>,
     /// The columns that were reached by their own names.
@@ -41,8 +41,11 @@ impl<'a> Scope<'a> {
     }
 
     pub fn unused_columns(&self) -> Vec<&'a str> {
-        let names = self.table.iter().flat_map(|table| table.names.iter().enumerate());
-        names.filter(|(column, _)| !self.used.contains(column)).map(|(_, name)| name.as_str()).collect()
+        let names = self.table.iter().flat_map(|table| table.names().iter().enumerate());
+        names
+            .filter(|(column, _)| self.used.iter().all(|field| field.column() != Some(*column)))
+            .map(|(_, name)| name.as_str())
+            .collect()
     }
 
     /// Takes note of a name that reaches a column. Two spellings of one column were likely meant as two things.
@@ -52,7 +55,7 @@ impl<'a> Scope<'a> {
         } else {
             self.other_spellings.entry(column).or_insert_with(|| name.to_owned());
         }
-        let own = &self.table.expect("it has the column").names[column];
+        let own = &self.table.expect("it has the column").names()[column];
         let other = match self.other_spellings.get(&column) {
             _ if self.unknown.is_some() => return Ok(()),
             Some(other) if other != name => other,
@@ -148,18 +151,27 @@ impl<'a> Scope<'a> {
 
     /// The number of the column that a key or a string names.
     pub fn named_column(&mut self, graph: &mut Graph, name: &Source) -> Result<usize> {
-        let node = self.find(graph, name.text.trim_matches('`'), true).map_err(|error| error.at(name.place(0)))?;
+        let is_call = name.text.split_once('(').is_some_and(|(function, _)| TimeUnit::named(function.trim()).is_some());
+        let node = match self.find(graph, name.text.trim_matches('`'), true) {
+            Err(_) if is_call => self.formula(graph, name)?,
+            found => found.map_err(|error| error.at(name.place(0)))?,
+        };
         match graph.op(node) {
             Op::Column(column) => Ok(column),
             _ => Err(name.error(0, format!("`{}` is not a column of the data", name.text))),
         }
     }
 
-    fn column(&mut self, graph: &mut Graph, column: usize) -> Node {
-        if !self.used.contains(&column) {
-            self.used.push(column);
+    fn field(&mut self, graph: &mut Graph, field: Field) -> Node {
+        if !self.used.contains(&field) {
+            self.used.push(field);
         }
-        graph.node(Op::Column(self.used.iter().position(|&used| used == column).expect("just added")))
+        graph.node(Op::Column(self.used.iter().position(|&used| used == field).expect("just added")))
+    }
+
+    fn no_such_column(&self, table: &Table, message: String, name: &str) -> Error {
+        let known = table.names().iter().chain(self.names.keys()).map(String::as_str);
+        Error::input(message).help(table.about_columns()).suggest(name, known)
     }
 }
 
@@ -177,6 +189,9 @@ impl Names for Scope<'_> {
             (None, _) => self.table.map(|table| table.column(name, true)).transpose()?.flatten(),
             _ => exact,
         };
+        if name == "row" && column.is_none() && self.table.is_some() {
+            return Ok(self.field(graph, Field::Row));
+        }
         let unknown = self.unknown.as_mut().filter(|_| exact.is_none() && !quoted);
         let is_inferred = unknown.is_some();
         if let Some(unknown) = unknown.filter(|unknown| unknown.len() <= MOST_PARAMETERS)
@@ -186,7 +201,7 @@ impl Names for Scope<'_> {
         }
         if let Some(column) = column {
             self.note_spelling(name, column, exact.is_some())?;
-            return Ok(self.column(graph, column));
+            return Ok(self.field(graph, Field::Numbers(column)));
         } else if is_inferred {
             return Ok(graph.node(Op::Parameter(0)));
         }
@@ -196,9 +211,18 @@ impl Names for Scope<'_> {
                 Error::input(format!("`{name}` is not a parameter or an earlier constant")).suggest(name, known)
             );
         };
-        let error = Error::input(format!("`{name}` is not a parameter, a constant or a column of {}", table.file));
-        let columns = table.names.iter().map(String::as_str);
-        let listed: Vec<String> = columns.clone().take(12).map(|name| format!("`{name}`")).collect();
-        Err(error.help(format!("the columns are {}", listed.join(", "))).suggest(name, columns.chain(known)))
+        let message = format!("`{name}` is not a parameter, a constant or a column of {}", table.file);
+        Err(self.no_such_column(table, message, name))
+    }
+
+    fn call_on_column(&mut self, graph: &mut Graph, function: &str, name: Option<&str>) -> Result<Option<Node>> {
+        let Some(unit) = TimeUnit::named(function) else { return Ok(None) };
+        let (Some(table), Some(name)) = (self.table, name) else {
+            return Err(Error::input(format!("`{function}` takes the name of a column of dates, times or durations")));
+        };
+        let Some(column) = table.column(name, true)? else {
+            return Err(self.no_such_column(table, format!("`{name}` is not a column of {}", table.file), name));
+        };
+        Ok(Some(self.field(graph, Field::Times(column, unit))))
     }
 }

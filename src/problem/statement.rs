@@ -1,5 +1,6 @@
 //! A problem as text, before any name is looked up.
 
+use super::table::Mentions;
 use super::{Kind, Options};
 use crate::error::{Error, Result};
 use crate::formula::Source;
@@ -102,6 +103,20 @@ impl Statement {
     pub fn with_model(self, data: &Path, models: &[impl AsRef<str>], sigma: Option<&str>) -> Self {
         let models = models.iter().map(|model| Source::new(model.as_ref(), "--model")).collect();
         Self { models, sigma: sigma.map(|sigma| Source::new(sigma, "--sigma")), data: data.to_owned(), ..self }
+    }
+
+    /// The names that may be those of columns.
+    pub fn mentions(&self) -> Mentions {
+        let states = || self.ode.iter().flat_map(|ode| &ode.states);
+        let formulas = self.models.iter().chain(&self.sigma).chain(&self.errors);
+        let formulas = formulas.chain(self.definitions.iter().map(|(_, formula)| formula));
+        // The time may be a column's bare name, whatever characters that has.
+        let time = self.ode.as_ref().map(|ode| format!("`{0}` {0}", ode.time.text.trim_matches('`')));
+        let named = self.constants.iter().chain(&self.definitions).map(|(name, _)| name);
+        let declared = self.parameters.iter().map(|declaration| &declaration.name).chain(named);
+        let declared: Vec<&str> =
+            declared.chain(states().map(|[name, ..]| name)).map(|name| name.text.trim()).collect();
+        Mentions::new(formulas.map(|source| source.text.as_str()).chain(time.as_deref()), &declared)
     }
 
     /// Each formula, after what it is for. Checkpoints hold a hash of this, so it must not change.

@@ -9,6 +9,7 @@ mod landscape;
 pub mod plots;
 mod ranges;
 mod region;
+pub mod table;
 pub mod text;
 mod view;
 

@@ -5,7 +5,7 @@ use crate::eval::{Devices, Evaluators, Kernel};
 use crate::formula::{Graph, Op, Source, Tape};
 use crate::interval::Interval;
 use crate::problem::options::TableSettings;
-use crate::problem::table::Table;
+use crate::problem::table::{Field, Mentions, Table};
 use crate::problem::{Declaration, MOST_PARAMETERS, Parameter, Scope};
 use std::path::Path;
 
@@ -28,7 +28,7 @@ impl Ranges {
             scope.declare(&mut graph, &declarations, MOST_PARAMETERS)?.iter().map(Parameter::range).collect();
         let (mut boxes, mut notes, file) = (vec![common.clone()], Vec::new(), boxes);
         if let Some(path) = file {
-            let table = Table::read(path, settings, &[])?;
+            let table = Table::read(path, settings, &Mentions::default())?;
             let (names, columns) = variables(&table)?;
             if common.len() + names.len() > MOST_PARAMETERS {
                 return Err(Error::input(format!("a box may have at most {MOST_PARAMETERS} sides")).at(&table.file));
@@ -64,8 +64,8 @@ impl Ranges {
 }
 
 /// The variables of a table of boxes, and the two columns of each.
-fn variables(table: &Table) -> Result<(Vec<&str>, Vec<usize>)> {
-    let names: Vec<&str> = table.names.iter().filter_map(|name| name.strip_suffix(".lo")).collect();
+fn variables(table: &Table) -> Result<(Vec<&str>, Vec<Field>)> {
+    let names: Vec<&str> = table.names().iter().filter_map(|name| name.strip_suffix(".lo")).collect();
     if names.is_empty() {
         return Err(Error::input("no column is named like `x.lo`")
             .at(&table.file)
@@ -74,6 +74,7 @@ fn variables(table: &Table) -> Result<(Vec<&str>, Vec<usize>)> {
     let column = |name: String| {
         table
             .column(&name, false)?
+            .map(Field::Numbers)
             .ok_or_else(|| Error::input(format!("the column `{name}` is missing")).at(&table.file))
     };
     let columns = names

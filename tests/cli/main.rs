@@ -4,6 +4,7 @@ mod answers;
 mod candour;
 mod checkpoints;
 mod errors;
+mod layouts;
 mod limits;
 mod manual;
 mod minibex;

@@ -11,6 +11,12 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     format!("\u{feff}{text}").encode_utf16().flat_map(bytes).collect()
 }
 
+fn gzipped(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
 fn same_as_clean(bytes: &[u8], options: &str) -> Value {
     let clean = Folder::with(&[("d", CLEAN.as_bytes())]).proved(FIT);
     let answer = Folder::with(&[("d", bytes)]).proved(&format!("{FIT} {options}"));
@@ -46,6 +52,17 @@ forms! {
     unicode_minus: CLEAN.replace('-', "−");
     unused_text_column: CLEAN.replace('\n', ",\"a, b\"\n");
     no_header: CLEAN.replace("x,y\n", "");
+    names_with_units: CLEAN.replace("x,y", "x (s),y [mV]");
+    remarks_after_rows: CLEAN.replace("1.75", "1.75 # lamp, again");
+    markdown: format!("```\n| {}```\n", CLEAN.replace(',', " | ").replace('\n', " |\n| ").replacen("|\n", "|\n|---|---|\n", 1).trim_end_matches("| "));
+    nul_and_end_of_file_mark: format!("probe\0\0\n{CLEAN}\x1a");
+    settings_longer_than_the_table: format!("{}{CLEAN}", "gain,2.5\n".repeat(9));
+    names_one_to_a_line: "# Column 1: y\n# Column 2: x\n-1.25 0.5\n0.002 1.5\n1.75 2.5\n2.5 3.5\n";
+    comment_with_another_delimiter: "% y;x\n-1.25 0.5\n0.002 1.5\n1.75 2.5\n2.5 3.5\n";
+    row_names: "\"y\"\t\"x\"\n\"1\"\t-1.25\t0.5\n\"2\"\t0.002\t1.5\n\"3\"\t1.75\t2.5\n\"4\"\t2.5\t3.5\n";
+    labels_with_a_hash: "well,x,y\n#7,0.5,-1.25\nblank,1.5,0.002\n#9,2.5,1.75\n12,3.5,2.5\n";
+    percentages: "x;y\n0,5;-125%\n1,5;0,2 %\n2,5;175%\n3,5;250%\n";
+    gzip: gzipped(CLEAN.as_bytes());
     other_letter_case: CLEAN.to_uppercase();
 }
 
@@ -102,6 +119,13 @@ fn ods() {
         .lines()
         .map(|line| format!("<table:table-row>{}</table:table-row>", line.split(',').map(cell).collect::<String>()))
         .collect();
+    same_as_clean(&ods_of(&rows), "");
+    let repeated = cell("1").replace("/>", " table:number-columns-repeated=\"90\"/>");
+    let huge = format!("{rows}<table:table-row table:number-rows-repeated=\"1000000\">{repeated}</table:table-row>");
+    Folder::with(&[("d", &ods_of(&huge))]).run(FIT).refuses(&["unpacks to more than"]);
+}
+
+fn ods_of(rows: &str) -> Vec<u8> {
     let content = format!(
         "<office:document-content><table:table table:name=\"S\">{rows}</table:table></office:document-content>"
     );
@@ -114,7 +138,7 @@ fn ods() {
         zip.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
         zip.write_all(text.as_bytes()).unwrap();
     }
-    same_as_clean(zip.finish().unwrap().get_ref(), "");
+    zip.finish().unwrap().into_inner()
 }
 
 #[test]

@@ -134,7 +134,7 @@ pub fn problem(table: &str, model: &str, parameters: &[impl AsRef<str>], setting
     statement.parameters = parameters.iter().map(|text| Declaration::from_argument(text.as_ref()).unwrap()).collect();
     statement.models = model.split(';').map(|text| Source::new(text, "test")).collect();
     let settings = Settings::from_layers([&options]);
-    let table = Table::from_bytes(table.into(), "test".into(), &settings.table, &[model]).unwrap();
+    let table = Table::from_bytes(table.into(), "test".into(), &settings.table, &Default::default()).unwrap();
     Problem::with_table(&statement, Some(&table), settings).unwrap()
 }
 

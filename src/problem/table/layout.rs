@@ -1,147 +1,204 @@
-//! Finds the delimiter, the header and the first row of data.
+//! Says of each row whether it is data, and accounts for all the others.
 
+use super::block::{Block, Finder};
+use super::choice::Choice;
 use super::grid::Grid;
-use super::number::{is_missing, is_number};
+use super::header;
+use super::left_out::{LeftOut, Reason, line_ranges, listed};
+use super::mentions::Mentions;
+use super::naming::Naming;
+use super::shape::{Shapes, bit};
+use super::summary::{self, Labelled};
 use crate::error::{Error, Result};
+use crate::problem::options::TableSettings;
 
-/// This many lines or rows are looked at to make a choice.
-const SAMPLE: usize = 400;
+/// Text among numbers is worth a warning if it is in at most one of this many rows.
+const STRAY_SPACING: usize = 4;
 
 pub struct Layout {
     /// The rows of the grid that are data.
     pub rows: Vec<usize>,
-    /// Whether the file has a header.
-    pub named: bool,
-    pub notes: Vec<String>,
+    pub naming: Naming,
+    pub left_out: LeftOut,
+    pub warnings: Vec<String>,
 }
 
-/// Whether a row starts with `#`, and that is not a spreadsheet's error value.
-fn is_comment(grid: &Grid, row: usize) -> bool {
-    grid.cell(row, 0).starts_with('#') && !is_missing(grid.cell(row, 0))
-}
-
-/// The rows that are likely data, judged from the end of the grid, and their usual width.
-fn typical_rows(grid: &Grid) -> (Vec<usize>, usize) {
-    let numeric = (0..grid.len()).rev().filter(|&row| !is_comment(grid, row) && grid.row(row).any(is_number));
-    let rows: Vec<usize> = numeric.take(SAMPLE).collect();
-    let count = |width: usize| rows.iter().filter(|&&row| grid.width(row) == width).count();
-    let width = rows.iter().map(|&row| grid.width(row)).max_by_key(|&width| (count(width), width)).unwrap_or(0);
-    (rows.into_iter().filter(|&row| grid.width(row) == width).collect(), width)
-}
-
-/// The delimiter that makes the most cells numbers, and lines a header up with them.
-pub fn delimiter(text: &str) -> u8 {
-    let lines = text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with('#'));
-    let sample: String =
-        lines.take(SAMPLE).flat_map(|line| [&line[..line.floor_char_boundary(20_000)], "\n"]).collect();
-    let score = |&delimiter: &u8| {
-        let grid = Grid::split(&sample, delimiter, "").unwrap_or_default();
-        let (rows, width) = typical_rows(&grid);
-        let Some(&first) = rows.last().filter(|_| width > 1) else { return 0 };
-        let numbers = rows.iter().flat_map(|&row| grid.row(row)).filter(|cell| is_number(cell)).count();
-        let has_header = first > 0 && grid.width(first - 1) == width;
-        1 + 100 * numbers / (rows.len() * width) + 100 * rows.len() / grid.len() + 50 * usize::from(has_header)
-    };
-    // The last of equals wins. With no row of numbers to go by, any delimiter that occurs will do.
-    let candidates = [b' ', b',', b';', b'\t'].into_iter().filter(|&delimiter| sample.contains(char::from(delimiter)));
-    candidates.max_by_key(score).unwrap_or(b',')
-}
-
-/// The cells of a header row, without the `#` that may start it.
-fn header_cells(grid: &Grid, row: usize, width: usize) -> Vec<String> {
-    let mut names: Vec<String> = grid.row(row).map(str::to_owned).collect();
-    if names[0] == "#" && (grid.spaced || names.len() > width) {
-        names.remove(0);
-    } else if names[0] != "#" {
-        names[0] = names[0].trim_start_matches('#').trim().to_owned();
-    }
-    names
-}
-
-/// How many of `names` the formulas mention.
-fn mentions(names: &[String], formulas: &[&str]) -> usize {
-    let formulas = formulas.join(" ").to_lowercase();
-    let is_word = |name: &str| formulas.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name);
-    let names = names.iter().filter(|name| !name.is_empty() && !is_number(name)).map(|name| name.to_lowercase());
-    names.filter(|name| is_word(name) || formulas.contains(&format!("`{name}`"))).count()
+/// The table of a file, and what is known of the file.
+struct Reading<'a> {
+    finder: Finder<'a>,
+    file: &'a str,
+    block: &'a Block,
+    settings: &'a TableSettings,
 }
 
 impl Layout {
-    /// The layout and the names of the columns.
-    pub fn find(grid: &Grid, file: &str, header_line: Option<usize>, formulas: &[&str]) -> Result<(Self, Vec<String>)> {
-        let (typical, width) = typical_rows(grid);
-        let place = |row: usize| format!("{file}:{}", grid.line(row));
-        let count = |column: usize| typical.iter().filter(|&&row| is_number(grid.cell(row, column))).count();
-        let numeric: Vec<usize> = (0..width).filter(|&column| 2 * count(column) > typical.len()).collect();
-        let cells = |row: usize| numeric.iter().map(move |&column| grid.cell(row, column));
-        // Data start at the first row of numbers, or at damaged rows just above it.
-        let whole = (0..grid.len()).find(|&row| !is_comment(grid, row) && cells(row).all(is_number));
-        let mut start = whole.filter(|_| !numeric.is_empty()).or(typical.last().copied()).unwrap_or(grid.len());
-        let named = |row: usize| mentions(&header_cells(grid, row, width), formulas);
-        let damaged =
-            |row: usize| cells(row).any(is_number) || (grid.width(row) == width && cells(row).all(is_missing));
-        while start > 0 && !is_comment(grid, start - 1) && damaged(start - 1) && named(start - 1) == 0 {
-            start -= 1;
+    /// Columns in memory: the first row names them, and every other is data.
+    pub fn of_arrays(grid: &Grid, file: &str) -> Result<Self> {
+        if grid.len() < 2 {
+            return Err(Error::input(format!("{file} has no rows")));
         }
-        // The header is the row above the data that the formulas mention most. Failing that, it
-        // is the upper of the last two that are as wide as the data, since units come second.
-        let fits = |row: usize| header_cells(grid, row, width).len() >= width;
-        let header = match header_line {
-            Some(0) => None,
-            Some(line) => Some((0..grid.len()).find(|&row| grid.line(row) == line).ok_or_else(|| {
-                Error::input(format!("line {line} of {file}, which should be the header, is empty or missing"))
-            })?),
-            None => {
-                let exact = |row: usize| header_cells(grid, row, width).len() == width;
-                let rank = |&row: &usize| {
-                    (exact(row) && named(row) > 0, named(row), !is_comment(grid, row), start - row == 2, row)
-                };
-                let prose = |row: usize| is_comment(grid, row) && !exact(row);
-                (start.saturating_sub(SAMPLE)..start).filter(|&row| fits(row) && !prose(row)).max_by_key(rank)
+        let naming = Naming::as_given(grid.cells(0).map(|name| name.into_owned()).collect());
+        Ok(Self { rows: (1..grid.len()).collect(), naming, left_out: LeftOut::default(), warnings: Vec::new() })
+    }
+
+    pub fn find(grid: &Grid, file: &str, settings: &TableSettings, mentions: &Mentions) -> Result<Self> {
+        let shapes = Shapes::of(grid);
+        let finder = Finder { grid, shapes: &shapes, mentions, finds_headers: settings.header_line.is_none() };
+        let Choice { block, others } = finder.choose(file, settings)?;
+        let reading = Reading { finder, file, block: &block, settings };
+        let (mut rows, mut left_out, mut others) = (Vec::new(), Vec::new(), others.iter().peekable());
+        for row in 0..grid.len() {
+            while others.next_if(|other| other.end <= row).is_some() {}
+            match reading.reason(row, others.peek().is_some_and(|other| other.contains(&row))) {
+                Ok(()) => rows.push(row),
+                Err(reason) => left_out.extend(reason.map(|reason| (row, reason))),
             }
-        };
-        let mut notes = grid.notes.clone();
-        let first = header.map_or(start, |header| header + 1);
-        let skipped: Vec<usize> = (first..start).filter(|&row| !is_comment(grid, row)).collect();
-        match skipped[..] {
-            [] => start = start.max(first),
-            [units] if !damaged(units) => {
-                notes.push(format!("{}: this row is taken to be units, not data", place(units)))
-            }
-            _ => start = first,
-        }
-        if let Some(above) = (0..start).rfind(|&row| !is_comment(grid, row)).filter(|_| header.is_none()) {
-            if header_line.is_none() && grid.width(above) > 1 && named(above) > 0 {
-                let message = format!("the header has {} cells, but the rows have {width}", grid.width(above));
-                let help = "decimal commas need quotes or another --delimiter; --header-line 0 ignores the header";
-                return Err(Error::input(message).at(place(above)).help(help));
-            }
-            notes.push(format!("{}: the lines up to here are taken to be a title, not data", place(above)));
-        }
-        let (comments, rows): (Vec<usize>, Vec<usize>) = (start..grid.len()).partition(|&row| is_comment(grid, row));
-        if let Some(&comment) = comments.first() {
-            notes.push(format!(
-                "{}: lines that start with `#` are left out, {} in all",
-                place(comment),
-                comments.len()
-            ));
         }
         if rows.is_empty() {
-            return Err(Error::input(format!("{file} has no rows of numbers")));
+            return Err(Error::input(format!("{file} has no rows of numbers in those lines")));
         }
-        let mut names = header.map_or(vec![String::new(); width], |row| header_cells(grid, row, width));
-        let width = names.len();
-        if let Some(&row) =
-            rows.iter().find(|&&row| grid.width(row) > width || (grid.spaced && grid.width(row) < width))
-        {
-            let message = format!("this row has {} cells, but the table has {width} columns", grid.width(row));
-            return Err(Error::input(message)
-                .at(place(row))
-                .help("check the row, or name the separator with --delimiter"));
+        reading.leave_out_summaries(&mut rows, &mut left_out);
+        let parts = reading.check_repeated_headers(&rows, &left_out)?;
+        let left_out = LeftOut::new(grid, &left_out);
+        let (naming, mut warnings) = Naming::find(&reading.finder, file, &block, rows[0], settings)?;
+        warnings.extend(left_out.warnings(grid, file).into_iter().chain(parts));
+        reading.check_widths(&rows, naming.names.len())?;
+        warnings.extend(reading.doubts(&rows, naming.names.len()));
+        Ok(Self { rows, naming, left_out, warnings })
+    }
+}
+
+impl Reading<'_> {
+    fn is_stated(&self) -> bool {
+        !self.settings.lines.is_empty() || self.settings.cells.is_some()
+    }
+
+    /// Why a row is no data. The header needs no reason.
+    fn reason(&self, row: usize, is_in_other_table: bool) -> std::result::Result<(), Option<Reason>> {
+        let (Finder { grid, shapes, .. }, block) = (&self.finder, self.block);
+        let (shape, header, lines) =
+            (&shapes[row], block.header.as_ref().map(|header| header.row), &self.settings.lines);
+        let is_under_header = header.is_some_and(|header| header < row);
+        // Of the lines that the user has stated, only those that name the columns are no data.
+        let is_stated_data = self.is_stated()
+            && shape.has_data()
+            && (row >= block.rows.start
+                || shape.text & block.shape.values == 0 && (is_under_header || is_in_other_table));
+        Err(match () {
+            () if header == Some(row) => None,
+            () if !lines.is_empty() && !lines.iter().any(|lines| lines.contains(&grid.line(row))) => {
+                Some(Reason::NotAskedFor)
+            }
+            () if block.rows.contains(&row) && !shape.is_skipped() || is_stated_data => return Ok(()),
+            () if is_in_other_table => Some(Reason::OtherTable),
+            () if block.rows.contains(&row) => Some(Reason::Comment),
+            () if row >= block.rows.end && shape.summary.is_some() && shape.has_data() => Some(Reason::Summary),
+            () if row >= block.rows.end => Some(if self.is_stated() { Reason::Text } else { Reason::Footer }),
+            // A row of data that was commented out is worth a warning wherever it is.
+            () if shape.is_comment
+                && is_under_header
+                && shape.values & block.shape.values != 0
+                && shape.width.abs_diff(block.shape.width) <= 1 =>
+            {
+                Some(Reason::Comment)
+            }
+            () if is_under_header && !shape.is_skipped() => Some(Reason::Units),
+            () => Some(Reason::Title),
+        })
+    }
+
+    fn leave_out_summaries(&self, rows: &mut Vec<usize>, left_out: &mut Vec<(usize, Reason)>) {
+        let Finder { grid, shapes, .. } = self.finder;
+        if self.is_stated() || rows.iter().all(|&row| shapes[row].summary.is_none()) {
+            return;
         }
-        for (column, name) in names.iter_mut().enumerate().filter(|(_, name)| name.is_empty()) {
-            *name = format!("c{}", column + 1);
+        let labelled: Vec<Labelled> = rows.iter().map(|&row| (shapes[row].summary, grid.follows_blank(row))).collect();
+        let mut is_summary = summary::find(&labelled).into_iter();
+        left_out.extend(rows.extract_if(.., |_| is_summary.next() == Some(true)).map(|row| (row, Reason::Summary)));
+        left_out.sort_by_key(|&(row, _)| row);
+    }
+
+    /// A header that comes again among the rows, as a comment may, starts another part of the table.
+    /// If it has changed, the parts do not belong together.
+    fn check_repeated_headers(&self, rows: &[usize], left_out: &[(usize, Reason)]) -> Result<Option<String>> {
+        let (grid, Some(header)) = (self.finder.grid, &self.block.header) else { return Ok(None) };
+        let among = left_out.iter().map(|own| own.0).filter(|row| (rows[0]..rows[rows.len() - 1]).contains(row));
+        let repeat = |row: usize| Some((row, header::repeats(grid.text(header.row), grid.text(row))?));
+        let repeats: Vec<(usize, bool)> =
+            among.filter(|&row| !self.finder.shapes[row].has_data()).filter_map(repeat).collect();
+        let part = |row: &usize| repeats.partition_point(|repeat| repeat.0 < *row);
+        let parts =
+            rows.chunk_by(|a, b| part(a) == part(b)).map(|part| grid.line(part[0])..=grid.line(part[part.len() - 1]));
+        let parts = (!repeats.is_empty()).then(|| listed(&parts.collect::<Vec<_>>()));
+        match (parts, repeats.iter().find(|(_, is_same)| !is_same).filter(|_| self.settings.columns.is_empty())) {
+            (Some(parts), Some(&(row, _))) => {
+                let error = Error::input(format!("the tables in lines {parts} have different headers"));
+                Err(error.at(grid.place(self.file, row)).help(grid.ways_out()))
+            }
+            (parts, _) => Ok(parts.map(|parts| {
+                format!("{}: the tables in lines {parts} are taken as one; {}", self.file, grid.ways_out())
+            })),
         }
-        Ok((Self { rows, named: header.is_some(), notes }, names))
+    }
+
+    /// A row with a cell too many or too few may have its numbers in the wrong columns.
+    fn check_widths(&self, rows: &[usize], width: usize) -> Result<()> {
+        let (Finder { grid, shapes, .. }, usual) = (&self.finder, &self.block.shape);
+        let is_unclear = |&&row: &&usize| {
+            let shape = &shapes[row];
+            let is_note = || {
+                let is_set_apart = grid.cell(row, width).is_empty()
+                    || self
+                        .block
+                        .header
+                        .as_ref()
+                        .is_some_and(|header| shapes[header.row].cells >= shape.width && !grid.is_spaced());
+                let is_text =
+                    (shape.text & !shape.damaged & bit(width) != 0) && shape.values & usual.values == usual.values;
+                grid.is_sheet() || is_set_apart || is_text
+            };
+            shape.width > width && !is_note() || grid.is_spaced() && shape.width < usual.width
+        };
+        let Some(&row) = rows.iter().find(is_unclear) else { return Ok(()) };
+        let message = format!("this row has {} cells, but the table has {width} columns", shapes[row].width);
+        let help = format!("check the row, or name the separator with --delimiter; {}", grid.ways_out());
+        Err(Error::input(message).at(grid.place(self.file, row)).help(help))
+    }
+
+    /// What the user should know of the rows that are taken.
+    fn doubts(&self, rows: &[usize], width: usize) -> Vec<String> {
+        let Finder { grid, shapes, .. } = self.finder;
+        let doubt = |what: &str, test: &dyn Fn(usize) -> bool| {
+            let found: Vec<usize> = rows.iter().copied().filter(|&row| test(row)).collect();
+            let (place, lines) = (grid.place(self.file, *found.first()?), listed(&line_ranges(grid, &found)));
+            Some(format!(
+                "{place}: {what}, in line{} {lines}; {}",
+                if found.len() > 1 { "s" } else { "" },
+                grid.ways_out()
+            ))
+        };
+        let is_summary = |row: usize| shapes[row].summary.is_some_and(|summary| summary != summary::Summary::Doubtful);
+        let has_break = |row: usize| shapes[row].text != 0 && grid.breaks(row) > 0;
+        let has_stray_text = |row: usize| shapes[row].text & self.block.shape.values != 0;
+        let is_stray_rare = STRAY_SPACING * rows.iter().filter(|&&row| has_stray_text(row)).count() <= rows.len();
+        let counts_columns = |row: usize| {
+            let is_count = |first: usize| grid.cells(row).zip(first..).all(|(cell, count)| cell == count.to_string());
+            let is_unlike_next = || rows.get(1).is_some_and(|&next| grid.cells(next).all(|cell| cell.contains('.')));
+            row == rows[0]
+                && self.block.header.is_none()
+                && width > 1
+                && (is_count(0) || is_count(1))
+                && is_unlike_next()
+        };
+        let doubts = [
+            doubt("a row has text where others have numbers, but is taken as data", &|row| {
+                is_stray_rare && has_stray_text(row)
+            }),
+            doubt("a row may just number the columns, but is taken as data", &counts_columns),
+            doubt("a remark beside the table is left out", &|row| shapes[row].has_remark || shapes[row].width > width),
+            doubt("a label suggests a total or a mean, but the row is taken as data", &is_summary),
+            doubt("a quoted cell goes on over several lines, as one row", &has_break),
+        ];
+        doubts.into_iter().flatten().collect()
     }
 }

@@ -1,104 +1,116 @@
 //! Data tables as instruments and spreadsheets save them.
+//!
+//! A file becomes a `grid` of rows. Their `shape`s show the `block`s of numbers, each with its
+//! `header`. `choice` picks one, `layout` accounts for every other line, and `values` reads the
+//! columns that the formulas use.
 
+mod block;
+mod choice;
 mod data;
+mod decimal_mark;
+mod delimiter;
 mod grid;
+mod header;
 mod layout;
+mod left_out;
+mod mentions;
+mod names;
+mod naming;
 mod number;
+mod outline;
+mod shape;
+mod summary;
+#[cfg(test)]
+mod tests;
+mod time;
+mod time_column;
+mod unpack;
+mod values;
 mod workbook;
 
 pub use data::Data;
+pub use left_out::listed as listed_lines;
+pub use mentions::Mentions;
+pub use outline::Outline;
+pub use time_column::TimeUnit;
+pub use values::Field;
 
 use super::encoding;
 use super::options::TableSettings;
 use crate::error::{Error, Result};
-use crate::interval::Interval;
-use grid::Grid;
+use grid::{Grid, Origin};
 use layout::Layout;
-use rayon::prelude::*;
 use std::path::Path;
+use std::sync::Arc;
 
 const MAX_BYTES: u64 = 1 << 30;
 const MAX_ROWS: usize = 10_000_000;
+/// Fewer rows are not worth a thread.
+const ROWS_PER_THREAD: usize = 20_000;
+/// How the Python package starts a table of columns in memory. No file of text does.
+const ARRAYS: &[u8] = b"\0boxbound arrays";
 
 /// Named columns of cells that are still text. Only those that a formula uses must be numbers.
 pub struct Table {
     pub file: String,
-    pub names: Vec<String>,
     grid: Grid,
     layout: Layout,
 }
 
+fn grid(bytes: Vec<u8>, file: &str, settings: &TableSettings, mentions: &Mentions) -> Result<Grid> {
+    let bytes = unpack::gunzipped(bytes, file)?;
+    if bytes.starts_with(ARRAYS) {
+        if !settings.lines.is_empty() || !settings.columns.is_empty() || settings.cells.is_some() {
+            return Err(Error::input("`lines`, `columns` and `cells` are for files, not for data in memory"));
+        } else if bytes.len() as u64 > MAX_BYTES {
+            return Err(Error::input(format!("{file} takes more than the limit of {} MiB as text", MAX_BYTES >> 20)));
+        }
+        Grid::of_arrays(String::from_utf8(bytes).map_err(|_| Error::input(format!("{file} is not text")))?, file)
+    } else if workbook::is_workbook(&bytes) {
+        workbook::read(&bytes, file, settings)
+    } else if settings.sheet.is_some() || settings.cells.is_some() {
+        Err(Error::input(format!("{file} is a text file, which has no sheets or cells")))
+    } else {
+        let text = encoding::decode_leniently(bytes, file)?;
+        let delimiter = settings.delimiter.unwrap_or_else(|| delimiter::detect(&text, settings, mentions));
+        Grid::of_text(Arc::new(text), delimiter, file)
+    }
+}
+
 impl Table {
-    /// `formulas` are those that will use the table. They tell its header from a title or units.
-    pub fn read(path: &Path, settings: &TableSettings, formulas: &[&str]) -> Result<Self> {
+    pub fn read(path: &Path, settings: &TableSettings, mentions: &Mentions) -> Result<Self> {
         let file = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
-        Self::from_bytes(encoding::read(path, MAX_BYTES)?, file, settings, formulas)
+        Self::from_bytes(encoding::read(path, MAX_BYTES)?, file, settings, mentions)
     }
 
-    pub fn from_bytes(bytes: Vec<u8>, file: String, settings: &TableSettings, formulas: &[&str]) -> Result<Self> {
-        let grid = if workbook::is_workbook(&bytes) {
-            workbook::read(bytes, &file, settings.sheet.as_deref())?
-        } else if settings.sheet.is_some() {
-            return Err(Error::input(format!("{file} is a text file, which has no sheets")));
-        } else {
-            let text = encoding::decode(bytes, &file)?;
-            Grid::split(&text, settings.delimiter.unwrap_or_else(|| layout::delimiter(&text)), &file)?
+    pub fn from_bytes(bytes: Vec<u8>, file: String, settings: &TableSettings, mentions: &Mentions) -> Result<Self> {
+        let grid = grid(bytes, &file, settings, mentions)?;
+        let layout = match grid.origin {
+            Origin::Arrays => Layout::of_arrays(&grid, &file)?,
+            _ => Layout::find(&grid, &file, settings, mentions)?,
         };
-        let (layout, names) = Layout::find(&grid, &file, settings.header_line, formulas)?;
-        Ok(Self { file, names, grid, layout })
+        Ok(Self { file, grid, layout })
     }
 
-    /// The column called `name`, in any letter case if `loosely`.
+    pub fn names(&self) -> &[String] {
+        &self.layout.naming.names
+    }
+
+    pub fn warnings(&self) -> &[String] {
+        &self.layout.warnings
+    }
+
+    /// The column called `name`. If `loosely`, also in another letter case, or without its unit.
     pub fn column(&self, name: &str, loosely: bool) -> Result<Option<usize>> {
-        let same = |known: &str| known == name || (loosely && known.to_lowercase() == name.to_lowercase());
-        let matches: Vec<usize> = (0..self.names.len()).filter(|&column| same(&self.names[column])).collect();
-        if let [first, second, ..] = matches[..] {
-            let (a, b) = (&self.names[first], &self.names[second]);
-            let places = format!("column {} (`{a}`) or column {} (`{b}`)", first + 1, second + 1);
-            return Err(Error::input(format!("`{name}` could be {places} of {}", self.file)));
-        }
-        let alias = ["x", "y"].into_iter().position(same).filter(|_| !self.layout.named && self.names.len() == 2);
-        Ok(matches.first().copied().or(alias))
+        self.layout.naming.column(name, loosely, &self.file)
     }
 
-    /// Enclosures of the numbers in `columns`. Infinities are numbers only if `unbounded`.
-    pub fn numbers(&self, columns: &[usize], settings: &TableSettings, unbounded: bool) -> Result<Data> {
-        let (grid, rows) = (&self.grid, &self.layout.rows);
-        let place = |row: usize| format!("{}:{}", self.file, grid.line(row));
-        let cells = rows.iter().flat_map(|&row| columns.iter().map(move |&column| (row, grid.cell(row, column))));
-        let mark = match settings.decimal.filter(|_| !grid.typed) {
-            Some(mark) => mark,
-            None => number::decimal_mark(cells).map_err(|(row, error)| error.at(place(row)))?,
-        };
-        let is_complete = |&row: &usize| columns.iter().all(|&column| !number::is_missing(grid.cell(row, column)));
-        let kept: Vec<usize> = rows.iter().copied().filter(|row| !settings.drop_missing || is_complete(row)).collect();
-        let mut notes = self.layout.notes.clone();
-        if kept.is_empty() {
-            return Err(Error::input(format!("every row of {} has a missing value", self.file)));
-        } else if kept.len() < rows.len() {
-            let (gone, all) = (rows.len() - kept.len(), rows.len());
-            notes.push(format!("{gone} of {all} rows of {} had a missing value and were left out", self.file));
+    /// The help for a name that is no column.
+    pub fn about_columns(&self) -> String {
+        let listed = format!("the columns are {}", naming::quoted(self.names()));
+        match self.grid.origin {
+            Origin::Arrays => listed,
+            _ => format!("{listed}; `boxbound table` shows how the file is read, and {}", self.grid.ways_out()),
         }
-        let read = |column: usize| {
-            let value =
-                |&row: &usize| number::parse(grid.cell(row, column), mark, unbounded).unwrap_or(Interval::ENTIRE);
-            kept.par_iter().with_min_len(20_000).map(value).collect::<Vec<_>>()
-        };
-        let values: Vec<Vec<Interval>> = columns.iter().map(|&column| read(column)).collect();
-        let bad =
-            |(at, values): (usize, &Vec<Interval>)| Some((values.iter().position(|&x| x == Interval::ENTIRE)?, at));
-        if let Some((row, at)) = values.iter().enumerate().filter_map(bad).min() {
-            let (cell, name) = (grid.cell(kept[row], columns[at]), &self.names[columns[at]]);
-            let error = if number::is_missing(cell) {
-                Error::input(format!("column `{name}` has a missing value")).help("--drop-missing leaves such rows out")
-            } else {
-                let shown: String = cell.chars().take(60).collect();
-                Error::input(format!("`{shown}` in column `{name}` is not a finite number"))
-            };
-            return Err(error.at(place(kept[row])));
-        }
-        let names = columns.iter().map(|&column| self.names[column].clone()).collect();
-        let lines = kept.iter().map(|&row| grid.line(row)).collect();
-        Ok(Data { file: self.file.clone(), names, columns: values, lines, notes })
     }
 }

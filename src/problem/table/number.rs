@@ -1,63 +1,68 @@
 //! The ways in which a cell writes a number, or the lack of one.
 
-use crate::error::Error;
 use crate::interval::Interval;
 use crate::interval::decimal::Decimal;
 
+/// These group thousands, whichever the decimal mark is.
+const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{2009}', '\u{202f}', '\'', '’'];
+
 pub fn is_missing(cell: &str) -> bool {
-    const MARKS: [&str; 14] =
-        ["", "na", "n/a", "nan", "null", "none", "-", "--", "?", "#n/a", "#div/0!", "#value!", "#num!", "#ref!"];
+    const MARKS: [&str; 21] = [
+        "", "na", "n/a", "nan", "-nan", "nat", "<na>", "null", "none", "missing", "-", "--", "—", "?", "#n/a",
+        "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!",
+    ];
     !cell.starts_with(|c: char| c.is_ascii_digit()) && MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
+}
+
+/// Whether the cell is digits with at most one mark, which is most of what a table holds.
+fn is_simple(cell: &str) -> bool {
+    let digits = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
+    let marks = digits.iter().filter(|byte| !byte.is_ascii_digit());
+    matches!(digits, [b'0'..=b'9', .., b'0'..=b'9'] | [b'0'..=b'9'])
+        && marks.enumerate().all(|(earlier, mark)| earlier == 0 && b".,".contains(mark))
 }
 
 /// Whether the cell is a number with either decimal mark.
 pub fn is_number(cell: &str) -> bool {
-    parse(cell, '.', true).or_else(|| parse(cell, ',', true)).is_some()
+    let may_be = cell.starts_with(|c: char| c.is_ascii_digit() || "+-−.,iI".contains(c));
+    may_be && (is_simple(cell) || parse(cell, '.', true).or_else(|| parse(cell, ',', true)).is_some())
 }
 
-/// Encloses the exact decimal in a cell. The other mark may group the whole part in threes.
+/// Whether `whole` is digits in threes, with one of the `separators` between them.
+fn is_grouped(whole: &str, separators: impl Fn(char) -> bool) -> bool {
+    let mut groups = whole.split(separators);
+    let first = groups.next().unwrap_or("");
+    (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && groups.all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit()))
+}
+
+/// Encloses the exact decimal in a cell. The other mark, or a space, may group the whole part in
+/// threes. A percentage is a hundredth of its number.
 pub fn parse(cell: &str, mark: char, unbounded: bool) -> Option<Interval> {
+    let finite = |decimal: Decimal| Some(decimal.enclosure()).filter(|x| x.magnitude().is_finite());
     if let Some(decimal) = (mark == '.').then(|| Decimal::parse(cell)).flatten() {
-        return Some(decimal.enclosure()).filter(|x| x.magnitude().is_finite());
+        return finite(decimal);
     }
-    let cell = cell.replace('−', "-").replace(['d', 'D'], "e");
-    let digits = cell.strip_prefix(['-', '+']).unwrap_or(&cell);
-    if unbounded && ["inf", "infinity"].contains(&digits.to_lowercase().as_str()) {
-        let beyond = Interval::new(f64::MAX, f64::INFINITY);
-        return Some(if cell.starts_with('-') { -beyond } else { beyond });
-    }
-    let grouping = if mark == '.' { ',' } else { '.' };
-    let (whole, fraction) = digits.split_once(mark).unwrap_or((digits, "0"));
-    if let Some((first, rest)) = whole.split_once(grouping) {
-        let is_group = |group: &str| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit());
-        if !(1..=3).contains(&first.len()) || first.starts_with('0') || !rest.split(grouping).all(is_group) {
-            return None;
-        }
-    }
-    let plain = cell.replace(grouping, "").replace(mark, ".");
-    let decimal = Decimal::parse(&plain).filter(|_| !fraction.contains(grouping) && !cell.ends_with(','))?;
-    Some(decimal.enclosure()).filter(|x| x.magnitude().is_finite())
-}
-
-/// The decimal mark that cells, each with its row, agree on.
-pub fn decimal_mark<'a>(cells: impl Iterator<Item = (usize, &'a str)> + Clone) -> Result<char, (usize, Error)> {
-    let Some((row, cell)) = cells.clone().find(|(_, cell)| cell.contains(',') && is_number(cell)) else {
-        return Ok('.');
+    let (cell, power) = cell.strip_suffix('%').map_or((cell, ""), |number| (number.trim_end(), "e-2"));
+    let (sign, digits) = match cell.strip_prefix(['-', '−']) {
+        Some(digits) => ("-", digits),
+        None => ("+", cell.strip_prefix('+').unwrap_or(cell)),
     };
-    let reads = |cell: &str, mark: char| parse(cell, mark, true).is_some();
-    let only = |mark: char, other: char| cells.clone().find(|(_, cell)| reads(cell, mark) && !reads(cell, other));
-    let help = "say which is the decimal mark, with `--decimal comma` or `--decimal point`";
-    let unclear = |row: usize, message: String| Err((row, Error::input(message).help(help)));
-    match (only('.', ','), only(',', '.')) {
-        (Some((_, point)), Some((row, comma))) => {
-            unclear(row, format!("`{comma}` has a decimal comma, but `{point}` has a decimal point"))
-        }
-        // A cell that reads both ways is settled only by cells that use its mark in one way.
-        (Some(_), None) if cells.clone().any(|(_, cell)| cell.contains(',') && !reads(cell, ',')) => Ok('.'),
-        (None, Some(_)) => match cells.clone().find(|(_, cell)| cell.contains('.') && reads(cell, '.')) {
-            Some((row, cell)) => unclear(row, format!("the point in `{cell}` could mark decimals or thousands")),
-            None => Ok(','),
-        },
-        _ => unclear(row, format!("the comma in `{cell}` could mark decimals or thousands")),
+    if unbounded && ["inf", "infinity"].iter().any(|word| word.eq_ignore_ascii_case(digits)) {
+        let beyond = Interval::new(f64::MAX, f64::INFINITY);
+        return Some(if sign == "-" { -beyond } else { beyond });
     }
+    let groups = |c: char| c == if mark == '.' { ',' } else { '.' } || SPACERS.contains(&c);
+    let (whole, fraction) = digits.split_once(mark).unwrap_or((digits, "0"));
+    if whole.contains(groups) && !is_grouped(whole, groups) || fraction.contains(groups) || digits.ends_with(',') {
+        return None;
+    }
+    let plain = digits.chars().filter(|&c| !groups(c)).map(|c| match c {
+        ',' => '.',
+        'd' | 'D' => 'e',
+        '−' => '-',
+        _ => c,
+    });
+    finite(Decimal::parse(&sign.chars().chain(plain).chain(power.chars()).collect::<String>())?)
 }

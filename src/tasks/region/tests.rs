@@ -75,7 +75,7 @@ fn with_data(model: &str, state: impl Fn(&mut Statement), settings: &[(&str, &st
     let settings = Settings::from_layers([&options]);
     Problem::with_table(
         &statement,
-        Some(&Table::from_bytes(table.into(), "test".into(), &settings.table, &[model]).unwrap()),
+        Some(&Table::from_bytes(table.into(), "test".into(), &settings.table, &Default::default()).unwrap()),
         settings,
     )
     .unwrap()

@@ -1,0 +1,195 @@
+//! Reads the columns that formulas use as numbers.
+
+use super::decimal_mark::Cells;
+use super::grid::Origin;
+use super::left_out::{line_ranges, listed};
+use super::naming::shortened;
+use super::time_column::{self, TimeUnit};
+use super::{Data, ROWS_PER_THREAD, Table, number, time};
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+use crate::problem::options::TableSettings;
+use rayon::prelude::*;
+
+/// A last row that is the sum or the mean of the others to this share is reported, if there are this many.
+const SUMMARY_TOLERANCE: f64 = 5e-3;
+const FEWEST_SUMMED: usize = 4;
+
+/// What a formula takes from a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Field {
+    Numbers(usize),
+    Times(usize, TimeUnit),
+    /// The count of data rows, from 1.
+    Row,
+}
+
+impl Field {
+    pub fn column(self) -> Option<usize> {
+        match self {
+            Self::Numbers(column) | Self::Times(column, _) => Some(column),
+            Self::Row => None,
+        }
+    }
+}
+
+/// The rows that are read, and what has been noted of them.
+struct Reader<'a> {
+    table: &'a Table,
+    settings: &'a TableSettings,
+    rows: Vec<usize>,
+    notes: Vec<String>,
+}
+
+impl Table {
+    /// Enclosures of the numbers in `fields`. Infinities are numbers only if `unbounded`.
+    pub fn numbers(&self, fields: &[Field], settings: &TableSettings, unbounded: bool) -> Result<Data> {
+        let mut reader =
+            Reader { table: self, settings, rows: self.layout.rows.clone(), notes: self.warnings().to_vec() };
+        if settings.drop_missing {
+            reader.drop_missing(fields)?;
+        }
+        let mark = reader.decimal_mark(fields)?;
+        let mut read = |field: &Field| match *field {
+            Field::Numbers(column) => reader.numbers(column, mark, unbounded),
+            Field::Times(column, unit) => reader.times(column, unit),
+            Field::Row => Ok(reader.counts()),
+        };
+        let (mut columns, mut faults) = (Vec::new(), Vec::new());
+        fields
+            .iter()
+            .for_each(|field| read(field).map_or_else(|fault| faults.push(fault), |column| columns.push(column)));
+        if let Some((row, error)) = faults.into_iter().min_by_key(|(row, _)| *row) {
+            return Err(error.at(reader.place(row)));
+        }
+        reader.note_unlabelled_summary(&columns);
+        let name = |field: &Field| match *field {
+            Field::Numbers(column) => self.names()[column].clone(),
+            Field::Times(column, unit) => format!("{}({})", unit.name, self.names()[column]),
+            Field::Row => "row".into(),
+        };
+        let lines = reader.rows.iter().map(|&row| self.grid.line(row)).collect();
+        Ok(Data {
+            file: self.file.clone(),
+            names: fields.iter().map(name).collect(),
+            columns,
+            lines,
+            notes: reader.notes,
+        })
+    }
+}
+
+/// The numbers of a column, or the row of the first that is at fault.
+type Column = std::result::Result<Vec<Interval>, (usize, Error)>;
+
+impl Reader<'_> {
+    fn place(&self, row: usize) -> String {
+        self.table.grid.place(&self.table.file, row)
+    }
+
+    fn drop_missing(&mut self, fields: &[Field]) -> Result<()> {
+        let (Table { grid, file, .. }, all) = (self.table, self.rows.len());
+        let is_missing = |row: usize| {
+            fields.iter().filter_map(|field| field.column()).any(|at| number::is_missing(&grid.cell(row, at)))
+        };
+        let gone: Vec<usize> = self.rows.extract_if(.., |row| is_missing(*row)).collect();
+        if self.rows.is_empty() {
+            return Err(Error::input(format!("every row of {file} has a missing value")));
+        } else if !gone.is_empty() {
+            let (count, lines) = (gone.len(), listed(&line_ranges(grid, &gone)));
+            self.notes
+                .push(format!("{count} of {all} rows of {file} had a missing value and were left out: lines {lines}"));
+        }
+        Ok(())
+    }
+
+    fn decimal_mark(&self, fields: &[Field]) -> Result<char> {
+        let grid = &self.table.grid;
+        if let Some(mark) = self.settings.decimal.filter(|_| grid.origin != Origin::Sheet { has_numbers: true }) {
+            return Ok(mark);
+        }
+        let numbers = fields.iter().filter(|field| matches!(field, Field::Numbers(_)));
+        let columns: Vec<usize> = numbers.filter_map(|field| field.column()).collect();
+        Cells { grid, rows: &self.rows, columns: &columns }
+            .decimal_mark()
+            .map_err(|(row, error)| error.at(self.place(row)))
+    }
+
+    /// The error for a cell that is not `wanted`.
+    fn fault(&self, row: usize, column: usize, wanted: &str) -> (usize, Error) {
+        let (grid, name) = (&self.table.grid, &self.table.names()[column]);
+        let cell = grid.cell(row, column);
+        let error = Error::input(format!("`{}` in column `{name}` is not {wanted}", shortened(&cell)));
+        let error = match time::parse(&cell) {
+            _ if number::is_missing(&cell) => {
+                Error::input(format!("column `{name}` has a missing value")).help("--drop-missing leaves such rows out")
+            }
+            Some(_) => error.help("seconds(), minutes(), hours() and days() make numbers of dates and times"),
+            None if grid.origin == Origin::Arrays => error,
+            None => error.help(grid.ways_out()),
+        };
+        (row, error)
+    }
+
+    fn numbers(&mut self, column: usize, mark: char, unbounded: bool) -> Column {
+        let (grid, name) = (&self.table.grid, &self.table.names()[column]);
+        let value = |&row: &usize| number::parse(&grid.cell(row, column), mark, unbounded).unwrap_or(Interval::ENTIRE);
+        let values: Vec<Interval> = self.rows.par_iter().with_min_len(ROWS_PER_THREAD).map(value).collect();
+        if let Some(at) = values.iter().position(|&x| x == Interval::ENTIRE) {
+            return Err(self.fault(self.rows[at], column, "a finite number"));
+        }
+        let has_percent_sign = grid.holds('%');
+        let is_percentage = |row: usize| grid.text(row).contains('%') && grid.cell(row, column).ends_with('%');
+        if let Some(&first) = self.rows.iter().filter(|_| has_percent_sign).find(|&&row| is_percentage(row)) {
+            if let Some((&row, _)) =
+                self.rows.iter().zip(&values).find(|&(&row, &x)| !is_percentage(row) && x != Interval::ZERO)
+            {
+                return Err(self.fault(row, column, "a percentage, as others there are"));
+            }
+            self.notes
+                .push(format!("{}: column `{name}` has percentages, of which 100% is read as 1", self.place(first)));
+        }
+        Ok(values)
+    }
+
+    fn times(&mut self, column: usize, unit: TimeUnit) -> Column {
+        let (grid, name) = (&self.table.grid, &self.table.names()[column]);
+        let read = |&row: &usize| {
+            time::parse(&grid.cell(row, column)).ok_or_else(|| self.fault(row, column, "a date, a time or a duration"))
+        };
+        let times = self.rows.iter().map(read).collect::<std::result::Result<Vec<_>, _>>()?;
+        let cell = |at: usize| shortened(&grid.cell(self.rows[at], column));
+        let (values, remark) = time_column::measure(&times, unit, self.settings)
+            .map_err(|fault| (self.rows[fault.0], time_column::error_of(&cell(fault.0), name, fault)))?;
+        let note = remark
+            .map(|(at, remark)| format!("{}: `{}` in column `{name}` {remark}", self.place(self.rows[at]), cell(at)));
+        self.notes.extend(note);
+        Ok(values)
+    }
+
+    /// A row keeps its number when others are dropped.
+    fn counts(&self) -> Vec<Interval> {
+        let all = &self.table.layout.rows;
+        self.rows.iter().map(|&row| Interval::point(all.partition_point(|&other| other <= row) as f64)).collect()
+    }
+
+    /// A last row without a label may still be a total or a mean.
+    fn note_unlabelled_summary(&mut self, columns: &[Vec<Interval>]) {
+        let (grid, count) = (&self.table.grid, self.rows.len() - 1);
+        let last = self.rows[count];
+        let is_summary = |divisor: usize, column: &Vec<Interval>| {
+            let (expected, last) =
+                (column[..count].iter().map(|x| x.lo).sum::<f64>() / divisor as f64, column[count].lo);
+            (last - expected).abs() <= SUMMARY_TOLERANCE * expected.abs() && column.iter().any(|x| x.lo != last)
+        };
+        let stands_out =
+            grid.origin != Origin::Arrays && count >= FEWEST_SUMMED && (columns.len() > 1 || grid.follows_blank(last));
+        for (divisor, what) in [(1, "sum"), (count, "mean")] {
+            if stands_out && columns.iter().all(|column| is_summary(divisor, column)) {
+                let (place, ways_out) = (self.place(last), grid.ways_out());
+                self.notes
+                    .push(format!("{place}: this row is the {what} of the others, but is taken as data; {ways_out}"));
+            }
+        }
+    }
+}
