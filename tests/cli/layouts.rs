@@ -39,7 +39,7 @@ fn what_follows_the_first_row_is_left_out_with_its_lines() {
 #[test]
 fn a_damaged_row_is_no_title_or_footer() {
     for (text, line) in
-        [("x,y\n<1,1\n{}", "d:2"), ("x,y\n{}5,OVER\n", "d:6"), ("x,y\n{}5\n", "d:6"), ("x,y\n{}5,1,0\n6,12\n", "d:6")]
+        [("x,y\n<1,1\n{}", "d:2"), ("x,y\n{}5,OVER\n", "d:6"), ("x,y\n{}5,\n", "d:6"), ("x,y\n{}5,1,0\n6,12\n", "d:6")]
     {
         file(&text.replace("{}", ROWS)).run(FIT).refuses(&[line]);
     }
@@ -122,4 +122,23 @@ fn the_table_command_shows_what_is_read() {
     }
     let shown = folder.run("table d --json").json();
     assert_eq!((&shown["header_line"], &shown["columns"][1]["missing"]), (&2.into(), &1.into()));
+}
+
+#[test]
+fn values_with_spaces_in_a_table_of_spaces() {
+    let times = "y x\n2 11:00:00 AM\n4 12:00:00 PM\n6 1:00:00 PM\n";
+    fits(&file(times), &FIT.replace("a*x", "a*hours(x)"), 2.0, 3);
+    let dates = "2024-03-01 23:00 2\n2024-03-02 00:00 4\n2024-03-02 01:00 6\n";
+    fits(&file(&format!("x y\n{dates}")), &FIT.replace("a*x", "a*hours(x)"), 2.0, 3);
+    fits(&file(&format!("day time y\n{dates}")), &FIT.replace("a*x", "a*row"), 2.0, 3);
+    fits(&file("u,x,y\n10 % EtOH,1,2\n20 % EtOH,2,4\n30 % EtOH,3,6\n"), FIT, 2.0, 3);
+    file("x y\n1 900 mV\n2 950 mV\n3 1.0 V\n").run(FIT).refuses(&["2 cells"]);
+    file("y: 2 x: 1\ny: 4 x: 2\ny: 6 x: 3\n").run(FIT).refuses(&["in each row"]);
+}
+
+#[test]
+fn row_does_not_skip_a_blank_line_silently() {
+    let (folder, fit) = (file("y\n2\n4\n\"\"\n8\n10\n"), FIT.replace("a*x", "a*row"));
+    folder.run(&fit).refuses(&["blank line", "d:5"]);
+    fits(&folder, &format!("{fit} --drop-missing"), 2.0, 4);
 }

@@ -107,7 +107,8 @@ pub struct Finder<'a> {
 fn is_data(shape: &Shape, usual: &Shape, used: Columns) -> bool {
     let first = used & used.wrapping_neg();
     let is_labelled = shape.text & !usual.text == 0 && (shape.text == 0 || shape.width >= usual.width);
-    let is_whole_or_missing = shape.text & used == 0 && (shape.values != 0 || is_labelled);
+    let is_whole_or_missing =
+        shape.text & used == 0 && (shape.values & usual.values != 0 || shape.values == 0 && is_labelled);
     is_whole_or_missing || shape.values & first != 0 || shape.damaged & first != 0 && shape.values & used != 0
 }
 
@@ -181,8 +182,11 @@ impl Finder<'_> {
         let names = block.header.as_ref().map(|header| header.names.len());
         let has_its_width = |shape: &Shape| match names {
             _ if self.grid.is_sheet() || shape.width == own.width => true,
+            // A lone number or date is a title or a footer.
+            _ if shape.cells == 1 => false,
             _ if self.grid.is_spaced() => {
-                shape.values & own.values == own.values && (names.is_some() || shape.text & bit(own.width) != 0)
+                let has_note = shape.values & own.values == own.values && shape.text & bit(own.width) != 0;
+                has_note || names.is_some() && (shape.text & !own.text == 0 || shape.values & own.values == own.values)
             }
             Some(_) => true,
             None => shape.cells == own.cells,

@@ -2,7 +2,7 @@
 
 use super::block::{Block, FEWEST_ROWS, Finder, Run, runs};
 use super::header::Header;
-use super::left_out::listed;
+use super::left_out::{cells, listed};
 use super::names::Names;
 use crate::error::{Error, Result};
 use crate::problem::options::TableSettings;
@@ -67,7 +67,7 @@ impl Finder<'_> {
 
     /// The error for a line of names that does not match the rows under it.
     pub fn misfit(&self, file: &str, row: usize, width: usize) -> Error {
-        let message = format!("the header has {} cells, but the rows have {width}", self.shapes[row].width);
+        let message = format!("the header has {}, but the rows have {width}", cells(self.shapes[row].width));
         let help = format!("{}; decimal commas need quotes or another --delimiter", self.grid.ways_out());
         Error::input(message).at(self.grid.place(file, row)).help(help)
     }
@@ -92,7 +92,8 @@ impl Finder<'_> {
         };
         let Some(best) = (0..blocks.len()).max_by_key(|&at| rank(&blocks[at])) else {
             let place = if settings.lines.is_empty() { "" } else { " in those lines" };
-            return Err(Error::input(format!("{file} has no rows of numbers{place}")));
+            return Err(Error::input(format!("{file} has no rows of numbers{place}"))
+                .help("a line that starts with `#` is a comment; --delimiter names the separator"));
         };
         let block = blocks.remove(best);
         blocks.retain(|other| other.rows.end <= block.rows.start || other.rows.start >= block.rows.end);

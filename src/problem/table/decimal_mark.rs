@@ -62,7 +62,10 @@ impl Cells<'_> {
     fn without_commas(&self) -> Result<char, Doubt> {
         let grid = self.grid;
         let is_typed = matches!(grid.origin, Origin::Arrays | Origin::Sheet { has_numbers: true });
-        if is_typed || self.find('.', |cell| reads(cell, '.') && !reads(cell, ',')).is_some() {
+        if is_typed
+            || grid.delimiter == ',' && !grid.holds('"')
+            || self.find('.', |cell| reads(cell, '.') && !reads(cell, ',')).is_some()
+        {
             return Ok('.');
         }
         let Some((row, cell)) = self.find('.', is_number) else { return Ok('.') };
@@ -70,12 +73,14 @@ impl Cells<'_> {
             let mut cells = self.rows.iter().take(WITNESS_ROWS).flat_map(|&row| grid.cells(row));
             cells.any(|cell| cell.contains(mark) && reads(&cell, mark) && !reads(&cell, other))
         };
-        // Semicolons separate cells where the comma is the decimal mark.
+        // Semicolons separate cells where the comma is the decimal mark. A program that writes three
+        // places writes them in every cell.
+        let has_whole_numbers = || grid.cells(row).any(|cell| is_number(&cell) && !cell.contains('.'));
         let speaks_for_thousands = || {
-            grid.delimiter == ';'
+            grid.delimiter == ';' && has_whole_numbers()
                 || some_cell_has(',', '.')
                 || self.find('.', |cell| !reads(cell, '.')).is_some()
-                || self.columns.iter().any(|&column| self.shrinks_at_points(column))
+                || self.columns.iter().any(|&column| self.mixes_places(column))
         };
         if !some_cell_has('.', ',') && speaks_for_thousands() {
             return doubt(row, format!("the point in `{cell}` could mark decimals or thousands"));
@@ -84,13 +89,14 @@ impl Cells<'_> {
     }
 
     /// Whether a column is like `400, 800, 1.200`: with points as decimals, those cells would be
-    /// the small ones, and be written to more places than the others.
-    fn shrinks_at_points(&self, column: usize) -> bool {
-        let (mut pointed, mut whole) = (0.0f64, 0.0f64);
+    /// the small ones, or have zeros at their ends where the others have no places at all.
+    fn mixes_places(&self, column: usize) -> bool {
+        let (mut pointed, mut whole, mut is_padded) = (0.0f64, 0.0f64, false);
         for cell in self.rows.iter().map(|&row| self.grid.cell(row, column)) {
             let largest = if cell.contains('.') { &mut pointed } else { &mut whole };
             *largest = largest.max(parse(&cell, '.', false).map_or(0.0, |x| x.magnitude()));
+            is_padded |= cell.contains('.') && cell.ends_with('0');
         }
-        0.0 < pointed && pointed < whole && (100.0..1000.0).contains(&whole)
+        pointed > 0.0 && (10.0..1000.0).contains(&whole) && (is_padded || pointed < whole && whole >= 100.0)
     }
 }

@@ -16,7 +16,7 @@ const SAMPLE_LINES: usize = 8;
 const HEADER_LINES: usize = 50;
 /// Of equals, the last wins.
 const CANDIDATES: [char; 5] = [' ', '|', ',', ';', '\t'];
-/// What speaks for a delimiter, as factors: a header that it splits too, and not being a space,
+/// What speaks for a delimiter, as factors: a header that it splits too, and not being white space,
 /// which occurs in any text.
 const WITH_HEADER: f64 = 1.5;
 const WITHOUT_SPACES: f64 = 1.25;
@@ -51,7 +51,7 @@ fn merit(grid: &Grid, shapes: &Shapes, block: &Block) -> f64 {
     let has_header = block.header.as_ref().is_some_and(|header| header.is_native && shapes[header.row].damaged == 0);
     block.rows.clone().filter(is_usual).map(share).sum::<f64>()
         * if has_header { WITH_HEADER } else { 1.0 }
-        * if grid.is_spaced() { 1.0 } else { WITHOUT_SPACES }
+        * if [' ', '\t'].contains(&grid.delimiter) { 1.0 } else { WITHOUT_SPACES }
 }
 
 /// The delimiter that makes the best table. `1,2` is two cells before it is one number.
@@ -68,7 +68,8 @@ pub fn detect(text: &str, settings: &TableSettings, mentions: &Mentions) -> char
         // Cutting one column of `2,5` at its spaces leaves it whole, which is the next best.
         Some(if merit > 0.0 { merit } else { longest as f64 / 8.0 })
     };
-    let candidates = CANDIDATES.into_iter().filter(|&delimiter| sample.contains(delimiter));
+    let is_free = |delimiter: char| settings.decimal != Some(delimiter) || sample.contains('"');
+    let candidates = CANDIDATES.into_iter().filter(|&delimiter| sample.contains(delimiter) && is_free(delimiter));
     let scores = candidates.map(|delimiter| (score(delimiter).unwrap_or(0.0), delimiter));
-    scores.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(',', |(_, delimiter)| delimiter)
+    scores.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(if is_free(',') { ',' } else { ';' }, |(_, delimiter)| delimiter)
 }

@@ -1,7 +1,7 @@
 //! Rows of text, and their splitting into cells. Only the cells that are asked for are ever made.
 
-use super::MAX_ROWS;
 use super::number::{is_missing, is_number};
+use super::{MAX_ROWS, time};
 use crate::error::{Error, Result};
 use std::borrow::Cow;
 use std::ops::Range;
@@ -46,6 +46,8 @@ pub struct Grid {
     rows: Vec<Span>,
     /// The empty cells with which every row starts, and which do not count.
     margin: usize,
+    /// Whether a space within a value, as between a date and its time, does not separate cells.
+    has_phrases: bool,
 }
 
 pub fn too_many_rows(file: &str) -> Error {
@@ -66,7 +68,7 @@ impl Grid {
             }
             (start, line) = (start + length + 1, line + breaks + 1);
         }
-        Ok(Self { origin: Origin::Text, delimiter, text, rows, margin: 0 })
+        Ok(Self { origin: Origin::Text, delimiter, text, rows, margin: 0, has_phrases: false })
     }
 
     /// `text` starts each row with [`ROW_MARK`].
@@ -81,12 +83,24 @@ impl Grid {
     }
 
     pub fn of_cells(origin: Origin, text: String, rows: Vec<Span>, margin: usize) -> Self {
-        Self { origin, delimiter: CELL_MARK, text: Arc::new(text), rows, margin }
+        Self { origin, delimiter: CELL_MARK, text: Arc::new(text), rows, margin, has_phrases: false }
     }
 
     /// Whether runs of spaces separate the cells, so that an empty cell leaves no trace.
     pub fn is_spaced(&self) -> bool {
         self.delimiter == ' '
+    }
+
+    /// The same rows with values that may have spaces in them, if the middle one has such a value.
+    pub fn with_phrases(&self) -> Option<Self> {
+        let middle = Some(self.len() / 2).filter(|_| self.is_spaced() && self.len() > 0)?;
+        let joined = Cells { has_phrases: true, ..self.cells(middle) }.count();
+        (joined < self.cells(middle).count()).then(|| Self {
+            text: self.text.clone(),
+            rows: self.rows.clone(),
+            has_phrases: true,
+            ..*self
+        })
     }
 
     pub fn is_sheet(&self) -> bool {
@@ -110,8 +124,16 @@ impl Grid {
         self.rows.partition_point(|span| (span.line as usize) < line)
     }
 
+    /// The blank lines between a row and the one above it.
+    pub fn blanks_above(&self, row: usize) -> usize {
+        match self.line(row) - self.line(row - 1) - 1 {
+            0 => 0,
+            skipped => skipped - self.breaks(row - 1),
+        }
+    }
+
     pub fn follows_blank(&self, row: usize) -> bool {
-        row == 0 || self.line(row) > self.line(row - 1) + 1 + self.breaks(row - 1)
+        row == 0 || self.blanks_above(row) > 0
     }
 
     /// The line breaks within the quoted cells of a row.
@@ -125,7 +147,7 @@ impl Grid {
     }
 
     pub fn cells(&self, row: usize) -> Cells<'_> {
-        Cells::new(self.text(row), self.delimiter)
+        Cells { has_phrases: self.has_phrases, ..Cells::new(self.text(row), self.delimiter) }
     }
 
     pub fn cell(&self, row: usize, column: usize) -> Cow<'_, str> {
@@ -178,32 +200,50 @@ fn row_length(text: &str, delimiter: char) -> (usize, usize) {
 }
 
 /// Whether `text`, which follows a number and a space, is a remark.
-fn is_remark(text: &str) -> bool {
+fn is_remark(text: &str, delimiter: char) -> bool {
     let word = text.split_whitespace().next().unwrap_or("");
     match text.strip_prefix(['#', '%']) {
-        Some(rest) if text.starts_with('%') => rest.trim_start().starts_with(char::is_alphabetic),
+        // `10 % ethanol` may be a label, with the data after it.
+        Some(rest) if text.starts_with('%') => {
+            rest.trim_start().starts_with(char::is_alphabetic)
+                && !rest.split(delimiter).skip(1).any(|cell| is_number(cell.trim()))
+        }
         Some(rest) => !rest.starts_with(|c: char| c.is_ascii_digit()) && !is_missing(word),
         None => text.starts_with("//"),
     }
+}
+
+/// The length of the value with which `text` starts, if that has spaces in it: `12 %`, or a date and its time.
+fn phrase_length(text: &str) -> Option<usize> {
+    const MOST_WORDS: usize = 4;
+    let ends = text.char_indices().filter(|&(_, c)| c == ' ' || c == '\t').map(|(at, _)| at).chain([text.len()]);
+    let is_phrase = |phrase: &str| {
+        phrase.ends_with(" %") && is_number(phrase) || phrase.contains(':') && time::parse(phrase).is_some()
+    };
+    ends.take(MOST_WORDS).skip(1).filter(|&end| is_phrase(&text[..end])).last()
 }
 
 /// The trimmed cells of a row, up to a remark after a number.
 pub struct Cells<'a> {
     rest: Option<&'a str>,
     delimiter: char,
+    has_phrases: bool,
     pub has_remark: bool,
 }
 
 impl<'a> Cells<'a> {
     pub fn new(text: &'a str, delimiter: char) -> Self {
-        Self { rest: Some(text), delimiter, has_remark: false }
+        Self { rest: Some(text), delimiter, has_phrases: false, has_remark: false }
     }
 
     /// Ends the row if `cell` is a number with a remark after it. `text` starts with the cell.
     fn without_remark(&mut self, cell: &'a str, text: &'a str) -> &'a str {
         let number = cell.split_once([' ', '\t']).map_or(cell, |(first, _)| first);
         let after = text[number.len()..].trim_start_matches([' ', '\t']);
-        if (self.delimiter == ' ' || number.len() < cell.trim_end().len()) && is_remark(after) && is_number(number) {
+        if (self.delimiter == ' ' || number.len() < cell.trim_end().len())
+            && is_remark(after, self.delimiter)
+            && is_number(number)
+        {
             (self.rest, self.has_remark) = (None, true);
             return number;
         }
@@ -222,7 +262,8 @@ impl<'a> Iterator for Cells<'a> {
         }
         let quoted = (text.starts_with('"') && delimiter != CELL_MARK).then(|| quoted_length(text, delimiter));
         let (quoted, separator) = (quoted.flatten(), delimiter as u8);
-        let (from, mut has_space) = (quoted.unwrap_or(0), false);
+        let phrase = self.has_phrases.then(|| phrase_length(text)).flatten();
+        let (from, mut has_space) = (quoted.or(phrase).unwrap_or(0), false);
         let length = text.as_bytes()[from..].iter().position(|&byte| {
             has_space |= byte <= b' ';
             byte == separator || separator == b' ' && byte == b'\t'
@@ -232,7 +273,9 @@ impl<'a> Iterator for Cells<'a> {
         Some(match quoted.map(|length| text[1..length - 1].trim()) {
             Some(inner) if inner.contains('"') => inner.replace("\"\"", "\"").into(),
             Some(inner) => inner.into(),
-            None if has_space && delimiter != CELL_MARK => self.without_remark(cell, text).trim().into(),
+            None if has_space && delimiter != CELL_MARK && phrase.is_none() => {
+                self.without_remark(cell, text).trim().into()
+            }
             None => cell.trim().into(),
         })
     }

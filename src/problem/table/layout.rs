@@ -2,18 +2,16 @@
 
 use super::block::{Block, Finder};
 use super::choice::Choice;
+use super::doubts::Taken;
 use super::grid::Grid;
 use super::header;
-use super::left_out::{LeftOut, Reason, line_ranges, listed};
+use super::left_out::{LeftOut, Reason, cells, listed};
 use super::mentions::Mentions;
 use super::naming::Naming;
 use super::shape::{Shapes, bit};
 use super::summary::{self, Labelled};
 use crate::error::{Error, Result};
 use crate::problem::options::TableSettings;
-
-/// Text among numbers is worth a warning if it is in at most one of this many rows.
-const STRAY_SPACING: usize = 4;
 
 pub struct Layout {
     /// The rows of the grid that are data.
@@ -63,7 +61,7 @@ impl Layout {
         let (naming, mut warnings) = Naming::find(&reading.finder, file, &block, rows[0], settings)?;
         warnings.extend(left_out.warnings(grid, file).into_iter().chain(parts));
         reading.check_widths(&rows, naming.names.len())?;
-        warnings.extend(reading.doubts(&rows, naming.names.len()));
+        warnings.extend(Taken { grid, shapes: &shapes, block: &block, rows: &rows }.doubts(file, naming.names.len()));
         Ok(Self { rows, naming, left_out, warnings })
     }
 }
@@ -83,7 +81,8 @@ impl Reading<'_> {
         let is_stated_data = self.is_stated()
             && shape.has_data()
             && (row >= block.rows.start
-                || shape.text & block.shape.values == 0 && (is_under_header || is_in_other_table));
+                || is_under_header
+                || is_in_other_table && shape.text & block.shape.values == 0);
         Err(match () {
             () if header == Some(row) => None,
             () if !lines.is_empty() && !lines.iter().any(|lines| lines.contains(&grid.line(row))) => {
@@ -112,8 +111,10 @@ impl Reading<'_> {
         if self.is_stated() || rows.iter().all(|&row| shapes[row].summary.is_none()) {
             return;
         }
+        let label = grid.cell(rows[0], shapes[rows[0]].text.trailing_zeros() as usize);
+        let is_coded = label.contains(char::is_numeric) || shapes[rows[0]].text == 0;
         let labelled: Vec<Labelled> = rows.iter().map(|&row| (shapes[row].summary, grid.follows_blank(row))).collect();
-        let mut is_summary = summary::find(&labelled).into_iter();
+        let mut is_summary = summary::find(&labelled, is_coded).into_iter();
         left_out.extend(rows.extract_if(.., |_| is_summary.next() == Some(true)).map(|row| (row, Reason::Summary)));
         left_out.sort_by_key(|&(row, _)| row);
     }
@@ -160,45 +161,8 @@ impl Reading<'_> {
             shape.width > width && !is_note() || grid.is_spaced() && shape.width < usual.width
         };
         let Some(&row) = rows.iter().find(is_unclear) else { return Ok(()) };
-        let message = format!("this row has {} cells, but the table has {width} columns", shapes[row].width);
+        let message = format!("this row has {}, but the table has {width} columns", cells(shapes[row].width));
         let help = format!("check the row, or name the separator with --delimiter; {}", grid.ways_out());
         Err(Error::input(message).at(grid.place(self.file, row)).help(help))
-    }
-
-    /// What the user should know of the rows that are taken.
-    fn doubts(&self, rows: &[usize], width: usize) -> Vec<String> {
-        let Finder { grid, shapes, .. } = self.finder;
-        let doubt = |what: &str, test: &dyn Fn(usize) -> bool| {
-            let found: Vec<usize> = rows.iter().copied().filter(|&row| test(row)).collect();
-            let (place, lines) = (grid.place(self.file, *found.first()?), listed(&line_ranges(grid, &found)));
-            Some(format!(
-                "{place}: {what}, in line{} {lines}; {}",
-                if found.len() > 1 { "s" } else { "" },
-                grid.ways_out()
-            ))
-        };
-        let is_summary = |row: usize| shapes[row].summary.is_some_and(|summary| summary != summary::Summary::Doubtful);
-        let has_break = |row: usize| shapes[row].text != 0 && grid.breaks(row) > 0;
-        let has_stray_text = |row: usize| shapes[row].text & self.block.shape.values != 0;
-        let is_stray_rare = STRAY_SPACING * rows.iter().filter(|&&row| has_stray_text(row)).count() <= rows.len();
-        let counts_columns = |row: usize| {
-            let is_count = |first: usize| grid.cells(row).zip(first..).all(|(cell, count)| cell == count.to_string());
-            let is_unlike_next = || rows.get(1).is_some_and(|&next| grid.cells(next).all(|cell| cell.contains('.')));
-            row == rows[0]
-                && self.block.header.is_none()
-                && width > 1
-                && (is_count(0) || is_count(1))
-                && is_unlike_next()
-        };
-        let doubts = [
-            doubt("a row has text where others have numbers, but is taken as data", &|row| {
-                is_stray_rare && has_stray_text(row)
-            }),
-            doubt("a row may just number the columns, but is taken as data", &counts_columns),
-            doubt("a remark beside the table is left out", &|row| shapes[row].has_remark || shapes[row].width > width),
-            doubt("a label suggests a total or a mean, but the row is taken as data", &is_summary),
-            doubt("a quoted cell goes on over several lines, as one row", &has_break),
-        ];
-        doubts.into_iter().flatten().collect()
     }
 }

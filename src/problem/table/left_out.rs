@@ -71,3 +71,7 @@ impl LeftOut {
         [Units, Comment, Summary, Text, OtherTable, Footer].into_iter().filter_map(warning).collect()
     }
 }
+
+pub fn cells(count: usize) -> String {
+    format!("{count} cell{}", if count == 1 { "" } else { "s" })
+}

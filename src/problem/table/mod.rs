@@ -9,6 +9,7 @@ mod choice;
 mod data;
 mod decimal_mark;
 mod delimiter;
+mod doubts;
 mod grid;
 mod header;
 mod layout;
@@ -85,10 +86,18 @@ impl Table {
 
     pub fn from_bytes(bytes: Vec<u8>, file: String, settings: &TableSettings, mentions: &Mentions) -> Result<Self> {
         let grid = grid(bytes, &file, settings, mentions)?;
-        let layout = match grid.origin {
-            Origin::Arrays => Layout::of_arrays(&grid, &file)?,
-            _ => Layout::find(&grid, &file, settings, mentions)?,
-        };
+        if grid.origin == Origin::Arrays {
+            return Ok(Self { layout: Layout::of_arrays(&grid, &file)?, file, grid });
+        }
+        let layout = Layout::find(&grid, &file, settings, mentions);
+        // A date and its time are two columns if the header or the formulas count them so.
+        let is_settled = layout
+            .as_ref()
+            .is_ok_and(|layout| layout.naming.line.is_some() || mentions.numbered(usize::MAX).next().is_some());
+        if let Some(grid) = grid.with_phrases().filter(|_| !is_settled && settings.columns.is_empty()) {
+            return Ok(Self { layout: Layout::find(&grid, &file, settings, mentions)?, file, grid });
+        }
+        let layout = layout?;
         Ok(Self { file, grid, layout })
     }
 

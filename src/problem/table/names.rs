@@ -1,7 +1,7 @@
 //! The ways in which a line can name the columns under it.
 
 use super::grid::{Cells, Grid};
-use super::shape::{Shape, bit, uncommented};
+use super::shape::{Shape, uncommented};
 
 /// A name stands over a column if their left or right edges are at most this far apart.
 const MISALIGNMENT: usize = 1;
@@ -134,6 +134,15 @@ impl Below<'_> {
         if let Some(all) = native.filter(|names| !is_split_unit(names) || names[0].starts_with(['(', '['])) {
             return Some(Names { all, is_exact: true, is_native: true });
         }
+        // Several tabs may align the names, as spaces do.
+        let mut filled = without_empty_end(split(versions[0], delimiter));
+        let has_too_many = delimiter == '\t'
+            && filled.len() > width
+            && self.shape.values.count_ones() + self.shape.text.count_ones() == width as u32;
+        filled.retain(|name| !name.is_empty());
+        if let Some(all) = exactly(filled).filter(|_| has_too_many && !line.starts_with('#')) {
+            return Some(Names { all, is_exact: true, is_native: true });
+        }
         let loose =
             self.loosely(split(versions[0], delimiter)).map(|all| Names { all, is_exact: false, is_native: true });
         // A comment may space its names as it likes.
@@ -141,7 +150,8 @@ impl Below<'_> {
             return loose;
         }
         let foreign = |line: &&str| {
-            let by_delimiter = ['\t', ';', ','].into_iter().map(|other| split(line, other));
+            let by_delimiter =
+                ['\t', ';', ',', '|'].into_iter().map(|other| split(line.trim_start_matches('|'), other));
             let is_plain = !line.contains([',', ';']) || line.contains(['(', '[']);
             let by_spaces = [split_at_wide_gaps, words_with_units, phrases_with_units].into_iter().filter(|_| is_plain);
             by_delimiter.chain(by_spaces.map(|split| split(line))).find_map(exactly)
@@ -165,10 +175,8 @@ impl Below<'_> {
             names.insert(0, String::new());
             return Some(names);
         }
-        let is_text_beyond =
-            names.len() < shape.width && shape.text == !(bit(names.len()) - 1) & (shape.text | shape.values);
         let has_empty_cells = !grid.is_spaced() && (count >= shape.width || grid.is_sheet());
-        (!names.is_empty() && (has_empty_cells || is_text_beyond)).then_some(names)
+        (!names.is_empty() && has_empty_cells).then_some(names)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::block::{Block, Finder};
 use super::mentions::stem;
-use super::shape::{bit, uncommented};
+use super::shape::bit;
 use crate::error::{Error, Result};
 use crate::problem::options::TableSettings;
 
@@ -82,7 +82,11 @@ impl Naming {
                     quoted(&own)
                 )
             }),
-            None if first == 0 || settings.header_line.is_some() => None,
+            None if settings.header_line.is_some() => None,
+            None if first == 0 => {
+                check_unread_names(finder, file, first, width)?;
+                (width > 2 && !taken.is_empty()).then(|| format!("{file} has no header: {taken}; {ways_out}"))
+            }
             None => {
                 check_unread_names(finder, file, first, width)?;
                 let taken = if taken.is_empty() { taken } else { format!("; {taken}") };
@@ -141,22 +145,24 @@ impl Naming {
     }
 }
 
-/// Refuses a table under a line that has the formulas' names, but not one for each column, unless
-/// its `x` and `y` are in the order that would be assumed.
+/// Refuses a table whose `x` and `y` may not be where they would be assumed: under a line that has
+/// the formulas' names but not one for each column, or with those names in its rows.
 fn check_unread_names(finder: &Finder, file: &str, first: usize, width: usize) -> Result<()> {
     let Finder { grid, shapes, mentions, .. } = *finder;
-    let Some(row) = (0..first).rfind(|&row| !shapes[row].is_rule).filter(|&row| !shapes[row].has_data()) else {
-        return Ok(());
+    let mentioned = |row: usize| -> Vec<String> {
+        let words = grid.text(row).split(|c: char| !c.is_alphanumeric() && c != '_');
+        words.filter(|word| mentions.has(word)).map(str::to_lowercase).collect()
     };
-    let line = uncommented(grid.text(row), grid.delimiter).unwrap_or(grid.text(row));
-    let words = line.split(|c: char| !c.is_alphanumeric() && c != '_');
-    let mentioned: Vec<String> = words.filter(|word| mentions.has(word)).map(str::to_lowercase).collect();
-    let is_formula = line.contains('=');
-    let is_as_assumed = mentioned.len() < 2 || mentioned.starts_with(&ALIASES.map(String::from)) && width == 2;
-    let is_short_header = !shapes[row].is_comment && !mentioned.is_empty() && shapes[row].width < width;
-    let is_aliased_prose = shapes[row].is_comment && mentioned.iter().any(|word| !ALIASES.contains(&word.as_str()));
-    if !is_formula && (is_short_header || !is_as_assumed && !is_aliased_prose) {
-        return Err(finder.misfit(file, row, width));
+    let is_as_assumed = |names: &[String]| names.len() < 2 || names.starts_with(&ALIASES.map(String::from));
+    if !is_as_assumed(&mentioned(first)) && mentions.has("x") && mentions.has("y") {
+        return Err(Error::input("the names of the columns seem to be in each row")
+            .at(grid.place(file, first))
+            .help(grid.ways_out()));
     }
-    Ok(())
+    let above = (0..first)
+        .rfind(|&row| !shapes[row].is_rule)
+        .filter(|&row| shapes[row].is_prose() && !grid.text(row).contains('='));
+    let is_header =
+        |&row: &usize| !is_as_assumed(&mentioned(row)) || !mentioned(row).is_empty() && shapes[row].width < width;
+    above.filter(is_header).map_or(Ok(()), |row| Err(finder.misfit(file, row, width)))
 }

@@ -55,9 +55,11 @@ impl Shape {
             if is_value(&cell) {
                 shape.values |= bit(column);
             } else if !is_missing(&cell) {
-                shape.summary = if shape.text == 0 { Summary::of(&cell) } else { shape.summary };
+                // Labels come before the numbers, or else one comes after them.
+                let is_label = shape.summary.is_none() && (shape.text == 0 || shape.values == 0);
+                shape.summary = if is_label { Summary::of(&cell) } else { shape.summary };
                 shape.text |= bit(column);
-                let starts_as_number = cell.starts_with(|c: char| c.is_ascii_digit() || "<>≤≥~±+-−.".contains(c));
+                let starts_as_number = cell.starts_with(|c: char| c.is_ascii_digit() || "<>≤≥~±+-−–.".contains(c));
                 shape.damaged |= if starts_as_number && cell.contains(char::is_numeric) { bit(column) } else { 0 };
             }
         }

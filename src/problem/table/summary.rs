@@ -1,7 +1,16 @@
 //! Rows that hold totals, means and the like, in place of measurements.
 
 /// What such rows are called, and data hardly ever.
-const PLAIN: [&str; 27] = [
+const PLAIN: &[&str] = &[
+    "ave",
+    "overall",
+    "durchschnitt",
+    "gesamtergebnis",
+    "média",
+    "gemiddelde",
+    "totaal",
+    "среднее",
+    "сумма",
     "mean",
     "means",
     "average",
@@ -31,9 +40,27 @@ const PLAIN: [&str; 27] = [
     "итого",
 ];
 /// What they are called too, but so are people, states and elements.
-const DOUBTFUL: [&str; 17] = [
-    "sd", "std", "se", "sem", "stderr", "var", "cv", "rsd", "n", "count", "min", "max", "minimum", "maximum", "range",
-    "media", "all",
+const DOUBTFUL: &[&str] = &[
+    "mw",
+    "slope",
+    "intercept",
+    "sd",
+    "std",
+    "se",
+    "sem",
+    "stderr",
+    "var",
+    "cv",
+    "rsd",
+    "n",
+    "count",
+    "min",
+    "max",
+    "minimum",
+    "maximum",
+    "range",
+    "media",
+    "all",
 ];
 /// No such label has more bytes.
 const LONGEST_LABEL: usize = 40;
@@ -41,7 +68,7 @@ const LONGEST_LABEL: usize = 40;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Summary {
     Plain,
-    /// A summary only next to a plain one, or under the table after a blank line.
+    /// A summary only next to a plain one, or at the end of the table.
     Doubtful,
     /// A longer label with a plain word in it, such as `total protein` or `group A mean`.
     InPart,
@@ -55,9 +82,10 @@ impl Summary {
             words.contains(&&*letters.collect::<String>())
         };
         match () {
-            () if is_among(label, &PLAIN) => Some(Self::Plain),
-            () if is_among(label, &DOUBTFUL) => Some(Self::Doubtful),
-            () if label.contains(' ') && label.split(' ').any(|word| is_among(word, &PLAIN)) => Some(Self::InPart),
+            () if label == "Σ" => Some(Self::Plain),
+            () if is_among(label, PLAIN) => Some(Self::Plain),
+            () if is_among(label, DOUBTFUL) => Some(Self::Doubtful),
+            () if label.contains(' ') && label.split(' ').any(|word| is_among(word, PLAIN)) => Some(Self::InPart),
             () => None,
         }
     }
@@ -67,7 +95,8 @@ impl Summary {
 pub type Labelled = (Option<Summary>, bool);
 
 /// Which rows are summaries. None is if nearly all are so labelled, as in a table of means.
-pub fn find(rows: &[Labelled]) -> Vec<bool> {
+/// `is_coded`: the labels of the data are like `s1`, and no names.
+pub fn find(rows: &[Labelled], is_coded: bool) -> Vec<bool> {
     let mut found: Vec<bool> = rows.iter().map(|row| row.0 == Some(Summary::Plain)).collect();
     let is_suspect = |at: usize| rows[at].0.is_some();
     // What follows the last blank line is a footer if it starts with a summary, and is the smaller part.
@@ -76,11 +105,17 @@ pub fn find(rows: &[Labelled]) -> Vec<bool> {
         found[start..].iter_mut().for_each(|is_summary| *is_summary |= !is_double_spaced);
     }
     let is_doubtful = |at: usize| rows[at].0 == Some(Summary::Doubtful);
+    let trailing = (0..rows.len()).rev().take_while(|&at| is_doubtful(at)).count();
+    found[rows.len() - 1] |= trailing > usize::from(!is_coded);
     for at in 1..rows.len() {
         found[at] |= found[at - 1] && is_doubtful(at);
     }
     for at in (1..rows.len()).rev() {
         found[at - 1] |= found[at] && is_doubtful(at - 1);
+    }
+    // Quartiles stand between the least and the greatest, under labels that are numbers.
+    if let [.., true, true, a, b, c, true] = &mut found[..] {
+        (*a, *b, *c) = (true, true, true);
     }
     if found.iter().filter(|&&is_summary| !is_summary).count() < 2.max(rows.len() / 4) {
         found.fill(false);

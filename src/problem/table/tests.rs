@@ -65,8 +65,9 @@ fn wrapped_table(random: &mut Pcg64Mcg) -> (String, [Vec<i32>; 2]) {
     }
     let label = ["s", "#", "well"].choose(random).unwrap();
     for row in 0..rows {
+        let values = columns.each_ref().map(|column| column[row]);
         let cell = |name: &&str| match ["x", "y", "dy"].iter().position(|known| known == name) {
-            Some(column) => format!("{:.2}", f64::from(columns[column][row]) / 100.0).replace('.', mark),
+            Some(column) => format!("{:.2}", f64::from(values[column]) / 100.0).replace('.', mark),
             None => format!("{label}{row}"),
         };
         lines.push(order.iter().map(cell).collect::<Vec<_>>().join(delimiter));

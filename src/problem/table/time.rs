@@ -134,7 +134,7 @@ impl<'a> Text<'a> {
             gap(self);
             return Some([day(self.whole()?, month, next); 3]);
         };
-        Some([day(next, month, leading).or_else(|| day(leading, month, next)); 3])
+        Some([day(leading, month, next), day(next, month, leading), day(next, month, leading)])
     }
 
     fn zone(&mut self) -> Option<i128> {
@@ -154,7 +154,10 @@ impl<'a> Text<'a> {
             return Some(Time::Date { days, since: 0, zone: None });
         }
         self.take(&['T', ' ', ',', '_'])?;
-        let since = match self.spaces().clock()? {
+        // After a date, `10:30.5` is no count of minutes.
+        let clock = self.spaces().0.split(['+', '-']).next()?;
+        (clock.matches(':').count() > 1 || !clock.contains(['.', ','])).then_some(())?;
+        let since = match self.clock()? {
             Time::TwoParts(as_minutes) => 60 * as_minutes,
             Time::Length(since) | Time::Date { since, .. } => since,
         };

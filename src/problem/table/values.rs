@@ -53,7 +53,7 @@ impl Table {
         let mut read = |field: &Field| match *field {
             Field::Numbers(column) => reader.numbers(column, mark, unbounded),
             Field::Times(column, unit) => reader.times(column, unit),
-            Field::Row => Ok(reader.counts()),
+            Field::Row => reader.counts(),
         };
         let (mut columns, mut faults) = (Vec::new(), Vec::new());
         fields
@@ -157,6 +157,11 @@ impl Reader<'_> {
         let read = |&row: &usize| {
             time::parse(&grid.cell(row, column)).ok_or_else(|| self.fault(row, column, "a date, a time or a duration"))
         };
+        let is_half = |cell: &str| ["am", "pm"].iter().any(|half| half.eq_ignore_ascii_case(cell));
+        if is_half(&grid.cell(self.rows[0], column + 1)) {
+            let error = Error::input(format!("the AM or PM of column `{name}` is in a column of its own"));
+            return Err((self.rows[0], error.help("call the columns by a header's names, or as `x` and `y`")));
+        }
         let times = self.rows.iter().map(read).collect::<std::result::Result<Vec<_>, _>>()?;
         let cell = |at: usize| shortened(&grid.cell(self.rows[at], column));
         let (values, remark) = time_column::measure(&times, unit, self.settings)
@@ -167,10 +172,27 @@ impl Reader<'_> {
         Ok(values)
     }
 
-    /// A row keeps its number when others are dropped.
-    fn counts(&self) -> Vec<Interval> {
-        let all = &self.table.layout.rows;
-        self.rows.iter().map(|&row| Interval::point(all.partition_point(|&other| other <= row) as f64)).collect()
+    /// A row keeps its number when others are dropped. A blank line may be a row whose cells are all missing.
+    fn counts(&self) -> Column {
+        let (grid, all) = (&self.table.grid, &self.table.layout.rows);
+        let gaps: Vec<usize> = all.iter().map(|&row| if row == all[0] { 0 } else { grid.blanks_above(row) }).collect();
+        let is_spaced_out = gaps.len() > 2 && gaps[1..].iter().all(|&gap| gap == gaps[1]);
+        if let Some(at) = gaps.iter().position(|&gap| gap > 0).filter(|_| !is_spaced_out && !self.settings.drop_missing)
+        {
+            let error =
+                Error::input("`row` cannot tell whether the blank line above this one is a row with missing values");
+            return Err((all[at], error.help("--drop-missing counts it as one; if it is none, delete it")));
+        }
+        let count = |count: &mut usize, &gap: &usize| {
+            *count += 1 + if is_spaced_out { 0 } else { gap };
+            Some(*count)
+        };
+        let counts: Vec<usize> = gaps.iter().scan(0, count).collect();
+        Ok(self
+            .rows
+            .iter()
+            .map(|row| Interval::point(counts[all.partition_point(|other| other < row)] as f64))
+            .collect())
     }
 
     /// A last row without a label may still be a total or a mean.
