@@ -177,6 +177,15 @@ fn erf_erfc_at(x: f32) -> vec4f {
     return select(vec4f(rest, value), vec4f(value, rest), near);
 }
 
+// For x >= 4, erfc x = 2/sqrt(pi) exp(-x^2)/2/t, with t from the fraction above.
+fn logerfc_at(x: f32) -> vec2f {
+    let a = at(max(x, 4.0));
+    var tail = vec2f(a.x, BIG);
+    for (var n = 8; n > 0; n--) { tail = plus(a, over(vec2f(0.5 * f32(n)), tail)); }
+    let value = select(erfc_at(x), over(vec2f(0.5641894, 0.5641897), tail), x >= 4.0);
+    return minus(vec2f(log_at(value.x).x, log_at(value.y).y), select(vec2f(0.0), square(a), x >= 4.0));
+}
+
 fn erf_at(x: f32) -> vec2f { return odd(x, erf_erfc_at(x).xy); }
 
 fn erfc_at(x: f32) -> vec2f {

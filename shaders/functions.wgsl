@@ -88,6 +88,7 @@ fn image_cosh(x: vec2f) -> Image { return valley(x, cosh_at(x.x), cosh_at(x.y), 
 fn image_tanh(x: vec2f) -> Image { return monotone(x, tanh_at(x.x), tanh_at(x.y)); }
 fn image_asinh(x: vec2f) -> Image { return monotone(x, asinh_at(x.x), asinh_at(x.y)); }
 fn image_erf(x: vec2f) -> Image { return monotone(x, erf_at(x.x), erf_at(x.y)); }
+fn image_logerfc(x: vec2f) -> Image { return monotone(x, logerfc_at(x.x), logerfc_at(x.y)); }
 fn image_erfc(x: vec2f) -> Image { return monotone(x, erfc_at(x.x), erfc_at(x.y)); }
 fn image_abs(x: vec2f) -> Image { kink(x); return valley(x, at(abs(x.x)), at(abs(x.y)), 0.0); }
 

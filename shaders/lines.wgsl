@@ -124,6 +124,13 @@ fn line_asinh(x: Form) -> Line {
 fn line_erf(x: Form) -> Line { return bent(image_erf(x.range), x.centre, times(times(vec2f(-2.0), x.range), bell(x.range))); }
 fn line_erfc(x: Form) -> Line { return bent(image_erfc(x.range), x.centre, times(times(TWO, x.range), bell(x.range))); }
 
+// Its second derivative is -m (m - 2 x) with m = bell/erfc, in [-2, 0]. Where x < 0, m is at most bell.
+fn line_logerfc(x: Form) -> Line {
+    let m = bell(x.range);
+    let most = select(2.0, min(times(m, minus(m, times(TWO, x.range))).y, 2.0), x.range.y < 0.0);
+    return bent(image_logerfc(x.range), x.centre, vec2f(-most, 0.0));
+}
+
 // A sine or cosine is v cos s + d sin s, for its value v and slope d at the middle and |s| <= h <= 2.
 fn wave_line(x: Form, middle: vec4f, value: vec2f, derivative: vec2f) -> Line {
     let h = min(middle.w, 2.0);

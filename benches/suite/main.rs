@@ -145,7 +145,21 @@ fn shaving(files: &[PathBuf], limit: f64) -> Result<()> {
 /// The lists of rules that show what each rule gains for a task.
 fn ablations(task: &str) -> &'static [&'static str] {
     match task {
-        "fit" => &["default", "-contract", "-eliminate", "-lift", "-clear", "-rows", "-symmetry", "-local"],
+        "fit" => &[
+            "default",
+            "-contract",
+            "-eliminate",
+            "-lift",
+            "-clear",
+            "-normal",
+            "-hull",
+            "-anchor",
+            "-groups",
+            "-bins",
+            "-rows",
+            "-symmetry",
+            "-local",
+        ],
         "region" => &["default", "-contract", "-inner", "-propagate", "bound"],
         "ode" => &["default", "-bracket", "-contract"],
         "roots" => &["default", "-propagate", "-shave", "-slices", "-affine", "-newton-inverse"],

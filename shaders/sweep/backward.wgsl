@@ -63,6 +63,7 @@ fn before_sin(x: vec2f, y: vec2f) -> vec2f { let a = image_asin(y).range; return
 fn before_cos(x: vec2f, y: vec2f) -> vec2f { let a = image_asin(y).range; return pieces(x, a, a, -0.5, true); }
 fn before_tan(x: vec2f, y: vec2f) -> vec2f { let a = image_atan(y).range; return pieces(x, a, negative(a), 0.0, false); }
 fn before_erf(x: vec2f, y: vec2f) -> vec2f { return x; }
+fn before_logerfc(x: vec2f, y: vec2f) -> vec2f { return x; }
 fn before_erfc(x: vec2f, y: vec2f) -> vec2f { return x; }
 fn before_sign(x: vec2f, y: vec2f) -> vec2f { return x; }
 

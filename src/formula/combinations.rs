@@ -5,12 +5,18 @@ use super::{Binary, Graph, Node, Op, ParameterSet};
 use crate::interval::Function;
 use foldhash::{HashMap, HashMapExt};
 
-/// A model that depends on fewer combinations of its parameters than it has parameters.
-pub struct Redundancy {
+/// A model in terms of combinations of its parameters.
+pub struct Coordinates {
     /// Equal to the residuals wherever those are defined.
     pub residuals: Vec<Node>,
-    /// Their largest parts that have several parameters and no column.
+    /// Formulas without columns that occur in them.
     pub combinations: Vec<Node>,
+}
+
+/// A model that depends on fewer combinations of its parameters than it has parameters.
+pub struct Redundancy {
+    /// The combinations are the largest parts that have several parameters and no column.
+    pub coordinates: Coordinates,
     /// How many parameters are too many.
     excess: usize,
 }
@@ -43,14 +49,18 @@ impl Graph {
         [factored, as_written].into_iter().flatten().max_by_key(|redundancy| redundancy.excess)
     }
 
-    fn redundancy_with(&mut self, roots: &[Node], may_divide: impl Fn(&Self, Node) -> bool) -> Option<Redundancy> {
+    /// The same functions, with the factors of each product that are made of parameters alone gathered in one node, and likewise the terms of each sum.
+    pub(super) fn gathered(&mut self, roots: &[Node], may_divide: impl Fn(&Self, Node) -> bool) -> Vec<Node> {
         let nodes = self.needed(roots, |node| !self.has_columns(node) || self.parameters(node) == 0);
         let mut gatherer = Gatherer { graph: self, products: HashMap::new(), sums: HashMap::new(), may_divide };
         for node in nodes {
             gatherer.gather(node);
         }
-        let residuals: Vec<Node> = roots.iter().map(|&root| gatherer.whole(root)).collect();
+        roots.iter().map(|&root| gatherer.whole(root)).collect()
+    }
 
+    fn redundancy_with(&mut self, roots: &[Node], may_divide: impl Fn(&Self, Node) -> bool) -> Option<Redundancy> {
+        let residuals = self.gathered(roots, may_divide);
         let (mut combinations, mut alone, mut used) = (Vec::new(), 0 as ParameterSet, 0 as ParameterSet);
         for node in self.needed(&residuals, |node| !self.has_columns(node)) {
             let parameters = self.parameters(node);
@@ -62,7 +72,7 @@ impl Graph {
             }
         }
         let excess = (used.count_ones() as usize).saturating_sub(alone.count_ones() as usize + combinations.len());
-        (excess > 0).then_some(Redundancy { residuals, combinations, excess })
+        (excess > 0).then_some(Redundancy { coordinates: Coordinates { residuals, combinations }, excess })
     }
 }
 

@@ -67,7 +67,7 @@ impl Graph {
     }
 
     /// A product in which zero absorbs.
-    pub(super) fn scale(&mut self, a: Node, b: Node) -> Node {
+    pub fn scale(&mut self, a: Node, b: Node) -> Node {
         if a == Self::ZERO || b == Self::ZERO { Self::ZERO } else { self.mul(a, b) }
     }
 
@@ -139,6 +139,14 @@ impl Graph {
             Asinh => {
                 let radicand = self.add(Self::ONE, xx);
                 (1, self.apply(Sqrt, radicand), true)
+            }
+            // -2/sqrt(pi) exp(-x^2)/erfc(x)
+            LogErfc => {
+                let (square, pi) = (xx, self.named("pi", crate::interval::Interval::PI));
+                let (sum, root) = (self.add(square, value), self.apply(Sqrt, pi));
+                let exponent = self.neg(sum);
+                let ratio = self.apply(Exp, exponent);
+                (-2, self.div(ratio, root), false)
             }
             Erf | Erfc => {
                 let (pi, exponent) = (self.named("pi", Interval::PI), self.neg(xx));

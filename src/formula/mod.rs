@@ -1,17 +1,20 @@
 //! Formulas: text becomes a shared graph, and the graph becomes tapes. Knows no device.
 
 mod combinations;
+mod coordinates;
 mod derivative;
 mod fractions;
 mod graph;
 mod lower;
 mod meaning;
+mod normal;
 mod numerator;
 mod orders;
 mod poles;
 pub mod separate;
 mod source;
 mod structure;
+mod summands;
 pub mod symmetry;
 pub mod syntax;
 mod tape;
@@ -20,7 +23,7 @@ mod taylor;
 mod tests;
 
 pub use crate::interval::Binary;
-pub use combinations::Redundancy;
+pub use combinations::Coordinates;
 pub use graph::{Graph, Node, Op};
 pub use lower::{Lowering, Names};
 pub use orders::Orders;

@@ -132,6 +132,8 @@ impl Graph {
             Op::Binary(Binary::Add | Binary::Sub, a, b) if a != b => match (self.op(a), self.op(b)) {
                 (Op::Parameter(i), _) => (i, b),
                 (_, Op::Parameter(i)) => (i, a),
+                // One function of two parameters, as in `exp(p) - exp(q)`.
+                _ if !is_sum => return self.zero_of_twins(a, b),
                 _ => return None,
             },
             _ => return None,
@@ -145,6 +147,15 @@ impl Graph {
             }
         };
         Some(Pole { parameter, origin })
+    }
+
+    /// Where `a - b` is zero, if `b` is `a` with one parameter in place of another.
+    fn zero_of_twins(&mut self, a: Node, b: Node) -> Option<Pole> {
+        let (own, other) = (self.parameters(a) & !self.parameters(b), self.parameters(b) & !self.parameters(a));
+        (own.count_ones() == 1 && other.count_ones() == 1 && !self.has_columns(a)).then_some(())?;
+        let [parameter, origin] = [own, other].map(|set| set.trailing_zeros() as usize);
+        let pair = (self.node(Op::Parameter(parameter)), self.node(Op::Parameter(origin)));
+        (self.substitute(&[a], &[pair])[0] == b).then_some(Pole { parameter, origin: Origin::Parameter(origin) })
     }
 
     /// Formulas that each enclose `root` as those of [`Self::without_pole`] do: one for each pole

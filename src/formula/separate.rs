@@ -232,6 +232,17 @@ impl Graph {
         self.mul(factor, difference)
     }
 
+    /// Wherever zero to a power is defined it is zero, but `exp(b log 0)` does not quite show that.
+    pub fn with_exact_zero_powers(&mut self, roots: &[Node]) -> Vec<Node> {
+        self.rewrite(roots, |graph, op| match (op, graph.node(op)) {
+            (Op::Binary(Binary::Pow, base, _), power) => {
+                let weight = graph.apply(Function::AnyPositive, base);
+                graph.mul(weight, power)
+            }
+            (_, node) => node,
+        })
+    }
+
     /// The same functions in terms of sums, products, `atan2` and functions of one argument.
     /// The domain may grow: zero to a power that is not positive goes unnoticed.
     pub fn for_affine_arithmetic(&mut self, roots: &[Node]) -> Vec<Node> {

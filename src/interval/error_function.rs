@@ -1,6 +1,6 @@
 //! The error function and its complement, by self-validating recurrences.
 
-use super::exponential::exp;
+use super::exponential::{exp, log};
 use super::{Interval, Lanes};
 
 /// Below this the series serves; from here on, the continued fraction.
@@ -31,18 +31,41 @@ fn series<L: Lanes>(x: L) -> Interval<L> {
     bell(x) * x * sum
 }
 
-/// Laplace's `erfc x = bell(x)/2 / (x + (1/2)/(x + (2/2)/(x + ...)))`, for x >= `SWITCH`.
-/// The part that is left out is at least x, so any depth gives an enclosure.
+/// The denominator of Laplace's `erfc x = bell(x)/2 / (x + (1/2)/(x + (2/2)/(x + ...)))`, for
+/// x >= `SWITCH`. The part that is left out is at least x, so any depth gives an enclosure.
 #[inline(always)]
 fn fraction<L: Lanes>(x: L) -> Interval<L> {
-    let depth = if L::any(x.lt(L::splat(2.5))) { 110 } else { 36 };
+    let depth = [(1.75, 110), (2.5, 66), (4.0, 36), (8.0, 20)].into_iter().find(
+        #[inline(always)]
+        |&(below, _)| L::any(x.lt(L::splat(below))),
+    );
     let finite = x.lesser(L::splat(f64::MAX));
     let mut tail = Interval::new(finite, L::splat(f64::INFINITY));
-    for n in (1..=depth).rev() {
+    for n in (1..=depth.map_or(12, |(_, depth)| depth)).rev() {
         let top = L::splat(f64::from(n) / 2.0);
         tail = Interval::new(finite.add_down(top.div_down(tail.hi)), x.add_up(top.div_up(tail.lo)));
     }
-    bell(Interval::new(finite, x)).over(tail + tail)
+    tail
+}
+
+#[inline(always)]
+pub(super) fn log_erfc<L: Lanes>(x: L) -> Interval<L> {
+    // Below this, erfc does not underflow.
+    let (switch, one) = (L::splat(20.0), Interval::exactly(1.0));
+    let (is_far, (erf, erfc)) = (switch.lt(x), erf_erfc(x.abs().lesser(switch)));
+    let mut value = Interval::select(
+        x.lt(L::splat(0.0)),
+        Interval::new((one + erf).lo, L::select((-x).lt(switch), (one + erf).hi, L::splat(2.0))),
+        erfc,
+    );
+    let mut exponent = Interval::exactly(0.0);
+    if L::any(is_far) {
+        let (far, height) = (x.greater(switch), Interval::splat(Interval::above(std::f64::consts::FRAC_2_SQRT_PI)));
+        let tail = fraction(far);
+        value = Interval::select(is_far, height.over(tail + tail), value);
+        exponent = Interval::select(is_far, Interval::new(far.lesser(L::splat(f64::MAX)), far).square(), exponent);
+    }
+    Interval::new(log(value.lo).lo, log(value.hi).hi) - exponent
 }
 
 /// `(erf x, erfc x)` for x >= 0.
@@ -51,6 +74,10 @@ pub(super) fn erf_erfc<L: Lanes>(x: L) -> (Interval<L>, Interval<L>) {
     let (one, switch) = (Interval::exactly(1.0), L::splat(SWITCH));
     let near = x.lt(switch);
     let erf = if L::any(near) { series(x.lesser(switch)) } else { one };
-    let erfc = if L::any(!near) { fraction(L::select(near, L::splat(9.0), x)) } else { one };
+    let (far, mut erfc) = (L::select(near, L::splat(9.0), x), one);
+    if L::any(!near) {
+        let tail = fraction(far);
+        erfc = bell(Interval::new(far.lesser(L::splat(f64::MAX)), far)).over(tail + tail);
+    }
     (Interval::select(near, erf, one - erfc), Interval::select(near, one - erf, erfc))
 }

@@ -1,6 +1,6 @@
 //! Functions of one argument: their domains and their ranges over an interval.
 
-use super::error_function::erf_erfc;
+use super::error_function::{erf_erfc, log_erfc};
 use super::exponential::{asinh, cbrt, cosh, exp, expm1, log, log1p, sinh, tanh};
 use super::trigonometric::{acos, asin, atan, may_reach, sin_cos};
 use super::{Domain, Interval, Lanes};
@@ -31,6 +31,8 @@ pub enum Function {
     Asinh,
     Erf,
     Erfc,
+    /// The logarithm of `Erfc`, which does not underflow.
+    LogErfc,
     Abs,
     /// The derivative of `Abs`: any of [-1, 1] at zero.
     Sign,
@@ -193,6 +195,7 @@ impl Function {
                     Interval::select(x.lt(zero), Interval::point(one) + erf, erfc)
                 }
             }
+            Self::LogErfc => log_erfc(x),
             Self::Abs => Interval::new(a.lesser(L::splat(f64::MAX)), a),
             Self::Sign => Interval::new(L::select(zero.lt(x), one, -one), L::select(x.lt(zero), -one, one)),
         }

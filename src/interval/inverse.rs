@@ -160,7 +160,9 @@ impl Function {
                 *none = *none | hi.lt(lo);
                 Interval::new(lo, hi.greater(lo))
             }
-            Self::Erf | Self::Erfc | Self::Sign | Self::LeastReciprocal | Self::AnyPositive => return x,
+            Self::Erf | Self::Erfc | Self::LogErfc | Self::Sign | Self::LeastReciprocal | Self::AnyPositive => {
+                return x;
+            }
         };
         x.meet(inverse, none)
     }

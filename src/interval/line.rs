@@ -122,6 +122,13 @@ impl Function {
             }
             Self::Erf => -(two * x * bell(x)),
             Self::Erfc => two * x * bell(x),
+            // With `m = bell/erfc` it is `-m (m - 2 x)`, which lies in [-2, 0] as the variance of a
+            // truncated normal distribution shows. Where x < 0, `m` is at most `bell`.
+            Self::LogErfc => {
+                let (m, twice) = (bell(x), two * x);
+                let most = L::select(x.hi.lt(L::splat(0.0)), (m * (m - twice)).hi.lesser(two.hi), two.hi);
+                Interval::new(-most, L::splat(0.0))
+            }
             _ => entire,
         }
     }

@@ -7,6 +7,7 @@ pub mod evolution;
 pub mod hopping;
 pub mod lbfgs;
 pub mod levenberg_marquardt;
+pub mod mixture;
 pub mod penalty;
 pub mod simplex;
 pub mod sparse;

@@ -24,6 +24,11 @@ pub struct Equation {
 }
 
 impl Equation {
+    /// One that the user has not written, and no report shows.
+    pub fn of_residual(residual: Node, observed: Node) -> Self {
+        Self { text: String::new(), left: residual, right: Graph::ZERO, sigma: Graph::ONE, observed, residual }
+    }
+
     /// Its left side, for a label.
     pub fn name(&self) -> String {
         self.text.split('=').next().filter(|left| !left.contains(':')).unwrap_or("left side").trim().to_owned()
@@ -103,6 +108,21 @@ impl Problem {
         self.data.compute(&self.graph, &observed).0.iter().flatten().map(|y| y.lo * y.lo).sum::<f64>().min(1e300)
     }
 
+    fn first_undefined_row(&self) -> Option<usize> {
+        let residuals = self.residuals();
+        self.data.compute(&self.graph, &Tape::new(&self.graph, &residuals, residuals.len()).columns).1
+    }
+
+    pub(crate) fn columns_are_defined(&self) -> bool {
+        self.first_undefined_row().is_none()
+    }
+
+    /// A copy with no rows, to be given others.
+    pub(crate) fn without_data(&self) -> Self {
+        let bare = Self::bare(self.kind, self.graph.clone(), self.parameters.clone(), self.settings.clone());
+        Self { equations: self.equations.clone(), settings: self.settings.clone(), ..bare }
+    }
+
     /// Evaluators take it as given that whatever depends on the row alone is defined in every row.
     fn check_rows(&self, model: &Source, sigma: Option<(&Source, Node)>) -> Result<()> {
         if self.data.names.is_empty() {
@@ -123,9 +143,7 @@ impl Problem {
             let error = model.error(0, format!("the left side reaches {largest:.1e} at most, and the squares of such numbers do not fit 64-bit floats"));
             return Err(error.help(format!("change the units, or give --sigma {largest:.0e}")));
         }
-        let residuals = self.residuals();
-        let columns = Tape::new(&self.graph, &residuals, residuals.len()).columns;
-        match self.data.compute(&self.graph, &columns).1 {
+        match self.first_undefined_row() {
             None => Ok(()),
             Some(row) => {
                 Err(Error::input("whatever the parameters, the model is undefined for this row, or too near to tell")

@@ -56,6 +56,11 @@ impl Parameter {
         Interval::new(self.low.plainest(), self.high.plainest())
     }
 
+    /// Whether `x` stands for an end of the range, from which a function with this slope rises inward.
+    pub fn holds_against(&self, x: f64, slope: Interval) -> bool {
+        slope.lo >= 0.0 && x <= self.low.hi && x < self.high.lo || slope.hi <= 0.0 && x >= self.high.lo
+    }
+
     pub fn is_fixed(&self) -> bool {
         self.ends[0] == self.ends[1]
     }

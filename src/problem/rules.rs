@@ -10,6 +10,11 @@ pub enum Rule {
     Lift,
     Clear,
     Combine,
+    Hull,
+    Anchor,
+    Normal,
+    Groups,
+    Bins,
     Rows,
     Symmetry,
     Local,
@@ -36,13 +41,18 @@ pub enum Rule {
 
 use Rule::*;
 
-const NAMES: [(&str, Rule); 28] = [
+const NAMES: [(&str, Rule); 33] = [
     ("affine", Affine),
     ("contract", Contract),
     ("eliminate", Eliminate),
     ("lift", Lift),
     ("clear", Clear),
     ("combine", Combine),
+    ("hull", Hull),
+    ("anchor", Anchor),
+    ("normal", Normal),
+    ("groups", Groups),
+    ("bins", Bins),
     ("rows", Rows),
     ("symmetry", Symmetry),
     ("local", Local),
@@ -68,11 +78,14 @@ const NAMES: [(&str, Rule); 28] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Rules(u32);
+pub struct Rules(u64);
 
 impl Rules {
     /// The default for a fit, for a region, and for the other tasks.
-    const FIT: Self = Self::of(&[Affine, Contract, Eliminate, Lift, Clear, Combine, Rows, Symmetry, Local, Bracket]);
+    const FIT: Self = Self::of(&[
+        Affine, Contract, Eliminate, Lift, Clear, Combine, Hull, Anchor, Normal, Groups, Bins, Rows, Symmetry, Local,
+        Bracket,
+    ]);
     const REGION: Self = Self::of(&[Affine, Contract, Inner, Propagate, Bracket]);
     const OTHERS: Self = Self::of(&[
         Affine,
@@ -101,6 +114,10 @@ impl Rules {
             [] => Self(0),
             [first, rest @ ..] => Self(1 << *first as u32 | Self::of(rest).0),
         }
+    }
+
+    pub fn without(self, rules: &[Rule]) -> Self {
+        Self(self.0 & !Self::of(rules).0)
     }
 
     pub fn has(self, rule: Rule) -> bool {

@@ -1,12 +1,25 @@
 //! Dense matrices of intervals: products, definiteness, and Krawczyk's test.
 
-use crate::interval::{Interval, U};
+use crate::interval::{Domain, Function, Interval, U};
 use nalgebra::DMatrix;
 
 pub type Matrix = DMatrix<Interval>;
 
 pub fn sum(terms: impl Iterator<Item = Interval>) -> Interval {
     terms.fold(Interval::ZERO, |sum, term| sum + term)
+}
+
+pub fn length(entries: impl Iterator<Item = Interval>) -> Interval {
+    Function::Sqrt.apply(sum(entries.map(Interval::square)), &mut Domain::new())
+}
+
+/// The columns of a matrix whose rows stand for the `free` ones of `n` parameters, with zeros for
+/// the others and for those that are not wanted.
+pub fn spread_over(matrix: &Matrix, free: &[usize], n: usize, is_wanted: impl Fn(usize) -> bool) -> Vec<Vec<Interval>> {
+    let entry = |i: usize, b: usize| {
+        free.binary_search(&i).ok().filter(|_| is_wanted(i)).map_or(Interval::ZERO, |a| matrix[(a, b)])
+    };
+    (0..matrix.ncols()).map(|b| (0..n).map(|i| entry(i, b)).collect()).collect()
 }
 
 pub fn column(entries: impl IntoIterator<Item = Interval>) -> Matrix {

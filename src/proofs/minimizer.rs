@@ -30,6 +30,22 @@ pub trait SmoothObjective {
         point: &mut Vec<f64>,
         best: &mut Incumbent,
     );
+
+    /// The derivatives along some directions, on a box where the objective is smooth. In a flat valley
+    /// they are far narrower than the products of the gradient with those directions.
+    fn slopes_along(
+        &self,
+        _eval: &mut Evaluators,
+        _sides: &[Interval],
+        _directions: &[Vec<Interval>],
+    ) -> Option<Vec<Interval>> {
+        None
+    }
+
+    /// A much smaller box that holds each global minimizer in `hull`, if one is found.
+    fn narrowed(&self, _eval: &mut Evaluators, _hull: &[Interval], _best: &mut Incumbent) -> Option<Vec<Interval>> {
+        None
+    }
 }
 
 /// What is proved of a cell in a search for minimizers.

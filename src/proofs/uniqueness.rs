@@ -3,17 +3,19 @@
 use super::derivatives::{Constraints, Smooth};
 use super::feasible::Conditions;
 use super::kkt::ActiveSet;
-use super::matrix::{Matrix, definiteness, product, sum};
+use super::matrix::{Matrix, definiteness, length, product, spread_over, sum};
 use super::minimizer::{Minimizer, MinimizerFacts, SmoothObjective};
 use crate::answer::Solution;
 use crate::eval::Evaluators;
-use crate::interval::{Domain, Function, Interval};
+use crate::interval::Interval;
 use crate::search::cluster::Cluster;
 use crate::search::scale::Scale;
 use crate::search::{Cell, Incumbent, Limits, Verdict};
 
 /// The proof takes dense matrices, and with more parameters would take too long.
 const MOST_PARAMETERS: usize = 1500;
+/// A tighter gradient is worth its price if a side is less than this many times the minimizer's reach.
+const CRAMPED: f64 = 16.0;
 
 pub struct UniquenessProver<'a, S> {
     pub objective: &'a S,
@@ -21,10 +23,6 @@ pub struct UniquenessProver<'a, S> {
     /// Those beside the conditions.
     pub constraints: Constraints<'a>,
     pub scale: &'a Scale,
-}
-
-fn length(entries: impl Iterator<Item = Interval>) -> Interval {
-    Function::Sqrt.apply(sum(entries.map(Interval::square)), &mut Domain::new())
 }
 
 /// Splits the parameters of a box into free ones, and those that a minimizer over the box has at
@@ -65,8 +63,13 @@ impl<S: SmoothObjective> UniquenessProver<'_, S> {
         {
             let cells: Vec<Cell<MinimizerFacts, H>> =
                 cluster.members.iter().filter_map(|&at| open[at].take()).collect();
-            let proof =
-                (count < most && limits.passed().is_none()).then(|| self.only_minimizer(eval, &cluster.hull, best));
+            let mut prove = || {
+                self.only_minimizer(eval, &cluster.hull, best).or_else(|| {
+                    let narrowed = self.objective.narrowed(eval, &cluster.hull, best)?;
+                    self.only_minimizer(eval, &narrowed, best)
+                })
+            };
+            let proof = (count < most && limits.passed().is_none()).then(&mut prove);
             let Some(mut minimizer) = proof.flatten() else {
                 wide.extend((!self.scale.wide_sides(&cluster.hull).is_empty()).then_some(cluster.hull));
                 settled.extend(cells);
@@ -181,15 +184,19 @@ impl<S: SmoothObjective> UniquenessProver<'_, S> {
 
         // Where c is on a face and f rises inward, g_i (c_i - x_i) <= 0, and that term can go.
         let gradient = Smooth::new(&centre)?.gradient();
-        let slope = |i: usize| match gradient[i] {
-            slope if slope.lo >= 0.0 && point[i] <= parameters[i].low.hi && point[i] < parameters[i].high.lo => {
-                Interval::ZERO
-            }
-            slope if slope.hi <= 0.0 && point[i] >= parameters[i].high.lo => Interval::ZERO,
-            slope => slope,
-        };
+        let counts = |i: usize| !parameters[i].holds_against(point[i], gradient[i]);
+        let slope = |i: usize| if counts(i) { gradient[i] } else { Interval::ZERO };
         let along = |b: usize| sum(free.iter().enumerate().map(|(a, &i)| basis[(a, b)] * slope(i)));
-        let pull = length((0..free.len()).map(along));
+        let mut pull = length((0..free.len()).map(along));
+        let is_cramped = |(a, &i): (usize, &usize)| {
+            CRAMPED * length(basis.row(a).iter().copied()).hi * pull.hi > mu * around[i].width()
+        };
+        if free.iter().enumerate().any(is_cramped)
+            && let Some(slopes) =
+                objective.slopes_along(eval, &centre.sides, &spread_over(&basis, &free, sides.len(), counts))
+        {
+            pull = length(slopes.into_iter()).clamp(pull);
+        }
         let distance = pull.over(Interval::point(mu));
         for (a, &i) in free.iter().enumerate() {
             let reach = (length(basis.row(a).iter().copied()) * distance).hi;

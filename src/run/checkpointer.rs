@@ -122,6 +122,11 @@ impl Checkpointer {
         self.state().checkpoint.searches.values().map(|search| search.parameters.len()).reduce(|a, b| a + b)
     }
 
+    /// The orderings under which the first search was saved.
+    pub fn saved_mirrors(&self) -> Option<Vec<(usize, usize)>> {
+        self.state().checkpoint.searches.values().next().map(|search| search.mirrors.clone())
+    }
+
     pub fn ranges(&self) -> Option<SavedRanges> {
         self.state().checkpoint.ranges.clone()
     }

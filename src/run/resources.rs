@@ -80,6 +80,11 @@ impl<'a> Resources<'a> {
         }
     }
 
+    /// Whether the search will take its cells from a checkpoint.
+    pub fn is_resumed(self) -> bool {
+        self.is_shard() || self.checkpointer.is_some_and(|saved| saved.saved_parameters().is_some())
+    }
+
     /// Lets `--device auto` look for a GPU, once the search has proved to be long.
     pub fn escalate(self, tally: &Tally) {
         if tally.work > WORTH_A_GPU {

@@ -58,6 +58,10 @@ impl<F, H> Steerable<'_, F, H> {
         };
     }
 
+    pub fn planned_split(&self) -> Option<usize> {
+        if let Verdict::Split { side, .. } = *self.verdict { Some(side) } else { None }
+    }
+
     pub fn goes_again(&self) -> bool {
         *self.verdict == Verdict::Again
     }

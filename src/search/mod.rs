@@ -106,7 +106,12 @@ impl<F: Copy + Send, H: Copy + Send> Search<F, H> {
     /// Goes on from other cells, which must hold every solution.
     pub fn replace(&mut self, cells: impl IntoIterator<Item = Cell<F, H>>) {
         (self.frontier, self.settled) = (Frontier::new(self.frontier.order), Vec::new());
-        cells.into_iter().for_each(|cell| self.frontier.push(cell, false));
+        for cell in cells {
+            match cell.verdict {
+                Verdict::Settle => self.settled.push(cell),
+                _ => self.frontier.push(cell, false),
+            }
+        }
     }
 
     /// Every cell that may still hold a solution.

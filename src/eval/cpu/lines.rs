@@ -1,10 +1,17 @@
 //! The lines of [`crate::eval::kernels::lines`]. A vector holds one box and several rows.
 
 use super::forms::{self, Forms};
-use super::lanes;
-use super::shave::spread;
 use crate::eval::{Line, Lines, Separated};
+use crate::interval::lanes::MAX_WIDTH;
 use crate::interval::{Interval, Lanes};
+
+#[inline(always)]
+fn pair<L: Lanes>(a: L, b: L) -> ([f64; MAX_WIDTH], [f64; MAX_WIDTH]) {
+    let mut both = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
+    a.store(&mut both.0);
+    b.store(&mut both.1);
+    both
+}
 
 pub fn linearise<L: Lanes>(vectors: &mut [Forms<L>], model: &Separated, lines: &mut Lines) {
     let (tape, rows, outputs, n) = (&model.kernel.tape, model.kernel.rows, model.equations(), model.branched.len());
@@ -32,17 +39,24 @@ pub fn linearise<L: Lanes>(vectors: &mut [Forms<L>], model: &Separated, lines: &
                     let flags =
                         [L::bits(vector.domain.empty), L::bits(vector.domain.partial), L::bits(vector.domain.rough)];
                     for (output, &step) in tape.outputs.iter().enumerate() {
-                        let (form, places) = (&vector.forms[step], (first..rows).map(|row| row * outputs + output));
-                        let (ranges, numbers) = (spread(form.range), lanes(form.centre).zip(lanes(form.error)));
-                        for (lane, (place, (centre, error))) in places.clone().zip(numbers).enumerate() {
-                            let [undefined, partial, rough] = flags.map(|bits| bits >> lane & 1 == 1);
-                            lines.lines[place] = Line { range: ranges[lane], centre, error, undefined, partial, rough };
+                        let (form, count) = (&vector.forms[step], L::WIDTH.min(rows - first));
+                        let ((lo, hi), (centre, error)) =
+                            (pair(form.range.lo, form.range.hi), pair(form.centre, form.error));
+                        for lane in 0..count {
+                            lines.lines[(first + lane) * outputs + output] = Line {
+                                range: Interval::new(lo[lane], hi[lane]),
+                                centre: centre[lane],
+                                error: error[lane],
+                                undefined: flags[0] >> lane & 1 == 1,
+                                partial: flags[1] >> lane & 1 == 1,
+                                rough: flags[2] >> lane & 1 == 1,
+                            };
                         }
                         for j in 0..n {
                             let term = vector.terms[model.output_terms[output * n + j]];
-                            for (place, (slope, blame)) in places.clone().zip(lanes(term.slope).zip(lanes(term.blame)))
-                            {
-                                lines.set_term(place, j, slope, blame);
+                            let (slope, blame) = pair(term.slope, term.blame);
+                            for lane in 0..count {
+                                lines.set_term((first + lane) * outputs + output, j, slope[lane], blame[lane]);
                             }
                         }
                     }

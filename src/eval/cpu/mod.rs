@@ -9,15 +9,19 @@ mod shave;
 mod sums;
 pub mod surrogate;
 mod sweep;
+mod totals;
 
 pub use contract::Effort;
 
 use super::{Batch, Busy, Circuit, Depth, Evaluator, Gram, Kernel, Lines, Network, Objective, Separated, Stage, Sums};
 use crate::error::Result;
-use crate::interval::lanes::{OnLanes, Simd, counting};
+use crate::interval::lanes::{MAX_WIDTH, OnLanes, Simd, counting};
 use crate::interval::{Domain, Interval, Lanes};
 use crate::numeric::levenberg_marquardt::Normal;
 use nalgebra::DMatrix;
+
+/// In a larger table, derivatives are worth less tight rounding.
+const MANY_ROWS: usize = 10_000;
 
 /// What only the CPU does.
 pub trait Host: Evaluator {
@@ -34,6 +38,12 @@ pub trait Host: Evaluator {
     /// Encloses each output of a kernel without columns, where it is defined.
     fn outputs(&mut self, formulas: &Kernel, sides: &[Interval], ranges: &mut Vec<Interval>) -> Domain;
 
+    /// Encloses each output in each row, where it is defined: all rows of one output, and then the next.
+    fn each_row(&mut self, kernel: &Kernel, sides: &[Interval], ranges: &mut Vec<Interval>);
+
+    /// Encloses the sum over the rows of each output of a model without coefficients, where all are defined.
+    fn totals(&mut self, model: &Separated, sides: &[Interval]) -> Vec<Interval>;
+
     /// Narrows a box by a circuit, and adds to `work`. Nothing if it holds no solution.
     fn contract(&mut self, circuit: &Circuit, effort: Effort, sides: &mut [Interval], work: &mut u64) -> Option<()>;
 }
@@ -46,7 +56,9 @@ pub fn new(simd: Simd, busy: Busy) -> Box<dyn Host> {
             Box::new(Cpu::<L> {
                 busy: self.0,
                 registers: Registers::new(),
+                quick: Registers::new(),
                 sums: sums::Scratch::new(),
+                quick_sums: sums::Scratch::new(),
                 gram: gram::Scratch::new(),
                 sweeper: sweep::Sweeper::new(),
                 contractor: contract::Contractor::new(),
@@ -61,7 +73,10 @@ struct Cpu<L: Lanes> {
     busy: Busy,
     registers: Registers<L>,
     sums: sums::Scratch<L>,
-    gram: gram::Scratch<L>,
+    quick_sums: sums::Scratch<L::Quick>,
+    gram: gram::Scratch<L::Quick>,
+    /// For what needs no tight rounding.
+    quick: Registers<L::Quick>,
     sweeper: sweep::Sweeper<L>,
     contractor: contract::Contractor<L>,
 }
@@ -104,7 +119,7 @@ fn live<L: Lanes>(first: usize, rows: usize) -> L::Mask {
 
 #[inline(always)]
 fn lanes<L: Lanes>(x: L) -> impl Iterator<Item = f64> {
-    let mut all = [0.0; crate::interval::lanes::MAX_WIDTH];
+    let mut all = [0.0; MAX_WIDTH];
     x.store(&mut all);
     all.into_iter().take(L::WIDTH)
 }
@@ -166,17 +181,50 @@ impl<L: Lanes> Host for Cpu<L> {
     }
 
     fn normal(&mut self, jacobian: &Kernel, rows: usize, point: &[f64]) -> Normal {
-        self.busy.during(|| normal::at(&mut self.registers, jacobian, rows, point))
+        self.busy.during(|| match normal::at(&mut self.quick, jacobian, rows, point) {
+            // Only tight rounding shows that a point on the edge of the domain is inside.
+            normal if normal.value.is_infinite() => normal::at(&mut self.registers, jacobian, rows, point),
+            normal => normal,
+        })
     }
 
     fn sums_along(&mut self, objective: &Objective, basis: &DMatrix<f64>, depth: Depth, sides: &[Interval]) -> Sums {
         let mut sums = Sums::over(sides.to_vec());
-        self.busy.during(|| self.sums.passes(&mut self.registers, objective, basis, depth, f64::INFINITY, &mut sums));
+        self.busy.during(|| match objective.residuals.rows > MANY_ROWS {
+            true => self.quick_sums.passes(&mut self.quick, objective, basis, depth, f64::INFINITY, &mut sums),
+            false => self.sums.passes(&mut self.registers, objective, basis, depth, f64::INFINITY, &mut sums),
+        });
         sums
     }
 
     fn value(&mut self, residuals: &Kernel, sides: &[Interval]) -> (Interval, Domain) {
         self.busy.during(|| self.sums.value(&mut self.registers, residuals, sides))
+    }
+
+    fn totals(&mut self, model: &Separated, sides: &[Interval]) -> Vec<Interval> {
+        self.busy.during(|| totals::over_rows(&mut self.gram.vectors, model, sides))
+    }
+
+    fn each_row(&mut self, kernel: &Kernel, sides: &[Interval], ranges: &mut Vec<Interval>) {
+        L::enter(
+            #[inline(always)]
+            || {
+                let (registers, rows, mut domain) = (&mut self.quick, kernel.rows, Domain::new());
+                ranges.resize(rows * kernel.tape.outputs.len(), Interval::ZERO);
+                registers.start(kernel, sides, &mut domain);
+                let (mut lo, mut hi) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
+                for first in (0..rows).step_by(L::WIDTH) {
+                    registers.advance(kernel, sides, first, &mut domain);
+                    for (at, &output) in kernel.tape.outputs.iter().enumerate() {
+                        registers.values[output].lo.store(&mut lo);
+                        registers.values[output].hi.store(&mut hi);
+                        for lane in 0..L::WIDTH.min(rows - first) {
+                            ranges[at * rows + first + lane] = Interval::new(lo[lane], hi[lane]);
+                        }
+                    }
+                }
+            },
+        );
     }
 
     fn outputs(&mut self, formulas: &Kernel, sides: &[Interval], ranges: &mut Vec<Interval>) -> Domain {

@@ -4,7 +4,8 @@ use super::oracle::{exact, holds, value};
 use super::{FORMULAS, Random, devices, point_of, random};
 use crate::eval::Kernel;
 use crate::formula::{Graph, Node, Source, Tape};
-use crate::interval::Interval;
+use crate::interval::lanes::{OnLanes, Simd};
+use crate::interval::{Function, Interval, Lanes};
 use crate::problem::{Declaration, Scope};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
@@ -136,6 +137,48 @@ fn asinh_is_tight_at_every_size_and_sign() {
             let (range, truth) = (range.unwrap(), value(&graph, node, &[exact(a)], &[]).unwrap());
             let is_tight = range.width() <= allowed * truth.to_f64().abs();
             assert!(holds(range, &truth) && is_tight, "{}: asinh({a}) is {range:?}", device.name);
+        }
+    }
+}
+
+#[test]
+fn the_logarithm_of_erfc_is_enclosed_far_beyond_underflow() {
+    let (mut graph, a, _) = compile("a");
+    let node = graph.apply(Function::LogErfc, a);
+    let kernel = Kernel::without_rows(Tape::new(&graph, &[node], 1));
+    let points: Vec<f64> = (-200..400).map(|step| f64::from(step) / 8.0).chain([-1e4, 300.0, 1e4]).collect();
+    let boxes: Vec<Vec<Interval>> = points.iter().map(|&a| vec![Interval::point(a); 2]).collect();
+    for device in &mut devices() {
+        let allowed = if device.is_gpu { 1e-3 } else { 1e-13 };
+        for (&a, range) in points.iter().zip(device.evaluator.range(&kernel, &boxes).unwrap()) {
+            let (range, truth) = (range.unwrap(), value(&graph, node, &[exact(a)], &[]).unwrap());
+            let is_tight = range.width() <= allowed * (1.0 + truth.to_f64().abs());
+            assert!(holds(range, &truth) && is_tight, "{}: log erfc({a}) is {range:?}", device.name);
+        }
+    }
+}
+
+#[test]
+fn quick_lanes_round_sums_and_products_outward() {
+    struct Ends(f64, f64);
+    impl OnLanes for Ends {
+        type Output = [Interval; 2];
+        fn run<L: Lanes>(self) -> [Interval; 2] {
+            let (a, b) = (L::Quick::splat(self.0), L::Quick::splat(self.1));
+            let both = [(a.add_down(b), a.add_up(b)), (a.mul_down(b), a.mul_up(b))];
+            both.map(|(lo, hi)| Interval::new(lo.largest(), hi.largest()))
+        }
+    }
+    let (mut random, exactly) = (random(2), |x: f64| rug::Float::with_val(2200, x));
+    for _ in 0..20_000 {
+        let (a, b) = (awkward(&mut random), awkward(&mut random));
+        for simd in Simd::supported().into_iter().filter(|_| a.is_finite() && b.is_finite()) {
+            let [sum, product] = simd.run(Ends(a, b));
+            assert!(
+                holds(sum, &(exactly(a) + b)) && holds(product, &(exactly(a) * b)),
+                "{}: {a:e}, {b:e}",
+                simd.name()
+            );
         }
     }
 }

@@ -63,6 +63,7 @@ fn apply(function: Function, x: Float) -> Option<Float> {
         Asinh => x.asinh(),
         Erf => x.erf(),
         Erfc => x.erfc(),
+        LogErfc => x.erfc().ln(),
         Abs => x.abs(),
         LogOfBase | Sign | LeastReciprocal | AnyPositive => unreachable!("no user's formula has these"),
     })

@@ -34,6 +34,8 @@ macro_rules! operators {
     };
 }
 
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64", test))]
+mod loose;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -59,6 +61,8 @@ pub trait Lanes:
 {
     const WIDTH: usize;
     type Mask: Copy + Send + BitAnd<Output = Self::Mask> + BitOr<Output = Self::Mask> + Not<Output = Self::Mask>;
+    /// The same vector, with whatever outward rounding is quickest. It need not be the tightest.
+    type Quick: Lanes;
 
     /// Runs `work` in a function of its own that may use this vector's instructions.
     /// The closure must be marked `#[inline(always)]`.

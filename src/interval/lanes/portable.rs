@@ -5,6 +5,7 @@ use super::Lanes;
 impl Lanes for f64 {
     const WIDTH: usize = 1;
     type Mask = bool;
+    type Quick = Self;
 
     #[inline(never)]
     fn enter<R>(work: impl FnOnce() -> R) -> R {
@@ -65,6 +66,7 @@ mod pair {
     impl Lanes for Pair {
         const WIDTH: usize = 2;
         type Mask = PairMask;
+        type Quick = crate::interval::lanes::loose::Loose<Self>;
 
         #[inline(never)]
         fn enter<R>(work: impl FnOnce() -> R) -> R {

@@ -25,6 +25,7 @@ const DOWN: i32 = _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC;
 impl Lanes for Avx512 {
     const WIDTH: usize = 8;
     type Mask = u8;
+    type Quick = Self;
 
     #[inline(always)]
     fn enter<R>(work: impl FnOnce() -> R) -> R {
@@ -93,6 +94,7 @@ operators! { Avx2Mask:
 impl Lanes for Avx2 {
     const WIDTH: usize = 4;
     type Mask = Avx2Mask;
+    type Quick = super::loose::Loose<Self>;
 
     #[inline(always)]
     fn enter<R>(work: impl FnOnce() -> R) -> R {

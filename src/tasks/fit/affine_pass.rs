@@ -41,7 +41,7 @@ pub fn wants_gpu(cell: &FitCell, eval: &Evaluators) -> bool {
 }
 
 /// The work of bounding one cell from a Gram matrix of so many variables.
-fn price_of_bound(variables: usize) -> u64 {
+pub fn price_of_bound(variables: usize) -> u64 {
     300 + 25 * variables.pow(2) as u64
 }
 

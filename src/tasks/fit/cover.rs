@@ -1,6 +1,6 @@
 //! Boxes around all points whose sum of squares is at most some level.
 
-use super::task::Fit;
+use super::task::{Fit, Purpose};
 use crate::answer::Progress;
 use crate::interval::Interval;
 use crate::problem::Problem;
@@ -29,7 +29,7 @@ pub fn cover(
     let mut problem = problem.clone();
     problem.settings.rules =
         Rules::of(&[Rule::Affine, Rule::Contract, Rule::Eliminate, Rule::Lift, Rule::Clear, Rule::Rows, Rule::Bracket]);
-    let mut fit = Fit::new(&problem, resources);
+    let mut fit = Fit::new(&problem, resources, Purpose::Bound);
     // No answer takes this as its upper bound.
     let cutoff = Incumbent::certified(level, best.to_vec());
     let mut search = Search::new(fit.root_cell(), problem.settings.order, cutoff, Tally::default());

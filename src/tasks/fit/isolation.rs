@@ -3,6 +3,7 @@
 use super::affine_pass::FitCell;
 use super::proof::objective::LeastSquares;
 use super::proof::ordering::Mirrors;
+use super::proof::valley;
 use super::steering::local_search::LocalSearch;
 use crate::answer::Solution;
 use crate::eval::{Evaluators, Sums};
@@ -59,7 +60,13 @@ impl Isolation<'_, '_> {
         for Cluster { hull, members } in &clusters {
             let unique = members.len() == 1 && cells[members[0]].facts.unique;
             match mirrors.images(hull, (MOST_IMAGES / clusters.len()).max(1)) {
-                Some(all) => images.extend(all.into_iter().map(|sides| Solution { sides, unique })),
+                Some(all) => {
+                    for (at, sides) in all.into_iter().enumerate() {
+                        let is_exact = at == 0 || !mirrors.rounds();
+                        let unique = unique && (is_exact || self.prover().only_minimizer(eval, &sides, best).is_some());
+                        images.push(Solution { sides, unique });
+                    }
+                }
                 None => images.push(Solution { sides: mirrors.hull_of_images(hull), unique: false }),
             }
         }
@@ -91,5 +98,23 @@ impl SmoothObjective for Isolation<'_, '_> {
         best: &mut Incumbent,
     ) {
         self.0.polish_within(eval, sides, free, point, best);
+    }
+
+    fn slopes_along(
+        &self,
+        eval: &mut Evaluators,
+        sides: &[Interval],
+        directions: &[Vec<Interval>],
+    ) -> Option<Vec<Interval>> {
+        self.0.squares.slopes_along(eval, sides, directions)
+    }
+
+    fn narrowed(&self, eval: &mut Evaluators, hull: &[Interval], best: &mut Incumbent) -> Option<Vec<Interval>> {
+        let squares = self.0.squares;
+        (!squares.scale.has_broad_side(hull) && squares.problem.ode.is_none()).then_some(())?;
+        let free: Vec<usize> = (0..hull.len()).filter(|&i| !squares.problem.parameters[i].is_fixed()).collect();
+        let mut point = hull.iter().map(|side| side.middle()).collect();
+        self.descend(eval, hull, &free, &mut point, best);
+        valley::narrowed(squares, eval, hull, &point)
     }
 }

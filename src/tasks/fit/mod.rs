@@ -1,18 +1,25 @@
 //! Least squares as a task for the search.
 
 mod affine_pass;
+mod anchor_pass;
+mod bin_pass;
 mod classical_pass;
 mod cover;
+mod first_pass;
+mod group_pass;
+mod hull_pass;
 mod isolation;
 mod neighbourhood;
 mod proof;
 mod ranges;
+mod side_search;
 mod solve;
 mod statistics;
 mod steering;
 mod task;
 #[cfg(test)]
 mod tests;
+mod trial;
 mod warnings;
 
 pub use cover::cover;

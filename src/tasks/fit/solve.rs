@@ -1,10 +1,12 @@
 //! Runs the search for a fit, and puts its answer together.
 
 use super::affine_pass::FitCell;
+use super::first_pass::first_cells;
 use super::neighbourhood::proved_within;
 use super::proof::objective::LeastSquares;
 use super::statistics;
-use super::task::Fit;
+use super::task::{Fit, Purpose};
+use super::trial::try_without_hull;
 use super::warnings::{costliest, diagnose};
 use crate::answer::{Answer, Progress, Status};
 use crate::checkpoint::Key;
@@ -23,7 +25,7 @@ use crate::run::progress::ProgressLog;
 use crate::run::resources::Resources;
 use crate::search::tree::Tree;
 use crate::search::{Incumbent, Limit, Search, SearchOf};
-use crate::tally;
+use crate::{setup, tally};
 
 /// The share of the allowed gap that a best point may use, which leaves room for rounding.
 const GAP_MARGIN: f64 = 0.999;
@@ -48,14 +50,21 @@ pub fn solve(problem: &Problem, resources: Resources, log: ProgressLog) -> Resul
 
 fn search(problem: &Problem, resources: Resources, mut log: ProgressLog) -> Result<Answer> {
     check(problem)?;
-    let (mut fit, mut best) = (Fit::new(problem, resources), Incumbent::NONE);
+    let (mut fit, mut best) = (Fit::new(problem, resources, Purpose::Isolate), Incumbent::NONE);
     let eval = &mut Evaluators::new(resources.devices);
-    let (trials, tally) = tally::measure(|| fit.local_search().first_guesses(eval, &mut best));
+    let ((cells, trials), tally) = tally::measure(|| first_cells(&fit, eval, &mut best));
     if fit.accuracy.data_size == 0.0 {
         // In a model such as `0 = f(x, y)`, only the residuals have a size.
         fit.accuracy.assume_size(trials.least_value.unwrap_or(1.0).min(1e300));
     }
     let mut search = Search::new(fit.root_cell(), problem.settings.order, best, tally);
+    search.replace(cells);
+    if resources.is_resumed() {
+        fit.take_up_hull(eval, &mut search.best);
+    } else {
+        setup::end();
+        try_without_hull(&mut fit, eval, &mut search);
+    }
     let limit = resources.search(&fit.layout(), &mut fit, &mut search, |search| log.note(|| Progress::of(search)))?;
     if resources.is_shard() {
         return Ok(log.of_shard(problem, resources.devices));

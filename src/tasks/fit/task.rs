@@ -1,14 +1,21 @@
 //! The parts of a fit, and what they do in each round of the search.
 
 use super::affine_pass::{AffinePass, FitCell};
+use super::anchor_pass::AnchorPass;
 use super::classical_pass::classical_pass;
+use super::hull_pass::{Hull, HullPass};
 use super::isolation::Isolation;
+use super::proof::anchor::Anchor;
+use super::proof::hull::Trees;
 use super::proof::objective::LeastSquares;
 use super::proof::ordering::{Mirrors, keep_ordered};
+use super::proof::terms::Terms;
 use super::proof::views::Views;
 use super::steering::accuracy::Accuracy;
+use super::steering::anchoring;
 use super::steering::branching::Branching;
 use super::steering::hints::Hints;
+use super::steering::hull_use::HullUse;
 use super::steering::local_search::LocalSearch;
 use super::steering::scouting::Scouting;
 use crate::eval::{Evaluators, Rows};
@@ -25,12 +32,30 @@ use crate::tally::Tally;
 
 /// Next to a batch of this many cells, a local search costs little.
 const LARGE_BATCH: usize = 256;
+/// The sub-boxes of the hull bound are forgotten beyond this size.
+const MOST_TREE_BYTES: u64 = 1 << 30;
 /// A candidate is promising if it seems to gain this share of the gap.
 const PROMISING_GAIN: f64 = 0.25;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// A small box around each minimizer.
+    Isolate,
+    /// Only bounds on the least value, and boxes that hold the minimizers.
+    Bound,
+}
+
 pub struct Fit<'a> {
+    purpose: Purpose,
     pub resources: Resources<'a>,
     pub squares: LeastSquares<'a>,
     pub views: Views,
+    /// A sum of terms has its [`Hull`] only once a search without it has proved to be long.
+    pub terms: Option<Terms>,
+    hull: Option<Hull>,
+    anchor: Option<Anchor>,
+    /// The best value when an anchor was last made.
+    anchored: f64,
     pub mirrors: Mirrors,
     pub accuracy: Accuracy,
     pub budget: Budget,
@@ -44,19 +69,44 @@ pub struct Fit<'a> {
 pub struct Worker {
     pub eval: Evaluators,
     affine: AffinePass,
+    hull: HullPass,
+    anchor: AnchorPass,
     /// For the further sides of one cell.
     ranges: Vec<Interval>,
 }
 
+/// A checkpoint may be from a release that knew neither the normal form nor the exchange of complements.
+fn mirrors_for(problem: &Problem, views: &Views, resources: Resources) -> Mirrors {
+    let mirrors = Mirrors::find(problem, &views.leanest().model.branched);
+    let saved = resources.checkpointer.and_then(|checkpointer| checkpointer.saved_mirrors());
+    let Some(saved) = saved.filter(|saved| *saved != mirrors.orderings && !mirrors.orderings.is_empty()) else {
+        return mirrors;
+    };
+    let mut as_written = problem.clone();
+    as_written.settings.rules = problem.settings.rules.without(&[Rule::Normal]);
+    let views = Views::new(&as_written, &mut problem.graph.clone(), &Rows::new(&problem.data));
+    Some(Mirrors::without_shares(problem, &views.leanest().model.branched))
+        .filter(|earlier| earlier.orderings == saved)
+        .unwrap_or(mirrors)
+}
+
 impl<'a> Fit<'a> {
-    pub fn new(problem: &'a Problem, resources: Resources<'a>) -> Self {
+    pub fn new(problem: &'a Problem, resources: Resources<'a>, purpose: Purpose) -> Self {
         let (mut graph, rows) = (problem.graph.clone(), Rows::new(&problem.data));
         let views = Views::new(problem, &mut graph, &rows);
         let host = &mut *Evaluators::new(resources.devices).host;
+        let has_terms = problem.settings.rules.has(Rule::Hull) && problem.ode.is_none();
+        let terms = has_terms.then(|| Terms::find(problem, &mut graph)).flatten();
         Self {
+            // A view that splits fewer parameters, as one that lifts phases does, beats the hull.
+            terms: terms.filter(|terms| terms.dimensions() <= views.leanest().model.branched.len()),
+            hull: None,
+            purpose,
             resources,
+            anchor: None,
+            anchored: f64::INFINITY,
             squares: LeastSquares::new(problem, &mut graph, &rows, host, resources.limits),
-            mirrors: Mirrors::find(problem, &views.leanest().model.branched),
+            mirrors: mirrors_for(problem, &views, resources),
             views,
             accuracy: Accuracy::new(problem),
             budget: Budget::default(),
@@ -79,6 +129,57 @@ impl<'a> Fit<'a> {
         Isolation(self.local_search())
     }
 
+    /// From now on, wide cells take the hull bound, if the model is a sum of terms.
+    pub fn take_up_hull(&mut self, eval: &mut Evaluators, best: &mut Incumbent) {
+        let Some(terms) = self.terms.take() else { return };
+        if self.local_search().is_enabled() && !self.accuracy.is_covering {
+            self.local_search().swap_terms(eval, &terms, best);
+        }
+        self.hull =
+            Some(Hull { trees: Trees::new(&terms), usage: HullUse::new(&terms, self.accuracy.data_size), terms });
+    }
+
+    fn active_hull(&self) -> Option<&Hull> {
+        self.hull.as_ref().filter(|hull| hull.usage.is_on())
+    }
+
+    /// Measures the residuals from the image of the best point that the search keeps.
+    fn move_anchor(&mut self, eval: &mut Evaluators, best: &Incumbent, tally: &Tally) {
+        let (problem, rules) = (self.squares.problem, self.squares.problem.settings.rules);
+        // A cover wants points that are no minimizers too.
+        let applies = problem.ode.is_none() && problem.conditions.is_empty() && !self.accuracy.is_covering;
+        if applies
+            && [Rule::Anchor, Rule::Affine, Rule::Contract].iter().all(|&rule| rules.has(rule))
+            && anchoring::is_due(&self.squares, best, self.anchored, tally)
+        {
+            let sides = self.squares.witness(&self.mirrors.in_order(best.point()));
+            (self.anchor, self.anchored) =
+                (sides.and_then(|sides| Anchor::at(&self.squares, &mut *eval.host, sides)), best.value());
+        }
+    }
+
+    /// The dearer bounds, for the cells that the affine pass has done with.
+    fn examine_further(&self, worker: &mut Worker, cells: &mut [FitCell], upper: f64) {
+        for cell in
+            cells.iter_mut().filter(|cell| cell.lower <= upper).take_while(|_| self.resources.limits.passed().is_none())
+        {
+            if let (Some(anchor), Verdict::Split { .. } | Verdict::Settle) = (&self.anchor, cell.verdict) {
+                worker.anchor.run(&self.squares, anchor, &mut worker.eval, cell, upper);
+            }
+            if let (Some(hull), Verdict::Split { .. }) = (&self.hull, cell.verdict)
+                && hull.usage.suits(&cell.hints, upper)
+            {
+                worker.hull.run(
+                    hull,
+                    &mut worker.eval,
+                    cell,
+                    upper,
+                    self.anchor.as_ref().map(|anchor| &anchor.sides[..]),
+                );
+            }
+        }
+    }
+
     pub fn root_cell(&self) -> FitCell {
         let sides = self.views.extended(&self.squares.scale.root);
         Cell::new(sides, 0.0, MinimizerFacts::NONE, self.branching().first_hints())
@@ -95,7 +196,7 @@ impl<'a> Fit<'a> {
             && keep_ordered(sides, &squares.problem.orderings)
             && keep_ordered(sides, &self.mirrors.orderings);
         is_left.then_some(())?;
-        if let Some(combined) = &views.combined {
+        for combined in views.combined.iter().chain(&views.lifts) {
             combined.narrow_parameters(eval, sides)?;
         }
         views.narrow_further_sides(&mut *eval.host, sides, &mut worker.ranges)
@@ -103,7 +204,7 @@ impl<'a> Fit<'a> {
 
     /// Whether this search has all the cells, and wants their minimizers.
     fn isolates(&self) -> bool {
-        !self.accuracy.is_covering && !self.resources.is_shard()
+        self.purpose == Purpose::Isolate && !self.accuracy.is_covering && !self.resources.is_shard()
     }
 
     /// Reopens the cells that have settled under a looser gap than the present one. Says whether there are any.
@@ -135,7 +236,13 @@ impl Task for Fit<'_> {
     type Worker = Worker;
 
     fn worker(&self) -> Worker {
-        Worker { eval: Evaluators::new(self.resources.devices), affine: AffinePass::default(), ranges: Vec::new() }
+        Worker {
+            eval: Evaluators::new(self.resources.devices),
+            affine: AffinePass::default(),
+            hull: HullPass::default(),
+            anchor: AnchorPass::default(),
+            ranges: Vec::new(),
+        }
     }
 
     fn granularity(&self) -> Granularity {
@@ -145,6 +252,7 @@ impl Task for Fit<'_> {
                 Granularity { batch: ((1 << 23) / rows).clamp(4, 4096), jobs: threads.max(2), budget: 200_000_000 }
             }
             None if problem.ode.is_some() => Granularity { batch: 8, jobs: threads.max(32), budget: 20_000_000 },
+            None if self.active_hull().is_some() => Granularity { batch: 1, jobs: threads.max(32), budget: 20_000_000 },
             None => Granularity { batch: (4096 / rows).clamp(1, 8), jobs: threads.max(32), budget: 2_000_000 },
         };
         Granularity { batch: problem.settings.batch.unwrap_or(own.batch), ..own }
@@ -168,12 +276,18 @@ impl Task for Fit<'_> {
         if rules.has(Rule::Affine) {
             affine.run(self.branching(), eval, cells, job.best.value());
         }
+        if self.anchor.is_some() || self.hull.is_some() {
+            self.examine_further(worker, cells, job.best.value());
+        }
         if cells.len() >= LARGE_BATCH && self.explorers > 0 {
             self.conclude(worker, job);
         }
     }
 
     fn conclude(&self, worker: &mut Worker, job: &mut Job) {
+        // What a job does must not depend on the jobs that its thread did before.
+        worker.hull.last.clear();
+        worker.anchor.curvature = None;
         self.scouting.take_turn(self.local_search(), &mut worker.eval, job.index, &mut job.best);
         let (mut candidate, upper) = (std::mem::take(&mut worker.affine.candidate), job.best.value());
         if candidate.point.is_empty() || self.accuracy.is_covering {
@@ -190,11 +304,18 @@ impl Task for Fit<'_> {
         if self.accuracy.study(&self.squares, &self.views, &mut worker.eval, best) {
             self.squares.constraints.heed_orderings(best.point());
         }
+        self.move_anchor(&mut worker.eval, best, tally);
+        if let Some(Hull { terms, trees, usage }) = &mut self.hull {
+            usage.begin_round(tally.work, best.value());
+            if trees.bytes() as u64 > (self.resources.limits.memory(trees.bytes() as u64) / 2).min(MOST_TREE_BYTES) {
+                *trees = Trees::new(terms);
+            }
+        }
         self.resources.escalate(tally);
         let has_its_point = self.accuracy.is_covering || self.budget.has_settled();
-        self.explorers = if has_its_point { 0 } else { self.local_search().explorers(tally) };
+        self.explorers = if has_its_point { 0 } else { self.local_search().explorers(tally, self.hull.is_some()) };
         self.work = tally.work;
-        let may_scout = !has_its_point && self.local_search().is_enabled();
+        let may_scout = !has_its_point && self.local_search().is_enabled() && self.active_hull().is_none();
         self.scouting.begin_round(may_scout, self.views.leanest().model.branched.len(), tally.work);
     }
 

@@ -1,10 +1,10 @@
-//! From combinations of redundant parameters back to the parameters.
+//! From formulas that a view takes as free, such as combinations of redundant parameters, back to the parameters.
 
 use crate::eval::{Evaluators, Network, Stage};
 use crate::interval::Interval;
 
 pub struct Combined {
-    /// The place of the view that has a parameter for each combination.
+    /// The place of that view.
     pub view: usize,
     /// The combinations, and the further side of each.
     pub formulas: Network,

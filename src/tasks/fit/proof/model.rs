@@ -99,6 +99,21 @@ impl<'a> Model<'a> {
         sums
     }
 
+    /// Encloses each residual, or its derivative along one or two directions. Only for formulas.
+    pub fn rows_along(
+        &self,
+        host: &mut dyn Host,
+        sides: &[Interval],
+        directions: &[Vec<Interval>],
+    ) -> Option<Vec<Interval>> {
+        let Self::Formulas(formulas) = self else { return None };
+        let (Objective { residuals, first, second, .. }, mut rows) = (formulas.objective.as_ref()?, Vec::new());
+        let kernel = [&**residuals, first, second][directions.len()];
+        tally::charge(kernel.work(kernel.rows));
+        host.each_row(kernel, &[sides, &directions.concat()].concat(), &mut rows);
+        Some(rows)
+    }
+
     /// [`crate::eval::Evaluator::sums`]. Says whether a GPU did it.
     pub fn sums(&self, eval: &mut Evaluators, on_gpu: bool, depth: Depth, cutoff: f64, batch: &mut [Sums]) -> bool {
         tally::charge(batch.len() as u64 * self.price_of_sums(depth));

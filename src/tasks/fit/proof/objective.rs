@@ -9,7 +9,7 @@ use crate::interval::{Domain, Interval};
 use crate::problem::Problem;
 use crate::proofs::derivatives::Smooth;
 use crate::proofs::feasible::plain_point;
-use crate::proofs::matrix::{Matrix, balancing};
+use crate::proofs::matrix::{Matrix, balancing, sum};
 use crate::search::scale::Scale;
 use crate::search::{Incumbent, Limits};
 use crate::tally;
@@ -80,6 +80,22 @@ impl<'a> LeastSquares<'a> {
     pub fn gradient(&self, eval: &mut Evaluators, sides: &[Interval]) -> Sums {
         let units = DMatrix::identity(sides.len(), sides.len());
         self.model.sums_along(&mut *eval.host, &units, Depth::Gradient, sides)
+    }
+
+    /// As [`crate::proofs::minimizer::SmoothObjective::slopes_along`].
+    pub fn slopes_along(
+        &self,
+        eval: &mut Evaluators,
+        sides: &[Interval],
+        directions: &[Vec<Interval>],
+    ) -> Option<Vec<Interval>> {
+        let residuals = self.model.rows_along(&mut *eval.host, sides, &[])?;
+        let slope = |direction: &Vec<Interval>| {
+            let slopes = self.model.rows_along(&mut *eval.host, sides, std::slice::from_ref(direction))?;
+            let half = sum(slopes.into_iter().zip(&residuals).map(|(slope, &residual)| slope * residual));
+            Some(half + half)
+        };
+        directions.iter().map(slope).collect()
     }
 
     /// As [`crate::proofs::minimizer::SmoothObjective::hessian`]. Derivatives along directions that

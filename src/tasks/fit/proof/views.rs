@@ -4,7 +4,7 @@ use super::combined::Combined;
 use crate::eval::cpu::Host;
 use crate::eval::{Kernel, Network, Rows, Separated};
 use crate::formula::separate::{Separation, simple_coefficient};
-use crate::formula::{Graph, Node, Op, ParameterSet, Pole, Redundancy, Tape, members, separate};
+use crate::formula::{Coordinates, Graph, Node, Op, ParameterSet, Pole, Tape, members, separate};
 use crate::interval::{Binary, Function, Interval};
 use crate::problem::Problem;
 use crate::problem::rules::Rule;
@@ -40,6 +40,8 @@ pub struct Views {
     pub all: Vec<View>,
     /// The view whose coefficients are formulas.
     pub lifted: Option<usize>,
+    /// Those of its coefficients that have further sides.
+    pub lifts: Option<Combined>,
     /// Whether that view measures an exponential from one row. Where it overflows, the exact one may not.
     pub is_steep: bool,
     /// The view with cleared denominators, which bounds wide cells well and narrow ones badly.
@@ -64,7 +66,8 @@ struct Builder<'a> {
     rows: &'a Rows<'a>,
     views: Views,
     further_sides: Vec<Node>,
-    /// Equal to the problem's wherever those are defined, but in terms of the signs.
+    /// Equal to the problem's wherever those are defined. The second are in terms of the signs.
+    normal: Vec<Node>,
     residuals: Vec<Node>,
 }
 
@@ -77,6 +80,15 @@ fn ranges(problem: &Problem, graph: &Graph, node: Node) -> Vec<Interval> {
 /// The range of a formula without columns, over the search box.
 fn range(problem: &Problem, graph: &Graph, node: Node) -> Interval {
     Tape::new(graph, &[node], 1).enclose(&problem.search_box())[0]
+}
+
+/// Formulas that equal the residuals wherever those are defined, and are defined there.
+pub fn normal_form(problem: &Problem, graph: &mut Graph) -> Vec<Node> {
+    let is_positive = |graph: &Graph, node: Node| ranges(problem, graph, node).iter().all(|range| range.lo > 0.0);
+    match problem.settings.rules.has(Rule::Normal) {
+        true => graph.in_normal_form(&problem.residuals(), is_positive),
+        false => problem.residuals(),
+    }
 }
 
 /// Whether a side can stand in a formula as a parameter.
@@ -94,7 +106,7 @@ fn side_for(further_sides: &mut Vec<Node>, n: usize, formula: Node) -> usize {
 
 impl Views {
     pub fn new(problem: &Problem, graph: &mut Graph, rows: &Rows) -> Self {
-        let (residuals, rules) = (problem.residuals(), problem.settings.rules);
+        let rules = problem.settings.rules;
         if problem.ode.is_some() {
             // The integrator does the pass. The view only lists the parameters.
             let parameters: Vec<Node> =
@@ -105,27 +117,12 @@ impl Views {
                 ..Self::default()
             };
         }
-        // A constraint narrows boxes, which only helps for parameters that are split.
-        let ordered = problem.constrained_parameters();
-        let used = problem.used_parameters();
-        // Only contraction narrows a parameter that is eliminated.
-        let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { used & !ordered } else { 0 };
-        let is_zero_power = |node: Node| match graph.op(node) {
-            Op::Binary(Binary::Pow, base, exponent) => {
-                let mut rows = ranges(problem, graph, base).into_iter().zip(ranges(problem, graph, exponent));
-                rows.any(|(base, exponent)| base.magnitude() == 0.0 && exponent.lo <= 0.0)
-            }
-            _ => false,
-        };
-        let views =
-            Self { zero_powers: graph.needed(&residuals, |_| false).into_iter().any(is_zero_power), ..Self::default() };
-        let mut builder = Builder { problem, graph, rows, views, further_sides: Vec::new(), residuals };
-        builder.add_signs();
-        let residuals = builder.residuals.clone();
-        let exact = separate::exact(builder.graph, &residuals, candidates);
-        builder.add(&exact.clone().keeping_factors(builder.graph, &residuals), true);
+        let mut builder = Builder::new(problem, graph, rows);
+        let (exact, candidates) = builder.add_exact();
+        let (residuals, used) = (builder.residuals.clone(), problem.used_parameters());
         if rules.has(Rule::Lift) && candidates != 0 {
             builder.views.lifted = builder.add_lifted(&exact, candidates);
+            builder.views.lifts = builder.views.lifted.and_then(|view| builder.lifts(view));
         }
         if let Some(cleared) =
             rules.has(Rule::Clear).then(|| builder.graph.with_cleared_denominators(&residuals)).flatten()
@@ -136,12 +133,15 @@ impl Views {
         builder.add_poles(exact.eliminated);
         let is_never_zero = |graph: &Graph, node| !range(problem, graph, node).holds_zero();
         if let Some(redundancy) = builder.graph.redundancy(&problem.residuals(), is_never_zero) {
-            let parameters = redundancy.combinations.iter().map(|&node| builder.graph.parameters(node));
+            let parameters = redundancy.coordinates.combinations.iter().map(|&node| builder.graph.parameters(node));
             builder.views.redundant = parameters.fold(0, |all, own| all | own);
             // Constraints are on the parameters themselves, which must then be split.
             if rules.has(Rule::Combine) && candidates == used {
-                builder.views.combined = builder.add_combined(&redundancy, candidates);
+                builder.views.combined = builder.add_combined(&redundancy.coordinates, candidates, 1);
             }
+        }
+        if rules.has(Rule::Combine) && candidates == used && builder.views.redundant == 0 {
+            builder.views.combined = builder.add_other_coordinates(candidates);
         }
         let Builder { views, further_sides, .. } = builder;
         Self {
@@ -153,6 +153,19 @@ impl Views {
 }
 
 impl Views {
+    /// One view without further sides, in which formulas take the places of some parameters: the
+    /// `sides` of the second part, which has those formulas. That spares the error of linearising them.
+    pub fn in_own_coordinates(problem: &Problem, graph: &mut Graph, rows: &Rows) -> (View, Combined) {
+        let mut builder = Builder::new(problem, graph, rows);
+        let (residuals, replaced) = builder.graph.with_formulas_as_parameters(&builder.normal.clone());
+        let (sides, formulas): (Vec<usize>, Vec<Node>) = replaced.into_iter().unzip();
+        let formulas = Network::new(builder.graph, &formulas, problem.parameters.len(), sides.len(), 0);
+        let exact = separate::exact(builder.graph, &residuals, problem.used_parameters());
+        let exact = exact.keeping_factors(builder.graph, &residuals);
+        let view = builder.add(&exact, true);
+        (builder.views.all.remove(view), Combined { view, formulas, sides })
+    }
+
     /// The view that splits the fewest parameters, but for the combined one.
     pub fn leanest(&self) -> &View {
         &self.all[self.lifted.unwrap_or(0)]
@@ -188,17 +201,44 @@ impl Views {
     }
 }
 
-impl Builder<'_> {
+impl<'a> Builder<'a> {
+    fn new(problem: &'a Problem, graph: &'a mut Graph, rows: &'a Rows<'a>) -> Self {
+        let residuals = problem.residuals();
+        let is_zero_power = |node: Node| match graph.op(node) {
+            Op::Binary(Binary::Pow, base, exponent) => {
+                let mut rows = ranges(problem, graph, base).into_iter().zip(ranges(problem, graph, exponent));
+                rows.any(|(base, exponent)| base.magnitude() == 0.0 && exponent.lo <= 0.0)
+            }
+            _ => false,
+        };
+        let views = Views {
+            zero_powers: graph.needed(&residuals, |_| false).into_iter().any(is_zero_power),
+            ..Views::default()
+        };
+        let normal = normal_form(problem, graph);
+        Self { problem, graph, rows, views, further_sides: Vec::new(), residuals: normal.clone(), normal }
+    }
+
+    /// Also returns the parameters that may be eliminated.
+    fn add_exact(&mut self) -> (Separation, ParameterSet) {
+        // A constraint narrows boxes, which only helps for parameters that are split.
+        let free = self.problem.used_parameters() & !self.problem.constrained_parameters();
+        // Only contraction narrows a parameter that is eliminated.
+        let rules = self.problem.settings.rules;
+        let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { free } else { 0 };
+        self.add_signs();
+        let exact = separate::exact(self.graph, &self.residuals, candidates);
+        self.add(&exact.clone().keeping_factors(self.graph, &self.residuals), true);
+        (exact, candidates)
+    }
+
     /// Returns the place of the new view.
     fn add(&mut self, separation: &Separation, same_domain: bool) -> usize {
-        // Wherever zero to a power is defined it is zero, but `exp(b log 0)` does not show that near `b = 0`.
-        let bases = self.graph.rewrite(&separation.bases, |graph, op| match (op, graph.node(op)) {
-            (Op::Binary(Binary::Pow, base, _), power) if self.views.zero_powers => {
-                let weight = graph.apply(Function::AnyPositive, base);
-                graph.mul(weight, power)
-            }
-            (_, node) => node,
-        });
+        let bases = if self.views.zero_powers {
+            self.graph.with_exact_zero_powers(&separation.bases)
+        } else {
+            separation.bases.clone()
+        };
         let separation = &Separation { bases, ..separation.clone() };
         let coefficient = |&node: &Node| match simple_coefficient(self.graph, node) {
             Some((i, false)) if separation.held >> i & 1 == 1 => Coefficient::Offset(i),
@@ -251,31 +291,51 @@ impl Builder<'_> {
         pole.and_then(|pole| graph.without_pole(&self.residuals, pole, |_, _| false, |_| None)).is_some()
     }
 
-    /// Takes each combination as a free parameter, if that leaves fewer to split than any other
+    /// Takes each combination as a free parameter, if that leaves `saving` fewer to split than any other
     /// view. Every point of a cell has its combinations in their sides, so the view bounds them all.
-    fn add_combined(&mut self, redundancy: &Redundancy, mut candidates: ParameterSet) -> Option<Combined> {
+    fn add_combined(
+        &mut self,
+        coordinates: &Coordinates,
+        mut candidates: ParameterSet,
+        saving: usize,
+    ) -> Option<Combined> {
         let (n, mut further_sides) = (self.problem.parameters.len(), self.further_sides.clone());
         let (mut sides, mut pairs) = (Vec::new(), Vec::new());
-        for &combination in &redundancy.combinations {
+        for &combination in &coordinates.combinations {
             let side = Some(side_for(&mut further_sides, n, combination)).filter(|&side| has_bit(side))?;
             pairs.push((combination, self.graph.node(Op::Parameter(side))));
             sides.push(side);
             candidates |= 1 << side;
         }
-        let residuals = self.graph.substitute(&redundancy.residuals, &pairs);
+        let residuals = self.graph.substitute(&coordinates.residuals, &pairs);
         let used = residuals.iter().fold(0, |set, &node| set | self.graph.parameters(node));
         let separation = separate::exact(self.graph, &residuals, candidates & used);
         let fewest = self.views.leanest().model.branched.len();
-        if (used & !separation.eliminated).count_ones() as usize >= fewest {
+        if (used & !separation.eliminated).count_ones() as usize + saving > fewest {
             return None;
         }
         self.further_sides = further_sides;
-        let formulas = Network::new(self.graph, &redundancy.combinations, n, sides.len(), 0);
+        let formulas = Network::new(self.graph, &coordinates.combinations, n, sides.len(), 0);
         let view = self.add(&separation, true);
         self.views.all.pop_if(|view| !view.model.kernel.columns_defined).is_none().then_some(Combined {
             view,
             formulas,
             sides,
+        })
+    }
+
+    /// Products must leave fewer parameters to split. Centred columns need only leave no more.
+    fn add_other_coordinates(&mut self, candidates: ParameterSet) -> Option<Combined> {
+        let (problem, residuals) = (self.problem, self.normal.clone());
+        let products =
+            self.graph.with_products(&residuals).and_then(|products| self.add_combined(&products, candidates, 1));
+        let branched = self.views.leanest().model.branched.iter().fold(0, |set: ParameterSet, i| set | 1 << i);
+        let range = |graph: &Graph, node: Node| {
+            ranges(problem, graph, node).into_iter().reduce(Interval::hull).unwrap_or(Interval::ZERO)
+        };
+        products.or_else(|| {
+            let centred = self.graph.with_centred_columns(&residuals, branched, range)?;
+            self.add_combined(&centred, candidates, 0)
         })
     }
 
@@ -300,8 +360,29 @@ impl Builder<'_> {
         Some(self.add(&lifted, true))
     }
 
+    /// A coefficient is defined wherever the model is, so its side narrows the parameters in it.
+    fn lifts(&self, view: usize) -> Option<Combined> {
+        let (n, coefficients) = (self.problem.parameters.len(), &self.views.all[view].coefficients);
+        let further = |coefficient: &Coefficient| match *coefficient {
+            Coefficient::Side(side)
+                if side >= n
+                    && self.graph.parameters(self.further_sides[side - n]).checked_shr(n as u32).unwrap_or(0) == 0 =>
+            {
+                Some(side)
+            }
+            _ => None,
+        };
+        let sides: Vec<usize> = coefficients.iter().filter_map(further).collect();
+        let formulas: Vec<Node> = sides.iter().map(|side| self.further_sides[side - n]).collect();
+        (!sides.is_empty()).then(|| Combined {
+            view,
+            formulas: Network::new(self.graph, &formulas, n, sides.len(), 0),
+            sides,
+        })
+    }
+
     fn add_poles(&mut self, eliminated: ParameterSet) {
-        let (problem, residuals, root) = (self.problem, self.problem.residuals(), self.problem.search_box());
+        let (problem, residuals, root) = (self.problem, self.normal.clone(), self.problem.search_box());
         for pole in self.graph.possible_poles(&residuals).into_iter().filter(|pole| pole.is_reached(&root)) {
             let never_positive = |graph: &Graph, node| ranges(problem, graph, node).iter().all(|x| x.hi <= 0.0);
             let stand_in =

@@ -111,6 +111,7 @@ impl Branching<'_, '_> {
             cleared: self.views.cleared.is_some(),
             lifted: self.views.lifted.is_some(),
             rounds: 0,
+            wait: 0,
             placement: if SIZES_FOR_SHADERS.contains(&data_size) { Placement::Gpu } else { Placement::Cpu },
             scale: self.typical_residual(data_size),
             loss: f64::INFINITY,

@@ -42,7 +42,7 @@ impl Candidate {
         let Some(combined) = views.combined.as_ref().filter(|_| !self.combinations.is_empty()) else { return };
         let goals: Vec<Interval> = self.combinations.iter().map(|&x| Interval::around(x, SLACK * x.abs())).collect();
         let mut sides = squares.scale.root.clone();
-        for i in members(views.redundant) {
+        for i in members(combined.formulas.tape.steps.iter().fold(0, |set, step| set | step.parameters)) {
             // The second sweep passes on what the first has learnt of a shared parameter.
             if (0..2).any(|_| combined.confine(eval, &mut sides, &goals).is_none()) {
                 return;

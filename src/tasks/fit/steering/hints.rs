@@ -32,6 +32,8 @@ pub struct Hints {
     pub lifted: bool,
     /// How often the cell has gone round again since it was split.
     pub rounds: u8,
+    /// The splits before the anchor is tried again.
+    pub wait: u8,
     pub placement: Placement,
     /// The remainder above which a row loses weight.
     pub scale: f64,

@@ -21,6 +21,8 @@ use std::time::{Duration, Instant};
 /// The points that are tried before the search. In a larger table, only the first is evaluated.
 const TRIAL_POINTS: usize = 16;
 const MOST_ROWS_FOR_TRIALS: usize = 4096;
+/// In a larger table, steps that only chase rounding are too dear.
+const MANY_ROWS: usize = 50_000;
 /// A search on the off chance takes this many rows.
 const SAMPLE_ROWS: usize = 256;
 /// A point may be the best for all rows if a sample rates it within this factor of the best.
@@ -79,8 +81,8 @@ impl LocalSearch<'_, '_> {
     }
 
     /// How many jobs of the next round may search on the off chance.
-    pub fn explorers(self, tally: &Tally) -> usize {
-        let share = if tally.work < EARLY_WORK { EARLY_SHARE } else { LATE_SHARE };
+    pub fn explorers(self, tally: &Tally, has_swapped_terms: bool) -> usize {
+        let share = if tally.work < EARLY_WORK && !has_swapped_terms { EARLY_SHARE } else { LATE_SHARE };
         let step = self.squares.model.price_of_normal(SAMPLE_ROWS) + price_of_step(members(self.squares.used).count());
         ((share * tally.work as f64 - tally.local_work as f64) / (TYPICAL_STEPS * step) as f64).ceil() as usize
     }
@@ -153,7 +155,8 @@ impl LocalSearch<'_, '_> {
         best: &mut Incumbent,
     ) {
         let groups: Vec<ParameterSet> = free.iter().map(|i| 1 << i).collect();
-        let method = LevenbergMarquardt { bounds, groups: &groups, steps: 40, tolerance: self.tolerance(EXHAUSTIVE) };
+        let steps = if self.squares.rows > MANY_ROWS { 3 } else { 40 };
+        let method = LevenbergMarquardt { bounds, groups: &groups, steps, tolerance: self.tolerance(EXHAUSTIVE) };
         self.descend(eval, method, self.squares.rows, None, point);
         self.squares.offer(eval, point, best);
     }

@@ -94,7 +94,7 @@ impl<'a, 'p> Scout<'a, 'p> {
         self.squares.model.normal(&mut *eval.host, point).value
     }
 
-    fn draw(&self, i: usize, random: &mut Pcg64Mcg) -> f64 {
+    pub fn draw(&self, i: usize, random: &mut Pcg64Mcg) -> f64 {
         let (bound, share) = (self.bounds[i], random.random::<f64>());
         let guess = match &self.roles[i][random.random_range(0..self.roles[i].len())] {
             Role::Phase => PI * (2.0 * share - 1.0),
@@ -150,9 +150,12 @@ impl<'a, 'p> Scout<'a, 'p> {
         normal
     }
 
-    fn descend(&self, eval: &mut Evaluators, mut point: Vec<f64>, steps: usize) -> Trial {
+    pub fn descend_roughly(&self, eval: &mut Evaluators, point: Vec<f64>) -> Trial {
+        self.descend(eval, point, ROUGH_STEPS, 1e-4)
+    }
+
+    fn descend(&self, eval: &mut Evaluators, mut point: Vec<f64>, steps: usize, tolerance: f64) -> Trial {
         let groups: Vec<ParameterSet> = self.nonlinear.iter().map(|i| 1 << i).collect();
-        let tolerance = if steps == FINAL_STEPS { 1e-12 } else { 1e-4 };
         // A phase whose range is a whole turn may pass its ends, and is brought back afterward.
         let is_turn = |&i: &usize| {
             matches!(self.roles[i][0], Role::Phase) && (2.0 * PI..f64::MAX).contains(&self.bounds[i].width())
@@ -235,14 +238,14 @@ impl<'a, 'p> Scout<'a, 'p> {
                 Trial { value: self.project(eval, &mut point).value, point }
             };
             let start = sorted((0..VARIANTS).map(variant).collect()).swap_remove(0).point;
-            let trial = self.descend(eval, start, ROUGH_STEPS);
+            let trial = self.descend_roughly(eval, start);
             trials.insert(trials.partition_point(|other| other.value <= trial.value), trial);
         }
     }
 
     /// A point near this one, in all but a few parameters, that is perhaps better.
     pub fn vary(&self, eval: &mut Evaluators, seed: u64, point: &[f64]) -> Trial {
-        let mut trials = vec![self.descend(eval, point.to_vec(), ROUGH_STEPS)];
+        let mut trials = vec![self.descend_roughly(eval, point.to_vec())];
         self.redraw(eval, &mut Pcg64Mcg::seed_from_u64(seed), &mut trials);
         trials.swap_remove(0)
     }
@@ -260,7 +263,7 @@ impl<'a, 'p> Scout<'a, 'p> {
         let wanted =
             distinct.into_iter().take(FINALISTS).enumerate().take_while(|&(at, _)| at == 0 || self.is_before(1.0));
         let finish = |(_, trial): (usize, Trial)| {
-            let point = self.descend(eval, trial.point, FINAL_STEPS).point;
+            let point = self.descend(eval, trial.point, FINAL_STEPS, 1e-12).point;
             self.polish(eval, point)
         };
         wanted.map(finish).collect()
@@ -272,7 +275,7 @@ impl<'a, 'p> Scout<'a, 'p> {
         let draws = self.best_draws(eval, &mut random).into_iter().take(DESCENTS * n * n).map(|trial| trial.point);
         let starts = [self.start()].into_iter().chain(draws).enumerate();
         let starts = starts.take_while(|&(at, _)| at < LEAST_DESCENTS || self.is_before(DESCENTS_END));
-        let mut rough = sorted(starts.map(|(_, point)| self.descend(eval, point, ROUGH_STEPS)).collect());
+        let mut rough = sorted(starts.map(|(_, point)| self.descend_roughly(eval, point)).collect());
         self.redraw(eval, &mut random, &mut rough);
         let finalists = self.finalists(eval, rough);
         self.most_natural(finalists)

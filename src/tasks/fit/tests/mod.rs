@@ -3,19 +3,35 @@
 mod open_ranges;
 mod rules;
 mod searches;
+mod structure;
 
 use super::affine_pass::FitCell;
-use super::task::{Fit, Worker};
+use super::task::{Fit, Purpose, Worker};
 use crate::eval::tests::{Random, oracle, problem};
 use crate::interval::Interval;
+use crate::numeric::levenberg_marquardt::LevenbergMarquardt;
 use crate::problem::Problem;
 use crate::proofs::system::points;
 use crate::search::{Job, Task};
 use crate::testing::{exactly, first_job, resources};
 use rand::RngExt;
+use rand::seq::IndexedRandom;
+
+/// The right side, and the parameters.
+type Model = (&'static str, &'static [&'static str]);
+
+/// Models that are bounded in another spelling, or in other coordinates.
+const RESPELT: [Model; 6] = [
+    ("a*exp(b*(1 - x) + b^2*c^2/4)*erfc((1 + b*c^2/2 - x)/c)", &["a=0.2..2", "b=0.1..9", "c=0.1..3"]),
+    ("a*exp(b - c*x)/(1 + exp(b - c*x))", &["a=0..3", "b=0..4", "c=0..3"]),
+    ("b*(a + x + 1 - sqrt((a + x + 1)^2 - 4*a*x))/(2*a)", &["a=0..3", "b=0.5..2"]),
+    ("a/(1 + (x*a*b)^2)", &["a=0..3", "b=0..3"]),
+    ("sqrt(1 + exp(a - b*(x + 9)))", &["a=0..9", "b=0..1"]),
+    ("a*(exp(-exp(b)*x) - exp(-exp(c)*x))/(exp(c) - exp(b))", &["a=0.5..3", "b=-2..1", "c=-2..1"]),
+];
 
 /// Between them, these take every view: exact, factored, lifted, cleared, combined, with signs and without poles.
-const MODELS: [(&str, &[&str]); 25] = [
+const MODELS: [Model; 25] = [
     ("a*exp(-b*x) + c", &["a=-3..3", "b=0..4", "c=-1..1"]),
     ("a*sin(b*x + c)", &["a=0.2..2", "b=0.5..6", "c=0..6"]),
     ("(a + b*x)/(1 + c*x + d*x^2)", &["a=-2..2", "b=-2..2", "c=-1..1", "d=0..1"]),
@@ -45,7 +61,16 @@ const MODELS: [(&str, &[&str]); 25] = [
 
 /// A model with data from a random point, which is returned too.
 fn simulated(model: usize, noise: f64, random: &mut Random, settings: &[(&str, &str)]) -> (Problem, Vec<f64>) {
-    let (model, parameters) = (format!("y = {}", MODELS[model].0), MODELS[model].1);
+    simulated_from(MODELS[model], noise, random, settings)
+}
+
+fn simulated_from(
+    (model, parameters): Model,
+    noise: f64,
+    random: &mut Random,
+    settings: &[(&str, &str)],
+) -> (Problem, Vec<f64>) {
+    let model = format!("y = {model}");
     let bare = problem("x,y\n1,1\n", &model, parameters, &[]);
     let xs: Vec<f64> = (0..random.random_range(9..70)).map(|_| f64::from(random.random_range(1..256)) / 64.0).collect();
     // This model takes zero to a power.
@@ -68,7 +93,7 @@ fn simulated(model: usize, noise: f64, random: &mut Random, settings: &[(&str, &
 }
 
 fn task(problem: &Problem, on_gpu: bool) -> (Fit<'_>, Worker, Job) {
-    let fit = Fit::new(problem, resources(on_gpu));
+    let fit = Fit::new(problem, resources(on_gpu), Purpose::Isolate);
     let worker = fit.worker();
     (fit, worker, first_job())
 }
@@ -91,4 +116,10 @@ fn cell_around(fit: &Fit, point: &[f64], margin: f64, random: &mut Random) -> Fi
         }
     }
     cell
+}
+
+fn descend(fit: &Fit, worker: &mut Worker, point: &mut Vec<f64>) {
+    let groups: Vec<u128> = (0..point.len()).map(|i| 1 << i).collect();
+    let method = LevenbergMarquardt { bounds: &fit.squares.scale.root, groups: &groups, steps: 500, tolerance: 1e-18 };
+    fit.local_search().descend(&mut worker.eval, method, fit.squares.rows, None, point);
 }

@@ -3,7 +3,6 @@
 use super::*;
 use crate::eval::tests::{Random, oracle, point_of, random};
 use crate::interval::Interval;
-use crate::numeric::levenberg_marquardt::LevenbergMarquardt;
 use crate::search::cluster::clusters;
 use crate::search::{Cell, Incumbent, Verdict};
 use crate::tally;
@@ -12,18 +11,13 @@ use crate::tasks::fit::proof::ordering::keep_ordered;
 use crate::tasks::fit::task::{Fit, Worker};
 use crate::testing::{exactly, is_near};
 
-fn descend(fit: &Fit, worker: &mut Worker, point: &mut Vec<f64>) {
-    let groups: Vec<u128> = (0..point.len()).map(|i| 1 << i).collect();
-    let method = LevenbergMarquardt { bounds: &fit.squares.scale.root, groups: &groups, steps: 500, tolerance: 1e-18 };
-    fit.local_search().descend(&mut worker.eval, method, fit.squares.rows, None, point);
-}
-
 /// Whatever the view, the rows and the weights, a point survives if its own value is the best known.
 #[test]
 fn the_affine_rules_keep_every_point_within_the_radius() {
-    for (model, on_gpu) in (0..MODELS.len()).flat_map(|model| [(model, false), (model, true)]) {
-        let mut random = random(model as u64);
-        let (problem, mut best) = simulated(model, 0.05, &mut random, &[("rules", "-symmetry")]);
+    let models = MODELS.into_iter().chain(RESPELT).enumerate();
+    for ((seed, model), on_gpu) in models.flat_map(|model| [(model, false), (model, true)]) {
+        let mut random = random(seed as u64);
+        let (problem, mut best) = simulated_from(model, 0.05, &mut random, &[("rules", "-symmetry")]);
         let (fit, mut worker, mut job) = task(&problem, on_gpu);
         descend(&fit, &mut worker, &mut best);
         let (mut narrowed, gpu_boxes) = (0, tally::so_far().gpu_boxes);
@@ -55,12 +49,16 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
                 for (cell, before) in cells.iter().zip(&before) {
                     let survives =
                         cell.verdict != Verdict::Discard && cell.lower <= value.hi && is_near(&cell.sides, &point, 0.0);
-                    assert!(survives, "{}: {point:?} of {before:?} is not in {cell:?}", MODELS[model].0);
+                    assert!(survives, "{}: {point:?} of {before:?} is not in {cell:?}", model.0);
                 }
             }
             narrowed += cells.iter().zip(&before).filter(|(cell, before)| cell.sides[0] != before.sides[0]).count();
         }
-        assert!(narrowed > 100 && (tally::so_far().gpu_boxes > gpu_boxes) == on_gpu, "{}", MODELS[model].0);
+        assert!(
+            narrowed > 100 && (tally::so_far().gpu_boxes > gpu_boxes) == on_gpu,
+            "{}: {narrowed}, GPU {on_gpu}",
+            model.0
+        );
     }
 }
 
