@@ -182,9 +182,9 @@ impl<L: Lanes> Host for Cpu<L> {
 
     fn normal(&mut self, jacobian: &Kernel, rows: usize, point: &[f64]) -> Normal {
         self.busy.during(|| match normal::at(&mut self.quick, jacobian, rows, point) {
-            // Only tight rounding shows that a point on the edge of the domain is inside.
-            normal if normal.value.is_infinite() => normal::at(&mut self.registers, jacobian, rows, point),
-            normal => normal,
+            (normal, false) if normal.value.is_finite() => normal,
+            // Only tight rounding shows that a fit is exact, or that a point on the edge of the domain is inside.
+            _ => normal::at(&mut self.registers, jacobian, rows, point).0,
         })
     }
 

@@ -6,20 +6,26 @@ use crate::interval::{Domain, Interval, Lanes};
 use crate::numeric::levenberg_marquardt::Normal;
 use nalgebra::DMatrix;
 
-pub fn at<L: Lanes>(registers: &mut Registers<L>, kernel: &Kernel, rows: usize, point: &[f64]) -> Normal {
+/// Also says whether rounding blurs the residuals by more than their size. The value is then that of
+/// the blur: where huge terms cancel, the middle of an enclosure is zero, and would pass for a perfect fit.
+pub fn at<L: Lanes>(registers: &mut Registers<L>, kernel: &Kernel, rows: usize, point: &[f64]) -> (Normal, bool) {
     let sides: Vec<Interval> = point.iter().map(|&x| Interval::point(x)).collect();
     let (n, outputs) = (point.len(), &kernel.tape.outputs);
     let equations = outputs.len() / (n + 1);
     let mut gram = DMatrix::zeros(n + 1, n + 1);
-    let undefined = L::enter(
+    let (undefined, blur) = L::enter(
         #[inline(always)]
         || {
             let (zero, mut domain) = (L::splat(0.0), Domain::new());
             let (mut row, mut sums) = (vec![zero; n + 1], vec![zero; (n + 1) * (n + 2) / 2]);
+            let mut blur = zero;
             registers.start(kernel, &sides, &mut domain);
             for first in (0..rows).step_by(L::WIDTH) {
                 registers.advance(kernel, &sides, first, &mut domain);
                 for equation in 0..equations {
+                    let residual = registers.values[outputs[equation]];
+                    let radius = L::select(live::<L>(first, rows), (residual.hi - residual.lo) * L::splat(0.5), zero);
+                    blur = radius.mul_add(radius, blur);
                     let mut sums = &mut sums[..];
                     for a in 0..=n {
                         let value = registers.values[outputs[a * equations + equation]];
@@ -38,13 +44,14 @@ pub fn at<L: Lanes>(registers: &mut Registers<L>, kernel: &Kernel, rows: usize, 
             for ((a, b), sum) in (0..=n).flat_map(|a| (0..=a).map(move |b| (a, b))).zip(sums) {
                 gram[(a, b)] = sum.sum();
             }
-            L::any(domain.partial)
+            (L::any(domain.partial), blur.sum())
         },
     );
     gram.fill_upper_triangle_with_lower_triangle();
-    Normal {
-        value: if undefined { f64::INFINITY } else { gram[(0, 0)].min(f64::INFINITY) },
+    let normal = Normal {
+        value: if undefined { f64::INFINITY } else { gram[(0, 0)].min(f64::INFINITY).max(blur) },
         slope: gram.column(0).rows(1, n).into(),
         matrix: gram.view((1, 1), (n, n)).into(),
-    }
+    };
+    (normal, blur > gram[(0, 0)])
 }

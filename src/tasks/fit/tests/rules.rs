@@ -52,7 +52,9 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
                     assert!(survives, "{}: {point:?} of {before:?} is not in {cell:?}", model.0);
                 }
             }
-            narrowed += cells.iter().zip(&before).filter(|(cell, before)| cell.sides[0] != before.sides[0]).count();
+            let parameters = |cell: &FitCell| cell.sides[..best.len()].to_vec();
+            narrowed +=
+                cells.iter().zip(&before).filter(|(cell, before)| parameters(cell) != parameters(before)).count();
         }
         assert!(
             narrowed > 100 && (tally::so_far().gpu_boxes > gpu_boxes) == on_gpu,

@@ -125,3 +125,11 @@ fn no_feasible_point_beats_the_bound_of_a_constrained_fit() {
     }
     assert!(proved >= 24, "{proved}");
 }
+
+#[test]
+fn huge_terms_that_cancel_do_not_pass_for_a_perfect_fit() {
+    let model = "y = exp(a)*(exp(-x*exp(-b)) - exp(-2*x*exp(-b)))";
+    let problem = problem("x,y\n1,2\n2,3\n3,1\n", model, &["a=0..200", "b=0..99"], &[]);
+    let (fit, mut worker, _) = task(&problem, false);
+    assert!(fit.squares.model.normal(&mut *worker.eval.host, &[120.0, 60.0]).value > 1e9);
+}
