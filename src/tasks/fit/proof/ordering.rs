@@ -125,7 +125,7 @@ impl Mirrors {
     /// A box that holds all images of `sides`.
     pub fn hull_of_images(&self, sides: &[Interval]) -> Vec<Interval> {
         let mut hull = self.with_complements(sides);
-        for _ in 0..sides.len() {
+        for _ in 0..hull.len() {
             for exchange in &self.exchanges {
                 hull = exchange.iter().zip(&hull).map(|(&from, side)| side.hull(hull[from])).collect();
             }
