@@ -15,18 +15,21 @@ impl Graph {
             .fold(0, |set, node| set | self.parameters(node))
     }
 
+    /// The one parameter that `roots` use only within `node` and the `chosen` nodes, but not within those alone.
+    fn replaced_by(&self, roots: &[Node], chosen: &[Node], node: Node) -> Option<usize> {
+        let gone = self.parameters_beside(roots, chosen) & !self.parameters_beside(roots, &[chosen, &[node]].concat());
+        (gone.count_ones() == 1).then(|| gone.trailing_zeros() as usize)
+    }
+
     /// Products of parameters, each of which holds every use of one.
     pub fn with_products(&mut self, residuals: &[Node]) -> Option<Coordinates> {
         let (residuals, mut combinations) = (self.gathered(residuals, |_, _| false), Vec::new());
         for node in self.needed(&residuals, |_| false) {
             let is_product =
                 matches!(self.op(node), Op::Binary(Binary::Mul | Binary::Div, ..)) && !self.has_columns(node);
-            if is_product && self.parameters(node).count_ones() == 2 {
-                let before = self.parameters_beside(&residuals, &combinations);
+            let has_two = self.parameters(node).count_ones() == 2;
+            if is_product && has_two && self.replaced_by(&residuals, &combinations, node).is_some() {
                 combinations.push(node);
-                if (before & !self.parameters_beside(&residuals, &combinations)).count_ones() != 1 {
-                    combinations.pop();
-                }
             }
         }
         (!combinations.is_empty()).then_some(Coordinates { residuals, combinations })
@@ -43,11 +46,9 @@ impl Graph {
             self.needed(&residuals, |node| !self.has_columns(node)).into_iter().filter(is_formula).collect();
         largest.sort_by_key(|&node| std::cmp::Reverse(self.parameters(node).count_ones()));
         for node in largest {
-            let before = self.parameters_beside(&residuals, &chosen);
-            chosen.push(node);
-            match before & !self.parameters_beside(&residuals, &chosen) {
-                gone if gone.count_ones() == 1 => replaced.push((gone.trailing_zeros() as usize, node)),
-                _ => drop(chosen.pop()),
+            if let Some(parameter) = self.replaced_by(&residuals, &chosen, node) {
+                chosen.push(node);
+                replaced.push((parameter, node));
             }
         }
         let pairs: Vec<(Node, Node)> = replaced.iter().map(|&(i, node)| (node, self.node(Op::Parameter(i)))).collect();

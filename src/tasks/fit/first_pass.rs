@@ -27,7 +27,7 @@ fn may_narrow(fit: &Fit) -> bool {
 pub fn first_cells(fit: &Fit, eval: &mut Evaluators, best: &mut Incumbent) -> (Vec<FitCell>, Trials) {
     let (problem, root, rules) = (fit.squares.problem, fit.root_cell(), fit.squares.problem.settings.rules);
     let cell = |(sides, lower): (Vec<_>, f64)| Cell { sides: fit.views.extended(&sides), lower, ..root.clone() };
-    let nonlinear = fit.views.leanest().model.branched.iter().fold(0, |set: ParameterSet, i| set | 1 << i);
+    let nonlinear = fit.views.nonlinear();
     if may_narrow(fit) && rules.has(Rule::Bins) && fit.squares.rows >= bin_pass::FEWEST_ROWS && nonlinear != 0 {
         setup::end();
         if let Some(boxes) = bin_pass::narrowed(fit, eval, best) {

@@ -171,6 +171,11 @@ impl Views {
         &self.all[self.lifted.unwrap_or(0)]
     }
 
+    /// The parameters that even the leanest view splits.
+    pub fn nonlinear(&self) -> ParameterSet {
+        self.leanest().model.branched.iter().fold(0, |set, i| set | 1 << i)
+    }
+
     /// A box of parameters, with further sides that know nothing yet.
     pub fn extended(&self, parameters: &[Interval]) -> Vec<Interval> {
         let further = self.further_sides.as_ref().map_or(0, |formulas| formulas.tape.outputs.len());
@@ -329,7 +334,7 @@ impl<'a> Builder<'a> {
         let (problem, residuals) = (self.problem, self.normal.clone());
         let products =
             self.graph.with_products(&residuals).and_then(|products| self.add_combined(&products, candidates, 1));
-        let branched = self.views.leanest().model.branched.iter().fold(0, |set: ParameterSet, i| set | 1 << i);
+        let branched = self.views.nonlinear();
         let range = |graph: &Graph, node: Node| {
             ranges(problem, graph, node).into_iter().reduce(Interval::hull).unwrap_or(Interval::ZERO)
         };

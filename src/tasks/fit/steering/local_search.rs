@@ -170,7 +170,7 @@ impl LocalSearch<'_, '_> {
         }
         let rows = if promising || problem.ode.is_some() { all } else { all.min(SAMPLE_ROWS) };
         let to_all_rows = |value: f64| value * (all as f64 / rows as f64);
-        let branched = self.views.leanest().model.branched.iter().fold(0, |set: ParameterSet, i| set | 1 << i);
+        let branched = self.views.nonlinear();
         let (linear, mut groups, bounds) = (each_alone(used & !branched), each_alone(used), &self.squares.scale.root);
         if !linear.is_empty() && (!promising || self.views.lifted.is_some()) {
             let method = LevenbergMarquardt { bounds, groups: &linear, steps: 4, tolerance: ROUGH };
