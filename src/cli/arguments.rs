@@ -174,7 +174,7 @@ pub fn command() -> clap::Command {
         let options = ALL.iter().filter(|option| match name.as_str() {
             "solve" => true,
             "fit" | "region" => option.name != "preview" && option.group != "Tuning",
-            "minimize" | "maximize" | "roots" => !["Data", "Region", "Tuning"].contains(&option.group),
+            "minimize" | "maximize" | "roots" => !["Data", "Fit", "Region", "Tuning"].contains(&option.group),
             "range" => option.group == "Data" || ["device", "json"].contains(&option.name),
             "table" => option.group == "Data" && option.name != "drop_missing" || option.name == "json",
             "devices" => option.name == "json",

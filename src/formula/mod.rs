@@ -12,6 +12,7 @@ mod numerator;
 mod orders;
 mod poles;
 pub mod separate;
+mod slope;
 mod source;
 mod structure;
 mod summands;

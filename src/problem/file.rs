@@ -17,11 +17,13 @@ pub fn parse(source: &Source, folder: &Path) -> Result<Statement> {
     })?;
     let (file, mut statement, mut has_task) =
         (File { source, index: SourceIndex::new(source) }, Statement::default(), false);
-    let tables = [&["constants", "parameters", "define", "ode", "options"][..], &Kind::ALL.map(Kind::name)].concat();
+    let tables =
+        [&["constants", "parameters", "define", "derive", "ode", "options"][..], &Kind::ALL.map(Kind::name)].concat();
     for (key, value) in document.get_ref() {
         match file.known(key, &tables)? {
             "constants" => statement.constants = file.named_formulas(value)?,
             "define" => statement.definitions = file.named_formulas(value)?,
+            "derive" => statement.derived = file.named_formulas(value)?,
             "ode" => statement.ode = Some(file.ode(value)?),
             "parameters" => {
                 let entries = file.table(value)?.iter();
@@ -158,7 +160,10 @@ impl File<'_> {
         statement.place = Some(self.source.place(table.span().start));
         let has_model = self.table(table)?.keys().any(|key| ["model", "data"].contains(&&**key.get_ref()));
         let (required, optional): (&[&str], &[&str]) = match statement.kind {
-            Kind::Fit => (&["model", "data"], &["sigma", "subject_to", "confidence"]),
+            Kind::Fit => (
+                &["model", "data"],
+                &["sigma", "subject_to", "confidence", "loss", "loss_scale", "where", "absolute_sigma"],
+            ),
             Kind::Region => {
                 const KEYS: [&str; 9] = [
                     "model",
@@ -200,6 +205,7 @@ impl File<'_> {
                 "equations" => statement.equations = self.formulas(value)?,
                 "model" => statement.models = self.formulas(value)?,
                 "sigma" => statement.sigma = Some(self.formula(value)?),
+                "where" => statement.row_condition = Some(self.formula(value)?),
                 "subject_to" => statement.constraints = self.formulas(value)?,
                 "command" => {
                     let expected =

@@ -2,9 +2,11 @@
 
 mod black_box;
 mod criterion;
+mod derived;
 pub mod encoding;
 mod file;
 mod inference;
+mod loss;
 mod minibex;
 mod model;
 mod ode;
@@ -16,6 +18,7 @@ mod statement;
 pub mod table;
 
 pub use criterion::Criterion;
+pub use loss::Loss;
 pub use model::Equation;
 pub use ode::Ode;
 pub use options::{Options, Settings};
@@ -102,6 +105,8 @@ pub struct Problem {
     pub(crate) objective: Node,
     /// The model, if there is data.
     pub(crate) equations: Vec<Equation>,
+    /// Named formulas of the parameters, to be reported with a fit.
+    pub(crate) derived: Vec<(String, Node)>,
     /// The states that the model may use.
     pub(crate) ode: Option<Ode>,
     /// When parameters agree with the data.
@@ -192,6 +197,7 @@ impl Problem {
             is_inferred: false,
             objective: Graph::ZERO,
             equations,
+            derived: Vec::new(),
             ode: None,
             criterion: None,
             black_box: BlackBox::default(),
@@ -246,6 +252,7 @@ impl Problem {
             problem.files.push(statement.data.clone());
             problem.read_model(statement, &mut scope)?;
         }
+        problem.read_derived(statement, &mut scope)?;
         problem.check_criterion(statement)?;
         if statement.kind == Kind::Tune {
             problem.read_black_box(statement)?;

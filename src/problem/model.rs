@@ -20,13 +20,23 @@ pub struct Equation {
     /// else all such terms. It is zero if there are none.
     pub observed: Node,
     /// `(left - right)/sigma`
+    pub misfit: Node,
+    /// What is squared and summed: the misfit, or under another loss the root of its loss.
     pub residual: Node,
 }
 
 impl Equation {
     /// One that the user has not written, and no report shows.
     pub fn of_residual(residual: Node, observed: Node) -> Self {
-        Self { text: String::new(), left: residual, right: Graph::ZERO, sigma: Graph::ONE, observed, residual }
+        Self {
+            text: String::new(),
+            left: residual,
+            right: Graph::ZERO,
+            sigma: Graph::ONE,
+            observed,
+            misfit: residual,
+            residual,
+        }
     }
 
     /// Its left side, for a label.
@@ -68,7 +78,15 @@ impl Problem {
                 let (difference, sigma) = (graph.sub(left, right), sigma.map_or(Graph::ONE, |(_, node)| node));
                 let observed = data_side(graph, left, right);
                 let (observed, residual) = (graph.div(observed, sigma), graph.div(difference, sigma));
-                self.equations.push(Equation { text: source.text.clone(), left, right, sigma, observed, residual });
+                self.equations.push(Equation {
+                    text: source.text.clone(),
+                    left,
+                    right,
+                    sigma,
+                    observed,
+                    misfit: residual,
+                    residual,
+                });
             }
         }
         if self.equations.is_empty() {

@@ -1,7 +1,7 @@
 //! Every option, once: the command line, `[options]` and the library all go through this list.
 
-use super::Kind;
 use super::rules::Rules;
+use super::{Kind, Loss};
 use crate::error::{Error, Result};
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -119,6 +119,9 @@ pub struct Settings {
     pub rel_gap: f64,
     pub abs_gap: Option<f64>,
     pub x_tol: f64,
+    pub loss: Loss,
+    /// As it was written, since it means that exact decimal. None is 1.
+    pub loss_scale: Option<String>,
     pub volume_gap: Option<f64>,
     pub box_width: Option<f64>,
     pub confidence: Option<f64>,
@@ -151,6 +154,8 @@ impl Default for Settings {
             rel_gap: 1e-6,
             abs_gap: None,
             x_tol: 1e-6,
+            loss: Loss::Squares,
+            loss_scale: None,
             volume_gap: None,
             box_width: None,
             confidence: None,
@@ -230,6 +235,10 @@ pub const ALL: &[Description] = options! {
         abs_gap "GAP" "... or within this [default: 1e-9; for a fit, what rounding leaves at the best point]" => abs_gap = amount;
         x_tol "SHARE" "Relative width to which solutions are narrowed [default: 1e-6]" => x_tol = amount;
     }
+    "Fit" {
+        loss "LOSS" "squares, huber, soft_l1, cauchy, absolute or poisson [default: squares]" => loss = loss;
+        loss_scale "SIZE" "The residual at which huber, soft_l1 and cauchy leave squares [default: 1]" => loss_scale = loss_scale;
+    }
     "Region" {
         volume_gap "SHARE" "Stop when outer - inner volume is within this share of the outer [default: 0.1]" => volume_gap = amount;
         box_width "WIDTH" "Split no side that is this narrow" => box_width = positive;
@@ -303,6 +312,15 @@ fn factor(text: &str) -> Parsed<f64> {
 
 fn probability(text: &str) -> Parsed<f64> {
     positive(text).ok().filter(|&x| x < 1.0).ok_or("a number between 0 and 1, such as 0.95".into())
+}
+
+fn loss(text: &str) -> Parsed<Loss> {
+    choice(text, &Loss::ALL.map(|loss| (loss.name(), loss)))
+}
+
+fn loss_scale(text: &str) -> Parsed<String> {
+    let is_usable = amount(text).is_ok_and(|x| (1e-100..=1e90).contains(&x));
+    is_usable.then(|| text.trim_start_matches('+').into()).ok_or("a number from 1e-100 to 1e90".into())
 }
 
 fn preview(text: &str) -> Parsed<Preview> {

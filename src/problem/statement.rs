@@ -71,6 +71,9 @@ pub struct Statement {
     pub equations: Vec<Source>,
     pub models: Vec<Source>,
     pub sigma: Option<Source>,
+    /// Only the rows for which this holds are used.
+    pub row_condition: Option<Source>,
+    pub derived: Vec<(Source, Source)>,
     pub ode: Option<OdeText>,
     /// Bounds on the residuals, and on the errors of named columns.
     pub errors: Vec<Source>,
@@ -108,7 +111,7 @@ impl Statement {
     /// The names that may be those of columns.
     pub fn mentions(&self) -> Mentions {
         let states = || self.ode.iter().flat_map(|ode| &ode.states);
-        let formulas = self.models.iter().chain(&self.sigma).chain(&self.errors);
+        let formulas = self.models.iter().chain(&self.sigma).chain(&self.errors).chain(&self.row_condition);
         let formulas = formulas.chain(self.definitions.iter().map(|(_, formula)| formula));
         // The time may be a column's bare name, whatever characters that has.
         let time = self.ode.as_ref().map(|ode| format!("`{0}` {0}", ode.time.text.trim_matches('`')));
@@ -131,6 +134,7 @@ impl Statement {
             ("equation", &self.equations),
             ("model", &self.models),
             ("sigma", self.sigma.as_slice()),
+            ("for rows with", self.row_condition.as_slice()),
             ("error", &self.errors),
             ("max_objective", self.max_objective.as_slice()),
             ("subject to", &self.constraints),

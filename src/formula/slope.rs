@@ -1,0 +1,56 @@
+//! The derivative of each function of one argument, as a formula.
+
+use super::{Graph, Node};
+use crate::interval::{Function, Interval};
+
+impl Graph {
+    /// The derivative of `function` at `x`, where it has the given `value`.
+    pub(super) fn slope(&mut self, function: Function, x: Node, value: Node) -> Node {
+        use Function::*;
+        let (xx, vv) = (self.power(x, 2), self.power(value, 2));
+        // The slope is `factor*rest` or `1/(factor*rest)`.
+        let (factor, rest, inverse) = match function {
+            Square => (2, x, false),
+            Power(n) => (i128::from(n), self.power(x, n as i32 - 1), false),
+            Reciprocal => (-1, vv, false),
+            Sqrt => (2, value, true),
+            Cbrt => (3, vv, true),
+            Exp | Expm1 => (1, self.apply(Exp, x), false),
+            Log | LogOfBase => (1, x, true),
+            Log1p => (1, self.add(Self::ONE, x), true),
+            Sin => (1, self.apply(Cos, x), false),
+            Cos => (-1, self.apply(Sin, x), false),
+            Tan => (1, self.add(Self::ONE, vv), false),
+            Asin | Acos => {
+                let rest = self.sub(Self::ONE, xx);
+                (if function == Asin { 1 } else { -1 }, self.apply(Sqrt, rest), true)
+            }
+            Atan => (1, self.add(Self::ONE, xx), true),
+            Sinh => (1, self.apply(Cosh, x), false),
+            Cosh => (1, self.apply(Sinh, x), false),
+            Tanh => (1, self.sub(Self::ONE, vv), false),
+            Asinh => {
+                let radicand = self.add(Self::ONE, xx);
+                (1, self.apply(Sqrt, radicand), true)
+            }
+            // -2/sqrt(pi) exp(-x^2)/erfc(x)
+            LogErfc => {
+                let (square, pi) = (xx, self.named("pi", crate::interval::Interval::PI));
+                let (sum, root) = (self.add(square, value), self.apply(Sqrt, pi));
+                let exponent = self.neg(sum);
+                let ratio = self.apply(Exp, exponent);
+                (-2, self.div(ratio, root), false)
+            }
+            Erf | Erfc => {
+                let (pi, exponent) = (self.named("pi", Interval::PI), self.neg(xx));
+                let (bell, root) = (self.apply(Exp, exponent), self.apply(Sqrt, pi));
+                (if function == Erf { 2 } else { -2 }, self.div(bell, root), false)
+            }
+            Abs => (1, self.apply(Sign, x), false),
+            Sign | LeastReciprocal | AnyPositive => return Self::ZERO,
+        };
+        let factor = self.integer(factor);
+        let product = self.mul(factor, rest);
+        if inverse { self.apply(Reciprocal, product) } else { product }
+    }
+}
