@@ -19,8 +19,11 @@ DATA = "the data"
 #: What a table in memory starts with, and what separates its rows and its cells.
 ARRAYS, ROW_MARK, CELL_MARK = "\0boxbound arrays", "\x1e", "\x1f"
 UNMARKED = str.maketrans(ROW_MARK + CELL_MARK, "  ")
+#: What separates the values of an option that is repeated.
+VALUE_MARK = "\0"
 #: Options that give way to a parameter of the same name.
 YIELDING_OPTIONS = {"lines", "columns", "cells", "date_order", "clock"}
+YIELDING_OPTIONS |= {"loss", "loss_scale", "where", "derive", "absolute_sigma", "curve_out"}
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,9 @@ class Request:
     options: dict[str, str]
 
     def problem(self) -> _native.Problem:
+        pairs = [(name, each) for name, values in self.options.items() for each in values.split(VALUE_MARK)]
         try:
-            return _native.Problem(self.path, self.text, self.table, list(self.options.items()))
+            return _native.Problem(self.path, self.text, self.table, pairs)
         except ValueError as error:
             # The user has not seen the text, so its line stands in for the place.
             lines = self.text.decode(errors="replace").split("\n")
@@ -43,12 +47,16 @@ class Request:
 
 
 def option_values(options: Mapping[str, Any]) -> dict[str, str]:
-    def text(value: Any) -> str:
+    def text(name: str, value: Any) -> str:
+        if name == "derive" and isinstance(value, Mapping):
+            value = [f"{quantity} = {formula}" for quantity, formula in value.items()]
         if isinstance(value, bool | np.bool_):
             return str(value).lower()
-        return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        separator = VALUE_MARK if name == "derive" else ","
+        return separator.join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
-    return {name: text(value) for name, value in options.items() if value is not None}
+    texts = {name: text(name, value) for name, value in options.items() if value is not None}
+    return {name: value for name, value in texts.items() if value or name != "derive"}
 
 
 def from_file(path: str | os.PathLike[str], options: Mapping[str, Any]) -> Request:
@@ -112,6 +120,20 @@ def declaration(ends: Any) -> Any:
     return ends
 
 
+def is_mask(value: Any) -> bool:
+    return isinstance(value, Iterable) and isinstance(next(iter(value), None), bool | np.bool_)
+
+
+def with_column(data: Any, keyword: str, values: Any) -> tuple[dict[Any, Any], str]:
+    """The data with a further column for an array that was given as a keyword, and how a formula calls that."""
+    if not hasattr(data, "keys"):
+        raise TypeError(f"`{keyword}` can be an array only if the data is in memory; for a file, give a formula")
+    columns, name = {name: data[name] for name in data.keys()}, f"the {keyword} array"
+    while name in columns:
+        name += "_"
+    return columns | {name: values}, f"`{name}`"
+
+
 def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, Any], data: Any = None) -> Request:
     """`keys` are those of the task's table. `arguments` has parameters, options and the other tables."""
     rest, keys = dict(arguments), dict(keys)
@@ -122,13 +144,10 @@ def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, A
 
     def is_parameter(name: str) -> bool:
         value = rest[name]
-        is_range = (
-            isinstance(value, Iterable)
-            and not isinstance(value, str)
-            and not all(isinstance(end, str) for end in value)
-        )
-        is_used = not isinstance(value, str) and re.search(rf"\b{name}\b", formulas) is not None
-        return name in YIELDING_OPTIONS and (is_range or is_used)
+        if name not in YIELDING_OPTIONS or isinstance(value, str | bool) or name == "where" and is_mask(value):
+            return False
+        is_range = isinstance(value, Iterable) and not all(isinstance(end, str) for end in value)
+        return is_range or re.search(rf"\b{name}\b(?!\s*\()", formulas) is not None
 
     options = {name: rest.pop(name) for name in _native.OPTIONS if name in rest and not is_parameter(name)}
     for name, value in options.items():
@@ -149,11 +168,18 @@ def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, A
             raise ValueError(f"`{name}` has a start, but is no parameter; give its range, or {name}=None")
         own = parameters[name]
         parameters[name] = (own if isinstance(own, dict) else {"range": own}) | {"start": start}
+    if np.ndim(keys.get("sigma")) > 0:
+        data, keys["sigma"] = with_column(data, "sigma", keys["sigma"])
+    if is_mask(options.get("where")):
+        data, column = with_column(data, "where", options["where"])
+        options["where"] = f"{column} > 0"
     content = None
     if isinstance(data, str | os.PathLike):
         keys["data"] = os.fspath(data)
     elif data is not None:
-        reads_times = re.search(r"\b(seconds|minutes|hours|days)\s*\(", formulas) is not None
+        reads_times = (
+            re.search(r"\b(seconds|minutes|hours|days)\s*\(", f"{formulas} {options.get('where')}") is not None
+        )
         keys["data"], content = DATA, table(data, reads_times)
     tables |= {"parameters": parameters, task: {key: value for key, value in keys.items() if value is not None}}
     lines = []

@@ -8,6 +8,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from ._request import Request, from_arguments, from_file
 from ._result import Result
 
@@ -36,16 +38,22 @@ def fit(
     model: Formulas,
     data: Any,
     *,
-    sigma: str | float | None = None,
+    sigma: ArrayLike | None = None,
     subject_to: Formulas | None = None,
     **arguments: Any,
 ) -> Result:
-    """Proves the best least-squares fit. `data` is a path, a dict of arrays or a DataFrame.
+    """Proves the best fit. `data` is a path, a dict of arrays or a DataFrame.
 
     fit("y = a*exp(-b*x)", {"x": x, "y": y})
     fit("y = a*exp(-b*x)", {"x": x, "y": y}, a=(0, None), b=(0, 5), time_limit=60)
 
     None leaves a range or an end open. The result's `search_box` has the ranges that the proof covers.
+
+    sigma           a number, a formula of columns, or an array with a number for each row
+    absolute_sigma  whether standard errors take `sigma` as it is, and not only as relative weights
+    where           the rows to fit: a condition such as "x > 2", or an array of booleans
+    derive          quantities to report, such as {"half": "log(2)/b"}
+    loss            "squares", "huber", "soft_l1" or "cauchy" (these three with `loss_scale`), "absolute" or "poisson"
     """
     return stated("fit", {"model": model, "sigma": sigma, "subject_to": subject_to}, arguments, data)
 
@@ -72,7 +80,7 @@ def region(
     error: str | float | Sequence[str | float] | None = None,
     column_errors: Mapping[str, str | float] | None = None,
     max_objective: float | None = None,
-    sigma: str | float | None = None,
+    sigma: ArrayLike | None = None,
     subject_to: Formulas | None = None,
     **arguments: Any,
 ) -> Result:

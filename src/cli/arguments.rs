@@ -5,6 +5,7 @@ use crate::formula::Source;
 use crate::problem::options::ALL;
 use crate::problem::{Kind, Options, Statement};
 use clap::{Arg, ArgAction, ArgMatches, Args, CommandFactory, Parser, Subcommand};
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -70,7 +71,7 @@ pub struct Region {
     #[command(flatten)]
     space: Space,
     /// A bound on each residual: a number or a formula of columns
-    #[arg(long, value_name = "FORMULA")]
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     error: Vec<String>,
     /// A bound on the error of a column, such as x=0.1
     #[arg(long, value_name = "NAME=FORMULA")]
@@ -79,7 +80,7 @@ pub struct Region {
     #[arg(long, value_name = "NUMBER")]
     max_objective: Option<String>,
     /// What each residual is divided by: a number or a formula of columns
-    #[arg(long, requires = "model", value_name = "FORMULA")]
+    #[arg(long, requires = "model", value_name = "FORMULA", allow_hyphen_values = true)]
     sigma: Option<String>,
 }
 
@@ -129,7 +130,7 @@ pub enum Command {
     /// Find every root of a system of equations
     #[command(after_help = EXAMPLES)]
     Roots {
-        /// Equations, such as 'x^2 + y^2 = 1'. Put one that starts with a minus in parentheses.
+        /// Equations, such as 'x^2 + y^2 = 1'
         #[arg(required = true, value_name = "EQUATION")]
         equations: Vec<String>,
         #[command(flatten)]
@@ -185,21 +186,54 @@ pub fn command() -> clap::Command {
                 Arg::new(option.name).long(option.name.replace('_', "-")).help(option.help).help_heading(option.group);
             match option.value {
                 "" => argument.action(ArgAction::Set).num_args(0).default_missing_value("true"),
-                value => {
-                    argument.value_name(value).allow_hyphen_values(option.name == "rules").allow_negative_numbers(true)
-                }
+                value => argument
+                    .value_name(value)
+                    .action(if option.name == "derive" { ArgAction::Append } else { ArgAction::Set })
+                    .allow_hyphen_values(["rules", "where"].contains(&option.name))
+                    .allow_negative_numbers(true),
             }
         }))
     })
+}
+
+/// The words of the command line. A list of equations cannot allow hyphens, or it would take in
+/// the options after it. So one that starts with a minus gets a space before it, for [`equation`] to drop.
+pub fn words() -> Vec<OsString> {
+    let (mut words, command): (Vec<OsString>, _) = (std::env::args_os().collect(), command());
+    let Some(roots) = command.find_subcommand("roots").filter(|_| words.get(1).is_some_and(|word| word == "roots"))
+    else {
+        return words;
+    };
+    let takes_value = |word: &str| {
+        let option =
+            roots.get_arguments().find(|option| option.get_long().is_some_and(|name| word == format!("--{name}")));
+        option.is_some_and(|option| option.get_num_args().is_none_or(|count| count.takes_values()))
+    };
+    let mut is_value = false;
+    for word in &mut words[2..] {
+        let text = word.to_str().unwrap_or_default().to_owned();
+        if !is_value && text.starts_with('-') && !text.starts_with("--") && text.contains('=') {
+            *word = format!(" {text}").into();
+        }
+        is_value = !is_value && takes_value(&text);
+    }
+    words
+}
+
+/// The equation in one of the [`words`], at this place in the system.
+pub fn equation(at: usize, word: &str) -> Source {
+    Source::new(
+        word.strip_prefix(' ').filter(|text| text.starts_with('-')).unwrap_or(word),
+        format!("equation {}", at + 1),
+    )
 }
 
 /// The options that were given to the chosen command.
 pub fn options(matches: &ArgMatches) -> Result<Options> {
     let mut options = Options::default();
     for option in ALL {
-        if let Some(value) =
-            matches.subcommand().and_then(|(_, given)| given.try_get_one::<String>(option.name).ok()?)
-        {
+        let values = matches.subcommand().and_then(|(_, given)| given.try_get_many::<String>(option.name).ok()?);
+        for value in values.into_iter().flatten() {
             options.set(option.name, value)?;
         }
     }

@@ -5,7 +5,6 @@ mod progress;
 
 use crate::error::{Error, printable};
 use crate::eval::{Devices, gpu};
-use crate::formula::Source;
 use crate::interval::lanes::Simd;
 use crate::problem::table::{Mentions, Table};
 use crate::problem::{Kind, Options, Problem, Settings, Statement};
@@ -59,7 +58,7 @@ fn print(text: &str) -> Result<()> {
 }
 
 fn run() -> Result<ExitCode> {
-    let (start, matches) = (Instant::now(), arguments::command().get_matches());
+    let (start, matches) = (Instant::now(), arguments::command().get_matches_from(arguments::words()));
     let options = arguments::options(&matches)?;
     let stated = |statement| solve(&Problem::new(statement, &options)?, start);
     match Arguments::from_arg_matches(&matches)?.command {
@@ -71,9 +70,8 @@ fn run() -> Result<ExitCode> {
         Command::Minimize(objective) => return stated(objective.statement(Kind::Minimize)?),
         Command::Maximize(objective) => return stated(objective.statement(Kind::Maximize)?),
         Command::Roots { equations, space } => {
-            let source = |(at, text): (usize, &String)| Source::new(text, format!("equation {}", at + 1));
             return stated(Statement {
-                equations: equations.iter().enumerate().map(source).collect(),
+                equations: equations.iter().enumerate().map(|(at, word)| arguments::equation(at, word)).collect(),
                 ..space.statement(Kind::Roots)?
             });
         }

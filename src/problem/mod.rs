@@ -169,6 +169,7 @@ impl Problem {
     }
 
     pub(crate) fn new(mut statement: Statement, options: &Options) -> Result<Self> {
+        statement.take_formulas(options)?;
         let bytes = statement.table.take();
         let settings = Settings::from_layers([&statement.options, options]);
         if statement.models.is_empty() && statement.kind != Kind::Fit {

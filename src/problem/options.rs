@@ -22,6 +22,11 @@ impl Options {
         self.0.push((option, value.to_owned()));
         Ok(self)
     }
+
+    /// Each value that an option was given, in order.
+    pub(crate) fn values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        self.0.iter().filter(move |(option, _)| option.name == name).map(|(_, value)| value.as_str())
+    }
 }
 
 /// The order in which waiting boxes are taken.
@@ -122,6 +127,8 @@ pub struct Settings {
     pub loss: Loss,
     /// As it was written, since it means that exact decimal. None is 1.
     pub loss_scale: Option<String>,
+    /// Whether standard errors take `sigma` as it is, and not only as relative weights.
+    pub absolute_sigma: bool,
     pub volume_gap: Option<f64>,
     pub box_width: Option<f64>,
     pub confidence: Option<f64>,
@@ -156,6 +163,7 @@ impl Default for Settings {
             x_tol: 1e-6,
             loss: Loss::Squares,
             loss_scale: None,
+            absolute_sigma: false,
             volume_gap: None,
             box_width: None,
             confidence: None,
@@ -214,15 +222,16 @@ pub struct Description {
     apply: fn(&mut Settings, &str) -> Parsed<()>,
 }
 
+/// An option without a field is a formula, which the statement takes on.
 macro_rules! options {
-    ($($group:literal { $($name:ident $value:literal $help:literal => $($field:ident).+ = $parse:expr;)* })*) => {
+    ($($group:literal { $($name:ident $value:literal $help:literal $(=> $($field:ident).+ = $parse:expr)?;)* })*) => {
         &[$($(Description {
             name: stringify!($name),
             value: $value,
             group: $group,
             help: $help,
-            apply: |settings, text| {
-                settings.$($field).+ = $parse(text)?.into();
+            apply: |_settings, _text| {
+                $(_settings.$($field).+ = $parse(_text)?.into();)?
                 Ok(())
             },
         }),*),*]
@@ -238,6 +247,9 @@ pub const ALL: &[Description] = options! {
     "Fit" {
         loss "LOSS" "squares, huber, soft_l1, cauchy, absolute or poisson [default: squares]" => loss = loss;
         loss_scale "SIZE" "The residual at which huber, soft_l1 and cauchy leave squares [default: 1]" => loss_scale = loss_scale;
+        where "CONDITION" "Use only the rows for which this holds, such as 'x > 2 and x < 9'";
+        derive "NAME=FORMULA" "A quantity to report with the parameters, such as 'half = log(2)/k'; repeat it for several";
+        absolute_sigma "" "Standard errors take sigma as it is, and not only as relative weights" => absolute_sigma = flag;
     }
     "Region" {
         volume_gap "SHARE" "Stop when outer - inner volume is within this share of the outer [default: 0.1]" => volume_gap = amount;

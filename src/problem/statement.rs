@@ -108,6 +108,24 @@ impl Statement {
         Self { models, sigma: sigma.map(|sigma| Source::new(sigma, "--sigma")), data: data.to_owned(), ..self }
     }
 
+    /// Takes on the formulas among its own options and these, which win.
+    pub fn take_formulas(&mut self, options: &Options) -> Result<()> {
+        let own = self.options.clone();
+        if let Some(condition) = own.values("where").chain(options.values("where")).last() {
+            self.row_condition = Some(Source::new(condition, "--where"));
+        }
+        if let Some(condition) = self.row_condition.as_ref().filter(|_| self.models.is_empty()) {
+            return Err(condition.error(0, "`where` picks rows, so it needs a model and data"));
+        }
+        for text in own.values("derive").chain(options.values("derive")) {
+            let source = Source::new(text, "--derive");
+            let malformed = || source.error(0, "expected a name and a formula, as in `half = log(2)/k`");
+            let (name, formula) = text.split_once('=').ok_or_else(malformed)?;
+            self.derived.push((source.part(0, name), source.part(name.len() + 1, formula)));
+        }
+        Ok(())
+    }
+
     /// The names that may be those of columns.
     pub fn mentions(&self) -> Mentions {
         let states = || self.ode.iter().flat_map(|ode| &ode.states);

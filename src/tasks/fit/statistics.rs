@@ -54,7 +54,8 @@ pub fn at(problem: &Problem, normal: &Normal) -> Statistics {
     let (n, count) = (problem.parameters.len(), problem.data.rows() * problem.equations.len());
     let Inverse { matrix, rank, unidentified } = Inverse::of(problem, normal);
     let freedom = count.saturating_sub(rank);
-    let variance = if freedom > 0 { normal.value / freedom as f64 } else { f64::NAN };
+    let scatter = if freedom > 0 { normal.value / freedom as f64 } else { f64::NAN };
+    let variance = if problem.settings.absolute_sigma { 1.0 } else { scatter };
     let spread = |i: usize| matrix[(i, i)].sqrt();
     Statistics {
         standard_errors: (0..n).map(|i| variance.sqrt() * spread(i)).collect(),
