@@ -303,14 +303,15 @@ impl Graph {
         use Function::*;
         let moves = |a: Node| self.parameters(a) >> pole.parameter & 1 == 1;
         let has_kink = |a: Node| {
-            moves(a) && matches!(self.op(a), Op::Apply(Abs | Cbrt | Sign, _) | Op::Binary(Min | Max | Atan2, ..))
+            moves(a)
+                && matches!(self.op(a), Op::Apply(Abs | Cbrt | Sign | HuberRoot, _) | Op::Binary(Min | Max | Atan2, ..))
         };
         if !moves(node) || self.needed(&[node], |_| false).into_iter().any(has_kink) {
             return false;
         }
         let (origin, mut undefined) = (pole.nodes(self).0, false);
         let at_pole = self.rewrite(&[node], |graph, op| match op {
-            Op::Binary(Div, _, Self::ZERO) | Op::Apply(Reciprocal | Log, Self::ZERO) => {
+            Op::Binary(Div, _, Self::ZERO) | Op::Apply(Reciprocal | Log | DevianceRoot, Self::ZERO) => {
                 undefined = true;
                 Self::ONE
             }
@@ -320,6 +321,7 @@ impl Graph {
                 Self::ZERO
             }
             Op::Apply(Expm1 | Log1p | Sin | Tan | Asin | Atan | Sinh | Tanh | Asinh | Erf, Self::ZERO) => Self::ZERO,
+            Op::Apply(CauchyRoot, Self::ZERO) | Op::Apply(DevianceRoot, Self::ONE) => Self::ZERO,
             Op::Apply(Exp | Cos | Cosh | Erfc, Self::ZERO) | Op::Apply(Sqrt, Self::ONE) => Self::ONE,
             Op::Binary(Pow, _, Self::ZERO) | Op::Binary(Pow, Self::ONE, _) => Self::ONE,
             Op::Binary(Pow, base, Self::ONE) => base,

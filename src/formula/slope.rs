@@ -1,12 +1,13 @@
 //! The derivative of each function of one argument, as a formula.
 
-use super::{Graph, Node};
-use crate::interval::{Function, Interval};
+use super::{Binary, Graph, Node};
+use crate::interval::{Function, Interval, Special};
 
 impl Graph {
     /// The derivative of `function` at `x`, where it has the given `value`.
     pub(super) fn slope(&mut self, function: Function, x: Node, value: Node) -> Node {
         use Function::*;
+        let log_ratio = |a, b| Special(self::Special::LogRatio(a, b));
         let (xx, vv) = (self.power(x, 2), self.power(value, 2));
         // The slope is `factor*rest` or `1/(factor*rest)`.
         let (factor, rest, inverse) = match function {
@@ -46,11 +47,38 @@ impl Graph {
                 let (bell, root) = (self.apply(Exp, exponent), self.apply(Sqrt, pi));
                 (if function == Erf { 2 } else { -2 }, self.div(bell, root), false)
             }
+            HuberRoot => {
+                let radicand = self.binary(Binary::Max, Self::ONE, vv);
+                (1, self.apply(Sqrt, radicand), true)
+            }
+            // u/((1 + u^2) value), where (value/u)^2 is a ratio that has no 0/0.
+            CauchyRoot => {
+                let t = self.add(Self::ONE, xx);
+                let ratio = self.apply(log_ratio(0, 1), t);
+                let root = self.apply(Sqrt, ratio);
+                (1, self.mul(t, root), true)
+            }
+            // (t - 1)/(t value), likewise.
+            DevianceRoot => {
+                let half = self.apply(log_ratio(1, 1), x);
+                let ratio = self.add(half, half);
+                let root = self.apply(Sqrt, ratio);
+                (1, self.mul(x, root), true)
+            }
+            Special(special) => return self.special_slope(special, x),
             Abs => (1, self.apply(Sign, x), false),
             Sign | LeastReciprocal | AnyPositive => return Self::ZERO,
         };
         let factor = self.integer(factor);
         let product = self.mul(factor, rest);
         if inverse { self.apply(Reciprocal, product) } else { product }
+    }
+
+    fn special_slope(&mut self, special: Special, x: Node) -> Node {
+        let (factor, next) = match special {
+            Special::LogRatio(a, b) => (-i128::from(b), Special::LogRatio(a + 1, b + 1)),
+        };
+        let (factor, next) = (self.integer(factor), self.apply(Function::Special(next), x));
+        self.mul(factor, next)
     }
 }

@@ -2,8 +2,9 @@
 
 use super::error_function::{erf_erfc, log_erfc};
 use super::exponential::{asinh, cbrt, cosh, exp, expm1, log, log1p, sinh, tanh};
+use super::loss::{cauchy_root, deviance_root, huber_root};
 use super::trigonometric::{acos, asin, atan, may_reach, sin_cos};
-use super::{Domain, Interval, Lanes};
+use super::{Domain, Interval, Lanes, Special};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Function {
@@ -41,6 +42,13 @@ pub enum Function {
     LeastReciprocal,
     /// 1 if the interval has a positive number, else 0. It is also a weight.
     AnyPositive,
+    /// `u` for `|u| <= 1`, else `sign(u) sqrt(2|u| - 1)`. Its square is Huber's loss.
+    HuberRoot,
+    /// `sign(u) sqrt(log1p(u^2))`. Its square is the Cauchy loss.
+    CauchyRoot,
+    /// `sign(t - 1) sqrt(2 (t - 1 - log t))`, for t > 0. Its square is the Poisson deviance of a count of 1.
+    DevianceRoot,
+    Special(Special),
 }
 
 /// A function over an interval, with what was learnt on the way to its range.
@@ -79,6 +87,7 @@ impl Function {
             #[inline(always)]
             || match self {
                 Self::Exp => Self::Exp.image(x, domain),
+                Self::Special(special) => special.image(x, domain),
                 _ => self.image(x, domain),
             },
         )
@@ -119,11 +128,16 @@ impl Function {
         let moves = L::splat(0.0).lt(x.magnitude());
         let (lo, hi, open) = match self {
             Self::Sqrt | Self::LogOfBase => (0.0, f64::INFINITY, false),
-            Self::Log => (0.0, f64::INFINITY, true),
+            Self::Log | Self::DevianceRoot => (0.0, f64::INFINITY, true),
             Self::Log1p => (-1.0, f64::INFINITY, true),
             Self::Asin | Self::Acos => (-1.0, 1.0, false),
             Self::Abs | Self::Cbrt | Self::Sign => {
                 domain.rough = domain.rough | (x.holds_zero() & moves);
+                return x;
+            }
+            Self::HuberRoot => {
+                let one = L::splat(1.0);
+                domain.rough = domain.rough | (x.mignitude().le(one) & one.le(x.magnitude()));
                 return x;
             }
             _ => return x,
@@ -162,6 +176,10 @@ impl Function {
             Self::Square | Self::Exp | Self::Log | Self::LogOfBase | Self::LeastReciprocal | Self::AnyPositive => {
                 unreachable!("handled in line")
             }
+            Self::Special(_) => unreachable!("it has an image of its own"),
+            Self::HuberRoot => odd(x, huber_root(a)),
+            Self::CauchyRoot => odd(x, cauchy_root(a)),
+            Self::DevianceRoot => deviance_root(x),
             Self::Power(n) if n % 2 == 0 => Interval::power_at(a, n),
             Self::Power(n) => odd(x, Interval::power_at(a, n)),
             Self::Reciprocal => odd(x, Interval::new(one.div_down(a), one.div_up(a))),

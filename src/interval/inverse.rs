@@ -4,6 +4,7 @@
 //! is none, it may raise the mask `none`, and then returns any interval.
 
 use super::function::odd;
+use super::loss::{deviance_inverse, huber_inverse};
 use super::{Domain, Function, Interval, Lanes};
 
 /// Beyond this, multiples of pi are too coarse to narrow anything.
@@ -131,6 +132,16 @@ impl Function {
             }
             Self::Reciprocal => return x.solving(y, one, none),
             Self::Power(n) => rising_odd!(y, |a| root(a, n)),
+            Self::Special(special) => return special.preimage(x, y, none),
+            Self::HuberRoot => rising_odd!(y, |a| huber_inverse(a)),
+            Self::CauchyRoot => rising_odd!(y, |a| of(Self::Sqrt, of(Self::Expm1, a.square()))),
+            Self::DevianceRoot => {
+                let mut ends = [Interval::point(y.lo), Interval::point(y.hi)];
+                for end in &mut ends {
+                    *end = deviance_inverse(end.lo);
+                }
+                Interval::new(ends[0].lo, ends[1].hi)
+            }
             Self::Sinh => of(Self::Asinh, y),
             Self::Asinh => of(Self::Sinh, y),
             Self::Sqrt => y.square(),

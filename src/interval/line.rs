@@ -4,7 +4,7 @@ use super::error_function::bell;
 use super::exponential::horner;
 use super::function::Image;
 use super::trigonometric::sin_cos;
-use super::{Domain, Function, Interval, Lanes};
+use super::{Domain, Function, Interval, Lanes, loss};
 
 /// `g(x)` lies in `slope*(x - anchor) + offset`, and in `range`, for each `x` of the interval
 /// that is in the domain of `g`.
@@ -85,6 +85,8 @@ impl Function {
                 let gap = (-x.lo).mul_up(x.hi.div_up(x.hi.add_down(-x.lo))).mul_up(L::splat(2.0));
                 Interval::new(L::select(x.lo.lt(zero) & zero.lt(x.hi), -gap, zero), zero)
             }
+            Self::HuberRoot | Self::CauchyRoot | Self::DevianceRoot => loss::bulge(self, image),
+            Self::Special(special) => special.bulge(x, g),
             // g - chord = -g''(s) (x - lo)(hi - x)/2 for some s in the interval.
             _ => -(self.curvature(x, g) * Interval::new(zero, width.mul_up(width).mul_up(eighth))),
         }

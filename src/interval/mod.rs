@@ -10,7 +10,9 @@ mod function;
 mod inverse;
 pub mod lanes;
 mod line;
+mod loss;
 mod plane;
+mod special;
 mod trigonometric;
 
 pub use binary::Binary;
@@ -18,6 +20,7 @@ pub use exponential::U;
 pub use function::Function;
 pub use lanes::Lanes;
 pub use plane::Plane;
+pub use special::Special;
 
 /// The reals from `lo` to `hi`, in each lane.
 ///

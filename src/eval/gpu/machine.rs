@@ -4,6 +4,7 @@
 
 use super::number::pack;
 use super::source::{INTERVALS, binary_name, call, shaders};
+use super::special::{self, Use};
 use crate::error::{Error, Result};
 use crate::eval::{Network, Projection};
 use crate::formula::{Binary, Op};
@@ -205,6 +206,12 @@ impl Machine {
             Phase::Forms => (shaders!("sweep/run", "sweep/forms"), ") -> vec2f", "x"),
             Phase::Shave => (shaders!("sweep/solving", "sweep/shave"), ") -> vec2f", "x"),
         };
+        let purpose = match phase {
+            Phase::Backward => Use::Backward,
+            Phase::Planes => Use::Lines,
+            _ => Use::Ranges,
+        };
+        let rare = special::files(self.operations.iter().copied(), purpose);
         let phase = if phase == Phase::Shave { Phase::Forward } else { phase };
         let powers_from = self.powers_from();
         let call = |prefix: &str, function: Function, arguments: &str| match function {
@@ -236,7 +243,7 @@ impl Machine {
         let cases: String =
             self.operations.iter().chain(&shared).enumerate().filter(|_| phase != Phase::Forms).map(case).collect();
         format!(
-            "{INTERVALS}{}{files}const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;\n\
+            "{INTERVALS}{rare}{}{files}const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;\n\
              const REGISTERS = {SHAVING_REGISTERS}u;\nconst ROUNDS = {SHAVING_ROUNDS}u;\n\
              fn operate(kind: u32, x: vec2f, y: vec2f{signature} {{\nswitch min(kind, {powers_from}u) {{\n{cases}default: {{ return {nothing}; }}\n}}\n}}\n",
             shaders!("sweep/machine")

@@ -9,6 +9,7 @@ mod self_test;
 mod session;
 mod shave;
 mod source;
+mod special;
 mod surrogate;
 mod sweep;
 #[cfg(test)]

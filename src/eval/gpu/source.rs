@@ -1,6 +1,7 @@
 //! Puts shaders together: the files of `shaders/`, and one call into them for each step of a tape.
 //! Only numbers are ever written into a shader, never a user's text.
 
+use super::special::{self, Use};
 use crate::eval::{Separated, Variable};
 use crate::formula::{Binary, Op, Tape, members};
 use crate::interval::Function;
@@ -34,6 +35,11 @@ pub enum Pass {
 pub fn call(prefix: &str, function: Function, argument: &str) -> String {
     match function {
         Function::Power(n) => format!("{prefix}_power({argument}, {n}u)"),
+        // `Name(1, 2)` becomes `prefix_name(argument, 1, 2)`.
+        Function::Special(special) => match format!("{special:?}").to_lowercase().split_once('(') {
+            Some((name, orders)) => format!("{prefix}_{name}({argument}, {orders}"),
+            None => format!("{prefix}_{}({argument})", format!("{special:?}").to_lowercase()),
+        },
         _ => format!("{prefix}_{}({argument})", format!("{function:?}").to_lowercase()),
     }
 }
@@ -49,6 +55,10 @@ pub fn binary_name(binary: Binary) -> &'static str {
         Binary::Min => "minimum",
         Binary::Max => "maximum",
     }
+}
+
+fn rare_functions(tape: &Tape, purpose: Use) -> String {
+    special::files(tape.steps.iter().map(|step| step.op), purpose)
 }
 
 fn cell(tape: &Tape, column: usize) -> String {
@@ -79,8 +89,9 @@ pub fn intervals(pass: Pass, tape: &Tape, parameters: usize) -> String {
         Pass::Hessian => shaders!("hessian"),
     };
     let main = shaders!("rows").replace("// @box", &code[0]).replace("// @row", &code[1]);
+    let rare = rare_functions(tape, Use::Ranges);
     format!(
-        "{INTERVALS}{own}{main}const OUTPUTS = {}u;\nconst PARAMETERS = {}u;\n",
+        "{INTERVALS}{rare}{own}{main}const OUTPUTS = {}u;\nconst PARAMETERS = {}u;\n",
         tape.outputs.len(),
         parameters.max(1)
     )
@@ -220,7 +231,8 @@ pub fn gram(model: &Separated, sides: usize) -> String {
         emit!(end, "put({field}u, s{field});");
     }
     let main = shaders!("gram").replace("// @box", &per_box).replace("// @row", &per_row).replace("// @end", &end);
-    format!("{INTERVALS}{}{main}const SAME_DOMAIN = {};\n", shaders!("affine", "lines"), model.same_domain)
+    let rare = rare_functions(tape, Use::Lines);
+    format!("{INTERVALS}{rare}{}{main}const SAME_DOMAIN = {};\n", shaders!("affine", "lines"), model.same_domain)
 }
 
 /// The shader of the lines, but for its primitives.
@@ -234,5 +246,6 @@ pub fn lines(model: &Separated) -> String {
             emit!(code, "put_term({}u, {term});", field + 4 + 2 * j);
         }
     }
-    format!("{INTERVALS}{}{}", shaders!("affine", "lines"), shaders!("each_row").replace("// @row", &code))
+    let rare = rare_functions(tape, Use::Lines);
+    format!("{INTERVALS}{rare}{}{}", shaders!("affine", "lines"), shaders!("each_row").replace("// @row", &code))
 }

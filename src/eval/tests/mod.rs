@@ -3,6 +3,7 @@
 mod arithmetic;
 pub mod oracle;
 mod passes;
+mod special;
 pub mod sweeps;
 mod vectors;
 

@@ -65,7 +65,14 @@ fn apply(function: Function, x: Float) -> Option<Float> {
         Erfc => x.erfc(),
         LogErfc => x.erfc().ln(),
         Abs => x.abs(),
-        LogOfBase | Sign | LeastReciprocal | AnyPositive => unreachable!("no user's formula has these"),
+        HuberRoot if x.clone().abs() <= 1 => x,
+        HuberRoot => (x.clone().abs() * 2u32 - 1u32).sqrt().copysign(&x),
+        CauchyRoot => x.clone().square().ln_1p().sqrt().copysign(&x),
+        DevianceRoot => {
+            let (t, w) = (Float::with_val(3 * BITS, &x), x - 1u32);
+            (t > 0).then(|| ((t.clone() - 1u32 - t.ln()) * 2u32).sqrt().copysign(&w))?
+        }
+        Special(_) | LogOfBase | Sign | LeastReciprocal | AnyPositive => unreachable!("no user's formula has these"),
     })
 }
 

@@ -29,7 +29,7 @@ pub fn network(formula: &str, others: &[&str]) -> (Graph, Node, Network) {
     (graph, root, network)
 }
 
-fn moderate_side(random: &mut Random) -> Interval {
+pub(super) fn moderate_side(random: &mut Random) -> Interval {
     let (x, width) = (random.random_range(-4.0..4.0f64), 2f64.powf(random.random_range(-20.0..4.0)));
     let x = if random.random_bool(0.2) { x.round() } else { x };
     if random.random() { Interval::new(x, x + width) } else { Interval::new(x - width, x) }
@@ -55,7 +55,18 @@ fn check(
     count: usize,
     random: &mut Random,
 ) -> usize {
-    let (graph, root, network) = network(formula, others);
+    check_network(formula, network(formula, others), !others.is_empty(), side, count, random)
+}
+
+/// The first output of the network is `root`. One that `is_large` is kept from some GPUs.
+pub(super) fn check_network(
+    formula: &str,
+    (graph, root, network): (Graph, Node, Network),
+    is_large: bool,
+    side: fn(&mut Random) -> Interval,
+    count: usize,
+    random: &mut Random,
+) -> usize {
     let (mut batch, mut planted) = (Batch::default(), Vec::new());
     batch.reset(&network, Stage::Affine, count);
     for at in 0..count {
@@ -72,7 +83,7 @@ fn check(
     }
     let mut narrowed = 0;
     let mut devices = devices();
-    devices.retain(|device| others.is_empty() || !device.is_spared());
+    devices.retain(|device| !is_large || !device.is_spared());
     for device in &mut devices {
         device.evaluator.sweep(&network, Stage::Affine, &mut batch).unwrap();
         for (at, (sides, point, truth)) in planted.iter().enumerate() {
