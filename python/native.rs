@@ -125,6 +125,22 @@ impl Answer {
     fn charts(&self) -> String {
         bindings::charts(&self.0, &self.1)
     }
+
+    fn covariance(&self) -> Option<Vec<f64>> {
+        bindings::covariance(&self.1)
+    }
+
+    fn fitted(&self, py: Python) -> PyResult<Option<[Vec<Vec<f64>>; 2]>> {
+        interruptible(py, |_| Ok(bindings::fitted(&self.0, &self.1)))
+    }
+
+    fn predictors(&self) -> Vec<String> {
+        bindings::predictors(&self.0)
+    }
+
+    fn predict(&self, py: Python, new: Option<bindings::NewData>, of_band: bool) -> PyResult<Vec<Vec<f64>>> {
+        interruptible(py, |_| bindings::predict(&self.0, &self.1, new, of_band))
+    }
 }
 
 #[pyclass(frozen)]

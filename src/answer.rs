@@ -1,7 +1,8 @@
 //! What a search has found and proved.
 
+use crate::estimate::{Gradient, Inverse};
 use crate::interval::Interval;
-use crate::problem::Kind;
+use crate::problem::{Kind, Loss};
 use crate::search::Limit;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,12 +41,54 @@ pub struct Statistics {
     pub standard_errors: Vec<f64>,
     /// Half the width of a 95% interval, in standard errors.
     pub coverage: f64,
-    pub correlations: Vec<Vec<f64>>,
+    /// The covariance is this times the `variance`.
+    pub inverse: Inverse,
+    pub variance: f64,
+    pub is_sigma_absolute: bool,
     /// Parameters that can change together without changing the fit.
     pub unidentified: Vec<usize>,
+    pub degrees_of_freedom: usize,
+    pub goodness: Goodness,
+}
+
+impl Statistics {
+    pub fn covariance(&self, i: usize, j: usize) -> f64 {
+        self.variance * self.inverse.entry(i, j)
+    }
+
+    pub fn correlation(&self, i: usize, j: usize) -> f64 {
+        let spread = |i: usize| self.inverse.entry(i, i).sqrt();
+        (self.inverse.entry(i, j) / spread(i) / spread(j)).clamp(-1.0, 1.0)
+    }
+
+    /// That of a quantity with this gradient, by the delta method. NaN if the data does not decide it.
+    pub fn standard_error(&self, gradient: &Gradient) -> f64 {
+        self.variance.sqrt() * self.inverse.along(gradient).sqrt()
+    }
+}
+
+/// A figure that means nothing under the fit's loss is NaN.
+#[derive(Clone, Debug)]
+pub struct Goodness {
     pub rmse: f64,
     pub r_squared: f64,
-    pub degrees_of_freedom: usize,
+    pub reduced_chi_square: f64,
+    pub aic: f64,
+    pub bic: f64,
+    /// The median of the absolute misfits, under a robust loss.
+    pub median_misfit: f64,
+}
+
+/// A named formula of the parameters.
+#[derive(Clone, Debug)]
+pub struct Derived {
+    pub name: String,
+    /// At the best point. It and the standard error are not proved, and may be NaN.
+    pub value: f64,
+    pub standard_error: f64,
+    /// Proved to hold its value at every solution at which it has one. Nothing if it has none, or
+    /// if the answer proves nothing.
+    pub bounds: Option<Interval>,
 }
 
 /// What limits the meaning of the best point. The lists are of parameters, and are not proved.
@@ -150,6 +193,7 @@ pub struct Stats {
 #[derive(Clone, Debug)]
 pub struct Answer {
     pub(crate) kind: Kind,
+    pub(crate) loss: Loss,
     pub(crate) status: Status,
     pub(crate) limit: Option<Limit>,
     pub(crate) objective: Interval,
@@ -170,6 +214,7 @@ pub struct Answer {
     /// The boxes of which solutions are the hulls, where those say more.
     pub(crate) cover: Vec<Solution>,
     pub(crate) statistics: Option<Statistics>,
+    pub(crate) derived: Vec<Derived>,
     pub(crate) diagnosis: Diagnosis,
     pub(crate) paving: Option<Paving>,
     /// Over the paving; or else at the best point, for an ODE.

@@ -7,7 +7,8 @@ use crate::destination::Destination;
 use crate::error::{Error, Result};
 use crate::eval::Devices;
 use crate::problem::{Options, Problem, options};
-use crate::report::{Outputs, html, plots};
+use crate::report::curve::BestFit;
+use crate::report::{Outputs, html, new_data, plots};
 use crate::run::checkpointer::Checkpointer;
 use crate::search::Limit;
 use crate::solve::Control;
@@ -148,7 +149,45 @@ pub fn page(problem: &Problem, answer: &Answer) -> String {
     html::page(problem, answer)
 }
 
-/// Each caption and its chart, as JSON.
+/// Each caption, its chart and the ranges in view, as JSON.
 pub fn charts(problem: &Problem, answer: &Answer) -> String {
-    serde_json::json!(plots::all(problem, answer)).to_string()
+    let charts = plots::all(problem, answer);
+    serde_json::json!(charts.iter().map(|(caption, chart)| (caption, chart, chart.view())).collect::<Vec<_>>())
+        .to_string()
+}
+
+/// Row by row, or nothing if there are no statistics.
+pub fn covariance(answer: &Answer) -> Option<Vec<f64>> {
+    let (statistics, n) = (answer.statistics.as_ref()?, answer.names.len());
+    Some((0..n * n).map(|at| statistics.covariance(at / n, at % n)).collect())
+}
+
+/// The fitted values and the residuals of each equation, if the answer is a fit with a best point.
+pub fn fitted(problem: &Problem, answer: &Answer) -> Option<[Vec<Vec<f64>>; 2]> {
+    let (fit, data) = (BestFit::of(problem, answer)?, &problem.data);
+    Some(
+        [BestFit::fitted, BestFit::residuals]
+            .map(|of| problem.equations.iter().map(|own| of(&fit, own, data)).collect()),
+    )
+}
+
+/// The names of the columns that a prediction needs.
+pub fn predictors(problem: &Problem) -> Vec<String> {
+    new_data::needed(problem).into_iter().map(|column| problem.data.names[column].clone()).collect()
+}
+
+/// A data file, and what it holds if it is not to be read.
+pub type NewData = (PathBuf, Option<Vec<u8>>);
+
+/// For each equation, the half-widths of the 95% band if those are wanted, or else the model's
+/// values. They are for new rows, or for those that were fitted.
+pub fn predict(problem: &Problem, answer: &Answer, new: Option<NewData>, of_band: bool) -> Result<Vec<Vec<f64>>> {
+    let mut fit = BestFit::of(problem, answer).ok_or_else(|| Error::input("only a fit with a best point predicts"))?;
+    let new = new.map(|(path, bytes)| new_data::read(problem, &path, bytes)).transpose()?;
+    let data = new.as_ref().unwrap_or(&problem.data);
+    let of_equation = |equation| match of_band {
+        true => fit.with_band(equation, data).into_iter().map(|(_, reach)| reach).collect(),
+        false => fit.fitted(equation, data),
+    };
+    Ok(problem.equations.iter().map(of_equation).collect())
 }

@@ -1,4 +1,4 @@
-//! Proves the best least-squares fit, global optima and all roots of a system, on any GPU through wgpu or on the CPU.
+//! Proves the best fit, global optima and all roots of a system, on any GPU through wgpu or on the CPU.
 //!
 //! ```
 //! use boxbound::{Options, Problem, Status};
@@ -40,6 +40,8 @@ mod checkpoint;
 mod ode;
 
 mod tune;
+
+mod estimate;
 
 mod answer;
 

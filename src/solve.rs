@@ -4,6 +4,7 @@ use crate::answer::{Answer, Progress};
 use crate::error::Result;
 use crate::eval::Devices;
 use crate::problem::{Kind, Problem};
+use crate::proofs::derived::add_derived;
 use crate::run::checkpointer::Checkpointer;
 use crate::run::preview;
 use crate::run::progress::ProgressLog;
@@ -83,6 +84,7 @@ fn run(
             }
         };
     preview::mark(problem, &mut answer);
+    add_derived(problem, &mut answer);
     answer.warnings.splice(..0, problem.data.notes.iter().chain(resources.devices.warnings()).cloned());
     answer.warnings.extend(resources.checkpointer.and_then(Checkpointer::warning));
     answer.stats.seconds = start.elapsed().as_secs_f64();

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from ._curve_fit import ChosenRangesWarning, UnprovedWarning, curve_fit
 from ._native import VERSION as __version__
-from ._result import Interval, Result, Solution
+from ._result import Derived, Interval, Result, Solution
 from ._tasks import fit, maximize, minimize, region, roots, solve
 from ._tuning import Tuner, tune
 
@@ -29,6 +29,7 @@ else:
 
 __all__ = [
     "ChosenRangesWarning",
+    "Derived",
     "FitWarning",
     "Interval",
     "Result",

@@ -168,7 +168,7 @@ def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, A
             raise ValueError(f"`{name}` has a start, but is no parameter; give its range, or {name}=None")
         own = parameters[name]
         parameters[name] = (own if isinstance(own, dict) else {"range": own}) | {"start": start}
-    if np.ndim(keys.get("sigma")) > 0:
+    if np.ndim(keys.get("sigma", 1)) > 0:
         data, keys["sigma"] = with_column(data, "sigma", keys["sigma"])
     if is_mask(options.get("where")):
         data, column = with_column(data, "where", options["where"])

@@ -3,14 +3,23 @@
 import json
 import math
 import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from . import _native
+from ._request import table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Array = NDArray[Any]
 
 
 class Interval(NamedTuple):
@@ -34,6 +43,20 @@ class Solution:
 
     box: dict[str, Interval]
     unique: bool
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A formula of the parameters. Its value at `best` and its standard error are not proved, and may be NaN."""
+
+    value: float
+    #: Proved to hold its value at every best fit. None if it has none there, or if nothing is proved.
+    bounds: Interval | None
+    standard_error: float
+
+
+def number(value: float | None) -> float:
+    return math.nan if value is None else value
 
 
 @dataclass(frozen=True)
@@ -62,7 +85,7 @@ class Result:
         self.solutions: list[Solution] = [Solution(box(each["box"]), each["unique"]) for each in fields["solutions"]]
         #: The usual estimates, which are not proved.
         errors = fields["standard_errors"] or {}
-        self.standard_errors: dict[str, float] = {name: math.nan if x is None else x for name, x in errors.items()}
+        self.standard_errors: dict[str, float] = {name: number(x) for name, x in errors.items()}
         self.region: Region | None = None
         if region := fields.get("region"):
             hulls = (region[name] and box(region[name]) for name in ("inner_hull", "outer_hull"))
@@ -94,15 +117,86 @@ class Result:
         sides = self.to_dict().get("proved_within")
         return box(sides) if sides else None
 
+    @property
+    def derived(self) -> dict[str, Derived]:
+        """The quantities that `derive` has named."""
+        return {
+            name: Derived(
+                number(own["value"]), own["bounds"] and interval(*own["bounds"]), number(own["standard_error"])
+            )
+            for name, own in self.to_dict().get("derived", {}).items()
+        }
+
+    @property
+    def goodness(self) -> dict[str, float]:
+        """Of a fit: "rmse", "r_squared", "reduced_chi_square", "aic", "bic" and more. NaN if it means nothing."""
+        return {name: number(value) for name, value in (self.to_dict().get("goodness") or {}).items()}
+
+    @cached_property
+    def covariance(self) -> Array | None:
+        """Of a fit's parameters, in the order of `best`. NaN for one that is fixed or cannot be identified."""
+        if self._answer is not None:
+            entries = self._answer.covariance()
+            return None if entries is None else np.reshape(entries, (len(self.best), -1))
+        # An earlier release has pickled this result.
+        correlations, errors = self.to_dict().get("correlations"), list(self.standard_errors.values())
+        rows = [list(row.values()) for row in (correlations or {}).values()]
+        return np.array(rows, dtype=float) * np.outer(errors, errors) if rows else None
+
+    @property
+    def fitted(self) -> Array | None:
+        """The model at `best` in each row that was fitted. Several equations have a column each."""
+        return self._rows[0]
+
+    @property
+    def residuals(self) -> Array | None:
+        """The observed less the fitted values. They are not divided by `sigma`."""
+        return self._rows[1]
+
+    @cached_property
+    def _rows(self) -> list[Array] | list[None]:
+        found = self._answer.fitted() if self._answer else None
+        return [None, None] if found is None else [self._by_row(equations) for equations in found]
+
+    def predict(self, data: Any) -> Array:
+        """The model at `best` in new rows, or NaN where it is undefined.
+
+        `data` is as in `fit`, without the observed column. One value stands for a whole column, and a model
+        of one column also takes that column alone.
+        """
+        return self._by_row(self._live().predict(self._new_rows(data), False))
+
+    def band(self, data: Any = None) -> tuple[Array, Array]:
+        """The lower and upper edge of the model's 95% confidence band, in the fitted rows or in new ones.
+
+        It comes from the model linearised at `best`, and is not proved.
+        """
+        new = None if data is None else self._new_rows(data)
+        values, reach = (self._by_row(self._live().predict(new, of_band)) for of_band in (False, True))
+        return values - reach, values + reach
+
+    def _new_rows(self, data: Any) -> tuple[str, bytes | None]:
+        if isinstance(data, str | os.PathLike):
+            return os.fspath(data), None
+        if not hasattr(data, "columns") and not isinstance(data, Mapping) and len(self._live().predictors()) == 1:
+            data = {self._live().predictors()[0]: data}
+        if isinstance(data, Mapping) and data:
+            rows = max(np.size(column) for column in data.values())
+            data = {name: column if np.ndim(column) else [column] * rows for name, column in data.items()}
+        return "the new data", table(data, reads_times=False)
+
+    def _by_row(self, equations: list[list[float]]) -> Array:
+        return np.array(equations[0]) if len(equations) == 1 else np.transpose(equations)
+
     def to_dict(self) -> dict[str, Any]:
         """All that `--json` prints."""
         return dict(json.loads(self._json))
 
-    def plot(self) -> "Figure":
-        """Draws the charts of the report with Matplotlib."""
+    def plot(self, ax: "Axes | Iterable[Axes] | None" = None) -> "Figure":
+        """Draws the charts of the report with Matplotlib; or the first in `ax`, or one in each of several axes."""
         from ._plot import draw
 
-        return draw(json.loads(self._live().charts()))
+        return draw(json.loads(self._live().charts()), ax)
 
     def save_report(self, path: str | os.PathLike[str]) -> None:
         """Writes the self-contained HTML report."""
@@ -110,11 +204,11 @@ class Result:
 
     def _live(self) -> _native.Answer:
         if self._answer is None:
-            raise ValueError("a result that was pickled has its numbers, but no charts")
+            raise ValueError("a result that was pickled has its numbers, but no charts and no model to predict with")
         return self._answer
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_answer": None}
+        return self.__dict__ | {"covariance": self.covariance, "_rows": self._rows, "_answer": None}
 
     def __repr__(self) -> str:
         return self._text + "".join(f"warning: {warning}\n" for warning in self.warnings)

@@ -28,7 +28,7 @@ def test_a_fit_takes_a_dict_a_frame_or_a_path(tmp_path):
     assert all(other.best == result.best for other in results) and result.status == "proved"
     assert result.best["a"] == pytest.approx(2.5, abs=0.02) and 0 < result.objective.lower <= result.objective.upper
     assert result.solutions[0].unique and result.solutions[0].box["b"].lower <= result.best["b"]
-    assert len(result.plot().axes) == 4 and "<table>" in result._repr_html_() and "Proved" in repr(result)
+    assert len(result.plot().axes) >= 2 and "<table>" in result._repr_html_() and "Proved" in repr(result)
     assert pickle.loads(pickle.dumps(result)).best == result.best
 
 

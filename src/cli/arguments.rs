@@ -107,7 +107,7 @@ impl Region {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Prove the best least-squares fit of a formula to a data file
+    /// Prove the best fit of a formula to a data file
     #[command(after_help = EXAMPLES)]
     Fit {
         /// A text table, an .xlsx or .ods workbook, or - for standard input
@@ -174,6 +174,7 @@ pub fn command() -> clap::Command {
         let name = command.get_name().to_owned();
         let options = ALL.iter().filter(|option| match name.as_str() {
             "solve" => true,
+            _ if option.name == "curve_out" => name == "fit",
             "fit" | "region" => option.name != "preview" && option.group != "Tuning",
             "minimize" | "maximize" | "roots" => !["Data", "Fit", "Region", "Tuning"].contains(&option.group),
             "range" => option.group == "Data" || ["device", "json"].contains(&option.name),

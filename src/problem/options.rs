@@ -142,6 +142,7 @@ pub struct Settings {
     pub json: bool,
     pub report: Option<PathBuf>,
     pub boxes_out: Option<PathBuf>,
+    pub curve_out: Option<PathBuf>,
     pub checkpoint: Option<PathBuf>,
     pub checkpoint_interval: f64,
     pub resume: Option<PathBuf>,
@@ -177,6 +178,7 @@ impl Default for Settings {
             json: false,
             report: None,
             boxes_out: None,
+            curve_out: None,
             checkpoint: None,
             checkpoint_interval: 10.0,
             resume: None,
@@ -270,6 +272,7 @@ pub const ALL: &[Description] = options! {
         json "" "Print JSON" => json = flag;
         report "FILE" "Write a self-contained HTML report" => report = path;
         boxes_out "FILE" "Write the solution boxes, or the paving, as CSV" => boxes_out = path;
+        curve_out "FILE" "Write each row of a fit with its fitted value, residual and 95% band, as CSV" => curve_out = path;
         checkpoint "FILE" "Save the search at intervals, and when it stops" => checkpoint = path;
         checkpoint_interval "SECONDS" "The time between two saves [default: 10]" => checkpoint_interval = amount;
         resume "FILE" "Go on from a checkpoint" => resume = path;

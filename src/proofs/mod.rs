@@ -1,6 +1,7 @@
 //! The rules and proofs that several tasks share. All of this is trusted.
 
 pub mod derivatives;
+pub mod derived;
 pub mod envelope;
 pub mod feasible;
 pub mod kkt;

@@ -1,8 +1,9 @@
 //! The report: one page with no script, that loads nothing.
 
 use super::plots;
+use super::ranges::joined;
 use super::text::estimate;
-use crate::answer::Answer;
+use crate::answer::{Answer, Statistics};
 use crate::error::printable;
 use crate::interval::Interval;
 use crate::interval::decimal::text_nearest;
@@ -10,6 +11,9 @@ use crate::problem::{Kind, Problem};
 
 const MOST_SOLUTIONS: usize = 200;
 const MOST_COLUMNS: usize = 200;
+/// With more parameters, only the strongest correlations are shown.
+const LARGEST_MATRIX: usize = 16;
+const SHOWN_PAIRS: usize = 12;
 
 fn element(tag: &str, text: &str) -> String {
     let name = tag.split(' ').next().unwrap_or(tag);
@@ -36,13 +40,35 @@ fn statement(problem: &Problem, answer: &Answer) -> Vec<Vec<String>> {
     };
     let data = (!problem.equations.is_empty()).then(|| format!("{}, {} rows", problem.data.file, problem.data.rows()));
     let mut rows = Vec::from_iter(data.map(|data| ("data", data)));
-    rows.extend(problem.statement.iter().cloned());
+    rows.extend(problem.statement.iter().filter(|(role, _)| *role != "loss").cloned());
+    let (loss, scale) = (problem.settings.loss, problem.settings.loss_scale.as_deref().unwrap_or("1"));
+    let scale = if loss.has_scale() { format!(", with the scale {scale}") } else { String::new() };
+    rows.extend((problem.kind == Kind::Fit).then(|| ("objective", format!("{}{scale}", loss.in_words()))));
     rows.push((
         "search box",
-        problem.within(&answer.search_box, None).parameters.iter().map(range).collect::<Vec<_>>().join("; "),
+        joined(problem.within(&answer.search_box, None).parameters.iter().map(range).collect(), "; "),
     ));
     rows.extend([("search", answer.effort()), ("version", format!("boxbound {}", env!("CARGO_PKG_VERSION")))]);
     rows.into_iter().map(|(name, value)| vec![name.into(), value]).collect()
+}
+
+fn correlations(names: &[String], statistics: &Statistics) -> Vec<Vec<String>> {
+    let headings = std::iter::once(String::new()).chain(names.iter().cloned()).collect();
+    let row = |(i, name): (usize, &String)| {
+        std::iter::once(name.clone())
+            .chain((0..names.len()).map(|j| estimate(statistics.correlation(i, j), 4)))
+            .collect()
+    };
+    std::iter::once(headings).chain(names.iter().enumerate().map(row)).collect()
+}
+
+fn strongest_correlations(names: &[String], statistics: &Statistics) -> Vec<Vec<String>> {
+    let pairs = (0..names.len()).flat_map(|j| (0..j).map(move |i| (statistics.correlation(i, j), i, j)));
+    let mut pairs: Vec<(f64, usize, usize)> = pairs.filter(|(correlation, ..)| correlation.is_finite()).collect();
+    pairs.sort_unstable_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
+    let rows =
+        pairs.iter().take(SHOWN_PAIRS).map(|&(r, i, j)| vec![names[i].clone(), names[j].clone(), estimate(r, 4)]);
+    std::iter::once(["parameter", "with", "correlation"].map(String::from).to_vec()).chain(rows).collect()
 }
 
 /// The verdict and the tables of the parameters.
@@ -50,7 +76,9 @@ pub fn summary(answer: &Answer, heading: &str) -> String {
     let (headline, details) = answer.verdict();
     let mut body =
         element(heading, &headline) + &paragraphs("p", &details) + &paragraphs("p class=\"warning\"", &answer.warnings);
-    body += &(table(&answer.table(usize::MAX)) + &paragraphs("p", &answer.estimates()));
+    body += &table(&answer.table(usize::MAX));
+    body.extend(answer.derived_table().map(|rows| table(&rows)));
+    body += &paragraphs("p", &answer.estimates());
     if answer.kind == Kind::Fit && answer.paving.is_some() {
         body += &table(&answer.hull_table());
     }
@@ -71,13 +99,10 @@ pub fn page(problem: &Problem, answer: &Answer) -> String {
         body += &(element("h2", &format!("Solution boxes, {shown} of {all}")) + &table(&answer.solution_table(shown)));
     }
     if let Some(statistics) = &answer.statistics {
-        let headings = std::iter::once(String::new()).chain(answer.names.iter().cloned()).collect();
-        let row = |(name, row): (&String, &Vec<f64>)| {
-            std::iter::once(name.clone()).chain(row.iter().map(|&r| estimate(r, 4))).collect()
+        body += &match answer.names.len() {
+            0..=LARGEST_MATRIX => element("h2", "Correlations*") + &table(&correlations(&answer.names, statistics)),
+            _ => element("h2", "Strongest correlations*") + &table(&strongest_correlations(&answer.names, statistics)),
         };
-        let rows: Vec<Vec<String>> =
-            std::iter::once(headings).chain(answer.names.iter().zip(&statistics.correlations).map(row)).collect();
-        body += &(element("h2", "Correlations*") + &table(&rows));
     }
     body += &(element("h2", "Problem") + &table(&statement(problem, answer)));
     include_str!("page.html").replace("<!-- body -->", &body)

@@ -1,11 +1,14 @@
 //! JSON, format 1.
 
-use crate::answer::{Answer, Envelope, Paving, Status};
+use crate::answer::{Answer, Derived, Envelope, Paving, Statistics, Status};
 use crate::interval::Interval;
 use crate::interval::decimal::{printable_above, printable_below};
 use crate::problem::Kind;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
+
+/// With more parameters, the covariance and the correlations would make up nearly all of the output.
+const LARGEST_MATRIX: usize = 256;
 
 /// A number that is not finite becomes `null`.
 fn ends(range: Interval) -> [f64; 2] {
@@ -19,6 +22,27 @@ fn inward(side: &Interval) -> [f64; 2] {
 
 fn by_name<T: Serialize>(names: &[String], values: impl IntoIterator<Item = T>) -> Map<String, Value> {
     names.iter().cloned().zip(values.into_iter().map(|value| json!(value))).collect()
+}
+
+fn matrix(names: &[String], entry: impl Fn(usize, usize) -> f64) -> Option<Map<String, Value>> {
+    let row = |i: usize| by_name(names, (0..names.len()).map(|j| entry(i, j)));
+    (names.len() <= LARGEST_MATRIX).then(|| by_name(names, (0..names.len()).map(row)))
+}
+
+fn goodness(Statistics { goodness, degrees_of_freedom, .. }: &Statistics) -> Value {
+    json!({
+        "rmse": goodness.rmse,
+        "r_squared": goodness.r_squared,
+        "degrees_of_freedom": degrees_of_freedom,
+        "reduced_chi_square": goodness.reduced_chi_square,
+        "aic": goodness.aic,
+        "bic": goodness.bic,
+        "median_absolute_residual": goodness.median_misfit,
+    })
+}
+
+fn derived(Derived { name, value, bounds, standard_error }: &Derived) -> (String, Value) {
+    (name.clone(), json!({ "value": value, "bounds": bounds.map(ends), "standard_error": standard_error }))
 }
 
 fn region(names: &[String], paving: &Paving, envelopes: &[Envelope]) -> Value {
@@ -76,8 +100,10 @@ impl Answer {
             "best": self.best.as_ref().map(|point| by_name(names, point)),
             "solutions": solutions.collect::<Vec<_>>(),
             "standard_errors": statistics.map(|s| by_name(names, &s.standard_errors)),
-            "correlations": statistics.map(|s| by_name(names, s.correlations.iter().map(|row| by_name(names, row)))),
-            "goodness": statistics.map(|s| json!({ "rmse": s.rmse, "r_squared": s.r_squared, "degrees_of_freedom": s.degrees_of_freedom })),
+            "correlations": statistics.and_then(|s| matrix(names, |i, j| s.correlation(i, j))),
+            "covariance": statistics.and_then(|s| matrix(names, |i, j| s.covariance(i, j))),
+            "goodness": statistics.map(goodness),
+            "derived": self.derived.iter().map(derived).collect::<Map<_, _>>(),
             "diagnosis": {
                 "on_bound": named(&self.diagnosis.on_bound),
                 "unidentified": named(&self.diagnosis.unidentified),
@@ -96,6 +122,7 @@ impl Answer {
         });
         if self.kind == Kind::Fit {
             object["search_box"] = json!(by_name(names, self.search_box.iter().map(|side| [side.lo, side.hi])));
+            object["loss"] = json!(self.loss.name());
             object["chosen"] = json!(named(&self.chosen));
         }
         if self.kind == Kind::Fit && self.status == Status::Limit {

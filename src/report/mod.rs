@@ -1,27 +1,35 @@
 //! Answers as text, JSON, CSV and HTML. Bounds are rounded outward in each.
 
+mod arrangement;
 mod boxes;
 mod chart;
-
+pub mod curve;
+mod estimates;
+mod fit_charts;
 pub mod html;
 pub mod json;
 mod landscape;
+pub mod new_data;
 pub mod plots;
 mod ranges;
 mod region;
+mod scale;
+mod svg;
 pub mod table;
 pub mod text;
 mod view;
 
 use crate::answer::Answer;
 use crate::destination::Destination;
-use crate::error::Result;
-use crate::problem::Problem;
+use crate::error::{Error, Result};
+use crate::problem::{Kind, Problem};
+use std::path::PathBuf;
 
 /// The files that the options ask for.
 pub struct Outputs {
     report: Option<Destination>,
     boxes: Option<Destination>,
+    curve: Option<Destination>,
 }
 
 impl Outputs {
@@ -35,13 +43,24 @@ impl Outputs {
             settings.tuning.log.as_slice(),
         ]
         .concat();
-        let report = settings.report.as_ref().map(|path| Destination::new(path, &taken)).transpose()?;
-        taken.extend(settings.report.clone());
-        Ok(Self { report, boxes: settings.boxes_out.as_ref().map(|path| Destination::new(path, &taken)).transpose()? })
+        if settings.curve_out.is_some() && problem.kind != Kind::Fit {
+            return Err(Error::input("--curve-out is for a fit"));
+        }
+        let mut claim = |path: &Option<PathBuf>| {
+            let destination = path.as_ref().map(|path| Destination::new(path, &taken)).transpose();
+            taken.extend(path.clone());
+            destination
+        };
+        Ok(Self {
+            report: claim(&settings.report)?,
+            boxes: claim(&settings.boxes_out)?,
+            curve: claim(&settings.curve_out)?,
+        })
     }
 
     pub fn write(&self, problem: &Problem, answer: &Answer) -> Result<()> {
         self.boxes.iter().try_for_each(|file| file.write(|to| boxes::csv(answer, to)))?;
+        self.curve.iter().try_for_each(|file| file.write(|to| curve::csv(problem, answer, to)))?;
         self.report.iter().try_for_each(|file| file.write(|to| to.write_all(html::page(problem, answer).as_bytes())))
     }
 }

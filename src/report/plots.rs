@@ -1,19 +1,21 @@
 //! The charts of an answer, each with its caption.
 
+use super::arrangement::MOST_DOTS;
 use super::chart::{Chart, Point};
+use super::curve::BestFit;
 use super::view::{MOST_BOXES, view};
-use super::{landscape, region};
+use super::{fit_charts, landscape, region};
 use crate::answer::{Answer, Envelope, Progress, Tuned};
-use crate::formula::Node;
 use crate::interval::Interval;
-use crate::problem::table::Data;
-use crate::problem::{Equation, Kind, Problem};
+use crate::problem::{Kind, Problem};
 
-/// More rows, equations, pairs of parameters or boxes than these would swamp a page.
-const MOST_DOTS: usize = 3000;
+/// More equations or pairs of parameters than these would swamp a page.
 const MOST_EQUATIONS: usize = 8;
 const MOST_PAIRS: usize = 4;
-const CURVE_POINTS: usize = 600;
+/// The course of a shorter search says nothing.
+const SHORTEST_COURSE_SECONDS: f64 = 1.0;
+/// Nor do solution boxes that span a smaller share of the search box, in both directions.
+const SMALLEST_VISIBLE: f64 = 0.01;
 
 pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
     let bounded = (answer.searched != problem.search_box()).then(|| problem.within(&answer.searched, None));
@@ -22,20 +24,25 @@ pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
     charts.extend(region::projections(problem, answer));
     charts.extend(answer.tuned.iter().map(convergence));
     let is_pictured = !charts.is_empty();
-    let shown = answer.envelopes.iter().take(MOST_EQUATIONS);
-    charts.extend(shown.filter_map(|own| envelope(problem, own, answer.paving.is_some())));
-    if let Some(best) = answer.best.as_ref().filter(|_| answer.kind.has_objective()) {
-        let point: Vec<Interval> = best.iter().map(|&x| Interval::point(x)).collect();
-        let equations = problem.equations.iter().take(if problem.ode.is_some() { 0 } else { MOST_EQUATIONS });
-        charts.extend(equations.flat_map(|equation| fit(problem, equation, &point)));
-        charts.push(bounds(&answer.history, answer.kind));
+    let (is_set, mut best_fit) = (answer.paving.is_some(), BestFit::of(problem, answer));
+    if let Some(fit) = &mut best_fit {
+        charts.extend(fit_charts::all(fit, MOST_EQUATIONS));
+    }
+    let envelopes = answer.envelopes.iter().filter(|own| is_set || own.equation.is_none()).take(MOST_EQUATIONS);
+    charts.extend(envelopes.filter_map(|own| envelope(problem, own, is_set)));
+    let is_long = answer.history.last().is_some_and(|last| last.seconds >= SHORTEST_COURSE_SECONDS);
+    if is_long && answer.history.len() > 2 && answer.best.is_some() && answer.kind.has_objective() {
+        charts.push(bounds(answer));
     }
     let n = answer.names.len();
     let pairs =
         (0..n).step_by(2).take(MOST_PAIRS).map(|i| if i + 1 < n { (i, i + 1) } else { (i.saturating_sub(1), i) });
-    charts.extend(
-        pairs.filter(|_| !answer.solutions.is_empty() && !is_pictured).map(|pair| solutions(problem, answer, pair)),
-    );
+    let is_spread = |i: usize| {
+        let hull = answer.solutions.iter().map(|solution| solution.sides[i]).reduce(Interval::hull);
+        hull.is_some_and(|hull| hull.width() > SMALLEST_VISIBLE * view(problem, answer, i).width())
+    };
+    let telling = pairs.filter(|&(i, j)| !is_pictured && (is_spread(i) || is_spread(j)));
+    charts.extend(telling.map(|pair| solutions(problem, answer, pair)));
     charts
 }
 
@@ -76,72 +83,8 @@ fn envelope(problem: &Problem, envelope: &Envelope, is_set: bool) -> Option<(Str
         .then(|| (format!("{what} {}.", if is_set { "over the whole region" } else { "at the best fit" }), chart))
 }
 
-/// The model against the data, and the residuals.
-fn fit(problem: &Problem, equation: &Equation, best: &[Interval]) -> [(String, Chart); 2] {
-    let (graph, data) = (&problem.graph, &problem.data);
-    let values = |data: &Data, node: Node| -> Vec<f64> {
-        data.compute_at(graph, &[node], best).0[0].iter().map(|x| 0.5 * x.lo + 0.5 * x.hi).collect()
-    };
-    let stride = data.rows().div_ceil(MOST_DOTS);
-    let dots =
-        |x: &[f64], y: &[f64]| -> Vec<Point> { x.iter().copied().zip(y.iter().copied()).step_by(stride).collect() };
-    let (observed, predicted) = (values(data, equation.left), values(data, equation.right));
-    let (name, predictors) = (equation.name(), problem.predictors(equation.right));
-    let extent = |x: &[f64]| {
-        [x.iter().copied().fold(f64::INFINITY, f64::min), x.iter().copied().fold(f64::NEG_INFINITY, f64::max)]
-    };
-
-    let (caption, x_label, x, line) = match predictors[..] {
-        [column] => {
-            let x: Vec<f64> = data.columns[column].iter().map(|x| x.lo).collect();
-            let ([lo, hi], last) = (extent(&x), (CURVE_POINTS - 1) as f64);
-            let grid: Vec<f64> =
-                (0..CURVE_POINTS).map(|i| lo * (1.0 - i as f64 / last) + hi * (i as f64 / last)).collect();
-            let columns = vec![grid.iter().map(|&x| Interval::point(x)).collect(); data.columns.len()];
-            let curve = values(&Data { columns, lines: vec![0; CURVE_POINTS], ..Data::default() }, equation.right);
-            (
-                "The data, and the best fit in orange.",
-                data.names[column].clone(),
-                x,
-                grid.into_iter().zip(curve).collect(),
-            )
-        }
-        _ => {
-            let diagonal = extent(&predicted).map(|x| (x, x)).to_vec();
-            (
-                "Observed against predicted. A perfect fit lies on the line.",
-                format!("predicted {name}"),
-                predicted.clone(),
-                diagonal,
-            )
-        }
-    };
-    let thinned = if stride > 1 { format!(" One row in {stride} is shown.") } else { String::new() };
-    let curve = Chart {
-        x_label: x_label.clone(),
-        y_label: name,
-        dots: dots(&x, &observed),
-        frame: dots(&x, &predicted),
-        lines: vec![line],
-        ..Chart::default()
-    };
-    let zero = extent(&x).map(|x| (x, 0.0)).to_vec();
-    let residuals = dots(&x, &values(data, equation.residual));
-    let residuals = Chart {
-        x_label,
-        y_label: "residual".into(),
-        dots: residuals,
-        frame: zero.clone(),
-        lines: vec![zero],
-        ..Chart::default()
-    };
-    [
-        (format!("{caption}{thinned}"), curve),
-        ("Residuals, (left - right)/sigma. A pattern means that the model misses something.".into(), residuals),
-    ]
-}
-
-fn bounds(history: &[Progress], kind: Kind) -> (String, Chart) {
+fn bounds(answer: &Answer) -> (String, Chart) {
+    let (history, kind) = (&answer.history, answer.kind);
     let steps = |end: fn(Interval) -> f64| -> Vec<Point> {
         let corners = |pair: &[Progress]| [0, 1].map(|i| (pair[i].seconds, end(pair[0].objective)));
         history
@@ -158,7 +101,7 @@ fn bounds(history: &[Progress], kind: Kind) -> (String, Chart) {
     lines.rotate_left(usize::from(kind == Kind::Maximize));
     let chart = Chart {
         x_label: "seconds".into(),
-        y_label: if kind == Kind::Fit { "sum of squares" } else { "objective" }.into(),
+        y_label: if kind == Kind::Fit { answer.loss.in_words() } else { "objective" }.into(),
         lines,
         frame: vec![(0.0, seen.lo), (seconds, seen.hi)],
         ..Chart::default()

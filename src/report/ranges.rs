@@ -8,6 +8,15 @@ use crate::problem::Kind;
 
 /// A chosen end has few digits, and this many show all of them.
 const DIGITS: usize = 15;
+const SHOWN_RANGES: usize = 40;
+
+/// The range of each parameter, unless they are too many to read.
+pub fn joined(ranges: Vec<String>, separator: &str) -> String {
+    match ranges.len().saturating_sub(SHOWN_RANGES) {
+        0 => ranges.join(separator),
+        more => format!("{} and {more} more ranges, which --json lists", ranges[..SHOWN_RANGES].join(separator)),
+    }
+}
 
 impl Answer {
     fn is_for_all_values(&self) -> bool {
@@ -44,7 +53,7 @@ impl Answer {
             let text = |end: f64| if end.is_finite() { text_nearest(end, DIGITS) } else { end.to_string() };
             let chosen =
                 self.chosen.iter().map(|&i| range(i, text(self.search_box[i].lo), text(self.search_box[i].hi)));
-            lines.push(format!("boxbound chose the ranges {}.", chosen.collect::<Vec<_>>().join(", ")));
+            lines.push(format!("boxbound chose the ranges {}.", joined(chosen.collect(), ", ")));
             lines.push("Nothing is proved about values outside them.".into());
         }
         if let Some(Neighbourhood { sides, lower }) = &self.proved_within {
@@ -54,8 +63,8 @@ impl Answer {
                 range(i, text_above(side.lo, digits), text_below(side.hi, digits))
             };
             let ranges: Vec<String> = sides.iter().enumerate().map(inward).collect();
-            let (ranges, lower) = (ranges.join(", "), text_below(*lower, 8));
-            lines.push(format!("Within {ranges}, it is proved that no sum of squares is below {lower}."));
+            let (ranges, lower) = (joined(ranges, ", "), text_below(*lower, 8));
+            lines.push(format!("Within {ranges}, it is proved that no {} is below {lower}.", self.loss.in_words()));
         }
         lines
     }

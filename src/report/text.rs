@@ -42,20 +42,18 @@ pub fn aligned(rows: &[Vec<String>]) -> String {
     rows.iter().map(|row| format!("{}\n", line(row).trim_end())).collect()
 }
 
-impl Kind {
+impl Answer {
     /// What a solution is called, and the value that it has.
-    fn words(self) -> (&'static str, &'static str) {
-        match self {
-            Self::Fit => ("best fit", "least sum of squares"),
-            Self::Minimize => ("minimizer", "minimum"),
-            Self::Maximize => ("maximizer", "maximum"),
-            Self::Roots => ("root", ""),
-            Self::Region | Self::Tune => ("part", ""),
+    fn words(&self) -> (&'static str, String) {
+        match self.kind {
+            Kind::Fit => ("best fit", format!("least {}", self.loss.in_words())),
+            Kind::Minimize => ("minimizer", "minimum".into()),
+            Kind::Maximize => ("maximizer", "maximum".into()),
+            Kind::Roots => ("root", String::new()),
+            Kind::Region | Kind::Tune => ("part", String::new()),
         }
     }
-}
 
-impl Answer {
     /// What is proved, in one sentence and then a few.
     pub(crate) fn verdict(&self) -> (String, Vec<String>) {
         if let Some(tuned) = &self.tuned {
@@ -67,8 +65,7 @@ impl Answer {
                 vec![format!("Without noise, the reading there is estimated at {}.", estimate(tuned.estimate, 6))],
             );
         }
-        let (count, (solution, value), has_value) =
-            (self.solutions.len(), self.kind.words(), self.kind.has_objective());
+        let (count, (solution, value), has_value) = (self.solutions.len(), self.words(), self.kind.has_objective());
         let (small, scope) = (self.solutions.iter().all(|solution| solution.unique), self.scope());
         let headline = match (self.status, self.limit) {
             (Status::Unverified, _) => return ("A preview. Nothing here is proved.".into(), self.about_region()),
@@ -148,6 +145,10 @@ impl Answer {
         }
         if count > 1 && has_value && self.status != Status::Limit {
             details.push(format!("The first table shows box 1 of {count}, the one at the best point."));
+            details.extend(
+                (!self.derived.is_empty())
+                    .then(|| format!("What is proved of a derived quantity holds in all {count}.")),
+            );
         }
         details.extend(self.about_ranges());
         details.extend(self.about_region());
@@ -165,55 +166,42 @@ impl Answer {
         };
         let row = |(i, name): (usize, &String)| {
             let best = self.best.as_ref().map_or(f64::NAN, |point| point[i]);
-            let (error, coverage) =
-                self.statistics.as_ref().map_or((f64::NAN, 0.0), |s| (s.standard_errors[i], s.coverage));
-            let digits = ((best / error).abs().log10() + 3.0).clamp(3.0, 15.0) as usize;
-            let interval = match best + coverage * error {
-                high if high.is_finite() && digits > 0 => {
-                    format!("{} to {}", estimate(best - coverage * error, digits), estimate(high, digits))
-                }
-                _ => "-".into(),
-            };
-            vec![
-                printable(name),
-                estimate(best, 7),
-                proved(i).map_or("-".into(), proved_digits),
-                estimate(error, 4),
-                interval,
-            ]
+            self.row(name, best, proved(i), self.statistics.as_ref().map_or(f64::NAN, |s| s.standard_errors[i]))
         };
-        let headings = [
-            "parameter",
-            "best",
-            if self.status == Status::Unverified { "range" } else { "proved" },
-            "std. error*",
-            "95% interval*",
-        ]
-        .map(String::from)
-        .to_vec();
-        let is_shown =
-            [true, self.kind != Kind::Roots, self.kind != Kind::Tune, self.kind == Kind::Fit, self.kind == Kind::Fit];
-        let columns = |row: Vec<String>| {
-            row.into_iter().zip(is_shown).filter_map(|(cell, shown)| shown.then_some(cell)).collect()
-        };
-        std::iter::once(headings).chain(self.names.iter().take(most).enumerate().map(row)).map(columns).collect()
+        self.under_headings("parameter", self.names.iter().take(most).enumerate().map(row))
     }
 
-    /// The goodness of the fit, and the footnote to the table.
-    pub(crate) fn estimates(&self) -> Vec<String> {
-        let lines = self.statistics.iter().flat_map(|s| {
-            let (rmse, r_squared) = (estimate(s.rmse, 5), estimate(s.r_squared, 7));
-            [
-                format!("RMSE {rmse}, R-squared {r_squared}, {} degrees of freedom.", s.degrees_of_freedom),
-                "* The usual estimates from the model linearised at the best fit. They are not proved.".into(),
-            ]
-        });
-        lines.collect()
+    /// The derived quantities under a row of headings, if there are any.
+    pub(crate) fn derived_table(&self) -> Option<Vec<Vec<String>>> {
+        let rows = self.derived.iter().map(|own| self.row(&own.name, own.value, own.bounds, own.standard_error));
+        (!self.derived.is_empty() && self.status != Status::Infeasible).then(|| self.under_headings("derived", rows))
+    }
+
+    fn row(&self, name: &str, best: f64, proved: Option<Interval>, error: f64) -> [String; 5] {
+        let reach = self.statistics.as_ref().map_or(f64::NAN, |statistics| statistics.coverage * error);
+        let digits = ((best / error).abs().log10() + 3.0).clamp(3.0, 15.0) as usize;
+        let interval = match (best + reach).is_finite() && digits > 0 {
+            true => format!("{} to {}", estimate(best - reach, digits), estimate(best + reach, digits)),
+            false => "-".into(),
+        };
+        [printable(name), estimate(best, 7), proved.map_or("-".into(), proved_digits), estimate(error, 4), interval]
+    }
+
+    /// The columns that the task has.
+    fn under_headings(&self, first: &str, rows: impl Iterator<Item = [String; 5]>) -> Vec<Vec<String>> {
+        let proved = if self.status == Status::Unverified { "range" } else { "proved" };
+        let headings = [first, "best", proved, "std. error*", "95% interval*"].map(String::from);
+        let (has_best, is_fit) = (!matches!(self.kind, Kind::Roots | Kind::Region), self.kind == Kind::Fit);
+        let is_shown = [true, has_best, self.kind != Kind::Tune, is_fit, is_fit];
+        let columns = |row: [String; 5]| {
+            row.into_iter().zip(is_shown).filter_map(|(cell, shown)| shown.then_some(cell)).collect()
+        };
+        std::iter::once(headings).chain(rows).map(columns).collect()
     }
 
     /// The first `most` solution boxes, under a row of headings.
     pub(crate) fn solution_table(&self, most: usize) -> Vec<Vec<String>> {
-        let (noun, is_root) = (self.kind.words().0.trim_start_matches("best "), self.kind == Kind::Roots);
+        let (noun, is_root) = (self.words().0.trim_start_matches("best "), self.kind == Kind::Roots);
         let names = self.names.iter().map(|name| printable(name));
         let headings = std::iter::once(noun.into()).chain(names).chain(is_root.then(|| "unique".into())).collect();
         let rows = self.solutions.iter().take(most).enumerate();
@@ -239,7 +227,8 @@ impl fmt::Display for Answer {
         writeln!(out, "{headline}")?;
         details.iter().try_for_each(|line| writeln!(out, "{line}"))?;
         let (count, n) = (self.solutions.len(), self.names.len());
-        let is_listed = count > 1 && self.status != Status::Limit && (n <= SHOWN_COLUMNS || self.kind == Kind::Fit);
+        let most_columns = if self.kind == Kind::Fit { SHOWN_PARAMETERS } else { SHOWN_COLUMNS };
+        let is_listed = count > 1 && self.status != Status::Limit && n <= most_columns;
         let rest = |all: usize, shown: usize| match all.saturating_sub(shown) {
             0 => String::new(),
             more => format!("  and {more} more, which --json and --boxes-out list\n"),
@@ -250,6 +239,9 @@ impl fmt::Display for Answer {
         }
         if has_table && (self.kind != Kind::Roots || !is_listed) {
             writeln!(out, "{}{}", aligned(&self.table(SHOWN_PARAMETERS)), rest(n, SHOWN_PARAMETERS))?;
+        }
+        if let Some(table) = self.derived_table().filter(|_| has_table) {
+            writeln!(out, "{}", aligned(&table))?;
         }
         if is_listed {
             let shown = if self.kind == Kind::Roots { SHOWN_ROOTS } else { SHOWN_SOLUTIONS };

@@ -107,6 +107,8 @@ impl<'a> ProgressLog<'a> {
             solutions: Vec::new(),
             cover: Vec::new(),
             statistics: None,
+            derived: Vec::new(),
+            loss: problem.settings.loss,
             diagnosis: Default::default(),
             paving: None,
             tuned: None,

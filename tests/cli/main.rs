@@ -12,6 +12,7 @@ mod open_ranges;
 mod optima;
 mod regions;
 mod reports;
+mod results;
 mod roots;
 mod tables;
 #[cfg(unix)]

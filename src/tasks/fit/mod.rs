@@ -12,6 +12,7 @@ mod isolation;
 mod neighbourhood;
 mod proof;
 mod ranges;
+mod scatter;
 mod side_search;
 mod solve;
 mod statistics;

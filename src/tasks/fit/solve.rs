@@ -131,7 +131,8 @@ impl Fit<'_> {
             None if last.objective.width() <= self.allowed_gap(lower) => Status::Proved,
             None => Status::Precision,
         };
-        let statistics = best.as_ref().map(|point| statistics::at(problem, &model.normal(&mut *eval.host, point)));
+        let statistics =
+            best.as_ref().map(|point| statistics::at(problem, point, &model.normal(&mut *eval.host, point)));
         Answer {
             status,
             best,

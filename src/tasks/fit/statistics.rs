@@ -1,73 +1,145 @@
 //! Standard errors and the like, from the model linearised at one point.
 
-use crate::answer::Statistics;
+use super::scatter;
+use crate::answer::{Goodness, Statistics};
+pub use crate::estimate::Inverse;
+use crate::estimate::Linearised;
 use crate::formula::Graph;
 use crate::interval::Interval;
 use crate::numeric::levenberg_marquardt::Normal;
-use crate::problem::Problem;
-use nalgebra::{DMatrix, SymmetricEigen};
+use crate::problem::{Loss, Problem};
+use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::function::gamma::ln_gamma;
 
-/// Below this, an eigenvalue of the scaled `J'J` is rounding noise.
-const SINGULAR: f64 = 2e-14;
+/// With this many degrees of freedom, Student's t is as good as normal.
+const MOST_FREEDOM: usize = 100_000;
+/// For the logarithm, the mean square of an exact fit counts as this, as it does in lmfit.
+const LEAST_MEAN_SQUARE: f64 = 1e-250;
 
-/// The pseudo-inverse of `J'J` over the parameters that are not fixed.
-pub struct Inverse {
-    /// NaN for a parameter that is fixed or unidentified.
-    matrix: DMatrix<f64>,
-    rank: usize,
-    pub unidentified: Vec<usize>,
+/// What the residuals say, in the way of one loss. The covariance is `variance` times the `inverse`.
+struct Estimate {
+    inverse: Inverse,
+    variance: f64,
+    goodness: Goodness,
 }
 
-impl Inverse {
-    pub fn of(problem: &Problem, normal: &Normal) -> Self {
-        let n = problem.parameters.len();
-        let free: Vec<usize> = (0..n).filter(|&i| !problem.parameters[i].is_fixed()).collect();
-        let mut inverse = Self { matrix: DMatrix::from_element(n, n, f64::NAN), rank: 0, unidentified: free.clone() };
-        let norms: Vec<f64> = free.iter().map(|&i| normal.matrix[(i, i)].sqrt().max(1e-150)).collect();
-        let scaled =
-            DMatrix::from_fn(free.len(), free.len(), |a, b| normal.matrix[(free[a], free[b])] / norms[a] / norms[b]);
-        let usable = !free.is_empty() && scaled.iter().all(|x| x.is_finite());
-        let Some(eigen) = usable.then(|| SymmetricEigen::try_new(scaled, f64::EPSILON, 10_000)).flatten() else {
-            return inverse;
-        };
-        let (values, vectors) = (eigen.eigenvalues, eigen.eigenvectors);
-        let (null, kept): (Vec<usize>, Vec<usize>) = (0..free.len()).partition(|&c| values[c] < SINGULAR);
-        let identified = |a: &usize| null.iter().all(|&c| vectors[(*a, c)].abs() < 1e-5);
-        for (a, b) in
-            (0..free.len()).filter(identified).flat_map(|a| (0..free.len()).filter(identified).map(move |b| (a, b)))
-        {
-            let entry: f64 = kept.iter().map(|&c| vectors[(a, c)] * vectors[(b, c)] / values[c]).sum();
-            inverse.matrix[(free[a], free[b])] = entry / norms[a] / norms[b];
-        }
-        Self {
-            rank: kept.len(),
-            unidentified: (0..free.len()).filter(|a| !identified(a)).map(|a| free[a]).collect(),
-            ..inverse
-        }
-    }
-}
-
-/// The covariance is `inv(J'J)` times the sum of squares for each degree of freedom, so `sigma`
-/// sets only the relative weights of the rows.
-pub fn at(problem: &Problem, normal: &Normal) -> Statistics {
-    let (n, count) = (problem.parameters.len(), problem.data.rows() * problem.equations.len());
-    let Inverse { matrix, rank, unidentified } = Inverse::of(problem, normal);
-    let freedom = count.saturating_sub(rank);
-    let scatter = if freedom > 0 { normal.value / freedom as f64 } else { f64::NAN };
-    let variance = if problem.settings.absolute_sigma { 1.0 } else { scatter };
-    let spread = |i: usize| matrix[(i, i)].sqrt();
+/// The statistics at a point, where the residuals have these `normal` equations.
+pub fn at(problem: &Problem, point: &[f64], normal: &Normal) -> Statistics {
+    let settings = &problem.settings;
+    let Estimate { inverse, variance, goodness } = match settings.loss {
+        Loss::Squares => of_squares(problem, normal),
+        Loss::Poisson => of_counts(problem, point),
+        _ => of_robust_loss(problem, point),
+    };
+    let freedom = residual_count(problem).saturating_sub(inverse.rank);
+    let is_scatter_known = settings.loss == Loss::Poisson || settings.absolute_sigma && freedom == 0;
+    let student =
+        StudentsT::new(0.0, 1.0, if is_scatter_known { MOST_FREEDOM } else { freedom.min(MOST_FREEDOM) } as f64);
     Statistics {
-        standard_errors: (0..n).map(|i| variance.sqrt() * spread(i)).collect(),
-        coverage: StudentsT::new(0.0, 1.0, freedom.min(100_000) as f64).map_or(f64::NAN, |t| t.inverse_cdf(0.975)),
-        correlations: (0..n)
-            .map(|i| (0..n).map(|j| (matrix[(i, j)] / spread(i) / spread(j)).clamp(-1.0, 1.0)).collect())
-            .collect(),
-        unidentified,
-        rmse: (normal.value / count as f64).sqrt(),
-        r_squared: variation(problem).map_or(f64::NAN, |variation| 1.0 - normal.value / variation),
+        standard_errors: (0..point.len()).map(|i| variance.sqrt() * inverse.entry(i, i).sqrt()).collect(),
+        coverage: student.map_or(f64::NAN, |t| t.inverse_cdf(0.975)),
+        unidentified: inverse.unidentified.clone(),
+        inverse,
+        variance,
+        is_sigma_absolute: settings.absolute_sigma && settings.loss != Loss::Poisson,
         degrees_of_freedom: freedom,
+        goodness,
     }
+}
+
+fn residual_count(problem: &Problem) -> usize {
+    problem.data.rows() * problem.equations.len()
+}
+
+/// A sum over the residuals, for each degree of freedom that so many parameters leave.
+fn per_freedom(problem: &Problem, sum: f64, parameters: usize) -> f64 {
+    match residual_count(problem).saturating_sub(parameters) {
+        0 => f64::NAN,
+        freedom => sum / freedom as f64,
+    }
+}
+
+/// From the sum of the squared misfits; and from a chi-square and `-2 log(likelihood)`, which may be NaN.
+fn goodness(problem: &Problem, squares: f64, chi_square: f64, unlikelihood: f64) -> Goodness {
+    let free = problem.parameters.iter().filter(|parameter| !parameter.is_fixed()).count();
+    let count = residual_count(problem) as f64;
+    Goodness {
+        rmse: (squares / count).sqrt(),
+        r_squared: variation(problem).map_or(f64::NAN, |variation| 1.0 - squares / variation),
+        reduced_chi_square: per_freedom(problem, chi_square, free),
+        aic: unlikelihood + 2.0 * free as f64,
+        bic: unlikelihood + count.ln() * free as f64,
+        median_misfit: f64::NAN,
+    }
+}
+
+/// Unless `sigma` is absolute, it sets only the relative weights, and the residuals give the variance.
+fn of_squares(problem: &Problem, normal: &Normal) -> Estimate {
+    let (inverse, squares, count) = (Inverse::of(problem, normal), normal.value, residual_count(problem) as f64);
+    Estimate {
+        variance: if problem.settings.absolute_sigma { 1.0 } else { per_freedom(problem, squares, inverse.rank) },
+        inverse,
+        goodness: goodness(problem, squares, squares, count * (squares / count).max(LEAST_MEAN_SQUARE).ln()),
+    }
+}
+
+fn empty_normal(n: usize) -> Normal {
+    Normal { value: 0.0, slope: DVector::zeros(n), matrix: DMatrix::zeros(n, n) }
+}
+
+/// Adds `weight g g'`.
+fn add_outer_product(matrix: &mut DMatrix<f64>, weight: f64, gradient: &[(usize, f64)]) {
+    for (j, h) in gradient {
+        gradient.iter().for_each(|(i, g)| matrix[(*i, *j)] += weight * g * h);
+    }
+}
+
+/// The covariance is a multiple of `inv(J'J)`, with the Jacobian of the plain misfits.
+fn of_robust_loss(problem: &Problem, point: &[f64]) -> Estimate {
+    let (mut linearised, mut normal, mut misfits) =
+        (Linearised::at(problem, point), empty_normal(point.len()), Vec::new());
+    for equation in &problem.equations {
+        linearised.each_row(equation.misfit, &problem.data, |misfit, gradient| {
+            misfits.push(misfit);
+            add_outer_product(&mut normal.matrix, 1.0, gradient);
+        });
+    }
+    let (inverse, settings) = (Inverse::of(problem, &normal), &problem.settings);
+    let scale = settings.loss_scale.as_ref().and_then(|text| text.parse().ok()).unwrap_or(1.0);
+    let variance = match settings.absolute_sigma {
+        true => scatter::expected(settings.loss, scale),
+        false => scatter::observed(settings.loss, scale, &misfits, inverse.rank),
+    };
+    let squares = misfits.iter().map(|r| r * r).sum();
+    misfits.sort_unstable_by(|a, b| a.abs().total_cmp(&b.abs()));
+    let median_misfit = 0.5 * (misfits[(misfits.len() - 1) / 2].abs() + misfits[misfits.len() / 2].abs());
+    Estimate {
+        inverse,
+        variance,
+        goodness: Goodness { median_misfit, ..goodness(problem, squares, f64::NAN, f64::NAN) },
+    }
+}
+
+/// The covariance is the inverse of Fisher's information, the sum of `g g'/m` for a mean `m` with the gradient `g`.
+fn of_counts(problem: &Problem, point: &[f64]) -> Estimate {
+    let (mut linearised, mut information) = (Linearised::at(problem, point), empty_normal(point.len()));
+    let (mut squares, mut pearson, mut log_likelihood) = (0.0, 0.0, 0.0);
+    for equation in &problem.equations {
+        let mut counts = linearised.values(equation.left, &problem.data).into_iter();
+        linearised.each_row(equation.right, &problem.data, |mean, gradient| {
+            let count = counts.next().expect("there is one in each row");
+            squares += (count - mean).powi(2);
+            // A mean of zero is possible only with a count of zero, and adds nothing.
+            if mean >= f64::MIN_POSITIVE {
+                add_outer_product(&mut information.matrix, 1.0 / mean, gradient);
+                pearson += (count - mean).powi(2) / mean;
+                log_likelihood += count * mean.ln() - mean - ln_gamma(count + 1.0);
+            }
+        });
+    }
+    let goodness = goodness(problem, squares, pearson, -2.0 * log_likelihood);
+    Estimate { inverse: Inverse::of(problem, &information), variance: 1.0, goodness }
 }
 
 /// The sum of squares that is left when what each equation observes is fitted by a constant.

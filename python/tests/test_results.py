@@ -1,0 +1,145 @@
+"""What a fit gives back beside its parameters, against lmfit and closed forms."""
+
+import json
+import math
+import pickle
+from pathlib import Path
+
+import boxbound
+import lmfit
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[2]
+X = np.linspace(0, 6, 40)
+SIGMA = 0.03 + 0.01 * X
+Y = 2.5 * np.exp(-0.8 * X) + 0.4 + 1.5 * SIGMA * np.random.default_rng(0).normal(size=X.size)
+DATA, MODEL = {"x": X, "y": Y}, "y = a*exp(-k*x) + c"
+RANGES = {"a": (0, 10), "k": (0.01, 5), "c": (-1, 1)}
+DERIVE = {"half": "log(2)/k", "area": "a*half/log(2)"}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize(("sigma", "absolute_sigma"), [(None, False), (SIGMA, False), (SIGMA, True)])
+def test_derived_values_bands_and_criteria_agree_with_lmfit(sigma, absolute_sigma):
+    ours = boxbound.fit(MODEL, DATA, sigma=sigma, absolute_sigma=absolute_sigma, derive=DERIVE, **RANGES)
+    model = lmfit.Model(lambda x, a, k, c: a * np.exp(-k * x) + c)
+    start = model.make_params(a=2, k=1, c=0.5)
+    for name, formula in DERIVE.items():
+        start.add(name, expr=formula)
+    weights, tight = None if sigma is None else 1 / sigma, {"xtol": 1e-13, "ftol": 1e-13}
+    theirs = model.fit(Y, start, x=X, weights=weights, scale_covar=not absolute_sigma, fit_kws=tight)
+    figures = [ours.goodness[name] for name in ("reduced_chi_square", "aic", "bic")]
+    assert figures == pytest.approx([theirs.redchi, theirs.aic, theirs.bic], rel=1e-8)
+    assert ours.covariance == pytest.approx(theirs.covar, rel=1e-3)
+    assert ours.to_dict()["covariance"]["a"]["k"] == ours.covariance[0, 1]
+    assert list(ours.derived) == list(DERIVE)
+    for name, own in ours.derived.items():
+        assert own.value == pytest.approx(theirs.params[name].value, rel=1e-5)
+        assert own.standard_error == pytest.approx(theirs.params[name].stderr, rel=1e-3)
+        assert own.bounds.lower <= own.value <= own.bounds.upper < own.bounds.lower * (1 + 1e-5)
+    assert ours.fitted == pytest.approx(theirs.best_fit, rel=1e-5)
+    assert ours.residuals == pytest.approx(Y - ours.fitted)
+    new = np.array([-1, 2.5, 9])
+    assert ours.predict({"x": new}) == pytest.approx(theirs.eval(x=new), rel=1e-5)
+    for x, (low, high) in ((X, ours.band()), (new, ours.band(new))):
+        assert (high - low) / 2 == pytest.approx(theirs.eval_uncertainty(x=x, sigma=0.95), rel=1e-3)
+
+
+def test_predict_takes_any_kind_of_table(tmp_path):
+    (tmp_path / "old").write_text("t [s],y\n1,1\n4,2\n")
+    (tmp_path / "new").write_text("t [s]\n9\n16\n")
+    result = boxbound.fit("y = a*sqrt(t)", tmp_path / "old", a=(0, 9))
+    for new in (tmp_path / "new", {"t": [9, 16]}, pd.DataFrame({"T": [9, 16]}), [9, 16], pd.Series([9, 16])):
+        assert result.predict(new) == pytest.approx([3, 4])
+    assert result.predict([4, -1, -2, 9]) == pytest.approx([2, math.nan, math.nan, 3], nan_ok=True)
+    with pytest.raises(ValueError, match=r"needs a column of numbers `t \[s\]`"):
+        result.predict({"y": [1]})
+
+
+def test_the_model_may_stand_on_either_side_and_be_several_equations():
+    data = {"u": [1, 2, 3], "v": [1, 0, 1], "y": [3, 4, 7], "z": [2, 4, 6.3]}
+    result = boxbound.fit(["a*u + b*v = y", "z = a*u"], data, a=(0, 9), b=(0, 9))
+    a, b = result.best.values()
+    assert result.fitted + result.residuals == pytest.approx(np.transpose([data["y"], data["z"]]))
+    assert result.predict({"u": [5, 6], "v": 1}) == pytest.approx(np.array([[5 * a + b, 5 * a], [6 * a + b, 6 * a]]))
+    implicit = boxbound.fit("y - a*u = b*v", data, a=(0, 9), b=(0, 9))
+    assert np.sum(implicit.residuals**2) == pytest.approx(implicit.objective.upper, abs=1e-12)
+    with pytest.raises(ValueError, match="predicts nothing"):
+        implicit.predict(data)
+
+
+def test_an_ode_has_the_results_of_its_closed_form():
+    data, ode = {"x": X[::4], "y": Y[::4]}, {"time": "x", "states": {"u": {"initial": "a", "rate": "-k*u"}}}
+    ranges = {"a": (1, 5), "k": (0.1, 2)}
+    solved, closed = boxbound.fit("y = u", data, ode=ode, **ranges), boxbound.fit("y = a*exp(-k*x)", data, **ranges)
+    assert solved.fitted == pytest.approx(closed.fitted, rel=1e-4)
+    assert np.array(solved.band([7, 0.5])) == pytest.approx(np.array(closed.band([7, 0.5])), rel=1e-3)
+    with pytest.raises(ValueError, match="before the start"):
+        solved.predict([-1])
+
+
+def test_what_the_data_decides_of_unidentified_parameters_has_an_error():
+    both = boxbound.fit("y = a*b*x", DATA, a=(0.1, 1), b=(0.1, 1), derive={"slope": "a*b", "ratio": "a/b"})
+    one = boxbound.fit("y = a*x", DATA, a=(0, 1))
+    assert both.derived["slope"].standard_error == pytest.approx(one.standard_errors["a"])
+    assert math.isnan(both.derived["ratio"].standard_error) and np.isnan(both.covariance).all()
+    assert np.array(both.band()) == pytest.approx(np.array(one.band()), rel=1e-5)
+
+
+def test_a_pickled_result_keeps_its_numbers():
+    result = boxbound.fit(MODEL, DATA, derive=DERIVE, **RANGES)
+    stored = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(result))))
+    assert stored.derived == result.derived
+    for name in ("covariance", "fitted", "residuals"):
+        assert np.array_equal(getattr(stored, name), getattr(result, name))
+    with pytest.raises(ValueError, match="pickled"):
+        stored.predict(X)
+    del stored.covariance, stored._rows
+    stored._json = json.dumps(
+        {key: own for key, own in result.to_dict().items() if key not in ("derived", "covariance")}
+    )
+    assert stored.covariance == pytest.approx(result.covariance) and stored.fitted is None and not stored.derived
+    other = pickle.loads(pickle.dumps(boxbound.minimize("x^2", x=(1, 2), derive={"twice": "2*x"})))
+    assert other.covariance is None and other.fitted is None and other.derived["twice"].value == 2
+
+
+@pytest.mark.parametrize("name", ["loss", "loss_scale", "where", "derive", "absolute_sigma", "curve_out"])
+def test_a_parameter_wins_over_a_keyword_of_its_name(name):
+    for ends in ((0, 9), None, {"min": 0}, np.array([0, 9])):
+        assert boxbound.fit(f"y = {name}*x", {"x": [1, 2], "y": [2, 4]}, **{name: ends}).best[name] == pytest.approx(2)
+
+
+def test_an_array_as_sigma_needs_data_in_memory_and_a_number_for_each_row():
+    assert list(boxbound.fit("y = sigma*x", DATA, sigma=SIGMA).best) == ["sigma"]
+    with pytest.raises(ValueError, match="one length"):
+        boxbound.fit(MODEL, DATA, sigma=SIGMA[1:], **RANGES)
+    with pytest.raises(TypeError, match="in memory"):
+        boxbound.fit(MODEL, ROOT / "problems/uptake.csv", sigma=SIGMA, **RANGES)
+
+
+def test_a_plot_has_bars_a_band_and_terms_in_the_axes_that_it_is_given():
+    figure, (top, bottom) = plt.subplots(2)
+    result = boxbound.fit("y = a*exp(-k*x) + c*x", DATA, sigma=SIGMA, **RANGES)
+    assert result.plot(ax=top) is figure and not bottom.has_data() and len(plt.get_fignums()) == 1
+    band, bars = top.collections
+    assert np.ptp(bars.get_segments(), axis=1)[:, 1] == pytest.approx(2 * SIGMA)
+    assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(result.band()[1].max())
+    assert sorted(text.get_text() for text in top.get_legend().get_texts()) == ["a, k", "c"]
+    result.plot(ax=[top, bottom])
+    assert bottom.lines[0].get_ydata() == pytest.approx(result.residuals / SIGMA)
+
+
+def test_doses_over_decades_get_a_logarithmic_axis_that_shows_zero():
+    dose = np.array([0, 0.01, 0.1, 1, 10, 100])
+    for first, scale in ((0, "symlog"), (1, "log")):
+        data = {"dose": dose[first:], "y": 5 * dose[first:] / (2 + dose[first:]) - 1}
+        axes = boxbound.fit("y = a*dose/(b + dose) - 1", data, a=(0, 9), b=(0.1, 9)).plot().axes[0]
+        assert (axes.get_xscale(), axes.get_yscale()) == (scale, "linear") and axes.get_xlim()[0] < dose[first]

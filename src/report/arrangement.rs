@@ -1,0 +1,103 @@
+//! Which rows a chart of a fit shows, against which column, and which of them share a curve.
+
+use super::scale::Scale;
+use super::text::estimate;
+use crate::interval::Interval;
+use crate::problem::Problem;
+use crate::problem::table::Data;
+use foldhash::{HashMap, HashSet};
+
+/// More would swamp a chart.
+pub const MOST_DOTS: usize = 3000;
+const MOST_CURVES: usize = 12;
+/// A column of numbers tells curves apart only if it leaves each this many rows, on average.
+const FEWEST_ROWS: usize = 4;
+/// The points of a single curve, and the fewest of one among several.
+const CURVE_POINTS: usize = 600;
+const FEWEST_POINTS: usize = 100;
+
+/// Rows that differ in the column of the axis alone.
+pub struct Curve {
+    pub label: String,
+    pub rows: Data,
+}
+
+pub struct Arrangement {
+    /// Nothing if no one column will do. Then there is one curve, with all rows.
+    pub axis: Option<usize>,
+    pub scale: Scale,
+    pub curves: Vec<Curve>,
+    /// Sentences on what is not shown.
+    pub omissions: String,
+}
+
+pub fn numbers(data: &Data, column: usize) -> Vec<f64> {
+    data.columns[column].iter().map(|cell| cell.lo).collect()
+}
+
+/// The rows with each combination of values in some columns, in the order in which those appear.
+fn split(data: &Data, columns: &[usize]) -> Vec<Vec<usize>> {
+    let (mut places, mut parts) = (HashMap::<Vec<u64>, usize>::default(), Vec::<Vec<usize>>::new());
+    for row in 0..data.rows() {
+        let key = columns.iter().map(|&column| data.columns[column][row].lo.to_bits()).collect();
+        let place = *places.entry(key).or_insert(parts.len());
+        parts.resize(parts.len().max(place + 1), Vec::new());
+        parts[place].push(row);
+    }
+    parts
+}
+
+fn label(problem: &Problem, columns: &[usize], row: usize) -> String {
+    let (data, mut parts) = (&problem.data, Vec::new());
+    for &column in columns {
+        let cell = data.columns[column][row];
+        parts.push(format!("{} = {}", data.names[column], estimate(cell.middle(), 4)));
+    }
+    parts.join(", ")
+}
+
+impl Arrangement {
+    /// For a model of these columns. The axis is the one with the most values that names no groups.
+    pub fn of(problem: &Problem, predictors: &[usize]) -> Self {
+        let data = &problem.data;
+        let is_number = |column: &usize| *column < data.columns.len();
+        let variety =
+            |column: &usize| data.columns[*column].iter().map(|x| x.lo.to_bits()).collect::<HashSet<_>>().len();
+        let axis = predictors.iter().copied().filter(is_number).rev().max_by_key(variety);
+        let others: Vec<usize> = predictors.iter().copied().filter(|&column| Some(column) != axis).collect();
+        let parts = split(data, &others);
+        let are_few = parts.len() <= MOST_CURVES && FEWEST_ROWS * parts.len() <= data.rows();
+        match axis.filter(|_| are_few || !others.iter().any(is_number)) {
+            Some(_) => Self::new(problem, axis, &parts, &others),
+            None => Self::new(problem, None, &split(data, &[]), &[]),
+        }
+    }
+
+    fn new(problem: &Problem, axis: Option<usize>, parts: &[Vec<usize>], labelled: &[usize]) -> Self {
+        let shown = &parts[..parts.len().min(MOST_CURVES)];
+        let stride = shown.iter().map(Vec::len).sum::<usize>().div_ceil(MOST_DOTS);
+        let curve = |rows: &Vec<usize>| Curve {
+            label: label(problem, labelled, rows[0]),
+            rows: problem.data.of_rows(rows.iter().copied().step_by(stride)),
+        };
+        let curves: Vec<Curve> = shown.iter().map(curve).collect();
+        let places: Vec<f64> =
+            axis.iter().flat_map(|&axis| curves.iter().flat_map(move |own| numbers(&own.rows, axis))).collect();
+        let mut omissions = String::new();
+        omissions.extend(
+            (shown.len() < parts.len())
+                .then(|| format!(" The first {} of {} groups are shown.", shown.len(), parts.len())),
+        );
+        omissions.extend((stride > 1).then(|| format!(" One row in {stride} is shown.")));
+        Self { axis, scale: Scale::of(&places), curves, omissions }
+    }
+
+    /// Rows like those of a curve, at evenly spaced places on the axis.
+    pub fn grid(&self, axis: usize, curve: &Curve) -> Data {
+        let count = (CURVE_POINTS / self.curves.len()).max(FEWEST_POINTS);
+        let mut grid = curve.rows.of_rows(std::iter::repeat_n(0, count));
+        grid.columns[axis] =
+            self.scale.grid(&numbers(&curve.rows, axis), count).into_iter().map(Interval::point).collect();
+        grid
+    }
+}
