@@ -142,19 +142,24 @@ def from_arguments(task: str, keys: Mapping[str, Any], arguments: Mapping[str, A
     starts = rest.pop("start", None) or {}
     formulas = repr([keys, tables])
 
+    def is_used(name: str) -> bool:
+        return re.search(rf"\b{re.escape(name)}\b(?!\s*\()", formulas) is not None
+
     def is_parameter(name: str) -> bool:
         value = rest[name]
         if name not in YIELDING_OPTIONS or isinstance(value, str | bool) or name == "where" and is_mask(value):
             return False
         is_range = isinstance(value, Iterable) and not all(isinstance(end, str) for end in value)
-        return is_range or re.search(rf"\b{name}\b(?!\s*\()", formulas) is not None
+        return is_range or is_used(name)
 
     options = {name: rest.pop(name) for name in _native.OPTIONS if name in rest and not is_parameter(name)}
     for name, value in options.items():
         if isinstance(value, tuple) and all(isinstance(end, numbers.Real) for end in value):
             raise TypeError(f"`{name}` is an option; give a parameter of that name as bounds={{{name!r}: {value!r}}}")
     for name, value in rest.items():
-        is_misspelt = value is None and difflib.get_close_matches(name, _native.OPTIONS, 1, cutoff=0.85)
+        is_misspelt = (
+            value is None and not is_used(name) and difflib.get_close_matches(name, _native.OPTIONS, 1, cutoff=0.85)
+        )
         if is_misspelt or value is not None and (isinstance(value, str) or not isinstance(value, Iterable)):
             near = "".join(
                 f"; did you mean `{known}`?" for known in difflib.get_close_matches(name, _native.OPTIONS, 1)

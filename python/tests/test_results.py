@@ -55,7 +55,7 @@ def test_derived_values_bands_and_criteria_agree_with_lmfit(sigma, absolute_sigm
 
 def test_predict_takes_any_kind_of_table(tmp_path):
     (tmp_path / "old").write_text("t [s],y\n1,1\n4,2\n")
-    (tmp_path / "new").write_text("t [s]\n9\n16\n")
+    (tmp_path / "new").write_text("t [s],z\n9,0\n16,0\n")
     result = boxbound.fit("y = a*sqrt(t)", tmp_path / "old", a=(0, 9))
     for new in (tmp_path / "new", {"t": [9, 16]}, pd.DataFrame({"T": [9, 16]}), [9, 16], pd.Series([9, 16])):
         assert result.predict(new) == pytest.approx([3, 4])
