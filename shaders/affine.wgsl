@@ -101,3 +101,24 @@ fn along(line: Line, x: Form, tally: Tally) -> Form {
 }
 
 fn confined(x: Form, range: vec2f) -> Form { return Form(x.centre, x.error, x.radius, meet(x.range, range), x.keeps); }
+
+// A branch. Where its test is open, either one is their mean, give or take half their difference.
+fn taken(test: Form, yes: f32, no: f32, open: f32) -> f32 { return select(select(open, no, test.range.y < 0.0), yes, test.range.x >= 0.0); }
+
+fn branched_term(test: Form, x: Form, y: Form, t: vec2f, a: vec2f, b: vec2f) -> vec2f {
+    let jump = min(0.5 * (abs(x.centre - y.centre) + x.radius + y.radius), BIG);
+    let blame = max(a.y, b.y) + min(reach(t) / max(test.radius, TINY), 1.0) * jump;
+    return vec2f(taken(test, a.x, b.x, seal(mul(add(a.x, b.x), 0.5))), taken(test, a.y, b.y, blame));
+}
+
+// The third sum of the tally becomes that of the slopes' differences.
+fn parted(tally: Tally, t: vec2f, a: vec2f, b: vec2f) -> Tally { return Tally(tally.xy, add(tally.z, abs(add(a.x, -b.x))), tally.w); }
+
+// The means take 2 roundings, and the sum of the differences at most 26.
+fn branched(test: Form, x: Form, y: Form, tally: Tally) -> Form {
+    let jump = mul(add(abs(add(x.centre, -y.centre)), tally.z), 0.5 + 20.0 * E);
+    let error = mad(add(size(x), size(y)), 2.1 * E, add(max(x.error, y.error), jump));
+    let centre = taken(test, x.centre, y.centre, seal(mul(add(x.centre, y.centre), 0.5)));
+    let lost = taken(test, x.radius, y.radius, max(x.radius, y.radius)) >= LIMIT;
+    return finish(centre, tally, taken(test, x.error, y.error, error), lost, branch(test.range, x.range, y.range));
+}

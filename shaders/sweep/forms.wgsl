@@ -29,7 +29,12 @@ fn run(kind: u32, step: u32, a: u32, b: u32, more: vec4f) {
     } else {
         let own = times(factor, range_of(step, OFFSET));
         let all = blame + own.y - own.x;
-        let share = number(step, SHARE);
+        var share = number(step, SHARE);
+        if is_branch(kind) {
+            let test = value(kind - BRANCHES);
+            share = select(select(0.5, 0.0, test.y < 0.0), 1.0, test.x >= 0.0);
+            owe(kind - BRANCHES, false, ZERO, select(0.0, all, holds_zero(test)));
+        }
         offset = plus(plus(offset, own), owe(a, more.x > 0.0, times(factor, range_of(step, BY_X)), all * share));
         if more.z > 0.0 {
             offset = plus(offset, owe(b, more.y > 0.0, times(factor, range_of(step, BY_Y)), all - all * share));

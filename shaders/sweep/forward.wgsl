@@ -10,6 +10,8 @@ fn run(kind: u32, step: u32, a: u32, b: u32, more: vec4f) {
     var result = more.xy;
     if kind == INPUT {
         result = side(a).xy;
+    } else if is_branch(kind) {
+        result = branch(value(kind - BRANCHES), value(a), value(b));
     } else if kind != CONSTANT {
         result = operate(kind, value(a), value(b));
     }

@@ -71,7 +71,11 @@ fn plane_maximum(x: vec2f, y: vec2f, r: vec2f) -> Plane { return extreme(vec2f(0
 fn run(kind: u32, step: u32, a: u32, b: u32, more: vec4f) {
     let x = value(a);
     let y = value(b);
-    let plane = or_level(operate(kind, x, y, value(step)), value(step));
+    var plane = or_level(operate(kind, x, y, value(step)), value(step));
+    if is_branch(kind) {
+        let test = value(kind - BRANCHES);
+        plane = Plane(select(ZERO, ONE, test.x >= 0.0), select(ZERO, ONE, test.y < 0.0), select(value(step), ZERO, (test.x >= 0.0) | (test.y < 0.0)));
+    }
     let blame = vec2f(span(x), span(y)) * select(ONE, vec2f(magnitude(y), magnitude(x)), more.z > 0.0) + TINY * TINY;
     set_range(step, BY_X, plane.by_x);
     set_range(step, BY_Y, plane.by_y);

@@ -17,7 +17,11 @@ fn evaluate(x: vec2f, start: u32, count: u32, guarded: u32) -> u32 {
     for (var at = 0u; at < count; at++) {
         let head = vec4u(table[2u * (start + at)]);
         domain = 0u;
-        registers[at + 1u] = operate(head.x, operand(head.z), operand(head.w));
+        if is_branch(head.x) {
+            registers[at + 1u] = branch(operand(head.x - BRANCHES), operand(head.z), operand(head.w));
+        } else {
+            registers[at + 1u] = operate(head.x, operand(head.z), operand(head.w));
+        }
         found |= select(0u, domain, at < guarded);
     }
     return found;

@@ -12,11 +12,21 @@ impl Graph {
 
     /// The derivatives of `roots` along the direction in which parameter `i` changes by `rate(i)`.
     pub fn derivatives(&mut self, roots: &[Node], rate: impl Fn(usize) -> Node) -> Vec<Node> {
+        self.rates_of_change(roots, |leaf| if let Op::Parameter(i) = leaf { rate(i) } else { Self::ZERO })
+    }
+
+    /// The derivative by one parameter or column.
+    pub fn derivative_by(&mut self, root: Node, leaf: Node) -> Node {
+        let moving = self.op(leaf);
+        self.rates_of_change(&[root], |op| if op == moving { Self::ONE } else { Self::ZERO })[0]
+    }
+
+    fn rates_of_change(&mut self, roots: &[Node], rate: impl Fn(Op) -> Node) -> Vec<Node> {
         let mut rates: HashMap<Node, Node> = HashMap::new();
         for node in self.needed(roots, |_| false) {
             let op = self.op(node);
             let derivative = match op {
-                Op::Parameter(i) => rate(i),
+                Op::Parameter(_) | Op::Column(_) => rate(op),
                 _ if op.operands().all(|a| rates[&a] == Self::ZERO) => Self::ZERO,
                 Op::Neg(a) => self.neg(rates[&a]),
                 Op::Apply(function, a) => {
@@ -24,7 +34,8 @@ impl Graph {
                     self.scale(slope, rates[&a])
                 }
                 Op::Binary(binary, a, b) => self.chain_rule(binary, node, (a, rates[&a]), (b, rates[&b])),
-                Op::Constant(_) | Op::Column(_) => Self::ZERO,
+                Op::Select(test, yes, no) => self.branch_of_rates(test, rates[&yes], rates[&no]),
+                Op::Constant(_) => Self::ZERO,
             };
             rates.insert(node, derivative);
         }
@@ -44,16 +55,20 @@ impl Graph {
                     continue;
                 }
                 _ if self.parameters(node) == 0 => continue,
-                Op::Neg(_) => [self.neg(weight); 2],
-                Op::Binary(Binary::Add, ..) => [weight; 2],
-                Op::Binary(Binary::Sub, ..) => [weight, self.neg(weight)],
+                Op::Neg(_) => vec![self.neg(weight)],
+                Op::Binary(Binary::Add, ..) => vec![weight; 2],
+                Op::Binary(Binary::Sub, ..) => vec![weight, self.neg(weight)],
                 Op::Binary(binary, a, b) => {
                     let (by_a, by_b) = self.slopes(binary, node, a, b);
-                    [self.scale(by_a, weight), self.scale(by_b, weight)]
+                    vec![self.scale(by_a, weight), self.scale(by_b, weight)]
                 }
                 Op::Apply(function, a) => {
                     let slope = self.slope(function, a, node);
-                    [self.scale(slope, weight); 2]
+                    vec![self.scale(slope, weight)]
+                }
+                Op::Select(test, ..) => {
+                    let if_yes = self.branch_of_rates(test, weight, Self::ZERO);
+                    vec![Self::ZERO, if_yes, self.branch_of_rates(test, Self::ZERO, weight)]
                 }
                 Op::Constant(_) | Op::Column(_) => continue,
             };
@@ -69,6 +84,11 @@ impl Graph {
     /// A product in which zero absorbs.
     pub fn scale(&mut self, a: Node, b: Node) -> Node {
         if a == Self::ZERO || b == Self::ZERO { Self::ZERO } else { self.mul(a, b) }
+    }
+
+    /// A branch whose test need not be defined for it to be.
+    pub(super) fn branch_of_rates(&mut self, test: Node, yes: Node, no: Node) -> Node {
+        if yes == no { yes } else { self.node(Op::Select(test, yes, no)) }
     }
 
     fn chain_rule(&mut self, binary: Binary, value: Node, (a, da): (Node, Node), (b, db): (Node, Node)) -> Node {

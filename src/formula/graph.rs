@@ -24,14 +24,18 @@ pub enum Op {
     Neg(Node),
     Apply(Function, Node),
     Binary(Binary, Node, Node),
+    /// The second operand where the first, its test, is not negative, and else the third. Like any
+    /// operation it is defined only where all its operands are.
+    Select(Node, Node, Node),
 }
 
 impl Op {
     pub fn operands(self) -> impl Iterator<Item = Node> {
         match self {
-            Self::Neg(a) | Self::Apply(_, a) => [Some(a), None],
-            Self::Binary(_, a, b) => [Some(a), Some(b)],
-            _ => [None, None],
+            Self::Neg(a) | Self::Apply(_, a) => [Some(a), None, None],
+            Self::Binary(_, a, b) => [Some(a), Some(b), None],
+            Self::Select(test, yes, no) => [Some(test), Some(yes), Some(no)],
+            _ => [None; 3],
         }
         .into_iter()
         .flatten()
@@ -42,8 +46,20 @@ impl Op {
             Self::Neg(a) => Self::Neg(rename(a)),
             Self::Apply(function, a) => Self::Apply(function, rename(a)),
             Self::Binary(binary, a, b) => Self::Binary(binary, rename(a), rename(b)),
+            Self::Select(test, yes, no) => Self::Select(rename(test), rename(yes), rename(no)),
             leaf => leaf,
         }
+    }
+
+    /// Encloses an operation, from the range of each operand. Nothing for a leaf.
+    pub fn image(self, range: impl Fn(Node) -> Option<Interval>, domain: &mut Domain) -> Option<Interval> {
+        Some(match self {
+            Self::Neg(a) => -range(a)?,
+            Self::Apply(function, a) => function.apply(range(a)?, domain),
+            Self::Binary(binary, a, b) => binary.apply(range(a)?, range(b)?, domain),
+            Self::Select(test, yes, no) => range(test)?.branch(range(yes)?, range(no)?, domain),
+            _ => return None,
+        })
     }
 }
 
@@ -107,6 +123,12 @@ impl Graph {
 
     pub(super) fn exact(&self, node: Node) -> Option<Ratio> {
         self.entries[node].exact
+    }
+
+    /// Whether a test is not negative, if it is a constant of which that is known.
+    pub fn decision(&self, test: Node) -> Option<bool> {
+        let [is_yes, is_no] = self.value(test)?.decides();
+        self.exact(test).map(|ratio| !ratio.is_negative()).or((is_yes || is_no).then_some(is_yes))
     }
 
     /// The value of a constant that is proved to be an integer.
@@ -205,6 +227,11 @@ impl Graph {
             Op::Binary(Div, Self::ONE, a) => return self.apply(Function::Reciprocal, a),
             Op::Binary(Mul, a, b) if a == b => return self.apply(Function::Square, a),
             Op::Binary(binary @ (Add | Mul), a, b) if a > b => return self.binary(binary, b, a),
+            Op::Select(test, yes, no) if self.value(yes).is_some() && self.value(no).is_some() => {
+                if let Some(is_yes) = self.decision(test) {
+                    return if is_yes { yes } else { no };
+                }
+            }
             Op::Neg(a) => {
                 if let Op::Neg(inner) = self.op(a) {
                     return inner;
@@ -217,12 +244,7 @@ impl Graph {
         }
         setup::charge(0, NODE_BYTES);
         let mut domain = Domain::new();
-        let value = match op {
-            Op::Neg(a) => self.value(a).map(|a| -a),
-            Op::Apply(function, a) => self.value(a).map(|a| function.apply(a, &mut domain)),
-            Op::Binary(binary, a, b) => self.value(a).zip(self.value(b)).map(|(a, b)| binary.apply(a, b, &mut domain)),
-            _ => None,
-        };
+        let value = op.image(|a| self.value(a), &mut domain);
         let own = if let Op::Parameter(i) = op { 1 << i.min(ParameterSet::BITS as usize - 1) } else { 0 };
         self.entries.push(Entry {
             op,

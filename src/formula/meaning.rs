@@ -69,6 +69,15 @@ impl Graph {
         }
     }
 
+    /// Whether [`Self::call`] knows a name.
+    pub fn is_function(name: &str) -> bool {
+        FUNCTIONS
+            .iter()
+            .map(|(known, _)| known)
+            .chain(BINARIES.iter().map(|(known, _)| known))
+            .any(|known| *known == name)
+    }
+
     pub fn call(&mut self, name: &str, arguments: &[Node]) -> Result<Node> {
         let count = |wanted: &str| Error::input(format!("`{name}` takes {wanted}, not {}", arguments.len()));
         if let Some(&(_, function)) = FUNCTIONS.iter().find(|(known, _)| *known == name) {

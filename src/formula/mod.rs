@@ -1,10 +1,13 @@
 //! Formulas: text becomes a shared graph, and the graph becomes tapes. Knows no device.
 
+mod branches;
 mod combinations;
+mod complex;
 mod coordinates;
 mod derivative;
 mod fractions;
 mod graph;
+mod limits;
 mod lower;
 mod meaning;
 mod normal;
@@ -25,8 +28,9 @@ mod tests;
 
 pub use crate::interval::Binary;
 pub use combinations::Coordinates;
+pub use complex::{Complex, Value};
 pub use graph::{Graph, Node, Op};
-pub use lower::{Lowering, Names};
+pub use lower::{Lowering, Names, Part, Related};
 pub use orders::Orders;
 pub use poles::Pole;
 pub use source::{Source, SourceIndex};

@@ -304,7 +304,10 @@ impl Graph {
         let moves = |a: Node| self.parameters(a) >> pole.parameter & 1 == 1;
         let has_kink = |a: Node| {
             moves(a)
-                && matches!(self.op(a), Op::Apply(Abs | Cbrt | Sign | HuberRoot, _) | Op::Binary(Min | Max | Atan2, ..))
+                && matches!(
+                    self.op(a),
+                    Op::Apply(Abs | Cbrt | Sign | HuberRoot, _) | Op::Binary(Min | Max | Atan2, ..) | Op::Select(..)
+                )
         };
         if !moves(node) || self.needed(&[node], |_| false).into_iter().any(has_kink) {
             return false;

@@ -159,6 +159,18 @@ impl Separator<'_> {
             Op::Apply(function @ (Function::Exp | Function::Sin | Function::Cos), a) => {
                 self.addition_theorem(function, &forms[&a])?
             }
+            Op::Select(test, yes, no) if forms[&test] == [(Graph::ONE, test)] => {
+                let basis = |branch: Node, k: Node| {
+                    forms[&branch].iter().find(|term| term.0 == k).map_or(Graph::ZERO, |term| term.1)
+                };
+                let mut coefficients: Vec<Node> = forms[&yes].iter().chain(&forms[&no]).map(|term| term.0).collect();
+                coefficients.sort_unstable();
+                coefficients.dedup();
+                coefficients
+                    .into_iter()
+                    .map(|k| (k, self.graph.node(Op::Select(test, basis(yes, k), basis(no, k)))))
+                    .collect()
+            }
             _ => return None,
         };
         let mut merged = Terms::new();

@@ -16,6 +16,10 @@ pub struct Expression {
 #[derive(Debug)]
 pub enum Form {
     Number(String),
+    /// A number with `j` after it.
+    Imaginary(String),
+    /// Text in quotes, which names a value of a column.
+    Label(String),
     Name(String),
     /// A column in backticks.
     Quoted(String),
@@ -25,6 +29,11 @@ pub enum Form {
     Chain(Box<Expression>, Vec<(char, Expression)>),
     Power(Box<Expression>, Box<Expression>),
     Call(String, Vec<Expression>),
+    /// Each operand is compared with the one before.
+    Compared(Box<Expression>, Vec<(Test, Expression)>),
+    All(Vec<Expression>),
+    Any(Vec<Expression>),
+    Not(Box<Expression>),
     Fold {
         product: bool,
         range: Box<Range>,
@@ -47,6 +56,43 @@ pub enum Comparison {
     AtLeast,
 }
 
+/// A comparison within a formula.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Test {
+    Holds(Comparison),
+    Fails(Comparison),
+}
+
+/// Longer symbols come first.
+const TESTS: [(&str, Test); 9] = {
+    use Comparison::{AtLeast, AtMost, Equal};
+    use Test::{Fails, Holds};
+    [
+        ("==", Holds(Equal)),
+        ("!=", Fails(Equal)),
+        ("≠", Fails(Equal)),
+        ("<=", Holds(AtMost)),
+        ("≤", Holds(AtMost)),
+        (">=", Holds(AtLeast)),
+        ("≥", Holds(AtLeast)),
+        ("<", Fails(AtLeast)),
+        (">", Fails(AtMost)),
+    ]
+};
+
+/// What other languages write, and the advice for it.
+const FOREIGN: [(&[&str], &str); 9] = [
+    (&["²", "³"], "write powers with `^`, as in `x^2`"),
+    (&["×", "·", "⋅", "∗"], "write products with `*`, as in `2*x`"),
+    (&["÷", "∕"], "write quotients with `/`"),
+    (&["−", "–", "—"], "this dash is no minus sign; write `-`"),
+    (&[".*", "./", ".^"], "leave out the point: `*`, `/` and `^` already act on each row"),
+    (&["&"], "join conditions with `and`"),
+    (&["|"], "join conditions with `or`; a magnitude is `abs(x)`"),
+    (&["~", "!"], "write a model as `y = a*x + b`, and the opposite of a condition with `not`"),
+    (&["?"], "write a branch as `if(x < 1, a, b)`"),
+];
+
 /// `[for i in a..b:] first (comparison side)+`
 pub struct Relation {
     pub repeat: Option<Range>,
@@ -55,7 +101,7 @@ pub struct Relation {
 }
 
 pub fn expression(source: &Source) -> Result<Expression> {
-    Parser::whole(source, Parser::sum)
+    Parser::whole(source, Parser::condition)
 }
 
 pub fn relation(source: &Source) -> Result<Relation> {
@@ -133,13 +179,19 @@ impl<'a> Parser<'a> {
 
     fn expected(&mut self, what: &str) -> Error {
         let found = self.rest().chars().next().map_or("the end".into(), |c| format!("`{c}`"));
-        self.source.error(self.at, format!("expected {what}, found {found}"))
+        let (rest, error) = (self.rest(), self.source.error(self.at, format!("expected {what}, found {found}")));
+        let foreign = FOREIGN.iter().find(|(symbols, _)| symbols.iter().any(|symbol| rest.starts_with(symbol)));
+        foreign.into_iter().fold(error, |error, (_, advice)| error.help(*advice))
     }
 
     fn expected_operator(&mut self, what: &str) -> Error {
         let error = self.expected(what);
         match self.rest().chars().next() {
-            Some('²' | '³') => error.help("write powers with `^`, as in `x^2`"),
+            Some('²' | '³') => error,
+            Some('=') => error.help("a condition compares with `==`"),
+            Some('.') if self.rest()[1..].starts_with(char::is_alphabetic) => {
+                error.help("write a function without its module, as in `exp(x)` for `np.exp(x)`")
+            }
             Some(c) if c.is_alphanumeric() || c == '(' => error.help("write every product with `*`, as in `2*x`"),
             _ => error,
         }
@@ -161,6 +213,14 @@ impl<'a> Parser<'a> {
         let length = number_length(rest);
         self.at += length;
         (length > 0).then(|| rest[..length].to_owned())
+    }
+
+    /// Takes a word if that is the next name.
+    fn word(&mut self, word: &str) -> bool {
+        let start = self.at;
+        let found = self.name().is_some_and(|name| name == word);
+        self.at = if found { self.at } else { start };
+        found
     }
 
     /// Takes `name joiner` if that comes next, and returns the name.
@@ -193,7 +253,10 @@ impl<'a> Parser<'a> {
             rest.push((comparison, self.sum()?));
         }
         if self.rest().starts_with(['<', '>']) {
-            return Err(self.expected("`<=` or `>=`").help("a strict inequality may have no best point"));
+            let error = self.expected("`<=` or `>=`");
+            return Err(
+                error.help("a strict inequality may have no best point; a condition as a number needs parentheses")
+            );
         }
         if rest.is_empty() {
             return Err(self.expected_operator("`=` and a right side, as in `y = a*x + b`"));
@@ -207,6 +270,53 @@ impl<'a> Parser<'a> {
             rest.push((char::from(operator.as_bytes()[0]), operand(self)?));
         }
         Ok(if rest.is_empty() { first } else { Expression { at: first.at, form: Form::Chain(first.into(), rest) } })
+    }
+
+    fn joined(
+        &mut self,
+        word: &str,
+        form: fn(Vec<Expression>) -> Form,
+        operand: fn(&mut Self) -> Result<Expression>,
+    ) -> Result<Expression> {
+        let mut operands = vec![operand(self)?];
+        while self.word(word) {
+            operands.push(operand(self)?);
+        }
+        Ok(if operands.len() == 1 {
+            operands.remove(0)
+        } else {
+            Expression { at: operands[0].at, form: form(operands) }
+        })
+    }
+
+    /// A formula that may be a condition.
+    fn condition(&mut self) -> Result<Expression> {
+        self.joined("or", Form::Any, |parser| parser.joined("and", Form::All, Self::negation))
+    }
+
+    /// `not` is a name like any other, unless an operand follows it.
+    fn negation(&mut self) -> Result<Expression> {
+        let mut places = Vec::new();
+        loop {
+            let at = self.at;
+            if !(self.word("not") && self.rest().starts_with(|c: char| c.is_alphanumeric() || "_(`\"'".contains(c))) {
+                self.at = at;
+                break;
+            }
+            places.push(at);
+        }
+        // Beyond two, each pair cancels.
+        places.truncate(2 - places.len() % 2);
+        let negated = |inner, at| Expression { at, form: Form::Not(Box::new(inner)) };
+        Ok(places.into_iter().fold(self.comparison()?, negated))
+    }
+
+    fn comparison(&mut self) -> Result<Expression> {
+        let (first, mut rest) = (self.sum()?, Vec::new());
+        while let Some(&(_, test)) = TESTS.iter().find(|(symbol, _)| self.take(symbol)) {
+            rest.push((test, self.sum()?));
+        }
+        Ok(if rest.is_empty() { first } else { Expression { at: first.at, form: Form::Compared(first.into(), rest) } })
     }
 
     fn sum(&mut self) -> Result<Expression> {
@@ -239,17 +349,20 @@ impl<'a> Parser<'a> {
 
     fn atom(&mut self) -> Result<Form> {
         if let Some(number) = self.number() {
-            return Ok(Form::Number(number));
+            let is_imaginary = self.source.text[self.at..].starts_with('j') && self.word("j");
+            return Ok(if is_imaginary { Form::Imaginary(number) } else { Form::Number(number) });
         }
         if self.take("(") {
-            let inner = self.sum()?;
+            let inner = self.condition()?;
             return self.expect(")").map(|()| inner.form);
         }
-        if self.take("`") {
-            let quoted = self.source.text[self.at..].split_once('`');
-            let (name, _) = quoted.ok_or_else(|| self.source.error(self.at - 1, "this backtick is never closed"))?;
-            self.at += name.len() + 1;
-            return Ok(Form::Quoted(name.to_owned()));
+        if let Some(mark) = ["`", "\"", "'"].into_iter().find(|mark| self.take(mark)) {
+            let kind = if mark == "`" { "backtick" } else { "quote" };
+            let quoted = self.source.text[self.at..].split_once(mark);
+            let (text, _) =
+                quoted.ok_or_else(|| self.source.error(self.at - 1, format!("this {kind} is never closed")))?;
+            self.at += text.len() + 1;
+            return Ok(if mark == "`" { Form::Quoted(text.to_owned()) } else { Form::Label(text.to_owned()) });
         }
         let name = self.name().ok_or_else(|| self.expected("a number, a name or `(`"))?;
         if self.take("[") {
@@ -263,11 +376,11 @@ impl<'a> Parser<'a> {
             let index = self.binding("=").ok_or_else(|| self.expected("an index and its range, as in `i = 1..n`"))?;
             let range = self.range(index)?.into();
             self.expect(",")?;
-            Form::Fold { product: name == "prod", range, body: self.sum()?.into() }
+            Form::Fold { product: name == "prod", range, body: self.condition()?.into() }
         } else {
-            let mut arguments = vec![self.sum()?];
+            let mut arguments = vec![self.condition()?];
             while self.take(",") {
-                arguments.push(self.sum()?);
+                arguments.push(self.condition()?);
             }
             Form::Call(name, arguments)
         };

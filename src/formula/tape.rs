@@ -97,6 +97,7 @@ impl Tape {
                         Op::Neg(a) => -values[a],
                         Op::Apply(function, a) => function.apply(values[a], domain),
                         Op::Binary(binary, a, b) => binary.apply(values[a], values[b], domain),
+                        Op::Select(test, yes, no) => values[test].branch(values[yes], values[no], domain),
                     };
                     if !step.guarded {
                         *domain = before;

@@ -70,6 +70,10 @@ impl Series<'_> {
                 let slope = self.graph.slope(function, a, node);
                 self.chain(a, slope, k)
             }
+            Op::Select(test, yes, no) => {
+                let (yes, no) = (self.coefficient(yes, k), self.coefficient(no, k));
+                self.graph.branch_of_rates(test, yes, no)
+            }
             Op::Constant(_) | Op::Parameter(_) | Op::Column(_) => Graph::ZERO,
         };
         self.known.insert((node, k), coefficient);

@@ -10,7 +10,7 @@ use super::{Domain, Function, Interval, Lanes};
 /// Covers underflow in any operation here, and is too small to matter otherwise.
 const UNDERFLOW: f64 = 1e-300;
 /// A wider form gives way to its interval. Blame is capped at this, so that it stays a number.
-const MAX_BLAME: f64 = 1e140;
+pub(super) const MAX_BLAME: f64 = 1e140;
 
 /// An affine form apart from its slopes. `centre` and the slopes are always finite.
 #[derive(Clone, Copy)]
@@ -44,14 +44,14 @@ impl<L: Lanes> Term<L> {
     }
 
     #[inline(always)]
-    fn reach(self) -> L {
+    pub(super) fn reach(self) -> L {
         self.slope.abs() + self.blame
     }
 }
 
 impl<L: Lanes> Operand<'_, L> {
     #[inline(always)]
-    fn term(self, at: Option<u8>) -> Term<L> {
+    pub(super) fn term(self, at: Option<u8>) -> Term<L> {
         match at {
             Some(at) => self.1[usize::from(at)],
             None => Term::zero(),
@@ -83,7 +83,7 @@ impl<L: Lanes> Form<L> {
     /// cover, and whose `error` took at most 8. `length` is the computed sum of |slope|.
     /// Where the plain interval is narrower than the error alone, it takes the form's place.
     #[inline(always)]
-    fn finish(centre: L, length: L, error: L, range: Interval<L>, terms: &mut [Term<L>]) -> Self {
+    pub(super) fn finish(centre: L, length: L, error: L, range: Interval<L>, terms: &mut [Term<L>]) -> Self {
         let rounding = (centre.abs() + length).mul_add(L::splat(2.0 * U), L::splat(UNDERFLOW));
         let error = error.mul_add(L::splat(1.0 + 16.0 * U), rounding);
         let radius = (length + error) * L::splat(1.0 + 160.0 * U);

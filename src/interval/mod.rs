@@ -12,6 +12,7 @@ pub mod lanes;
 mod line;
 mod loss;
 mod plane;
+mod select;
 mod special;
 mod trigonometric;
 

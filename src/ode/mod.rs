@@ -111,7 +111,8 @@ impl<'a> Flow<'a> {
         }
         let is_still = |node: Node| !moving.contains(&node);
         let steps = graph.needed(&rates, is_still);
-        let may_jump = steps.iter().any(|&node| matches!(graph.op(node), Op::Binary(Binary::Atan2, ..)));
+        let may_jump =
+            steps.iter().any(|&node| matches!(graph.op(node), Op::Binary(Binary::Atan2, ..) | Op::Select(..)));
         let initial: Vec<Node> =
             ode.initial.iter().copied().chain(steps.into_iter().filter(|&node| is_still(node))).collect();
         Self {

@@ -27,7 +27,12 @@ impl Problem {
         }
     }
 
-    pub(super) fn read_criterion(&mut self, statement: &Statement, scope: &mut Scope) -> Result<Option<Criterion>> {
+    pub(super) fn read_criterion(
+        &mut self,
+        statement: &Statement,
+        count: usize,
+        scope: &mut Scope,
+    ) -> Result<Option<Criterion>> {
         if let Some(source) = &statement.max_objective {
             let level = scope.constant(&mut self.graph, source)?;
             let level = self.graph.value(level).filter(|level| level.lo >= 0.0);
@@ -35,7 +40,7 @@ impl Problem {
                 level.ok_or_else(|| source.error(0, "a sum of squares is not negative"))?,
             )));
         }
-        let (Some(first), count) = (statement.errors.first(), self.equations.len()) else { return Ok(None) };
+        let Some(first) = statement.errors.first() else { return Ok(None) };
         if statement.errors.len() > 1 && statement.errors.len() != count {
             return Err(first.error(0, format!("give one error bound, or one for each of the {count} equations")));
         }

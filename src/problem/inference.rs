@@ -1,21 +1,22 @@
 //! Finds the parameters of a fit that declares none, and refuses what looks like a typing error.
 
-use super::table::Table;
+use super::scope::Window;
 use super::{Declaration, MOST_PARAMETERS, Scope, Statement};
 use crate::error::Result;
-use crate::formula::{Graph, Source};
+use crate::formula::{Graph, Related, Source};
 
 /// A name is a near miss of a column with at least this many letters if one edit turns it into that.
 const SHORTEST_NEAR_MISS: usize = 3;
 
 /// A parameter with an open range for each name that is no column, constant, state or definition.
-pub fn parameters(statement: &Statement, table: &Table) -> Result<Vec<Declaration>> {
+pub fn parameters(statement: &Statement, window: Window) -> Result<Vec<Declaration>> {
+    let table = window.table;
     let Some(model) = statement.models.first() else { return Ok(Vec::new()) };
     let (mut graph, mut scope) = (Graph::new(), Scope::default());
     for (name, formula) in &statement.constants {
         scope.define(&mut graph, name, formula)?;
     }
-    scope.add_table(table);
+    scope.add_table(window);
     if let Some(ode) = &statement.ode {
         ode.declare(&mut graph, &mut scope, 0, true)?;
         scope.named_column(&mut graph, &ode.time)?;
@@ -26,7 +27,10 @@ pub fn parameters(statement: &Statement, table: &Table) -> Result<Vec<Declaratio
     }
     let mut without_column = None;
     for source in &statement.models {
-        for (left, _, right) in scope.relations(&mut graph, source)? {
+        // One part of a complex equation may well be without a column.
+        for Related { left, right, .. } in
+            scope.relations(&mut graph, source)?.into_iter().filter(|own| own.part.is_none())
+        {
             // A name on the left that is no column would be fitted as if it were the data.
             let side = match (statement.ode.is_some(), graph.has_columns(left), graph.has_columns(right)) {
                 (false, _, false) => Some("right"),

@@ -2,9 +2,11 @@
 
 mod black_box;
 mod criterion;
+mod decisions;
 mod derived;
 pub mod encoding;
 mod file;
+mod grouping;
 mod inference;
 mod loss;
 mod minibex;
@@ -16,8 +18,11 @@ pub mod rules;
 mod scope;
 mod statement;
 pub mod table;
+mod window;
+mod zeros;
 
 pub use criterion::Criterion;
+pub use grouping::Grouping;
 pub use loss::Loss;
 pub use model::Equation;
 pub use ode::Ode;
@@ -28,8 +33,9 @@ pub use statement::{BlackBox, Declaration, OdeText, Statement};
 
 use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;
-use crate::formula::{Graph, Node, Op, ParameterSet, Source};
+use crate::formula::{Graph, Node, Op, ParameterSet, Related, Source};
 use crate::interval::Interval;
+use scope::Window;
 use std::path::{Path, PathBuf};
 use table::{Data, Table};
 
@@ -105,6 +111,8 @@ pub struct Problem {
     pub(crate) objective: Node,
     /// The model, if there is data.
     pub(crate) equations: Vec<Equation>,
+    /// The columns by whose values there are parameters.
+    pub(crate) groupings: Vec<Grouping>,
     /// Named formulas of the parameters, to be reported with a fit.
     pub(crate) derived: Vec<(String, Node)>,
     /// The states that the model may use.
@@ -181,11 +189,20 @@ impl Problem {
             None => Table::read(&statement.data, &settings.table, &mentions),
         };
         let table = table.map_err(|error| statement.data_place.iter().fold(error, Error::at))?;
+        let rows = window::wanted_rows(&statement, &table, &settings)?;
         let is_inferred = statement.kind == Kind::Fit && statement.parameters.is_empty();
         if is_inferred {
-            statement.parameters = inference::parameters(&statement, &table)?;
+            let window = Window { table: &table, rows: &rows, settings: &settings.table };
+            statement.parameters = inference::parameters(&statement, window)?;
         }
-        Ok(Self { is_inferred, ..Self::with_table(&statement, Some(&table), settings)? })
+        let mut problem = Self::with_rows(&statement, Some((&table, &rows)), settings.clone())?;
+        // A group whose rows have all been dropped gets no parameters.
+        if !problem.groupings.is_empty() && problem.data.rows() < rows.len() {
+            let (rows, notes) = (table.rows_of(&problem.data), std::mem::take(&mut problem.data.notes));
+            problem = Self::with_rows(&statement, Some((&table, &rows)), settings)?;
+            problem.data.notes = notes;
+        }
+        Ok(Self { is_inferred, ..problem })
     }
 
     /// One that has neither formulas nor data yet.
@@ -198,6 +215,7 @@ impl Problem {
             is_inferred: false,
             objective: Graph::ZERO,
             equations,
+            groupings: Vec::new(),
             derived: Vec::new(),
             ode: None,
             criterion: None,
@@ -214,9 +232,17 @@ impl Problem {
     }
 
     pub(crate) fn with_table(statement: &Statement, table: Option<&Table>, settings: Settings) -> Result<Self> {
+        Self::with_rows(statement, table.map(|table| (table, table.rows())), settings)
+    }
+
+    fn with_rows(statement: &Statement, table: Option<(&Table, &[usize])>, settings: Settings) -> Result<Self> {
+        let table_settings = settings.table.clone();
         let (mut graph, mut scope) = (Graph::new(), Scope::default());
         for (name, formula) in &statement.constants {
             scope.define(&mut graph, name, formula)?;
+        }
+        if let Some((table, rows)) = table {
+            scope.add_table(Window { table, rows, settings: &table_settings });
         }
         let most = if table.is_some() || statement.kind == Kind::Region { MOST_PARAMETERS } else { MOST_VARIABLES };
         let parameters = scope.declare(&mut graph, &statement.parameters, most)?;
@@ -228,7 +254,6 @@ impl Problem {
         if let Some(declaration) = open.filter(|_| statement.kind != Kind::Fit) {
             return Err(declaration.lacks_range());
         }
-        table.inspect(|table| scope.add_table(table));
         if let Some(ode) = &statement.ode {
             ode.declare(&mut graph, &mut scope, parameters.len(), table.is_some())?;
         }
@@ -237,6 +262,7 @@ impl Problem {
         }
         let mut problem =
             Self { statement: statement.formulas(), ..Self::bare(statement.kind, graph, parameters, settings) };
+        problem.groupings = scope.groupings.clone();
         if let Some(source) = &statement.objective {
             problem.objective = scope.formula(&mut problem.graph, source)?;
         }
@@ -250,6 +276,7 @@ impl Problem {
             problem.orderings_become_conditions();
         }
         if table.is_some() {
+            problem.check_size(statement)?;
             problem.files.push(statement.data.clone());
             problem.read_model(statement, &mut scope)?;
         }
@@ -269,7 +296,7 @@ impl Problem {
     }
 
     fn read_conditions(&mut self, source: &Source, equations_only: bool, scope: &mut Scope) -> Result<()> {
-        for (left, comparison, right) in scope.relations(&mut self.graph, source)? {
+        for Related { left, comparison, right, .. } in scope.relations(&mut self.graph, source)? {
             if equations_only && comparison != Comparison::Equal {
                 return Err(source.error(0, "this is no equation").help("an inequality belongs in `subject_to`"));
             }

@@ -1,10 +1,10 @@
 //! The model of a problem with data.
 
-use super::{MOST_PARAMETERS, Problem, Scope, Statement};
+use super::{Criterion, Kind, MOST_PARAMETERS, Problem, Scope, Statement};
 use crate::error::{Error, Result};
 use crate::formula::symmetry::{self, Exchange};
 use crate::formula::syntax::Comparison;
-use crate::formula::{Graph, Node, Op, ParameterSet, Source, Tape};
+use crate::formula::{Graph, Node, Op, ParameterSet, Part, Related, Source, Tape};
 
 /// Where the largest `left/sigma` must lie, unless it is zero.
 const OBSERVED: std::ops::RangeInclusive<f64> = 1e-100..=1e90;
@@ -13,6 +13,8 @@ const OBSERVED: std::ops::RangeInclusive<f64> = 1e-100..=1e90;
 #[derive(Clone)]
 pub struct Equation {
     pub text: String,
+    /// Which half of a complex equation it is. The real one comes first.
+    pub part: Option<Part>,
     pub left: Node,
     pub right: Node,
     pub sigma: Node,
@@ -30,6 +32,7 @@ impl Equation {
     pub fn of_residual(residual: Node, observed: Node) -> Self {
         Self {
             text: String::new(),
+            part: None,
             left: residual,
             right: Graph::ZERO,
             sigma: Graph::ONE,
@@ -41,7 +44,12 @@ impl Equation {
 
     /// Its left side, for a label.
     pub fn name(&self) -> String {
-        self.text.split('=').next().filter(|left| !left.contains(':')).unwrap_or("left side").trim().to_owned()
+        let left = self.text.split('=').next().filter(|left| !left.contains(':')).unwrap_or("left side").trim();
+        match self.part {
+            None => left.to_owned(),
+            Some(Part::Real) => format!("real({left})"),
+            Some(Part::Imaginary) => format!("imag({left})"),
+        }
     }
 }
 
@@ -70,33 +78,54 @@ impl Problem {
         if let Some((source, _)) = sigma.filter(|&(_, node)| graph.parameters(node) != 0) {
             return Err(source.error(0, "sigma may depend on columns, but not on parameters"));
         }
+        let mut relations = Vec::new();
         for source in &statement.models {
-            for (left, comparison, right) in scope.relations(graph, source)? {
-                if comparison != Comparison::Equal {
+            for related in scope.relations(graph, source)? {
+                if related.comparison != Comparison::Equal {
                     return Err(source.error(0, "a model is an equation").help("write it as `y = a*x + b`"));
                 }
-                let (difference, sigma) = (graph.sub(left, right), sigma.map_or(Graph::ONE, |(_, node)| node));
-                let observed = data_side(graph, left, right);
-                let (observed, residual) = (graph.div(observed, sigma), graph.div(difference, sigma));
-                self.equations.push(Equation {
-                    text: source.text.clone(),
-                    left,
-                    right,
-                    sigma,
-                    observed,
-                    misfit: residual,
-                    residual,
-                });
+                relations.push((source, related));
             }
         }
-        if self.equations.is_empty() {
+        if relations.is_empty() {
             return Err(Error::input("the model has no equation"));
         }
         self.ode = statement.ode.as_ref().map(|ode| self.read_ode(ode, scope)).transpose()?;
-        self.criterion = self.read_criterion(statement, scope)?;
+        self.criterion = self.read_criterion(statement, relations.len(), scope)?;
         self.data = scope.data(&self.settings.table)?;
+        // A cell with an error of its own is not the number that it shows.
+        let are_cells_exact =
+            !matches!(&self.criterion, Some(Criterion::Errors { columns, .. }) if !columns.is_empty());
+        for (source, Related { left, right, part, .. }) in relations {
+            let [left, right] =
+                [left, right].map(|side| if are_cells_exact { self.with_limits_at_zeros(side) } else { side });
+            let (graph, sigma) = (&mut self.graph, sigma.map_or(Graph::ONE, |(_, node)| node));
+            let (difference, observed) = (graph.sub(left, right), data_side(graph, left, right));
+            let (observed, misfit) = (graph.div(observed, sigma), graph.div(difference, sigma));
+            let text = source.text.clone();
+            self.equations.push(Equation { text, part, left, right, sigma, observed, misfit, residual: misfit });
+        }
+        if are_cells_exact {
+            self.decide_conditions(scope)?;
+        }
         self.check_times()?;
-        self.check_rows(&statement.models[0], sigma)
+        self.check_rows(&statement.models[0], sigma.map(|(source, _)| (source, self.equations[0].sigma)))
+    }
+
+    /// Only a plain fit can take its groups one by one.
+    pub(super) fn check_size(&self, statement: &Statement) -> Result<()> {
+        let why_not = match () {
+            () if self.parameters.len() <= MOST_PARAMETERS => return Ok(()),
+            () if self.kind != Kind::Fit || self.settings.confidence.is_some() => "a region",
+            () if self.is_constrained() => "a fit with `subject_to`",
+            () if self.search_box().iter().any(|side| side.magnitude().is_infinite()) => {
+                "a fit with open or infinite ranges"
+            }
+            () => return Ok(()),
+        };
+        let count = self.parameters.len();
+        Err(statement.models[0]
+            .error(0, format!("the groups make {count} parameters, and {why_not} may have at most {MOST_PARAMETERS}")))
     }
 
     pub(crate) fn residuals(&self) -> Vec<Node> {
@@ -106,7 +135,7 @@ impl Problem {
     pub(crate) fn used_parameters(&self) -> ParameterSet {
         let flow = self.ode.iter().flat_map(|ode| ode.initial.iter().chain(&ode.rates).copied());
         let all = self.residuals().into_iter().chain(flow).fold(0, |set, node| set | self.graph.parameters(node));
-        all & ParameterSet::MAX >> (MOST_PARAMETERS - self.parameters.len())
+        all & ParameterSet::MAX >> MOST_PARAMETERS.saturating_sub(self.parameters.len())
     }
 
     pub(crate) fn constrained_parameters(&self) -> ParameterSet {

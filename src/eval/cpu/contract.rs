@@ -204,8 +204,8 @@ impl<L: Lanes> Contractor<L> {
                     while let Some(at) = self.back.take(true) {
                         if circuit.propagates {
                             let op = network.tape.steps[at].op;
-                            let [x, y] = backward(network, op, &self.values, self.values[at], &mut none);
-                            for (operand, range) in [x, y].into_iter().flatten() {
+                            let operands = backward(network, op, &self.values, self.values[at], &mut none);
+                            for (operand, range) in operands.into_iter().flatten() {
                                 if !network.is_constant(operand) && self.narrow(operand, range, !none) {
                                     self.wake(circuit, operand, true);
                                 }

@@ -88,6 +88,10 @@ pub fn run<L: Lanes>(
                         each!(|_, terms, _, a, b| Form::multiple(b.0, a, terms))
                     }
                     Op::Binary(Binary::Mul, a, b) => each!(|_, terms, _, a, b| Form::product(a, b, pairs, terms)),
+                    Op::Select(test, yes, no) => each!(|_, terms, domain, test, yes, no| L::enter(
+                        #[inline(always)]
+                        || Form::branch([test, yes, no], pairs, &model.tested[slot.clone()], domain, terms)
+                    )),
                     Op::Binary(binary, a, b) => each!(|_, terms, domain, a, b| L::enter(
                         #[inline(always)]
                         || match terms {

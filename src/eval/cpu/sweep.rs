@@ -35,6 +35,7 @@ pub fn forward<L: Lanes>(op: Op, values: &[Interval<L>], domain: &mut Domain<L>)
         Op::Neg(a) => -values[a],
         Op::Apply(function, a) => function.apply(values[a], domain),
         Op::Binary(binary, a, b) => binary.apply(values[a], values[b], domain),
+        Op::Select(test, yes, no) => values[test].branch(values[yes], values[no], domain),
         _ => unreachable!("leaves are loaded"),
     }
 }
@@ -47,30 +48,28 @@ pub fn backward<L: Lanes>(
     values: &[Interval<L>],
     result: Interval<L>,
     none: &mut L::Mask,
-) -> [Option<(usize, Interval<L>)>; 2] {
+) -> [Option<(usize, Interval<L>)>; 3] {
     match op {
-        Op::Neg(a) => [Some((a, values[a].meet(-result, none))), None],
+        Op::Neg(a) => [Some((a, values[a].meet(-result, none))), None, None],
         Op::Apply(function, a) => {
-            let x = values[a];
-            [
-                Some((
-                    a,
-                    L::enter(
-                        #[inline(always)]
-                        || function.preimage(x, result, none),
-                    ),
-                )),
-                None,
-            ]
+            let narrowed = L::enter(
+                #[inline(always)]
+                || function.preimage(values[a], result, none),
+            );
+            [Some((a, narrowed)), None, None]
         }
         Op::Binary(Binary::Mul, k, a) | Op::Binary(Binary::Mul, a, k) if network.is_constant(k) => {
-            [Some((a, values[a].solving(values[k], result, none))), None]
+            [Some((a, values[a].solving(values[k], result, none))), None, None]
         }
         Op::Binary(binary, a, b) => {
             let [x, y] = binary.preimage([values[a], values[b]], result, none);
-            [Some((a, x)), Some((b, y))]
+            [Some((a, x)), Some((b, y)), None]
         }
-        _ => [None, None],
+        Op::Select(test, yes, no) => {
+            let [t, x, y] = Interval::branch_preimage([values[test], values[yes], values[no]], result, none);
+            [Some((yes, x)), Some((no, y)), Some((test, t))]
+        }
+        _ => [None; 3],
     }
 }
 
@@ -164,12 +163,15 @@ impl<L: Lanes> Sweeper<L> {
             if let Op::Parameter(i) = step.op {
                 batch.narrowed.set(first, i, self.values[at]);
             }
-            let [x, y] = backward(network, step.op, &self.values, self.values[at], &mut failed);
+            let [x, y, test] = backward(network, step.op, &self.values, self.values[at], &mut failed);
             *none = *none | (failed & live);
             if let Some((operand, narrowed)) = x {
                 self.update(operand, narrowed, live);
             }
             if let Some((operand, narrowed)) = y {
+                self.update(operand, narrowed, live);
+            }
+            if let Some((operand, narrowed)) = test {
                 self.update(operand, narrowed, live);
             }
         }
@@ -203,6 +205,11 @@ impl<L: Lanes> Sweeper<L> {
                 };
                 (binary.plane([x, y], result), share)
             }
+            Op::Select(test, ..) => {
+                let [is_yes, is_no] = self.values[test].decides();
+                let share = L::select(is_yes, L::splat(1.0), L::select(is_no, L::splat(0.0), L::splat(0.5)));
+                (Plane::branch(self.values[test], result), share)
+            }
             _ => (zero, L::splat(0.0)),
         }
     }
@@ -229,13 +236,18 @@ impl<L: Lanes> Sweeper<L> {
                     Op::Binary(Binary::Add, a, b) => ([Some(a), Some(b)], [factor, factor]),
                     Op::Binary(Binary::Sub, a, b) => ([Some(a), Some(b)], [factor, -factor]),
                     Op::Neg(a) => ([Some(a), None], [-factor, zero]),
-                    Op::Binary(_, a, b) => ([Some(a), Some(b)], [factor * plane.by_x, factor * plane.by_y]),
+                    Op::Binary(_, a, b) | Op::Select(_, a, b) => {
+                        ([Some(a), Some(b)], [factor * plane.by_x, factor * plane.by_y])
+                    }
                     Op::Apply(_, a) => ([Some(a), None], [factor * plane.by_x, zero]),
                     _ => continue,
                 };
                 if !matches!(tape.steps[at].op, Op::Binary(Binary::Add | Binary::Sub, ..) | Op::Neg(_)) {
                     let own = factor * plane.offset;
                     (offset, blame) = (offset + own, (blame + width(own)).lesser(cap));
+                }
+                if let Op::Select(test, ..) = tape.steps[at].op {
+                    self.debts[test].1 = self.debts[test].1 + L::select(self.values[test].holds_zero(), blame, zero.lo);
                 }
                 let blames = [blame * share, blame - blame * share];
                 for which in 0..2 {

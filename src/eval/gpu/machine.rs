@@ -36,7 +36,8 @@ const SHAVING_ROUNDS: usize = 12;
 /// Many cases take minutes to compile, and from about 80 on, Mesa's software OpenGL gets them wrong.
 const MOST_UNROLLED_POWERS: usize = 6;
 
-/// Kinds of instructions. Those of operations follow, and then one for each exponent of a shared power.
+/// Kinds of instructions. Those of operations follow, then one for each exponent of a shared power,
+/// and then one for each step that may be the test of a branch.
 const CONSTANT: usize = 0;
 const INPUT: usize = 1;
 const REPORT: usize = 2;
@@ -67,6 +68,8 @@ pub struct Machine {
     operations: Vec<Op>,
     /// The largest exponent, if the powers share a case. They are then not among the operations.
     shared_power: Option<u32>,
+    /// Nor are branches.
+    has_branches: bool,
 }
 
 fn exponent(op: Op) -> Option<u32> {
@@ -87,7 +90,8 @@ impl Machine {
         let exponents: Vec<u32> = operations.iter().filter_map(|&op| exponent(op)).collect();
         let shared_power = exponents.last().copied().filter(|_| exponents.len() > MOST_UNROLLED_POWERS);
         operations.retain(|&op| shared_power.is_none() || exponent(op).is_none());
-        Self { table: Vec::new(), stretches: Vec::new(), operations, shared_power }
+        let has_branches = operations.pop_if(|op| matches!(op, Op::Select(..))).is_some();
+        Self { table: Vec::new(), stretches: Vec::new(), operations, shared_power, has_branches }
     }
 
     /// The kind of a shared power is this plus its exponent.
@@ -95,9 +99,13 @@ impl Machine {
         REPORT + 1 + self.operations.len()
     }
 
+    /// The kind of a branch is this plus the step of its test.
+    fn branches_from(&self) -> usize {
+        self.powers_from() + self.shared_power.unwrap_or(0) as usize + 1
+    }
+
     fn checked(self, numbers: usize) -> Result<Self> {
-        let last_kind = self.powers_from() + self.shared_power.unwrap_or(0) as usize;
-        let fits = self.table.len().max(numbers).max(last_kind) < MOST_NUMBERS;
+        let fits = self.table.len().max(numbers) + self.branches_from() < MOST_NUMBERS;
         fits.then_some(self).ok_or_else(|| Error::system("the formulas are too long for a GPU buffer"))
     }
 
@@ -121,7 +129,9 @@ impl Machine {
         let inner = || (0..tape.steps.len()).filter(|&at| tape.steps[at].op.operands().next().is_some());
         let flag = |set: bool| f32::from(u8::from(set));
         let constants = |at: usize| {
-            let mut operands = tape.steps[at].op.operands().map(|a| flag(network.is_constant(a)));
+            let op = tape.steps[at].op;
+            let mut operands =
+                op.operands().skip(usize::from(matches!(op, Op::Select(..)))).map(|a| flag(network.is_constant(a)));
             (operands.next().unwrap_or(0.0), operands.next())
         };
 
@@ -184,6 +194,7 @@ impl Machine {
             Op::Parameter(i) => [INPUT, at, i, 0],
             Op::Neg(a) | Op::Apply(_, a) => [kind(op), at, a, a],
             Op::Binary(_, a, b) => [kind(op), at, a, b],
+            Op::Select(test, yes, no) => [self.branches_from() + test, at, yes, no],
         };
         self.add(head, more);
     }
@@ -213,7 +224,7 @@ impl Machine {
         };
         let rare = special::files(self.operations.iter().copied(), purpose);
         let phase = if phase == Phase::Shave { Phase::Forward } else { phase };
-        let powers_from = self.powers_from();
+        let (powers_from, branches_from, has_branches) = (self.powers_from(), self.branches_from(), self.has_branches);
         let call = |prefix: &str, function: Function, arguments: &str| match function {
             Function::Power(_) if self.shared_power.is_some() => {
                 format!("{prefix}_power({arguments}, kind - {powers_from}u)")
@@ -245,6 +256,7 @@ impl Machine {
         format!(
             "{INTERVALS}{rare}{}{files}const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;\n\
              const REGISTERS = {SHAVING_REGISTERS}u;\nconst ROUNDS = {SHAVING_ROUNDS}u;\n\
+             const BRANCHES = {branches_from}u;\nconst HAS_BRANCHES = {has_branches};\n\
              fn operate(kind: u32, x: vec2f, y: vec2f{signature} {{\nswitch min(kind, {powers_from}u) {{\n{cases}default: {{ return {nothing}; }}\n}}\n}}\n",
             shaders!("sweep/machine")
         )

@@ -19,7 +19,7 @@ macro_rules! emit {
 }
 
 pub const PRIMITIVES: &str = shaders!("primitives");
-pub const INTERVALS: &str = shaders!("rounding", "interval", "elementary", "functions", "dispatch");
+pub const INTERVALS: &str = shaders!("rounding", "interval", "elementary", "functions", "select", "dispatch");
 pub const REDUCE: &str = shaders!("rounding", "dispatch", "reduce");
 
 /// The passes that run a tape in interval arithmetic.
@@ -76,6 +76,7 @@ pub fn intervals(pass: Pass, tape: &Tape, parameters: usize) -> String {
             Op::Neg(a) => format!("negative(v{a})"),
             Op::Apply(function, a) => format!("{}.range", call("image", function, &format!("v{a}"))),
             Op::Binary(binary, a, b) => format!("{}(v{a}, v{b})", binary_name(binary)),
+            Op::Select(test, yes, no) => format!("branch(v{test}, v{yes}, v{no})"),
         };
         emit!(code[usize::from(at >= tape.first_row_step)], "let v{at} = {value};");
     }
@@ -109,8 +110,10 @@ fn affine_step(code: &mut String, tape: &Tape, at: usize) {
         for p in parameters() {
             emit!(code, "let d{name}_{p} = {kind}_term({forms}, {});", terms(p));
             emit!(code, "tally{name} = tallied(tally{name}, d{name}_{p});");
-            if kind == "product" {
-                emit!(code, "tally{name} = paired(tally{name}, {});", terms(p));
+            match kind {
+                "product" => emit!(code, "tally{name} = paired(tally{name}, {});", terms(p)),
+                "branched" => emit!(code, "tally{name} = parted(tally{name}, {});", terms(p)),
+                _ => {}
             }
         }
         emit!(code, "var f{name} = {kind}({forms}, tally{name});");
@@ -146,6 +149,9 @@ fn affine_step(code: &mut String, tape: &Tape, at: usize) {
             let kind = if binary == Binary::Add { "sum" } else { "product" };
             operation(code, &own, kind, &format!("f{a}, f{b}"), &|p| format!("{}, {}", term(a, p), term(b, p)));
         }
+        Op::Select(test, yes, no) => operation(code, &own, "branched", &format!("f{test}, f{yes}, f{no}"), &|p| {
+            [test, yes, no].map(|a| term(a, p)).join(", ")
+        }),
         Op::Binary(binary, y, x) => {
             assert_eq!(binary, Binary::Atan2, "other operations are rewritten for affine arithmetic");
             for (part, a) in [("y", y), ("x", x)] {

@@ -45,6 +45,8 @@ pub struct Separated {
     pub slots: Vec<Range<usize>>,
     /// For each term, where its operands have the same parameter.
     pub pairs: Vec<Pairing>,
+    /// For each term of a branch, where its test has the same parameter.
+    pub tested: Vec<Option<u8>>,
     /// For each output and each branched parameter, the place of its term.
     pub output_terms: Vec<usize>,
 }
@@ -80,18 +82,24 @@ impl Separated {
         variables.append(&mut crosses);
 
         let place = |step: usize, parameter| members(steps[step].parameters).position(|p| p == parameter);
-        let (mut slots, mut pairs) = (Vec::new(), vec![(None, None)]);
+        let (mut slots, mut pairs, mut tested) = (Vec::new(), vec![(None, None)], vec![None]);
         for step in steps {
             let start = pairs.len();
             pairs.extend(members(step.parameters).map(|p| match step.op {
-                Op::Binary(_, a, b) => (place(a, p).map(|at| at as u8), place(b, p).map(|at| at as u8)),
+                Op::Binary(_, a, b) | Op::Select(_, a, b) => {
+                    (place(a, p).map(|at| at as u8), place(b, p).map(|at| at as u8))
+                }
                 _ => (None, None),
+            }));
+            tested.extend(members(step.parameters).map(|p| match step.op {
+                Op::Select(test, ..) => place(test, p).map(|at| at as u8),
+                _ => None,
             }));
             slots.push(start..pairs.len());
         }
         let term = |output: usize, &parameter| place(output, parameter).map_or(0, |at| slots[output].start + at);
         let output_terms = kernel.tape.outputs.iter().flat_map(|&o| branched.iter().map(move |p| term(o, p))).collect();
-        Self { kernel, coefficients, branched, variables, same_domain, slots, pairs, output_terms }
+        Self { kernel, coefficients, branched, variables, same_domain, slots, pairs, tested, output_terms }
     }
 
     /// Formulas without coefficients. The `held` parameters are plain intervals, and get no slopes.

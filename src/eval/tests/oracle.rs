@@ -25,6 +25,10 @@ pub fn value(graph: &Graph, node: Node, point: &[Float], row: &[f64]) -> Option<
         Op::Column(i) => exact(row[i]),
         Op::Neg(a) => -of(a)?,
         Op::Apply(function, a) => apply(function, of(a)?)?,
+        Op::Select(test, yes, no) => match (of(test)?, of(yes)?, of(no)?) {
+            (test, yes, _) if test >= 0 => yes,
+            (_, _, no) => no,
+        },
         Op::Binary(binary, a, b) => match (binary, of(a)? + 0, of(b)? + 0) {
             (Binary::Add, a, b) => a + b,
             (Binary::Sub, a, b) => a - b,

@@ -14,6 +14,8 @@ pub struct Data {
     pub lines: Vec<usize>,
     /// What the reader left out.
     pub notes: Vec<String>,
+    /// Columns of which it is known that cells with one enclosure hold one number.
+    pub repeats_exactly: Vec<usize>,
 }
 
 impl Data {
@@ -23,6 +25,17 @@ impl Data {
 
     pub fn place(&self, row: usize) -> String {
         format!("{}:{}", self.file, self.lines[row])
+    }
+
+    pub fn with_rows(&self, rows: &[usize]) -> Self {
+        Self {
+            file: self.file.clone(),
+            names: self.names.clone(),
+            columns: self.columns.iter().map(|column| rows.iter().map(|&row| column[row]).collect()).collect(),
+            lines: rows.iter().map(|&row| self.lines[row]).collect(),
+            notes: Vec::new(),
+            repeats_exactly: self.repeats_exactly.clone(),
+        }
     }
 
     /// Encloses formulas of the columns alone in each row, and finds the first row in which one

@@ -12,6 +12,7 @@ mod delimiter;
 mod doubts;
 mod grid;
 mod header;
+mod labels;
 mod layout;
 mod left_out;
 mod mentions;
@@ -34,7 +35,7 @@ pub use left_out::listed as listed_lines;
 pub use mentions::Mentions;
 pub use outline::Outline;
 pub use time_column::TimeUnit;
-pub use values::Field;
+pub use values::{ExactCells, Field};
 
 use super::encoding;
 use super::options::TableSettings;
@@ -103,6 +104,16 @@ impl Table {
 
     pub fn names(&self) -> &[String] {
         &self.layout.naming.names
+    }
+
+    /// The rows of data, as places in the file.
+    pub fn rows(&self) -> &[usize] {
+        &self.layout.rows
+    }
+
+    /// The places of the rows that `data` was read from.
+    pub fn rows_of(&self, data: &Data) -> Vec<usize> {
+        data.lines.iter().map(|&line| self.grid.row_from(line)).collect()
     }
 
     pub fn warnings(&self) -> &[String] {

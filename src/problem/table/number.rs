@@ -37,22 +37,31 @@ fn is_grouped(whole: &str, separators: impl Fn(char) -> bool) -> bool {
         && groups.all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit()))
 }
 
-/// Encloses the exact decimal in a cell. The other mark, or a space, may group the whole part in
-/// threes. A percentage is a hundredth of its number.
+/// Encloses the [`decimal`] in a cell, or an infinity if that is allowed.
 pub fn parse(cell: &str, mark: char, unbounded: bool) -> Option<Interval> {
-    let finite = |decimal: Decimal| Some(decimal.enclosure()).filter(|x| x.magnitude().is_finite());
-    if let Some(decimal) = (mark == '.').then(|| Decimal::parse(cell)).flatten() {
-        return finite(decimal);
+    if let Some(decimal) = decimal(cell, mark) {
+        return Some(decimal.enclosure()).filter(|x| x.magnitude().is_finite());
     }
-    let (cell, power) = cell.strip_suffix('%').map_or((cell, ""), |number| (number.trim_end(), "e-2"));
-    let (sign, digits) = match cell.strip_prefix(['-', '−']) {
+    let ((sign, digits), beyond) = (signed(cell), Interval::new(f64::MAX, f64::INFINITY));
+    let is_infinite = unbounded && ["inf", "infinity"].iter().any(|word| word.eq_ignore_ascii_case(digits));
+    is_infinite.then_some(if sign == "-" { -beyond } else { beyond })
+}
+
+fn signed(cell: &str) -> (&'static str, &str) {
+    match cell.strip_prefix(['-', '−']) {
         Some(digits) => ("-", digits),
         None => ("+", cell.strip_prefix('+').unwrap_or(cell)),
-    };
-    if unbounded && ["inf", "infinity"].iter().any(|word| word.eq_ignore_ascii_case(digits)) {
-        let beyond = Interval::new(f64::MAX, f64::INFINITY);
-        return Some(if sign == "-" { -beyond } else { beyond });
     }
+}
+
+/// The exact number in a cell. The other mark, or a space, may group the whole part in threes. A
+/// percentage is a hundredth of its number.
+pub fn decimal(cell: &str, mark: char) -> Option<Decimal> {
+    if let Some(decimal) = (mark == '.').then(|| Decimal::parse(cell)).flatten() {
+        return Some(decimal);
+    }
+    let (cell, power) = cell.strip_suffix('%').map_or((cell, ""), |number| (number.trim_end(), "e-2"));
+    let (sign, digits) = signed(cell);
     let groups = |c: char| c == if mark == '.' { ',' } else { '.' } || SPACERS.contains(&c);
     let (whole, fraction) = digits.split_once(mark).unwrap_or((digits, "0"));
     if whole.contains(groups) && !is_grouped(whole, groups) || fraction.contains(groups) || digits.ends_with(',') {
@@ -64,5 +73,5 @@ pub fn parse(cell: &str, mark: char, unbounded: bool) -> Option<Interval> {
         '−' => '-',
         _ => c,
     });
-    finite(Decimal::parse(&sign.chars().chain(plain).chain(power.chars()).collect::<String>())?)
+    Decimal::parse(&sign.chars().chain(plain).chain(power.chars()).collect::<String>())
 }

@@ -20,6 +20,8 @@ const FEWEST_SUMMED: usize = 4;
 pub enum Field {
     Numbers(usize),
     Times(usize, TimeUnit),
+    /// The place of a cell's value among the column's labels, from 0.
+    Labels(usize),
     /// The count of data rows, from 1.
     Row,
 }
@@ -27,7 +29,7 @@ pub enum Field {
 impl Field {
     pub fn column(self) -> Option<usize> {
         match self {
-            Self::Numbers(column) | Self::Times(column, _) => Some(column),
+            Self::Numbers(column) | Self::Times(column, _) | Self::Labels(column) => Some(column),
             Self::Row => None,
         }
     }
@@ -37,6 +39,8 @@ impl Field {
 struct Reader<'a> {
     table: &'a Table,
     settings: &'a TableSettings,
+    /// Those that were asked for, and those of them that have not been dropped.
+    wanted: &'a [usize],
     rows: Vec<usize>,
     notes: Vec<String>,
 }
@@ -44,8 +48,30 @@ struct Reader<'a> {
 impl Table {
     /// Enclosures of the numbers in `fields`. Infinities are numbers only if `unbounded`.
     pub fn numbers(&self, fields: &[Field], settings: &TableSettings, unbounded: bool) -> Result<Data> {
+        self.numbers_in(self.rows(), fields, settings, unbounded)
+    }
+
+    /// The exact numbers behind `data`, which was read from these `fields`.
+    pub fn exact_cells<'a>(
+        &'a self,
+        data: &Data,
+        fields: &'a [Field],
+        settings: &TableSettings,
+    ) -> Result<ExactCells<'a>> {
+        let reader = Reader { table: self, settings, wanted: &[], rows: self.rows_of(data), notes: Vec::new() };
+        Ok(ExactCells { mark: reader.decimal_mark(fields)?, table: self, fields, rows: reader.rows })
+    }
+
+    /// [`Self::numbers`], in some of the [`Self::rows`].
+    pub fn numbers_in(
+        &self,
+        wanted: &[usize],
+        fields: &[Field],
+        settings: &TableSettings,
+        unbounded: bool,
+    ) -> Result<Data> {
         let mut reader =
-            Reader { table: self, settings, rows: self.layout.rows.clone(), notes: self.warnings().to_vec() };
+            Reader { table: self, settings, wanted, rows: wanted.to_vec(), notes: self.warnings().to_vec() };
         if settings.drop_missing {
             reader.drop_missing(fields)?;
         }
@@ -53,6 +79,7 @@ impl Table {
         let mut read = |field: &Field| match *field {
             Field::Numbers(column) => reader.numbers(column, mark, unbounded),
             Field::Times(column, unit) => reader.times(column, unit),
+            Field::Labels(column) => reader.labels(column),
             Field::Row => reader.counts(),
         };
         let (mut columns, mut faults) = (Vec::new(), Vec::new());
@@ -64,7 +91,7 @@ impl Table {
         }
         reader.note_unlabelled_summary(&columns);
         let name = |field: &Field| match *field {
-            Field::Numbers(column) => self.names()[column].clone(),
+            Field::Numbers(column) | Field::Labels(column) => self.names()[column].clone(),
             Field::Times(column, unit) => format!("{}({})", unit.name, self.names()[column]),
             Field::Row => "row".into(),
         };
@@ -75,7 +102,30 @@ impl Table {
             columns,
             lines,
             notes: reader.notes,
+            repeats_exactly: Vec::new(),
         })
+    }
+}
+
+pub struct ExactCells<'a> {
+    table: &'a Table,
+    fields: &'a [Field],
+    rows: Vec<usize>,
+    mark: char,
+}
+
+impl ExactCells<'_> {
+    /// The digits of a cell, and their power of ten. Nothing for a time, or for too many digits.
+    pub fn get(&self, row: usize, column: usize) -> Option<(i64, i32)> {
+        let &Field::Numbers(column) = self.fields.get(column)? else { return None };
+        number::decimal(&self.table.grid.cell(self.rows[row], column), self.mark)?.exact
+    }
+
+    /// Whether two rows hold the same number.
+    pub fn are_equal(&self, rows: [usize; 2], column: usize) -> bool {
+        let Some(place) = self.fields.get(column).and_then(|field| field.column()) else { return false };
+        let [first, second] = rows.map(|row| self.table.grid.cell(self.rows[row], place));
+        first == second || self.get(rows[0], column).is_some_and(|number| self.get(rows[1], column) == Some(number))
     }
 }
 
@@ -89,10 +139,21 @@ impl Reader<'_> {
 
     fn drop_missing(&mut self, fields: &[Field]) -> Result<()> {
         let (Table { grid, file, .. }, all) = (self.table, self.rows.len());
-        let is_missing = |row: usize| {
-            fields.iter().filter_map(|field| field.column()).any(|at| number::is_missing(&grid.cell(row, at)))
-        };
-        let gone: Vec<usize> = self.rows.extract_if(.., |row| is_missing(*row)).collect();
+        let mut is_missing = vec![false; all];
+        for field in fields {
+            let lacks: Vec<bool> = match *field {
+                Field::Labels(at) => {
+                    self.table.labels(at, self.wanted, self.settings).of_rows.iter().map(Option::is_none).collect()
+                }
+                Field::Numbers(at) | Field::Times(at, _) => {
+                    self.rows.iter().map(|&row| number::is_missing(&grid.cell(row, at))).collect()
+                }
+                Field::Row => continue,
+            };
+            is_missing.iter_mut().zip(lacks).for_each(|(any, own)| *any |= own);
+        }
+        let mut is_missing = is_missing.into_iter();
+        let gone: Vec<usize> = self.rows.extract_if(.., |_| is_missing.next() == Some(true)).collect();
         if self.rows.is_empty() {
             return Err(Error::input(format!("every row of {file} has a missing value")));
         } else if !gone.is_empty() {
@@ -152,7 +213,28 @@ impl Reader<'_> {
         Ok(values)
     }
 
+    fn labels(&self, column: usize) -> Column {
+        let of_rows = self.table.labels(column, self.wanted, self.settings).of_rows;
+        let place = |&row: &usize| match of_rows[self.wanted.partition_point(|&other| other < row)] {
+            Some(place) => Ok(Interval::point(place as f64)),
+            None => Err(self.fault(row, column, "a label")),
+        };
+        self.rows.iter().map(place).collect()
+    }
+
+    /// Times are measured alike whichever rows are wanted, so the others count too if they have one.
     fn times(&mut self, column: usize, unit: TimeUnit) -> Column {
+        let has_time = |row: usize| time::parse(&self.table.grid.cell(row, column)).is_some();
+        let others = self.table.rows().iter().filter(|row| self.wanted.binary_search(row).is_err() && has_time(**row));
+        let mut all: Vec<usize> = others.chain(&self.rows).copied().collect();
+        all.sort_unstable();
+        let own = std::mem::replace(&mut self.rows, all);
+        let values = self.times_of_rows(column, unit);
+        let all = std::mem::replace(&mut self.rows, own);
+        values.map(|values| self.rows.iter().map(|row| values[all.partition_point(|other| other < row)]).collect())
+    }
+
+    fn times_of_rows(&mut self, column: usize, unit: TimeUnit) -> Column {
         let (grid, name) = (&self.table.grid, &self.table.names()[column]);
         let read = |&row: &usize| {
             time::parse(&grid.cell(row, column)).ok_or_else(|| self.fault(row, column, "a date, a time or a duration"))

@@ -199,6 +199,7 @@ impl<'a> Fit<'a> {
         for combined in views.combined.iter().chain(&views.lifts) {
             combined.narrow_parameters(eval, sides)?;
         }
+        views.narrow_thresholds(eval, sides)?;
         views.narrow_further_sides(&mut *eval.host, sides, &mut worker.ranges)
     }
 

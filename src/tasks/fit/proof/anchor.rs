@@ -6,7 +6,7 @@
 //! root of `d`, and the affine bound narrows toward roots much faster than toward minimizers.
 //! It needs no value of `f`, and so also resolves what is too flat for values to tell apart.
 
-use super::combined::Combined;
+use super::combined::{Combined, confine};
 use super::objective::LeastSquares;
 use super::views::{View, Views};
 use crate::eval::cpu::Host;
@@ -117,7 +117,11 @@ impl Anchor {
             sides[i] = sides[i].intersect(own[i])?;
         }
         let goals: Vec<Interval> = self.coordinates.sides.iter().map(|&i| own[i]).collect();
-        if goals.is_empty() { Some(()) } else { self.coordinates.confine(eval, &mut sides[..own.len()], &goals) }
+        if goals.is_empty() {
+            Some(())
+        } else {
+            confine(eval, &self.coordinates.formulas, &mut sides[..own.len()], &goals)
+        }
     }
 
     /// A guess at the least square of the radius that a curvature can give a cell.

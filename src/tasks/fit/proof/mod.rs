@@ -17,5 +17,6 @@ pub mod shape;
 pub mod sub_box;
 pub mod tableau;
 pub mod terms;
+pub mod thresholds;
 pub mod valley;
 pub mod views;

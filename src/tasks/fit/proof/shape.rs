@@ -117,7 +117,7 @@ impl<'a> Curve<'a> {
             let of = |operand: Node| shapes[self.nodes.binary_search(&operand).expect("it is needed")];
             let shape = match (graph.value(node), graph.op(node)) {
                 (Some(value), _) => Shape::constant(value),
-                (_, Op::Constant(_)) => return None,
+                (_, Op::Constant(_) | Op::Select(..)) => return None,
                 (_, Op::Parameter(i)) => Shape::constant(sides[i]),
                 (_, Op::Column(_)) => Shape::with_quotient_as_growth(segment, ONE, Some(Interval::ZERO)),
                 (_, Op::Neg(a)) => Shape { value: -of(a).value, slope: -of(a).slope, ..of(a) },

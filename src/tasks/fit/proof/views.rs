@@ -1,8 +1,9 @@
 //! The ways in which a model is written for the affine pass. Each bounds the same residuals.
 
-use super::combined::Combined;
+use super::combined::{Combined, confine};
+use super::thresholds::Threshold;
 use crate::eval::cpu::Host;
-use crate::eval::{Kernel, Network, Rows, Separated};
+use crate::eval::{Evaluators, Kernel, Network, Rows, Separated};
 use crate::formula::separate::{Separation, simple_coefficient};
 use crate::formula::{Coordinates, Graph, Node, Op, ParameterSet, Pole, Tape, members, separate};
 use crate::interval::{Binary, Function, Interval};
@@ -13,6 +14,7 @@ use crate::problem::rules::Rule;
 const STEEP: f64 = 15.0;
 /// Each sign that is branched on doubles the cells that reach all the poles.
 const MOST_SIGNS: usize = 4;
+const MOST_THRESHOLDS: usize = 16;
 
 /// Where a cell keeps the range of a coefficient.
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +56,8 @@ pub struct Views {
     pub divisors: ParameterSet,
     /// The further sides that hold the sign of any other divisor: -1, 1, or both until they are split.
     pub signs: Vec<usize>,
+    /// The further sides that stand for thresholds of branches.
+    pub thresholds: Vec<Threshold>,
     /// Formulas of the parameters that some view takes as free. A cell has a further side for each.
     pub further_sides: Option<Kernel>,
     /// Whether the model may raise zero to a power that is not positive. No view sees that this is undefined.
@@ -71,9 +75,10 @@ struct Builder<'a> {
     residuals: Vec<Node>,
 }
 
-/// The range of a node in each row, over the search box and with any signs.
+/// The range of a node in each row, over the search box and with any signs. With the stand-in for a
+/// threshold in it, that is only a guess.
 fn ranges(problem: &Problem, graph: &Graph, node: Node) -> Vec<Interval> {
-    let sides = [problem.search_box(), vec![Interval::new(-1.0, 1.0); MOST_SIGNS]].concat();
+    let sides = [problem.search_box(), vec![Interval::new(-1.0, 1.0); MOST_SIGNS + MOST_THRESHOLDS]].concat();
     problem.data.compute_at(graph, &[node], &sides).0.remove(0)
 }
 
@@ -131,16 +136,18 @@ impl Views {
             builder.views.cleared = Some(builder.add(&separation, true));
         }
         builder.add_poles(exact.eliminated);
+        // Views in other coordinates have no stand-ins for thresholds.
+        let may_combine = rules.has(Rule::Combine) && candidates == used && builder.views.thresholds.is_empty();
         let is_never_zero = |graph: &Graph, node| !range(problem, graph, node).holds_zero();
         if let Some(redundancy) = builder.graph.redundancy(&problem.residuals(), is_never_zero) {
             let parameters = redundancy.coordinates.combinations.iter().map(|&node| builder.graph.parameters(node));
             builder.views.redundant = parameters.fold(0, |all, own| all | own);
             // Constraints are on the parameters themselves, which must then be split.
-            if rules.has(Rule::Combine) && candidates == used {
+            if may_combine {
                 builder.views.combined = builder.add_combined(&redundancy.coordinates, candidates, 1);
             }
         }
-        if rules.has(Rule::Combine) && candidates == used && builder.views.redundant == 0 {
+        if may_combine && builder.views.redundant == 0 {
             builder.views.combined = builder.add_other_coordinates(candidates);
         }
         let Builder { views, further_sides, .. } = builder;
@@ -180,6 +187,18 @@ impl Views {
     pub fn extended(&self, parameters: &[Interval]) -> Vec<Interval> {
         let further = self.further_sides.as_ref().map_or(0, |formulas| formulas.tape.outputs.len());
         [parameters, &vec![Interval::ENTIRE; further]].concat()
+    }
+
+    /// Narrows the side of each threshold by the parameters, and those by that side.
+    pub fn narrow_thresholds(&self, eval: &mut Evaluators, sides: &mut [Interval]) -> Option<()> {
+        for threshold in &self.thresholds {
+            let inputs = threshold.formula.inputs;
+            // A test is defined wherever the model is.
+            (!eval.enclose(&threshold.formula, sides[..inputs].iter().copied()).undefined).then_some(())?;
+            let gaps = threshold.narrow(&mut sides[threshold.side], eval.output(0))?;
+            confine(eval, &threshold.formula, &mut sides[..inputs], &[gaps])?;
+        }
+        Some(())
     }
 
     /// A further side stands for a formula of the parameters, so it lies in that formula's range.
@@ -232,6 +251,7 @@ impl<'a> Builder<'a> {
         let rules = self.problem.settings.rules;
         let candidates = if rules.has(Rule::Eliminate) && rules.has(Rule::Contract) { free } else { 0 };
         self.add_signs();
+        self.add_thresholds();
         let exact = separate::exact(self.graph, &self.residuals, candidates);
         self.add(&exact.clone().keeping_factors(self.graph, &self.residuals), true);
         (exact, candidates)
@@ -287,6 +307,29 @@ impl<'a> Builder<'a> {
             }
         }
         self.residuals = self.graph.substitute(&self.residuals, &pairs);
+    }
+
+    fn add_thresholds(&mut self) {
+        let (n, mut pairs) = (self.problem.parameters.len(), Vec::new());
+        for test in self.graph.tests(&self.residuals) {
+            let Some([level, formula]) = self.graph.as_threshold(test) else { continue };
+            let side = n + self.further_sides.len();
+            let is_plain = self.graph.parameters(formula).checked_shr(n as u32).unwrap_or(0) == 0
+                && !self.graph.has_branches(&[formula]);
+            let has_room = has_bit(side + 1) && pairs.len() < MOST_THRESHOLDS;
+            let Some(threshold) = (is_plain && has_room)
+                .then(|| Threshold::new(self.problem, self.graph, [level, formula], side))
+                .flatten()
+            else {
+                continue;
+            };
+            // No formula has the value of the new side.
+            self.further_sides.push(self.graph.enclosed(Interval::ENTIRE));
+            let stand_in = self.graph.node(Op::Parameter(side));
+            pairs.push((test, self.graph.sub(level, stand_in)));
+            self.views.thresholds.push(threshold);
+        }
+        self.residuals = self.graph.with_tests(&self.residuals, &pairs);
     }
 
     /// Whether the zero of a divisor is a 0/0 that a view without that pole resolves.

@@ -138,6 +138,12 @@ fn noise_at(squares: &LeastSquares, views: &Views, eval: &mut Evaluators, best: 
         *side = (*side * Interval::around(1.0, NARROWEST)).clamp(root);
     }
     let (mut sides, mut gram, exact) = (views.extended(&sides), [Gram::default()], &views.all[0]);
+    for threshold in &views.thresholds {
+        // The best point may lie on a jump, which is no rounding.
+        eval.enclose(&threshold.formula, points(best.point()));
+        threshold.narrow(&mut sides[threshold.side], Interval::point(eval.output(0).middle()));
+        sides[threshold.side].hi = sides[threshold.side].lo;
+    }
     views.narrow_further_sides(&mut *eval.host, &mut sides, &mut Vec::new());
     pose(exact, &sides, 1e135, &mut gram[0]);
     squares.model.gram(eval, false, &exact.model, squares.rows, f64::INFINITY, &mut gram);

@@ -296,6 +296,7 @@ impl Branching<'_, '_> {
         // Blame may not leave one side whole while it grinds another to dust.
         let coarseness = |i: usize| match i < self.squares.parameters() {
             true => sides[i].width() / self.squares.scale.size(i, sides[i]).max(1e-300),
+            false if sides[i].width() == 0.0 => 0.0,
             false => FURTHER_COARSENESS,
         };
         let coarsest = branched.iter().copied().max_by(|&a, &b| coarseness(a).total_cmp(&coarseness(b)))?;
@@ -332,6 +333,10 @@ impl Branching<'_, '_> {
             return;
         };
         let range = cell.sides[side];
+        let threshold = self.views.thresholds.iter().find(|threshold| threshold.side == side);
+        if let Some(at) = threshold.and_then(|threshold| threshold.place_to_cut(range)) {
+            return cell.decide(Next::Split { side, at });
+        }
         if range.width() < self.single_precision() * range.magnitude() || range.magnitude() < LEAST_FOR_SHADERS {
             cell.hints.placement = Placement::Cpu;
         }

@@ -4,6 +4,7 @@ use super::outcome::Outcome;
 use crate::eval::Evaluators;
 use crate::formula::members;
 use crate::interval::Interval;
+use crate::tasks::fit::proof::combined::confine;
 use crate::tasks::fit::proof::objective::LeastSquares;
 use crate::tasks::fit::proof::views::Views;
 
@@ -44,7 +45,7 @@ impl Candidate {
         let mut sides = squares.scale.root.clone();
         for i in members(combined.formulas.tape.steps.iter().fold(0, |set, step| set | step.parameters)) {
             // The second sweep passes on what the first has learnt of a shared parameter.
-            if (0..2).any(|_| combined.confine(eval, &mut sides, &goals).is_none()) {
+            if (0..2).any(|_| confine(eval, &combined.formulas, &mut sides, &goals).is_none()) {
                 return;
             }
             self.point[i] =

@@ -240,6 +240,7 @@ impl Reader<'_> {
                 vec![(a, argument(Size::of(1.0, logarithm.max(1.0))))]
             }
             Op::Apply(function, a) => vec![(a, exponent(function).map_or(argument(Size::ONE), |n| raised(context, n)))],
+            Op::Select(test, yes, no) => vec![(test, argument(Size::ONE)), (yes, context), (no, context)],
             Op::Constant(_) | Op::Column(_) => Vec::new(),
         };
         operands.into_iter().for_each(|(operand, context)| self.expect(operand, context));

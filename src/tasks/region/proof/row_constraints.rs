@@ -95,7 +95,7 @@ impl<'a> RowConstraints<'a> {
             outliers,
             pieces: data.rows() / problem.data.rows(),
             symbols: columns.len(),
-            may_jump: uses(problem, &problem.residuals(), Binary::Atan2),
+            may_jump: uses(problem, &problem.residuals(), Binary::Atan2) || graph.has_branches(&residuals),
             has_power: uses(problem, &problem.residuals(), Binary::Pow),
             domain: needs_plain(problem, &problem.residuals())
                 .then(|| Kernel::new(&graph, &residuals, 1, &Rows::in_order(&data))),

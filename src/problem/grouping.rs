@@ -1,0 +1,34 @@
+//! Parameters of which there is one for each value of a column.
+
+use crate::formula::{Graph, Node, Op};
+use std::ops::Range;
+
+/// The rows of a table, sorted into groups by one column.
+#[derive(Clone, Debug)]
+pub struct Grouping {
+    /// The column of the data, which holds the place of each row's label.
+    pub column: usize,
+    pub labels: Vec<String>,
+    /// The name of each family, and its parameter for the first label. Those for the others follow.
+    pub families: Vec<(String, usize)>,
+}
+
+impl Grouping {
+    /// The parameter of a family for each row. Each test halves the labels, and none is ever zero.
+    pub(super) fn member(&self, graph: &mut Graph, first: usize) -> Node {
+        self.among(graph, first, 0..self.labels.len())
+    }
+
+    fn among(&self, graph: &mut Graph, first: usize, places: Range<usize>) -> Node {
+        if places.len() == 1 {
+            return graph.node(Op::Parameter(first + places.start));
+        }
+        let middle = places.start + places.len() / 2;
+        let (earlier, later) =
+            (self.among(graph, first, places.start..middle), self.among(graph, first, middle..places.end));
+        let (place, border) =
+            (graph.node(Op::Column(self.column)), graph.decimal(&format!("{}.5", middle - 1)).expect("a number"));
+        let test = graph.sub(place, border);
+        graph.select(test, later, earlier)
+    }
+}

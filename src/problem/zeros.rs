@@ -1,0 +1,30 @@
+//! Rows in which a zero makes a part of the model infinite. They take its limit.
+
+use super::Problem;
+use crate::formula::{Node, Op};
+use crate::interval::Interval;
+
+impl Problem {
+    /// One side of an equation, with its limit in each row with a zero. Columns fall to zero one after another.
+    pub(super) fn with_limits_at_zeros(&mut self, mut side: Node) -> Node {
+        let (data, root) = (&self.data, self.search_box());
+        for column in self.predictors(side) {
+            let cells = &data.columns[column];
+            let rows: Vec<usize> = (0..data.rows()).filter(|&row| cells[row] == Interval::ZERO).collect();
+            if rows.is_empty() || self.groupings.iter().any(|grouping| grouping.column == column) {
+                continue;
+            }
+            let hull =
+                |cells: &Vec<Interval>| rows.iter().map(|&row| cells[row]).reduce(Interval::hull).expect("a row");
+            let hulls: Vec<Interval> = data.columns.iter().map(hull).collect();
+            let range = |leaf: Op| match leaf {
+                Op::Column(other) => hulls[other],
+                Op::Parameter(i) if i < root.len() => root[i],
+                _ => Interval::ENTIRE,
+            };
+            let x = self.graph.node(Op::Column(column));
+            side = self.graph.with_limits_at_zero(side, x, &range);
+        }
+        side
+    }
+}
