@@ -134,6 +134,10 @@ impl Answer {
         interruptible(py, |_| Ok(bindings::fitted(&self.0, &self.1)))
     }
 
+    fn imaginary_parts(&self) -> Vec<bool> {
+        bindings::imaginary_parts(&self.0)
+    }
+
     fn predictors(&self) -> Vec<String> {
         bindings::predictors(&self.0)
     }

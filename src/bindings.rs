@@ -6,6 +6,7 @@ use crate::checkpoint::Checkpoint;
 use crate::destination::Destination;
 use crate::error::{Error, Result};
 use crate::eval::Devices;
+use crate::formula::Part;
 use crate::problem::{Options, Problem, options};
 use crate::report::curve::BestFit;
 use crate::report::{Outputs, html, new_data, plots};
@@ -164,11 +165,14 @@ pub fn covariance(answer: &Answer) -> Option<Vec<f64>> {
 
 /// The fitted values and the residuals of each equation, if the answer is a fit with a best point.
 pub fn fitted(problem: &Problem, answer: &Answer) -> Option<[Vec<Vec<f64>>; 2]> {
-    let (fit, data) = (BestFit::of(problem, answer)?, &problem.data);
-    Some(
-        [BestFit::fitted, BestFit::residuals]
-            .map(|of| problem.equations.iter().map(|own| of(&fit, own, data)).collect()),
-    )
+    let (mut fit, equations, data) = (BestFit::of(problem, answer)?, &problem.equations, &problem.data);
+    let fitted = equations.iter().map(|equation| fit.fitted(equation, data)).collect();
+    Some([fitted, equations.iter().map(|equation| fit.residuals(equation, data)).collect()])
+}
+
+/// Whether each equation is the imaginary part of the one before it.
+pub fn imaginary_parts(problem: &Problem) -> Vec<bool> {
+    problem.equations.iter().map(|equation| equation.part == Some(Part::Imaginary)).collect()
 }
 
 /// The names of the columns that a prediction needs.

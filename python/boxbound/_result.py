@@ -186,7 +186,10 @@ class Result:
         return "the new data", table(data, reads_times=False)
 
     def _by_row(self, equations: list[list[float]]) -> Array:
-        return np.array(equations[0]) if len(equations) == 1 else np.transpose(equations)
+        columns: list[Array] = []
+        for values, is_imaginary in zip(equations, self._live().imaginary_parts(), strict=True):
+            columns.append(columns.pop() + 1j * np.array(values) if is_imaginary else np.array(values))
+        return columns[0] if len(columns) == 1 else np.transpose(columns)
 
     def to_dict(self) -> dict[str, Any]:
         """All that `--json` prints."""

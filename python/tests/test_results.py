@@ -143,3 +143,58 @@ def test_doses_over_decades_get_a_logarithmic_axis_that_shows_zero():
         data = {"dose": dose[first:], "y": 5 * dose[first:] / (2 + dose[first:]) - 1}
         axes = boxbound.fit("y = a*dose/(b + dose) - 1", data, a=(0, 9), b=(0.1, 9)).plot().axes[0]
         assert (axes.get_xscale(), axes.get_yscale()) == (scale, "linear") and axes.get_xlim()[0] < dose[first]
+
+
+def test_the_page_on_results_can_be_followed(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    exec((ROOT / "docs/results.md").read_text().split("```python")[1].split("```")[0], names)
+    assert (
+        (names["low"] < names["later"]).all() and (names["later"] < names["high"]).all() and names["below"].has_data()
+    )
+
+
+def test_where_takes_a_condition_or_a_mask():
+    fitted = boxbound.fit(MODEL, {"x": X[X > 1], "y": Y[X > 1]}, sigma=SIGMA[X > 1], **RANGES).fitted
+    for where in ("x > 1", X > 1):
+        assert boxbound.fit(MODEL, DATA, where=where, sigma=SIGMA, **RANGES).fitted == pytest.approx(fitted)
+
+
+def test_a_row_at_the_edge_of_a_branch_takes_the_side_that_was_fitted():
+    data = {"x": [0.1, 0.2, 0.3, 0.4], "y": [1, 1, 5, 5]}
+    for condition in ("x < 0.3", "x <= 0.2", "3*x < 0.9"):
+        result = boxbound.fit(f"y = if({condition}, a, b)", data, a=(0, 9), b=(0, 9))
+        assert result.fitted == pytest.approx(data["y"]) and result.predict(data) == pytest.approx(data["y"])
+
+
+def test_a_zero_dose_has_a_fitted_value_and_a_band():
+    model, ranges = "response = c + (d - c)/(1 + exp(h*(log(dose) - log(ec))))", {"c": (-50, 50), "d": (0, 200)}
+    result = boxbound.fit(model, ROOT / "problems/doses.csv", h=(0.1, 5), ec=(0.01, 100), **ranges)
+    assert result.fitted[0] == pytest.approx(result.best["d"])
+    assert np.array(result.band([0])) == pytest.approx(np.array(result.band([1e-30])))
+
+
+def test_groups_are_predicted_drawn_and_written_by_their_labels(tmp_path):
+    data = {"well": ["=A", "$B$", "=A", "$B$"], "x": [1, 1, 2, 2], "y": [1, 3, 2.1, 6.1]}
+    result = boxbound.fit("y = a[well]*x", data, bounds={"a[well]": (0, 9)}, curve_out=tmp_path / "c.csv")
+    first, second = result.best["a[=A]"], result.best["a[$B$]"]
+    assert result.predict({"well": ["$B$", "=A"], "x": 3}) == pytest.approx([3 * second, 3 * first])
+    with pytest.raises(ValueError, match="no row that was fitted has `C`"):
+        result.predict({"well": "C", "x": 3})
+    assert [text.get_text() for text in result.plot().axes[0].get_legend().get_texts()] == ["=A", "$B$"]
+    curve = pd.read_csv(tmp_path / "c.csv")
+    assert list(curve["well"]) == ["'=A", "$B$"] * 2 and list(curve["band_low"]) == pytest.approx(result.band()[0])
+    numbered = boxbound.fit("y = a[well]*x", data | {"well": [7, 2, 7, 2]}, bounds={"a[well]": (0, 9)})
+    assert numbered.predict({"well": [2.0], "x": 3}) == pytest.approx([3 * second])
+
+
+def test_a_complex_equation_has_complex_results_and_a_nyquist_plot():
+    z = 2 / (1 + 1j * X) + 0.01 * np.exp(37j * X)
+    result = boxbound.fit("u + 1j*v = a/(1 + 1j*b*x)", {"x": X, "u": z.real, "v": z.imag}, a=(0, 9), b=(0, 9))
+    a, b = result.best.values()
+    assert result.predict(X) == pytest.approx(
+        a / (1 + 1j * b * X)
+    ) and result.fitted + result.residuals == pytest.approx(z)
+    plane = result.plot().axes[0]
+    assert (plane.get_xlabel(), plane.get_ylabel(), plane.get_aspect()) == ("u", "-v", 1)
+    assert plane.lines[0].get_ydata() == pytest.approx(-z.imag)

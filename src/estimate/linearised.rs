@@ -1,82 +1,89 @@
 //! The values and gradients of formulas at one point, in each row of a table.
 
 use super::Gradient;
+use super::rows::RowTape;
 use crate::eval::{Devices, Evaluators, Lines};
-use crate::formula::{Graph, Node};
+use crate::formula::{Graph, Node, Op};
 use crate::interval::Interval;
 use crate::interval::lanes::Simd;
 use crate::ode::{Flow, NO_EARLY_EXIT};
 use crate::problem::Problem;
 use crate::problem::table::Data;
 use crate::search::Limits;
-use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-/// The most values that are held at once.
-const MOST_VALUES: usize = 1 << 20;
 /// For an ODE: the relative radius of the box whose slopes stand for the gradient at its centre.
 const NUDGE: f64 = 1.0 / (1u64 << 26) as f64;
 /// The rows that an integration has not reached by then have no value.
 const LONGEST_INTEGRATION: Duration = Duration::from_secs(20);
 
+/// The parameter of a family that belongs to a row's group.
+struct Member {
+    formula: Node,
+    /// The column with the place of each row's label, and the parameter for the first label.
+    column: usize,
+    first: usize,
+}
+
 pub struct Linearised<'a> {
     problem: &'a Problem,
     point: &'a [f64],
-    sides: Vec<Interval>,
+    /// Each becomes a further parameter, so that a row costs the same however many groups there are.
+    members: Vec<Member>,
     /// It extends the problem's. A formula with states must be one of the problem's own.
     pub graph: Graph,
 }
 
 impl<'a> Linearised<'a> {
     pub fn at(problem: &'a Problem, point: &'a [f64]) -> Self {
-        Self {
-            problem,
-            point,
-            sides: point.iter().map(|&x| Interval::point(x)).collect(),
-            graph: problem.graph.clone(),
+        let (mut graph, mut members) = (problem.graph.clone(), Vec::new());
+        for grouping in &problem.groupings {
+            for &(_, first) in &grouping.families {
+                members.push(Member { formula: grouping.member(&mut graph, first), column: grouping.column, first });
+            }
         }
-    }
-
-    fn needs_integration(&self, formula: Node) -> bool {
-        self.problem.ode.is_some() && self.graph.parameters(formula) >> self.point.len() != 0
+        Self { problem, point, members, graph }
     }
 
     /// NaN in a row where the formula is undefined.
-    pub fn values(&self, formula: Node, data: &Data) -> Vec<f64> {
+    pub fn values(&mut self, formula: Node, data: &Data) -> Vec<f64> {
         let mut values = Vec::with_capacity(data.rows());
-        if self.needs_integration(formula) {
-            self.integrate(formula, data, |value, _| values.push(value));
-            return values;
-        }
-        // An evaluation names only its first undefined row, so the next starts small, just after that.
-        let mut count = MOST_VALUES;
-        while values.len() < data.rows() {
-            let rows = values.len()..data.rows().min(values.len() + count);
-            let (found, undefined) = data.of_rows(rows).compute_at(&self.graph, &[formula], &self.sides);
-            let defined = &found[0][..undefined.unwrap_or(found[0].len())];
-            values.extend(defined.iter().map(|x| if x.magnitude().is_finite() { x.middle() } else { f64::NAN }));
-            values.extend(undefined.map(|_| f64::NAN));
-            count = if undefined.is_some() { 1 } else { MOST_VALUES.min(2 * count) };
-        }
+        self.evaluate(formula, data, false, |value, _| values.push(value));
         values
     }
 
     /// Visits the value and the gradient in each row. A slope that is not defined counts as zero.
-    pub fn each_row(&mut self, formula: Node, data: &Data, mut visit: impl FnMut(f64, &Gradient)) {
-        if self.needs_integration(formula) {
+    pub fn each_row(&mut self, formula: Node, data: &Data, visit: impl FnMut(f64, &Gradient)) {
+        self.evaluate(formula, data, true, visit);
+    }
+
+    fn evaluate(&mut self, formula: Node, data: &Data, with_gradient: bool, mut visit: impl FnMut(f64, &Gradient)) {
+        let (n, members) = (self.point.len(), &self.members);
+        if self.problem.ode.is_some() && self.graph.variables(&[formula]).last().is_some_and(|&i| i >= n) {
             return self.integrate(formula, data, visit);
         }
-        let values = self.values(formula, data);
-        let (parameters, partials): (Vec<usize>, Vec<Node>) = self.graph.gradient(formula).into_iter().unzip();
+        let formula = self.graph.rewrite(&[formula], |graph, op| {
+            let node = graph.node(op);
+            let member = members.iter().position(|member| member.formula == node);
+            member.map_or(node, |at| graph.node(Op::Parameter(n + at)))
+        })[0];
+        let partials = if with_gradient { self.graph.gradient(formula) } else { Vec::new() };
+        let (variables, partials): (Vec<usize>, Vec<Node>) = partials.into_iter().unzip();
+        let (mut of_value, mut of_slopes) =
+            (RowTape::new(&self.graph, &[formula]), RowTape::new(&self.graph, &partials));
+        let mut sides: Vec<Interval> = self.point.iter().map(|&x| Interval::point(x)).collect();
         let mut gradient = Vec::new();
-        for rows in stretches(data.rows(), MOST_VALUES / (partials.len() + 1)) {
-            let slopes = data.of_rows(rows.clone()).compute_at(&self.graph, &partials, &self.sides).0;
-            for (at, row) in rows.enumerate() {
-                let in_row = parameters.iter().zip(&slopes).filter(|(_, slope)| !slope[at].holds_zero());
-                gradient.splice(.., in_row.map(|(&i, slope)| (i, slope[at].middle())));
-                visit(values[row], &gradient);
-            }
+        for row in 0..data.rows() {
+            let parameter = |member: &Member| member.first + data.columns[member.column][row].lo as usize;
+            sides.splice(n.., members.iter().map(|member| Interval::point(self.point[parameter(member)])));
+            let is_defined = of_value.run(&sides, data, row);
+            let value = of_value.outputs().find(|value| is_defined && value.magnitude().is_finite());
+            of_slopes.run(&sides, data, row);
+            let slopes = variables.iter().zip(of_slopes.outputs()).filter(|(_, slope)| !slope.holds_zero());
+            let in_row = |i: usize| if i < n { i } else { parameter(&members[i - n]) };
+            gradient.splice(.., slopes.map(|(&i, slope)| (in_row(i), slope.middle())));
+            visit(value.map_or(f64::NAN, Interval::middle), &gradient);
         }
     }
 
@@ -100,21 +107,6 @@ impl<'a> Linearised<'a> {
                 }
             }
             visit(if line.partial || line.error.is_infinite() { f64::NAN } else { value }, &gradient);
-        }
-    }
-}
-
-fn stretches(rows: usize, length: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..rows).step_by(length).map(move |first| first..rows.min(first + length))
-}
-
-impl Data {
-    /// The numbers in some of the rows.
-    pub fn of_rows(&self, rows: impl Iterator<Item = usize> + Clone) -> Self {
-        Self {
-            columns: self.columns.iter().map(|column| rows.clone().map(|row| column[row]).collect()).collect(),
-            lines: rows.map(|row| self.lines[row]).collect(),
-            ..Self::default()
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod inverse;
 mod linearised;
+mod rows;
 
 pub use inverse::Inverse;
 pub use linearised::Linearised;

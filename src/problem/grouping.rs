@@ -15,7 +15,7 @@ pub struct Grouping {
 
 impl Grouping {
     /// The parameter of a family for each row. Each test halves the labels, and none is ever zero.
-    pub(super) fn member(&self, graph: &mut Graph, first: usize) -> Node {
+    pub fn member(&self, graph: &mut Graph, first: usize) -> Node {
         self.among(graph, first, 0..self.labels.len())
     }
 

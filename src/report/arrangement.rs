@@ -3,7 +3,6 @@
 use super::scale::Scale;
 use super::text::estimate;
 use crate::interval::Interval;
-use crate::problem::Problem;
 use crate::problem::table::Data;
 use foldhash::{HashMap, HashSet};
 
@@ -47,38 +46,43 @@ fn split(data: &Data, columns: &[usize]) -> Vec<Vec<usize>> {
     parts
 }
 
-fn label(problem: &Problem, columns: &[usize], row: usize) -> String {
-    let (data, mut parts) = (&problem.data, Vec::new());
-    for &column in columns {
-        let cell = data.columns[column][row];
-        parts.push(format!("{} = {}", data.names[column], estimate(cell.middle(), 4)));
-    }
-    parts.join(", ")
+fn label(data: &Data, columns: &[usize], row: usize) -> String {
+    let part = |&column: &usize| {
+        let (name, cell) = (&data.names[column], data.columns[column][row]);
+        match data.labels[column].as_ref().map(|labels| &labels[cell.lo as usize]) {
+            Some(label) if label.parse::<f64>().is_err() => label.clone(),
+            Some(label) => format!("{name} = {label}"),
+            None => format!("{name} = {}", estimate(cell.middle(), 4)),
+        }
+    };
+    columns.iter().map(part).collect::<Vec<_>>().join(", ")
 }
 
 impl Arrangement {
-    /// For a model of these columns. The axis is the one with the most values that names no groups.
-    pub fn of(problem: &Problem, predictors: &[usize]) -> Self {
-        let data = &problem.data;
-        let is_number = |column: &usize| *column < data.columns.len();
+    /// For a model of these columns. The axis is the one with the most values that holds no labels.
+    pub fn of(data: &Data, predictors: &[usize]) -> Self {
+        let (labels, numbers): (Vec<usize>, Vec<usize>) =
+            predictors.iter().partition(|&&column| data.labels[column].is_some());
         let variety =
             |column: &usize| data.columns[*column].iter().map(|x| x.lo.to_bits()).collect::<HashSet<_>>().len();
-        let axis = predictors.iter().copied().filter(is_number).rev().max_by_key(variety);
+        let axis = numbers.iter().copied().rev().max_by_key(variety);
         let others: Vec<usize> = predictors.iter().copied().filter(|&column| Some(column) != axis).collect();
         let parts = split(data, &others);
-        let are_few = parts.len() <= MOST_CURVES && FEWEST_ROWS * parts.len() <= data.rows();
-        match axis.filter(|_| are_few || !others.iter().any(is_number)) {
-            Some(_) => Self::new(problem, axis, &parts, &others),
-            None => Self::new(problem, None, &split(data, &[]), &[]),
+        match axis {
+            Some(_) if split(data, &labels).len() == parts.len() => Self::new(data, axis, &parts, &labels),
+            Some(_) if parts.len() <= MOST_CURVES && FEWEST_ROWS * parts.len() <= data.rows() => {
+                Self::new(data, axis, &parts, &others)
+            }
+            _ => Self::new(data, None, &split(data, &[]), &[]),
         }
     }
 
-    fn new(problem: &Problem, axis: Option<usize>, parts: &[Vec<usize>], labelled: &[usize]) -> Self {
+    fn new(data: &Data, axis: Option<usize>, parts: &[Vec<usize>], labelled: &[usize]) -> Self {
         let shown = &parts[..parts.len().min(MOST_CURVES)];
         let stride = shown.iter().map(Vec::len).sum::<usize>().div_ceil(MOST_DOTS);
         let curve = |rows: &Vec<usize>| Curve {
-            label: label(problem, labelled, rows[0]),
-            rows: problem.data.of_rows(rows.iter().copied().step_by(stride)),
+            label: label(data, labelled, rows[0]),
+            rows: data.with_rows(&Vec::from_iter(rows.iter().copied().step_by(stride))),
         };
         let curves: Vec<Curve> = shown.iter().map(curve).collect();
         let places: Vec<f64> =
@@ -95,7 +99,7 @@ impl Arrangement {
     /// Rows like those of a curve, at evenly spaced places on the axis.
     pub fn grid(&self, axis: usize, curve: &Curve) -> Data {
         let count = (CURVE_POINTS / self.curves.len()).max(FEWEST_POINTS);
-        let mut grid = curve.rows.of_rows(std::iter::repeat_n(0, count));
+        let mut grid = curve.rows.with_rows(&vec![0; count]);
         grid.columns[axis] =
             self.scale.grid(&numbers(&curve.rows, axis), count).into_iter().map(Interval::point).collect();
         grid

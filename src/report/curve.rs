@@ -3,7 +3,7 @@
 use crate::answer::{Answer, Statistics};
 use crate::error::as_text;
 use crate::estimate::Linearised;
-use crate::formula::{Graph, Node};
+use crate::formula::{Graph, Node, Op};
 use crate::problem::table::Data;
 use crate::problem::{Equation, Kind, Problem};
 use std::io::Write;
@@ -31,9 +31,11 @@ impl Sides {
 
 /// What an equation observes, for a label.
 pub fn observed_name(problem: &Problem, equation: &Equation) -> String {
-    match equation.text.split_once('=') {
-        Some((_, right)) if Sides::of(problem, equation).is_reversed && !equation.text.contains(':') => {
-            right.trim().into()
+    let Sides { observed, is_reversed, .. } = Sides::of(problem, equation);
+    match (problem.graph.op(observed), equation.text.split_once('=')) {
+        (Op::Column(column), _) => problem.data.names[column].clone(),
+        (_, Some((_, right))) if is_reversed && !equation.text.contains(':') => {
+            Equation { text: right.into(), ..equation.clone() }.name()
         }
         _ => equation.name(),
     }
@@ -62,16 +64,16 @@ impl<'a> BestFit<'a> {
         Some(Self { problem, linearised: Linearised::at(problem, best), statistics })
     }
 
-    pub fn fitted(&self, equation: &Equation, data: &Data) -> Vec<f64> {
+    pub fn fitted(&mut self, equation: &Equation, data: &Data) -> Vec<f64> {
         self.linearised.values(Sides::of(self.problem, equation).model, data)
     }
 
-    pub fn observed(&self, equation: &Equation, data: &Data) -> Vec<f64> {
+    pub fn observed(&mut self, equation: &Equation, data: &Data) -> Vec<f64> {
         self.linearised.values(Sides::of(self.problem, equation).observed, data)
     }
 
     /// Observed less fitted, not weighted.
-    pub fn residuals(&self, equation: &Equation, data: &Data) -> Vec<f64> {
+    pub fn residuals(&mut self, equation: &Equation, data: &Data) -> Vec<f64> {
         self.observed(equation, data).iter().zip(self.fitted(equation, data)).map(|(y, fitted)| y - fitted).collect()
     }
 
@@ -124,12 +126,22 @@ pub fn csv(problem: &Problem, answer: &Answer, to: &mut dyn Write) -> std::io::R
             results.extend(fit.columns(equation).into_iter().map(|(name, values)| (format!("{prefix}{name}"), values)));
         }
     }
-    let headings = data.names.iter().chain(results.iter().map(|(heading, _)| heading)).cloned().map(as_text);
+    // A column may be read both as numbers and as labels.
+    let shown: Vec<usize> = (0..data.labels.len()).filter(|&at| !data.names[..at].contains(&data.names[at])).collect();
+    let headings = shown
+        .iter()
+        .map(|&column| &data.names[column])
+        .chain(results.iter().map(|(heading, _)| heading))
+        .cloned()
+        .map(as_text);
     let mut writer = csv::Writer::from_writer(to);
     writer.write_record(std::iter::once("line".into()).chain(headings))?;
     let number = |x: f64| if x.is_finite() { format!("{x:?}") } else { String::new() };
     for row in 0..data.rows() {
-        let cells = data.columns.iter().map(|column| number(column[row].plainest()));
+        let cells = shown.iter().map(|&column| match (&data.labels[column], data.columns[column][row]) {
+            (Some(labels), place) => as_text(labels[place.lo as usize].clone()),
+            (None, cell) => number(cell.plainest()),
+        });
         let results = results.iter().map(|(_, values)| number(values[row]));
         writer.write_record(std::iter::once(data.lines[row].to_string()).chain(cells).chain(results))?;
     }

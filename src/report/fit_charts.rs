@@ -4,7 +4,7 @@ use super::arrangement::{Arrangement, Curve, numbers};
 use super::chart::{Chart, Point, Series};
 use super::curve::{BestFit, Sides, observed_name, predictors};
 use super::scale::{Scale, extent};
-use crate::formula::Graph;
+use crate::formula::{Graph, Part, Term};
 use crate::problem::table::Data;
 use crate::problem::{Equation, Loss};
 
@@ -16,8 +16,11 @@ const LARGEST_RATIO: f64 = 4.0;
 
 pub fn all(fit: &mut BestFit, most_equations: usize) -> Vec<(String, Chart)> {
     let (problem, mut charts) = (fit.problem, Vec::new());
-    for equation in problem.equations.iter().take(most_equations) {
-        let arrangement = Arrangement::of(problem, &predictors(problem, equation));
+    for (at, equation) in problem.equations.iter().enumerate().take(most_equations) {
+        if equation.part == Some(Part::Real) {
+            charts.push(complex_plane(fit, [equation, &problem.equations[at + 1]]));
+        }
+        let arrangement = Arrangement::of(&problem.data, &predictors(problem, equation));
         let shown: Vec<Shown> =
             arrangement.curves.iter().map(|curve| Shown::of(fit, equation, &arrangement, curve)).collect();
         let (caption, chart) = match arrangement.axis {
@@ -45,7 +48,7 @@ struct Shown {
 }
 
 impl Shown {
-    fn of(fit: &BestFit, equation: &Equation, arrangement: &Arrangement, Curve { label, rows }: &Curve) -> Self {
+    fn of(fit: &mut BestFit, equation: &Equation, arrangement: &Arrangement, Curve { label, rows }: &Curve) -> Self {
         let fitted = fit.fitted(equation, rows);
         Self {
             label: label.clone(),
@@ -90,14 +93,20 @@ fn against_column(
         frame: shown.iter().flat_map(|rows| points(&rows.places, &rows.fitted)).collect(),
         ..Chart::default()
     };
+    let fitted = extent(chart.frame.iter().map(|point| point.1));
     for (curve, rows) in arrangement.curves.iter().zip(shown) {
         let grid = arrangement.grid(axis, curve);
         let model = numbers(&grid, axis).into_iter().zip(fit.with_band(equation, &grid));
-        let (line, band) = model.map(|(x, (y, reach))| ((x, y), [(x, y - reach), (x, y + reach)])).unzip();
+        let (line, band): (Vec<Point>, _) =
+            model.map(|(x, (y, reach))| ((x, y), [(x, y - reach), (x, y + reach)])).unzip();
+        keep_in_view(&mut chart, &line, fitted);
         chart.series.push(Series { line, band, ..rows.series(has_bars(equation, shown)) });
         if shown.len() == 1 {
-            add_terms(fit, equation, axis, &grid, &mut chart);
+            chart.terms = terms(fit, equation, axis, &grid);
         }
+    }
+    for (_, line) in chart.terms.clone() {
+        keep_in_view(&mut chart, &line, fitted);
     }
     let has_band = chart.series.iter().flat_map(|series| &series.band).any(|[low, _]| low.1.is_finite());
     let caption = [
@@ -109,27 +118,60 @@ fn against_column(
     (caption.iter().filter(|(applies, _)| *applies).map(|(_, sentence)| *sentence).collect(), chart)
 }
 
-/// If the model is a sum of which at least two terms vary. The view grows to hold those that are not far off.
-fn add_terms(fit: &mut BestFit, equation: &Equation, axis: usize, grid: &Data, chart: &mut Chart) {
+/// Lets the view hold a line, unless that goes far beyond the range of the fitted values, as at a pole.
+fn keep_in_view(chart: &mut Chart, line: &[Point], [lo, hi]: [f64; 2]) {
+    let ends = extent(line.iter().map(|point| point.1));
+    if chart.y_scale == Scale::Linear && ends.iter().all(|y| (lo - (hi - lo)..=hi + (hi - lo)).contains(y)) {
+        chart.frame.extend(ends.map(|y| (line[0].0, y)));
+    }
+}
+
+/// The terms of the model, if it is a sum of which at least two vary.
+fn terms(fit: &mut BestFit, equation: &Equation, axis: usize, grid: &Data) -> Vec<(String, Vec<Point>)> {
     let (problem, linearised) = (fit.problem, &mut fit.linearised);
     let terms = linearised.graph.terms(Sides::of(problem, equation).model);
     let varying = terms.iter().filter(|term| linearised.graph.has_columns(term.node)).count();
     if varying < 2 || terms.len() > MOST_TERMS || problem.ode.is_some() {
-        return;
+        return Vec::new();
     }
-    let (places, [lo, hi]) = (numbers(grid, axis), extent(chart.frame.iter().map(|point| point.1)));
-    let is_near = |y: f64| chart.y_scale == Scale::Linear && (lo - (hi - lo)..=hi + (hi - lo)).contains(&y);
-    for term in terms {
+    let curve = |term: Term| {
         let formula = linearised.graph.mul(term.factor, term.node);
         let names: Vec<&str> =
             linearised.graph.variables(&[formula]).iter().map(|&i| &*problem.parameters[i].name).collect();
-        let values = linearised.values(formula, grid);
-        let ends = extent(values.iter().copied());
-        if ends.into_iter().all(is_near) {
-            chart.frame.extend(ends.map(|y| (places[0], y)));
-        }
-        chart.terms.push((names.join(", "), points(&places, &values)));
+        (names.join(", "), points(&numbers(grid, axis), &linearised.values(formula, grid)))
+    };
+    terms.into_iter().map(curve).collect()
+}
+
+/// A Nyquist plot. If most imaginary parts are negative, as those of an impedance are, they point up.
+fn complex_plane(fit: &mut BestFit, parts: [&Equation; 2]) -> (String, Chart) {
+    let (problem, mut columns) = (fit.problem, parts.map(|part| predictors(fit.problem, part)).concat());
+    columns.sort_unstable();
+    columns.dedup();
+    let arrangement = Arrangement::of(&problem.data, &columns);
+    let imaginary: Vec<f64> = arrangement.curves.iter().flat_map(|curve| fit.observed(parts[1], &curve.rows)).collect();
+    let is_flipped = 2 * imaginary.iter().filter(|&&y| y < 0.0).count() > imaginary.len();
+    let in_plane = |[real, imaginary]: [Vec<f64>; 2]| -> Vec<Point> {
+        real.into_iter().zip(imaginary).map(|(x, y)| (x, if is_flipped { -y } else { y })).collect()
+    };
+    let [x_label, y_label] = parts.map(|part| observed_name(problem, part));
+    let y_label = if is_flipped { format!("-{y_label}") } else { y_label };
+    let mut chart = Chart { x_label, y_label, is_to_scale: true, ..Chart::default() };
+    for curve in &arrangement.curves {
+        let dots = in_plane(parts.map(|part| fit.observed(part, &curve.rows)));
+        let fitted = in_plane(parts.map(|part| fit.fitted(part, &curve.rows)));
+        let grid = arrangement.axis.map(|axis| arrangement.grid(axis, curve));
+        let line = grid.map(|grid| in_plane(parts.map(|part| fit.fitted(part, &grid))));
+        chart.marks.extend(fitted.iter().filter(|_| line.is_none()));
+        chart.frame.extend(fitted);
+        chart.series.push(Series {
+            label: curve.label.clone(),
+            dots,
+            line: line.unwrap_or_default(),
+            ..Series::default()
+        });
     }
+    (format!("The data and the best fit in the complex plane.{}", arrangement.omissions), chart)
 }
 
 fn against_predicted(fit: &BestFit, equation: &Equation, shown: &[Shown]) -> (String, Chart) {

@@ -18,18 +18,39 @@ pub fn needed(problem: &Problem) -> Vec<usize> {
 
 /// The column of the new table for one of the fitted data. A formula may have called that by its
 /// name without a unit, or the first of a table without a header `x`.
-fn find(table: &Table, name: &str) -> Result<Field> {
+fn find(table: &Table, name: &str, has_labels: bool) -> Result<Field> {
     let without_unit = name.split(['[', '(', '/', '{']).next().unwrap_or(name).trim();
     for spelling in [name, without_unit].into_iter().chain((name == "c1").then_some("x")) {
         if let Some(column) = table.column(spelling, true)? {
-            return Ok(Field::Numbers(column));
+            return Ok(if has_labels { Field::Labels(column) } else { Field::Numbers(column) });
         }
     }
     if name == "row" {
         return Ok(Field::Row);
     }
-    let message = format!("to predict, the model needs a column of numbers `{name}`, which {} lacks", table.file);
+    let content = if has_labels { "labels" } else { "numbers" };
+    let message = format!("to predict, the model needs a column of {content} `{name}`, which {} lacks", table.file);
     Err(Error::input(message).help(table.about_columns()))
+}
+
+/// Turns places among the labels of new data into places among the `known` ones. `2` and `2.0` are one label.
+fn relabel(data: &mut Data, column: usize, known: &[String]) -> Result<()> {
+    let number = |label: &str| label.replace(',', ".").parse::<f64>().ok();
+    let place = |label: &String| {
+        let by_value = || known.iter().position(|other| number(label).is_some() && number(other) == number(label));
+        known.iter().position(|other| other == label).or_else(by_value)
+    };
+    let labels = data.labels[column].clone().expect("it was read as labels");
+    let places: Vec<Option<usize>> = labels.iter().map(place).collect();
+    for row in 0..data.rows() {
+        let own = data.columns[column][row].lo as usize;
+        let place = places[own].ok_or_else(|| {
+            let message = format!("no row that was fitted has `{}` in column `{}`", labels[own], data.names[column]);
+            Error::input(message).at(data.place(row)).suggest(&labels[own], known.iter().map(String::as_str))
+        })?;
+        data.columns[column][row] = Interval::point(place as f64);
+    }
+    Ok(())
 }
 
 /// Reads the file at `path`, or these bytes in its place, into the columns of the fitted data.
@@ -46,11 +67,16 @@ pub fn read(problem: &Problem, path: &Path, bytes: Option<Vec<u8>>) -> Result<Da
         Some(bytes) => Table::from_bytes(bytes, path.display().to_string(), &settings, &mentions)?,
         None => Table::read(path, &settings, &mentions)?,
     };
-    let fields: Vec<Field> = columns.iter().map(|&column| find(&table, &names[column])).collect::<Result<_>>()?;
+    let labels = &problem.data.labels;
+    let fields: Vec<Field> =
+        columns.iter().map(|&column| find(&table, &names[column], labels[column].is_some())).collect::<Result<_>>()?;
     let mut data = table.numbers(&fields, &settings, false)?;
+    for (at, &column) in columns.iter().enumerate() {
+        labels[column].iter().try_for_each(|known| relabel(&mut data, at, known))?;
+    }
     let mut all = vec![vec![Interval::ZERO; data.rows()]; names.len()];
     columns.iter().zip(data.columns).for_each(|(&column, numbers)| all[column] = numbers);
-    (data.columns, data.names) = (all, names.clone());
+    (data.columns, data.names, data.labels) = (all, names.clone(), labels.clone());
     let is_early = |ode: &crate::problem::Ode| data.columns[ode.time].iter().position(|time| time.hi < ode.start.lo);
     match problem.ode.as_ref().and_then(is_early) {
         Some(row) => Err(Error::input("this row's time is before the start of the integration").at(data.place(row))),

@@ -3,6 +3,7 @@
 use super::arrangement::MOST_DOTS;
 use super::chart::{Chart, Point};
 use super::curve::BestFit;
+use super::text::SHOWN_SOLUTIONS;
 use super::view::{MOST_BOXES, view};
 use super::{fit_charts, landscape, region};
 use crate::answer::{Answer, Envelope, Progress, Tuned};
@@ -37,9 +38,20 @@ pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
     let n = answer.names.len();
     let pairs =
         (0..n).step_by(2).take(MOST_PAIRS).map(|i| if i + 1 < n { (i, i + 1) } else { (i.saturating_sub(1), i) });
+    // The table says all about a few best fits that are mere dots.
+    let is_listed = answer.kind == Kind::Fit && answer.solutions.len() <= SHOWN_SOLUTIONS;
     let is_spread = |i: usize| {
-        let hull = answer.solutions.iter().map(|solution| solution.sides[i]).reduce(Interval::hull);
-        hull.is_some_and(|hull| hull.width() > SMALLEST_VISIBLE * view(problem, answer, i).width())
+        let sides = answer.solutions.iter().map(|solution| solution.sides[i]);
+        let widest = sides.reduce(|a, b| {
+            if !is_listed {
+                a.hull(b)
+            } else if a.width() > b.width() {
+                a
+            } else {
+                b
+            }
+        });
+        widest.is_some_and(|side| side.width() > SMALLEST_VISIBLE * view(problem, answer, i).width())
     };
     let telling = pairs.filter(|&(i, j)| !is_pictured && (is_spread(i) || is_spread(j)));
     charts.extend(telling.map(|pair| solutions(problem, answer, pair)));

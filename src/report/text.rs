@@ -9,7 +9,7 @@ use crate::search::Limit;
 use std::fmt;
 
 /// More solutions than this are left to the JSON and `--boxes-out`.
-const SHOWN_SOLUTIONS: usize = 8;
+pub const SHOWN_SOLUTIONS: usize = 8;
 const SHOWN_ROOTS: usize = 20;
 const SHOWN_PARAMETERS: usize = 128;
 const SHOWN_COLUMNS: usize = 16;

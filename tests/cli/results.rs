@@ -82,10 +82,13 @@ fn an_equation_may_start_with_a_minus() {
 }
 
 #[test]
-fn a_chart_of_the_solutions_is_drawn_only_if_they_are_apart() {
+fn a_chart_of_the_solutions_is_drawn_only_if_it_shows_more_than_their_table() {
     let folder = Folder::with(&[("d", b"x,y\n1,4\n2,8\n")]);
-    for (low, is_drawn) in [(0, false), (-9, true)] {
-        folder.proved(&format!("fit d --model 'y = a^2*x' --param a={low}..9 --report r.html"));
+    for (slope, is_drawn) in [("a^2", false), ("(a + b)", true)] {
+        folder.proved(&format!(
+            "fit d --model 'y = {slope}*x + 0*b' --param a=-9..9 --param b={}..1 --report r.html",
+            u8::from(!is_drawn)
+        ));
         assert_eq!(folder.read("r.html").contains("The solution boxes within"), is_drawn);
     }
 }

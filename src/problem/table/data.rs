@@ -3,6 +3,7 @@
 use crate::formula::{Graph, Node, Op, Tape};
 use crate::interval::lanes::{MAX_WIDTH, OnLanes, Simd};
 use crate::interval::{Domain, Interval, Lanes};
+use std::sync::Arc;
 
 #[derive(Clone, Default)]
 pub struct Data {
@@ -16,6 +17,8 @@ pub struct Data {
     pub notes: Vec<String>,
     /// Columns of which it is known that cells with one enclosure hold one number.
     pub repeats_exactly: Vec<usize>,
+    /// For each column that was read from the file: its labels, if it holds places among those.
+    pub labels: Arc<[Option<Vec<String>>]>,
 }
 
 impl Data {
@@ -35,6 +38,7 @@ impl Data {
             lines: rows.iter().map(|&row| self.lines[row]).collect(),
             notes: Vec::new(),
             repeats_exactly: self.repeats_exactly.clone(),
+            labels: self.labels.clone(),
         }
     }
 

@@ -95,6 +95,10 @@ impl Table {
             Field::Times(column, unit) => format!("{}({})", unit.name, self.names()[column]),
             Field::Row => "row".into(),
         };
+        let labels = |field: &Field| match *field {
+            Field::Labels(column) => Some(self.labels(column, wanted, settings).names),
+            _ => None,
+        };
         let lines = reader.rows.iter().map(|&row| self.grid.line(row)).collect();
         Ok(Data {
             file: self.file.clone(),
@@ -103,6 +107,7 @@ impl Table {
             lines,
             notes: reader.notes,
             repeats_exactly: Vec::new(),
+            labels: fields.iter().map(labels).collect(),
         })
     }
 }
