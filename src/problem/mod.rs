@@ -9,6 +9,7 @@ mod file;
 mod grouping;
 mod inference;
 mod loss;
+mod loss_roots;
 mod minibex;
 mod model;
 mod ode;
@@ -262,6 +263,11 @@ impl Problem {
         }
         let mut problem =
             Self { statement: statement.formulas(), ..Self::bare(statement.kind, graph, parameters, settings) };
+        problem.check_loss(statement)?;
+        if problem.settings.loss != Loss::Squares {
+            let scale = problem.settings.loss_scale.iter().map(|scale| format!(", with the scale {scale}"));
+            problem.statement.push(("loss", problem.settings.loss.name().to_owned() + &scale.collect::<String>()));
+        }
         problem.groupings = scope.groupings.clone();
         if let Some(source) = &statement.objective {
             problem.objective = scope.formula(&mut problem.graph, source)?;

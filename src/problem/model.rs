@@ -1,6 +1,6 @@
 //! The model of a problem with data.
 
-use super::{Criterion, Kind, MOST_PARAMETERS, Problem, Scope, Statement};
+use super::{Criterion, Kind, Loss, MOST_PARAMETERS, Problem, Scope, Statement};
 use crate::error::{Error, Result};
 use crate::formula::symmetry::{self, Exchange};
 use crate::formula::syntax::Comparison;
@@ -25,6 +25,7 @@ pub struct Equation {
     pub misfit: Node,
     /// What is squared and summed: the misfit, or under another loss the root of its loss.
     pub residual: Node,
+    pub loss: Loss,
 }
 
 impl Equation {
@@ -33,6 +34,7 @@ impl Equation {
         Self {
             text: String::new(),
             part: None,
+            loss: Loss::Squares,
             left: residual,
             right: Graph::ZERO,
             sigma: Graph::ONE,
@@ -103,7 +105,10 @@ impl Problem {
             let (difference, observed) = (graph.sub(left, right), data_side(graph, left, right));
             let (observed, misfit) = (graph.div(observed, sigma), graph.div(difference, sigma));
             let text = source.text.clone();
-            self.equations.push(Equation { text, part, left, right, sigma, observed, misfit, residual: misfit });
+            let plain =
+                Equation { text, part, left, right, sigma, observed, misfit, residual: misfit, loss: Loss::Squares };
+            let equation = self.with_loss(plain, source)?;
+            self.equations.push(equation);
         }
         if are_cells_exact {
             self.decide_conditions(scope)?;

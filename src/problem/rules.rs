@@ -15,6 +15,7 @@ pub enum Rule {
     Normal,
     Groups,
     Bins,
+    Dual,
     Rows,
     Symmetry,
     Local,
@@ -41,7 +42,7 @@ pub enum Rule {
 
 use Rule::*;
 
-const NAMES: [(&str, Rule); 33] = [
+const NAMES: [(&str, Rule); 34] = [
     ("affine", Affine),
     ("contract", Contract),
     ("eliminate", Eliminate),
@@ -53,6 +54,7 @@ const NAMES: [(&str, Rule); 33] = [
     ("normal", Normal),
     ("groups", Groups),
     ("bins", Bins),
+    ("dual", Dual),
     ("rows", Rows),
     ("symmetry", Symmetry),
     ("local", Local),
@@ -83,8 +85,8 @@ pub struct Rules(u64);
 impl Rules {
     /// The default for a fit, for a region, and for the other tasks.
     const FIT: Self = Self::of(&[
-        Affine, Contract, Eliminate, Lift, Clear, Combine, Hull, Anchor, Normal, Groups, Bins, Rows, Symmetry, Local,
-        Bracket,
+        Affine, Contract, Eliminate, Lift, Clear, Combine, Hull, Anchor, Normal, Groups, Bins, Dual, Rows, Symmetry,
+        Local, Bracket,
     ]);
     const REGION: Self = Self::of(&[Affine, Contract, Inner, Propagate, Bracket]);
     const OTHERS: Self = Self::of(&[

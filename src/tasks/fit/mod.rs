@@ -5,6 +5,7 @@ mod anchor_pass;
 mod bin_pass;
 mod classical_pass;
 mod cover;
+mod dual_pass;
 mod first_pass;
 mod group_pass;
 mod hull_pass;

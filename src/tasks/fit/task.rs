@@ -20,8 +20,8 @@ use super::steering::local_search::LocalSearch;
 use super::steering::scouting::Scouting;
 use crate::eval::{Evaluators, Rows};
 use crate::interval::Interval;
-use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
+use crate::problem::{Loss, Problem};
 use crate::proofs::minimizer::MinimizerFacts;
 use crate::run::budget::{Budget, Prospect};
 use crate::run::checkpointer::Resumable;
@@ -95,7 +95,8 @@ impl<'a> Fit<'a> {
         let (mut graph, rows) = (problem.graph.clone(), Rows::new(&problem.data));
         let views = Views::new(problem, &mut graph, &rows);
         let host = &mut *Evaluators::new(resources.devices).host;
-        let has_terms = problem.settings.rules.has(Rule::Hull) && problem.ode.is_none();
+        let has_terms =
+            problem.settings.rules.has(Rule::Hull) && problem.ode.is_none() && problem.settings.loss == Loss::Squares;
         let terms = has_terms.then(|| Terms::find(problem, &mut graph)).flatten();
         Self {
             // A view that splits fewer parameters, as one that lifts phases does, beats the hull.

@@ -34,6 +34,22 @@ fn confine(coefficient: Coefficient, range: Interval, posed: &[Interval], sides:
     Some(())
 }
 
+/// The range of each variable, for the narrowed coefficients.
+#[inline(always)]
+pub fn variable_ranges(gram: &Gram, variables: &[Variable], ranges: &mut Vec<Interval>) {
+    ranges.clear();
+    let symmetric = |x: Interval| Interval::new(-x.magnitude(), x.magnitude());
+    for variable in variables {
+        ranges.push(match *variable {
+            Variable::One => Interval::point(1.0),
+            Variable::Offset { k } => gram.narrowed[k] - Interval::point(gram.centres[k]),
+            Variable::Step { .. } => Interval::new(-1.0, 1.0),
+            Variable::Cross { k, .. } => symmetric(ranges[1 + k]),
+            Variable::Scaled { k, .. } => symmetric(gram.narrowed[k]),
+        });
+    }
+}
+
 /// What the linearisation says about a cell that survives it.
 #[derive(Clone, Copy)]
 pub struct Finding {
@@ -108,17 +124,7 @@ impl Bound<'_> {
             confine(coefficient, *narrowed, &gram.sides, sides)?;
         }
 
-        ranges.clear();
-        let symmetric = |x: Interval| Interval::new(-x.magnitude(), x.magnitude());
-        for variable in variables {
-            ranges.push(match *variable {
-                Variable::One => Interval::point(1.0),
-                Variable::Offset { k } => gram.narrowed[k] - Interval::point(gram.centres[k]),
-                Variable::Step { .. } => Interval::new(-1.0, 1.0),
-                Variable::Cross { k, .. } => symmetric(ranges[1 + k]),
-                Variable::Scaled { k, .. } => symmetric(gram.narrowed[k]),
-            });
-        }
+        variable_ranges(gram, variables, ranges);
         if !relaxation.set(shape, gram, ranges) {
             return Some(finding);
         }

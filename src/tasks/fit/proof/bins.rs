@@ -93,9 +93,10 @@ fn summed(rows: &[[Interval; 3]]) -> [Interval; COLUMNS] {
 }
 
 impl Curve {
-    /// Nothing unless the fit is one equation whose terms with parameters have one column.
+    /// Nothing unless the fit is one equation under squares, whose terms with parameters have one column.
     pub fn find(problem: &Problem) -> Option<Self> {
         let [equation] = &problem.equations[..] else { return None };
+        (equation.residual == equation.misfit).then_some(())?;
         let mut plain = Problem { equations: Vec::new(), ..problem.without_data() };
         let difference = plain.graph.sub(equation.left, equation.right);
         let (fitted, observed): (Vec<_>, Vec<_>) =

@@ -57,7 +57,7 @@ impl<'a> SinglePredictor<'a> {
     fn of(problem: &'a Problem) -> Option<Self> {
         let ([equation], mut graph) = (&problem.equations[..], problem.graph.clone()) else { return None };
         let [column] = problem.predictors(equation.right)[..] else { return None };
-        (graph.parameters(equation.left) == 0).then_some(())?;
+        (graph.parameters(equation.left) == 0 && equation.residual == equation.misfit).then_some(())?;
         let formulas = [graph.div(equation.left, equation.sigma), graph.div(Graph::ONE, equation.sigma)];
         let [observed, weights] = problem.data.compute(&graph, &formulas).0.try_into().ok()?;
         let (xs, mut rows) = (&problem.data.columns[column], Vec::from_iter(0..problem.data.rows()));

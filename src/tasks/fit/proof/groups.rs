@@ -4,7 +4,7 @@ use super::views::normal_form;
 use crate::formula::{Binary, Graph, Node, Op, ParameterSet, members};
 use crate::interval::{Function, Interval};
 use crate::problem::table::Data;
-use crate::problem::{Equation, Problem};
+use crate::problem::{Equation, Loss, Problem};
 use std::collections::BTreeMap;
 
 const MOST_GROUPS: usize = 128;
@@ -48,16 +48,6 @@ fn specialised(graph: &mut Graph, root: Node, values: &[(usize, bool)]) -> Node 
     })[0]
 }
 
-fn with_rows(data: &Data, rows: &[usize]) -> Data {
-    let columns = data.columns.iter().map(|column| rows.iter().map(|&row| column[row]).collect()).collect();
-    Data {
-        columns,
-        lines: rows.iter().map(|&row| data.lines[row]).collect(),
-        names: data.names.clone(),
-        ..Data::default()
-    }
-}
-
 impl Groups {
     /// Rows belong together if they agree in every indicator, and their equations if those have the
     /// same parameters. Nothing unless two groups have some of the `nonlinear` parameters to themselves.
@@ -77,10 +67,13 @@ impl Groups {
             let mut by_parameters = BTreeMap::<ParameterSet, Vec<Equation>>::new();
             for (equation, &residual) in problem.equations.iter().zip(&residuals) {
                 let residual = specialised(&mut whole.graph, residual, values);
-                by_parameters
-                    .entry(whole.graph.parameters(residual))
-                    .or_default()
-                    .push(Equation { residual, ..equation.clone() });
+                let misfit = if equation.loss == Loss::Squares {
+                    residual
+                } else {
+                    specialised(&mut whole.graph, equation.misfit, values)
+                };
+                let used = whole.graph.parameters(residual) | whole.graph.parameters(misfit);
+                by_parameters.entry(used).or_default().push(Equation { residual, misfit, ..equation.clone() });
             }
             parts.extend(by_parameters.into_iter().map(|(used, equations)| (used, equations, rows)));
         }
@@ -90,7 +83,7 @@ impl Groups {
         (parts.iter().filter(|part| part.0 & nonlinear & !shared != 0).count() > 1 && parts.len() <= MOST_GROUPS)
             .then_some(())?;
         let group = |(used, equations, rows): (ParameterSet, Vec<Equation>, &Vec<usize>)| Group {
-            problem: Problem { equations, data: with_rows(data, rows), ..whole.clone() },
+            problem: Problem { equations, data: data.with_rows(rows), ..whole.clone() },
             own: used & !shared,
         };
         let all: Vec<Group> = parts.into_iter().map(group).collect();

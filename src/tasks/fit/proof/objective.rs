@@ -1,6 +1,7 @@
 //! The sum of squares on its feasible set, and the only source of a fit's upper bounds.
 
 use super::constraints::FitConstraints;
+use super::dual::Losses;
 use super::model::Model;
 use crate::eval::cpu::Host;
 use crate::eval::{Depth, Evaluators, Rows, Sums};
@@ -21,6 +22,8 @@ const HOPELESS: f64 = 1.000001;
 pub struct LeastSquares<'a> {
     pub problem: &'a Problem,
     pub model: Model<'a>,
+    /// If the loss is convex and no plain square, and the views are of the misfits.
+    pub losses: Option<Losses>,
     pub constraints: FitConstraints<'a>,
     pub scale: Scale,
     pub rows: usize,
@@ -38,6 +41,7 @@ impl<'a> LeastSquares<'a> {
             used: constrained.fold(problem.used_parameters(), |all, own| all | own),
             domain_on_root: model.value(host, &scale.root).1,
             constraints: FitConstraints::new(problem, graph, &problem.conditions, &problem.orderings),
+            losses: Losses::of(problem, rows, host),
             rows: problem.data.rows(),
             model,
             scale,

@@ -1,6 +1,7 @@
 //! The ways in which a model is written for the affine pass. Each bounds the same residuals.
 
 use super::combined::{Combined, confine};
+use super::dual::Losses;
 use super::thresholds::Threshold;
 use crate::eval::cpu::Host;
 use crate::eval::{Evaluators, Kernel, Network, Rows, Separated};
@@ -29,6 +30,8 @@ pub enum Coefficient {
 
 pub struct View {
     pub model: Separated,
+    /// Under a convex loss, the model's bases as formulas without coefficients.
+    pub bases: Option<Separated>,
     pub coefficients: Vec<Coefficient>,
     /// For each coefficient, the parameters that it is made of.
     pub sources: Vec<ParameterSet>,
@@ -70,6 +73,7 @@ struct Builder<'a> {
     rows: &'a Rows<'a>,
     views: Views,
     further_sides: Vec<Node>,
+    wants_bases: bool,
     /// Equal to the problem's wherever those are defined. The second are in terms of the signs.
     normal: Vec<Node>,
     residuals: Vec<Node>,
@@ -118,11 +122,14 @@ impl Views {
                 members(problem.used_parameters()).map(|i| graph.node(Op::Parameter(i))).chain([Graph::ZERO]).collect();
             let model = Separated::plain(graph, &parameters, 0, rows);
             return Self {
-                all: vec![View { model, coefficients: Vec::new(), sources: Vec::new(), pole: None }],
+                all: vec![View { model, bases: None, coefficients: Vec::new(), sources: Vec::new(), pole: None }],
                 ..Self::default()
             };
         }
-        let mut builder = Builder::new(problem, graph, rows);
+        // The views are then of the misfits, in which coefficients are linear.
+        let plain = Losses::apply_to(problem).then(|| problem.with_plain_squares());
+        let problem = plain.as_ref().unwrap_or(problem);
+        let mut builder = Builder { wants_bases: plain.is_some(), ..Builder::new(problem, graph, rows) };
         let (exact, candidates) = builder.add_exact();
         let (residuals, used) = (builder.residuals.clone(), problem.used_parameters());
         if rules.has(Rule::Lift) && candidates != 0 {
@@ -240,7 +247,16 @@ impl<'a> Builder<'a> {
             ..Views::default()
         };
         let normal = normal_form(problem, graph);
-        Self { problem, graph, rows, views, further_sides: Vec::new(), residuals: normal.clone(), normal }
+        Self {
+            problem,
+            graph,
+            rows,
+            views,
+            further_sides: Vec::new(),
+            wants_bases: false,
+            residuals: normal.clone(),
+            normal,
+        }
     }
 
     /// Also returns the parameters that may be eliminated.
@@ -275,6 +291,9 @@ impl<'a> Builder<'a> {
             coefficients: separation.coefficients.iter().map(coefficient).collect(),
             sources: separation.coefficients.iter().map(|&node| self.graph.parameters(node)).collect(),
             model: Separated::new(self.graph, separation, same_domain, self.rows),
+            bases: self
+                .wants_bases
+                .then(|| Separated::plain(self.graph, &separation.bases, separation.held, self.rows)),
             pole: None,
         });
         self.views.all.len() - 1

@@ -2,8 +2,8 @@
 
 use crate::eval::{Evaluators, Gram};
 use crate::interval::Interval;
-use crate::problem::Problem;
 use crate::problem::rules::Rule;
+use crate::problem::{Loss, Problem};
 use crate::proofs::system::points;
 use crate::search::Incumbent;
 use crate::tasks::fit::proof::affine::pose;
@@ -19,6 +19,8 @@ const LARGEST_SHARE_OF_SIZE: f64 = 1e-14;
 const LARGEST_SHARE_OF_SIGNAL: f64 = 1e-4;
 /// The noise is measured on a box of this relative width, which is the narrowest that is split.
 const NARROWEST: f64 = 16.0 * f64::EPSILON;
+/// Under another loss, the noise is this many times the width of the objective there.
+const LOSS_NOISE: f64 = 8.0;
 /// Cells close to within this share of the gap, which leaves room for rounding.
 const GAP_MARGIN: f64 = 0.99;
 /// Larger values are too near overflow to be told apart.
@@ -52,6 +54,11 @@ impl Accuracy {
         let data_size = problem.data_size();
         let of_size = if data_size > 0.0 { LARGEST_SHARE_OF_SIZE * data_size } else { f64::INFINITY };
         let of_signal = variation(problem).map_or(f64::INFINITY, |signal| LARGEST_SHARE_OF_SIGNAL * signal);
+        // Rounding enters a sum of magnitudes in its first power. The root of the share would be far too much.
+        let (of_size, of_signal) = match problem.settings.loss {
+            Loss::Absolute => (1e-5 * (of_size * problem.data.rows() as f64).sqrt(), 1e-2 * of_signal.sqrt()),
+            _ => (of_size, of_signal),
+        };
         Self {
             rel_gap: problem.settings.rel_gap,
             abs_gap: problem.settings.abs_gap,
@@ -136,6 +143,10 @@ fn noise_at(squares: &LeastSquares, views: &Views, eval: &mut Evaluators, best: 
     let mut sides = squares.witness(best.point()).unwrap_or_else(|| points(best.point()).collect());
     for (side, &root) in sides.iter_mut().zip(&squares.scale.root) {
         *side = (*side * Interval::around(1.0, NARROWEST)).clamp(root);
+    }
+    if squares.problem.settings.loss != Loss::Squares {
+        let width = squares.model.value(&mut *eval.host, &sides).0.width();
+        return LOSS_NOISE * if width.is_finite() { width } else { 0.0 } + 1e-13 * best.value();
     }
     let (mut sides, mut gram, exact) = (views.extended(&sides), [Gram::default()], &views.all[0]);
     for threshold in &views.thresholds {

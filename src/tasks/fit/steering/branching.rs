@@ -101,10 +101,11 @@ enum Step {
 impl Branching<'_, '_> {
     pub fn first_hints(self) -> Hints {
         let (problem, data_size) = (self.squares.problem, self.accuracy.data_size);
-        let rows = match problem.settings.rules.has(Rule::Rows) && problem.ode.is_none() {
-            true => (2 * self.views.all[0].model.variables.len()).next_multiple_of(8).max(FEWEST_ROWS),
-            false => self.squares.rows,
-        };
+        let rows =
+            match problem.settings.rules.has(Rule::Rows) && problem.ode.is_none() && self.squares.losses.is_none() {
+                true => (2 * self.views.all[0].model.variables.len()).next_multiple_of(8).max(FEWEST_ROWS),
+                false => self.squares.rows,
+            };
         Hints {
             rows: self.row_level(rows),
             combined: self.views.combined.is_some(),

@@ -14,5 +14,6 @@ pub mod range_choice;
 pub mod roles;
 pub mod scout;
 pub mod scouting;
+pub mod slopes;
 pub mod spread;
 pub mod swapping;

@@ -14,6 +14,8 @@ pub struct Outcome<'a> {
     pub gram: &'a mut Gram,
     pub finding: Finding,
     pub relaxation: &'a Relaxation,
+    /// Where the linearised fit is about best, if the relaxation does not tell.
+    pub least: Option<&'a [f64]>,
     /// The combinations of redundant parameters, if the view is the combined one.
     pub combined: Option<&'a Combined>,
     pub on_gpu: bool,
@@ -41,16 +43,17 @@ impl Outcome<'_> {
 
     /// Moves `point` to where the linear part of the residuals is about least.
     pub fn move_to_least(&self, point: &mut [f64]) {
-        let (view, gram, relaxation) = (self.view, &*self.gram, self.relaxation);
-        let gamma = |k: usize| gram.centres[k] + relaxation.guess(1 + k);
+        let (view, gram) = (self.view, &*self.gram);
+        let guess = |a: usize| self.least.map_or_else(|| self.relaxation.guess(a), |least| least[a]);
+        let gamma = |k: usize| gram.centres[k] + guess(1 + k);
         for (a, variable) in view.model.variables.iter().enumerate() {
             let moved = |j: usize, step: f64| {
                 (view.model.branched[j], gram.frame[j].0 + gram.frame[j].1 * step.clamp(-1.0, 1.0))
             };
             let (i, value) = match *variable {
                 Variable::One | Variable::Cross { .. } => continue,
-                Variable::Step { j } => moved(j, relaxation.guess(a)),
-                Variable::Scaled { k, j } => moved(j, relaxation.guess(a) / gamma(k)),
+                Variable::Step { j } => moved(j, guess(a)),
+                Variable::Scaled { k, j } => moved(j, guess(a) / gamma(k)),
                 Variable::Offset { k } => match view.coefficients[k] {
                     Coefficient::Side(i) => (i, gamma(k)),
                     Coefficient::Offset(i) => (i, gram.sides[i].lo + gamma(k)),
