@@ -5,7 +5,7 @@
 //! harmless operand in place of its own.
 
 use super::graph::Ratio;
-use super::{Graph, Node, Op};
+use super::{Binary, Graph, Node, Op};
 use crate::interval::{Domain, Function, Interval};
 use foldhash::{HashMap, HashMapExt, HashSet};
 
@@ -131,6 +131,10 @@ impl Graph {
             op.image(|a| graph.value(a).or(ranges.get(&a).copied()), &mut domain);
             domain
         };
+        // Its share must stay between 0 and 1, which the harmless operands before it do not ensure.
+        if let Op::Binary(Binary::Voigt(_), ..) = op {
+            return [None, Some(Self::ONE)];
+        }
         if !domain_with(self, [None; 2]).partial {
             return [None; 2];
         }

@@ -121,6 +121,7 @@ impl Graph {
                 let norm = self.add(aa, bb);
                 (self.div(b, norm), self.div(minus_a, norm))
             }
+            Binary::Voigt(voigt) => self.voigt_slopes(voigt, a, b),
             // max' = a' (1 + s)/2 + b' (1 - s)/2 with s = sign(a - b); min has the opposite s.
             Binary::Min | Binary::Max => {
                 let lead = if binary == Binary::Max { self.sub(a, b) } else { self.sub(b, a) };

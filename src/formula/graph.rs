@@ -194,6 +194,9 @@ impl Graph {
         match op {
             Op::Neg(a) => Some(-exact(a)?),
             Op::Apply(Function::Abs, a) => Some(exact(a)?.abs()),
+            Op::Apply(Function::Special(special), a) => {
+                exact(a).filter(Ratio::is_integer).and_then(|n| special.whole_value(n.to_integer())).map(Ratio::from)
+            }
             Op::Apply(Function::Square, a) => exact(a)?.checked_mul(&exact(a)?),
             Op::Apply(Function::Power(n), a) => num_traits::checked_pow(exact(a)?, n as usize),
             Op::Apply(Function::Reciprocal, a) => Ratio::from_integer(1).checked_div(&exact(a)?),
@@ -206,7 +209,7 @@ impl Graph {
                     Binary::Div => a.checked_div(&b),
                     Binary::Min => Some(a.min(b)),
                     Binary::Max => Some(a.max(b)),
-                    Binary::Pow | Binary::Atan2 => None,
+                    Binary::Pow | Binary::Atan2 | Binary::Voigt(_) => None,
                 }
             }
             _ => None,

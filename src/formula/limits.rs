@@ -6,7 +6,7 @@
 
 use super::branches::{LeafRanges, Side};
 use super::{Binary, Graph, Node, Op};
-use crate::interval::{Domain, Function, Interval};
+use crate::interval::{Domain, Function, Interval, Special};
 use foldhash::{HashMap, HashMapExt, HashSet};
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 
@@ -293,6 +293,10 @@ impl Limits<'_> {
                 match function {
                     Function::Erfc if is_rising => Some(Graph::ZERO),
                     Function::Erfc => Some(two),
+                    Function::Logistic if is_rising => Some(Graph::ONE),
+                    Function::Logistic | Function::Softplus if !is_rising => Some(Graph::ZERO),
+                    Function::Special(Special::Erfcx(_)) if is_rising => Some(Graph::ZERO),
+                    Function::Special(Special::BesselJ(_) | Special::Sinc(_)) => Some(Graph::ZERO),
                     _ => top.map(|top| if is_rising { top } else { self.graph.neg(top) }),
                 }
             }

@@ -1,42 +1,104 @@
 //! What numbers, powers and named functions mean, in any language that states formulas.
 
-use super::{Binary, Graph, Node};
+use super::{Binary, Graph, Node, Op};
 use crate::error::{Error, Result};
 use crate::interval::{Function, Interval};
 
-const FUNCTIONS: [(&str, Function); 26] = {
+/// What a call of a function makes of its arguments.
+#[derive(Clone, Copy)]
+enum Meaning {
+    Plain(Function),
+    /// Of two or more arguments.
+    Folded(Binary),
+    Power,
+    OfOne(fn(&mut Graph, Node) -> Node),
+    /// With the names of its arguments.
+    OfTwo(&'static str, fn(&mut Graph, Node, Node) -> Node),
+    Voigt,
+}
+
+/// Each function's name, and then its other spellings.
+const FUNCTIONS: &[(&[&str], Meaning)] = {
+    use crate::interval::Special::{BesselI, BesselJ, Erfcx, Gamma, LogGamma};
     use Function::*;
-    [
-        ("sqrt", Sqrt),
-        ("cbrt", Cbrt),
-        ("exp", Exp),
-        ("expm1", Expm1),
-        ("log", Log),
-        ("ln", Log),
-        ("log2", Log),
-        ("log10", Log),
-        ("log1p", Log1p),
-        ("sin", Sin),
-        ("cos", Cos),
-        ("tan", Tan),
-        ("asin", Asin),
-        ("arcsin", Asin),
-        ("acos", Acos),
-        ("arccos", Acos),
-        ("atan", Atan),
-        ("arctan", Atan),
-        ("sinh", Sinh),
-        ("cosh", Cosh),
-        ("tanh", Tanh),
-        ("asinh", Asinh),
-        ("arcsinh", Asinh),
-        ("erf", Erf),
-        ("erfc", Erfc),
-        ("abs", Abs),
+    use Meaning::{Folded, OfOne, OfTwo, Plain};
+    &[
+        (&["sqrt"], Plain(Sqrt)),
+        (&["cbrt"], Plain(Cbrt)),
+        (&["exp"], Plain(Exp)),
+        (&["expm1"], Plain(Expm1)),
+        (&["log", "ln"], Plain(Log)),
+        (&["log2"], OfOne(|graph, x| graph.logarithm(2, x))),
+        (&["log10"], OfOne(|graph, x| graph.logarithm(10, x))),
+        (&["log1p"], Plain(Log1p)),
+        (&["sin"], Plain(Sin)),
+        (&["cos"], Plain(Cos)),
+        (&["tan"], Plain(Tan)),
+        (&["asin", "arcsin"], Plain(Asin)),
+        (&["acos", "arccos"], Plain(Acos)),
+        (&["atan", "arctan"], Plain(Atan)),
+        (&["sinh"], Plain(Sinh)),
+        (&["cosh"], Plain(Cosh)),
+        (&["tanh"], Plain(Tanh)),
+        (&["asinh", "arcsinh"], Plain(Asinh)),
+        (&["acosh", "arccosh"], OfOne(Graph::acosh)),
+        (&["atanh", "arctanh"], OfOne(Graph::atanh)),
+        (&["erf"], Plain(Erf)),
+        (&["erfc"], Plain(Erfc)),
+        (&["erfcx"], Plain(Special(Erfcx(0)))),
+        (&["abs"], Plain(Abs)),
+        (&["atan2", "arctan2"], OfTwo("y, x", |graph, y, x| graph.binary(Binary::Atan2, y, x))),
+        (&["min"], Folded(Binary::Min)),
+        (&["max"], Folded(Binary::Max)),
+        (&["pow"], Meaning::Power),
+        (&["hypot"], OfTwo("x, y", Graph::hypot)),
+        (&["logistic"], Plain(Logistic)),
+        (&["softplus"], Plain(Softplus)),
+        (&["sinc"], OfOne(Graph::sinc)),
+        (&["gamma"], Plain(Special(Gamma))),
+        (&["lgamma"], Plain(Special(LogGamma))),
+        (&["j0"], Plain(Special(BesselJ(0)))),
+        (&["j1"], OfOne(Graph::j1)),
+        (&["i0"], Plain(Special(BesselI(0)))),
+        (&["i1"], Plain(Special(BesselI(1)))),
+        (&["lambertw"], OfOne(Graph::lambert_w)),
+        (&["gaussian"], OfTwo("x, sigma", Graph::gaussian)),
+        (&["lorentzian"], OfTwo("x, gamma", Graph::lorentzian)),
+        (&["voigt"], Meaning::Voigt),
     ]
 };
-const BINARIES: [(&str, Binary); 4] =
-    [("atan2", Binary::Atan2), ("arctan2", Binary::Atan2), ("min", Binary::Min), ("max", Binary::Max)];
+
+/// The functions that only problem files have. `lower.rs` knows their meaning.
+const OF_THE_LANGUAGE: [&str; 7] = ["sign", "step", "if", "real", "imag", "angle", "conj"];
+
+/// Names from other languages and libraries, and what to write for them.
+const FOREIGN: &[(&[&str], &str)] = &[
+    (&["besselj", "jv", "jn", "j2", "besselj0", "besselj1"], "write `j0(x)` or `j1(x)`; there are no other orders"),
+    (&["besseli", "iv", "i2", "besseli0", "besseli1"], "write `i0(x)` or `i1(x)`; there are no other orders"),
+    (&["bessel", "bessely", "besselk", "y0", "y1", "k0", "k1"], "the Bessel functions are `j0`, `j1`, `i0` and `i1`"),
+    (&["gammaln", "loggamma", "lngamma"], "write `lgamma(x)`"),
+    (&["factorial", "fact"], "write `gamma(n + 1)`"),
+    (&["expit", "sigmoid"], "write `logistic(x)`"),
+    (&["logit"], "write `log(p/(1 - p))`"),
+    (&["heaviside"], "write `step(x)`"),
+    (&["power"], "write `pow(x, y)` or `x^y`"),
+    (&["square", "sqr"], "write `x^2`"),
+    (&["exp2"], "write `2^x`"),
+    (&["exp10"], "write `10^x`"),
+    (&["absolute"], "write `abs(x)`"),
+    (&["minimum"], "write `min(a, b)`"),
+    (&["maximum"], "write `max(a, b)`"),
+    (&["cot"], "write `cos(x)/sin(x)`"),
+    (&["sec"], "write `1/cos(x)`"),
+    (&["csc"], "write `1/sin(x)`"),
+    (&["coth"], "write `1/tanh(x)`"),
+    (&["sech"], "write `1/cosh(x)`"),
+    (&["csch"], "write `1/sinh(x)`"),
+    (&["productlog"], "write `lambertw(x)`"),
+    (&["gauss", "normpdf", "dnorm"], "write `gaussian(x, sigma)`"),
+    (&["normcdf", "pnorm", "ndtr"], "write `erfc(-x/sqrt(2))/2`"),
+    (&["voigt_profile", "wofz"], "write `voigt(x, sigma, gamma)`"),
+];
 
 impl Graph {
     pub fn number(&mut self, text: &str) -> Result<Node> {
@@ -71,36 +133,44 @@ impl Graph {
 
     /// Whether [`Self::call`] knows a name.
     pub fn is_function(name: &str) -> bool {
-        FUNCTIONS
-            .iter()
-            .map(|(known, _)| known)
-            .chain(BINARIES.iter().map(|(known, _)| known))
-            .any(|known| *known == name)
+        FUNCTIONS.iter().any(|(names, _)| names.contains(&name))
     }
 
     pub fn call(&mut self, name: &str, arguments: &[Node]) -> Result<Node> {
-        let count = |wanted: &str| Error::input(format!("`{name}` takes {wanted}, not {}", arguments.len()));
-        if let Some(&(_, function)) = FUNCTIONS.iter().find(|(known, _)| *known == name) {
-            let &[argument] = arguments else { return Err(count("one argument")) };
-            let node = self.apply(function, argument);
-            let base = match name {
-                "log2" => self.integer(2),
-                "log10" => self.integer(10),
-                _ => return Ok(node),
-            };
-            let scale = self.apply(Function::Log, base);
-            return Ok(self.div(node, scale));
-        }
-        let Some(&(_, binary)) = BINARIES.iter().find(|(known, _)| *known == name) else {
-            let known = FUNCTIONS.iter().map(|(name, _)| *name).chain(BINARIES.iter().map(|(name, _)| *name));
-            let error = Error::input(format!("`{name}` is not a function"));
-            return Err(error.help(format!("for a product, write `{name}*(...)`")).suggest(name, known));
+        let Some(&(_, meaning)) = FUNCTIONS.iter().find(|(names, _)| names.contains(&name)) else {
+            return Err(self.unknown_function(name, arguments));
         };
-        match arguments {
-            [first, rest @ ..] if rest.len() == 1 || (rest.len() > 1 && binary != Binary::Atan2) => {
-                Ok(rest.iter().fold(*first, |node, &next| self.binary(binary, node, next)))
+        let count = |wanted: &str| Error::input(format!("`{name}` takes {wanted}, not {}", arguments.len()));
+        Ok(match (meaning, arguments) {
+            (Meaning::Plain(function), &[x]) => self.apply(function, x),
+            (Meaning::OfOne(build), &[x]) => build(self, x),
+            (Meaning::OfTwo(_, build), &[a, b]) => build(self, a, b),
+            (Meaning::Power, &[base, exponent]) => self.raise(base, exponent)?,
+            (Meaning::Voigt, &[x, sigma, gamma]) => self.voigt(x, sigma, gamma),
+            (Meaning::Folded(binary), [first, rest @ ..]) if !rest.is_empty() => {
+                rest.iter().fold(*first, |node, &next| self.binary(binary, node, next))
             }
-            _ => Err(count("two arguments")),
+            (Meaning::Plain(_) | Meaning::OfOne(_), _) => return Err(count("one argument")),
+            (Meaning::Power | Meaning::Folded(_), _) => return Err(count("two arguments")),
+            (Meaning::OfTwo(names, _), _) => {
+                return Err(count("two arguments").help(format!("write `{name}({names})`")));
+            }
+            (Meaning::Voigt, _) => return Err(count("three arguments").help("write `voigt(x, sigma, gamma)`")),
+        })
+    }
+
+    /// A product is plausible if a single letter or `pi` stands before a sum.
+    fn unknown_function(&self, name: &str, arguments: &[Node]) -> Error {
+        let error = Error::input(format!("`{name}` is not a function"));
+        let is_sum = matches!(arguments, &[x] if matches!(self.op(x), Op::Binary(Binary::Add | Binary::Sub, ..)));
+        if name == "pi" || is_sum && name.chars().count() == 1 {
+            return error.help(format!("for a product, write `{name}*(...)`"));
         }
+        if let Some((_, advice)) = FOREIGN.iter().find(|(names, _)| names.contains(&name.to_lowercase().as_str())) {
+            return error.help(*advice);
+        }
+        let all: Vec<&str> = FUNCTIONS.iter().map(|(names, _)| names[0]).chain(OF_THE_LANGUAGE).collect();
+        let spellings = FUNCTIONS.iter().flat_map(|(names, _)| names.iter().copied()).chain(OF_THE_LANGUAGE);
+        error.help(format!("the functions are {}", all.join(" "))).suggest(name, spellings)
     }
 }

@@ -3,6 +3,7 @@
 mod branches;
 mod combinations;
 mod complex;
+mod compound;
 mod coordinates;
 mod derivative;
 mod fractions;

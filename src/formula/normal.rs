@@ -8,10 +8,11 @@
 //! | `K` over `c + K`, with `K = exp(u)` | `1` over `1 + c exp(-u)` | `K` occurs once |
 //! | `exp(a)` and `erfc(z)` | `exp(a + log erfc z)` | neither overflows, and their slopes cancel |
 //! | `s - sqrt(s^2 - b)`, with `s > 0` | `b` over `s + sqrt(s^2 - b)` | nothing cancels |
+//! | `exp(u)` and a positive `A`, in `lambertw` | `omega(u + log A)` | nothing overflows, and it is nearly linear |
 //! | `p` over `p` | nothing | that was a 0/0 |
 
 use super::{Binary, Graph, Node, Op};
-use crate::interval::Function;
+use crate::interval::{Function, Special};
 
 /// Longer products are left as they are.
 const MOST_FACTORS: usize = 32;
@@ -95,10 +96,23 @@ impl Graph {
         Some([self.factors_of(b), vec![(self.add(s, root), true)]].concat())
     }
 
+    /// Wright's omega, for Lambert's `W` of a product that has an exponential in it.
+    fn as_omega(&mut self, op: Op, is_positive: &impl Fn(&Self, Node) -> bool) -> Option<Node> {
+        let Op::Apply(Function::Special(Special::LambertW), x) = op else { return None };
+        let (mut sum, mut has_exponential) = (Self::ZERO, false);
+        for (factor, divides) in self.factors_of(x) {
+            let exponent = self.exponent_of(factor);
+            has_exponential |= exponent.is_some();
+            let log = exponent.or_else(|| is_positive(self, factor).then(|| self.apply(Function::Log, factor)))?;
+            sum = self.binary(if divides { Binary::Sub } else { Binary::Add }, sum, log);
+        }
+        has_exponential.then(|| self.special(Special::Omega, sum))
+    }
+
     /// `is_positive` proves that of a node, on the whole problem.
     pub fn in_normal_form(&mut self, roots: &[Node], is_positive: impl Fn(&Self, Node) -> bool) -> Vec<Node> {
         self.rewrite(roots, |graph, op| {
-            let node = graph.node(op);
+            let node = graph.as_omega(op, &is_positive).unwrap_or_else(|| graph.node(op));
             let (mut factors, mut has_changed) = (graph.factors_of(node), false);
             for at in (0..factors.len()).rev() {
                 if let Some(others) = graph.rationalised(factors[at], &is_positive) {

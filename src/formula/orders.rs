@@ -325,7 +325,7 @@ impl Bounds<'_> {
 fn fixed_power(graph: &Graph, node: Node) -> Option<Exponent> {
     match graph.op(node) {
         _ if graph.value(node).is_some() => None,
-        Op::Neg(_) | Op::Apply(Function::Abs, _) => Some(1.into()),
+        Op::Neg(_) | Op::Apply(Function::Abs | Function::NotNegative, _) => Some(1.into()),
         Op::Apply(Function::Square, _) => Some(2.into()),
         Op::Apply(Function::Power(n), _) => Some(i32::try_from(n).ok()?.into()),
         Op::Apply(Function::Reciprocal, _) => Some((-1).into()),

@@ -299,6 +299,7 @@ impl Graph {
 
     /// Whether a node that has no kink in the parameter is zero at the pole, if it is defined there.
     fn vanishes_at(&mut self, node: Node, pole: Pole) -> bool {
+        use crate::interval::Special::{Gamma, LogGamma, Zeta};
         use Binary::{Atan2, Div, Max, Min, Mul, Pow, Sub};
         use Function::*;
         let moves = |a: Node| self.parameters(a) >> pole.parameter & 1 == 1;
@@ -315,6 +316,10 @@ impl Graph {
         let (origin, mut undefined) = (pole.nodes(self).0, false);
         let at_pole = self.rewrite(&[node], |graph, op| match op {
             Op::Binary(Div, _, Self::ZERO) | Op::Apply(Reciprocal | Log | DevianceRoot, Self::ZERO) => {
+                undefined = true;
+                Self::ONE
+            }
+            Op::Apply(Special(Gamma | LogGamma | Zeta(_)), a) if graph.as_integer(a).is_some_and(|n| n <= 0) => {
                 undefined = true;
                 Self::ONE
             }

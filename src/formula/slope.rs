@@ -1,7 +1,7 @@
 //! The derivative of each function of one argument, as a formula.
 
 use super::{Binary, Graph, Node};
-use crate::interval::{Function, Interval, Special};
+use crate::interval::{Function, Interval, Special, Voigt};
 
 impl Graph {
     /// The derivative of `function` at `x`, where it has the given `value`.
@@ -65,7 +65,14 @@ impl Graph {
                 let root = self.apply(Sqrt, ratio);
                 (1, self.mul(x, root), true)
             }
-            Special(special) => return self.special_slope(special, x),
+            Special(special) => return self.special_slope(special, x, value),
+            Logistic => {
+                let minus = self.neg(x);
+                let complement = self.apply(Logistic, minus);
+                (1, self.mul(value, complement), false)
+            }
+            Softplus => (1, self.apply(Logistic, x), false),
+            NotNegative => return Self::ONE,
             Abs => (1, self.apply(Sign, x), false),
             Sign | LeastReciprocal | AnyPositive => return Self::ZERO,
         };
@@ -74,11 +81,33 @@ impl Graph {
         if inverse { self.apply(Reciprocal, product) } else { product }
     }
 
-    fn special_slope(&mut self, special: Special, x: Node) -> Node {
-        let (factor, next) = match special {
-            Special::LogRatio(a, b) => (-i128::from(b), Special::LogRatio(a + 1, b + 1)),
-        };
-        let (factor, next) = (self.integer(factor), self.apply(Function::Special(next), x));
-        self.mul(factor, next)
+    fn special_slope(&mut self, special: Special, x: Node, value: Node) -> Node {
+        if let Some((factor, next)) = special.derivative() {
+            let (factor, next) = (self.integer(factor.into()), self.special(next, x));
+            return self.mul(factor, next);
+        }
+        let (minus, next) = (self.neg(value), self.add(Self::ONE, value));
+        match special {
+            Special::LambertW => {
+                let ratio = self.apply(Function::Exp, minus);
+                self.div(ratio, next)
+            }
+            Special::Omega => self.div(value, next),
+            // Gamma
+            _ => {
+                let minus_digamma = self.special(Special::Zeta(0), x);
+                self.mul(minus, minus_digamma)
+            }
+        }
+    }
+
+    /// The derivatives by `t` and by `share`.
+    pub(super) fn voigt_slopes(&mut self, voigt: Voigt, t: Node, share: Node) -> (Node, Node) {
+        let mut moment =
+            |more: u16, is_sine| self.binary(Binary::Voigt(Voigt { order: voigt.order + more, is_sine }), t, share);
+        let (turned, next, last) = (moment(1, !voigt.is_sine), moment(1, voigt.is_sine), moment(2, voigt.is_sine));
+        let rest = self.sub(Self::ONE, share);
+        let scaled = self.mul(rest, last);
+        (if voigt.is_sine { turned } else { self.neg(turned) }, self.sub(scaled, next))
     }
 }

@@ -5,7 +5,7 @@
 //! operation adds an a-priori bound on its rounding to `error`; u is 2^-53.
 
 use super::exponential::U;
-use super::{Domain, Function, Interval, Lanes};
+use super::{Domain, Function, Interval, Lanes, Voigt};
 
 /// Covers underflow in any operation here, and is too small to matter otherwise.
 const UNDERFLOW: f64 = 1e-300;
@@ -218,6 +218,29 @@ impl<L: Lanes> Form<L> {
             y.0.radius.mul_add(y_spread, y.0.error * by_y.abs()) + x.0.radius.mul_add(x_spread, x.0.error * by_x.abs());
         let error = L::select(around.rough, L::splat(f64::INFINITY), error + bend);
         Self::finish(centre, length, error, y.0.range.atan2(x.0.range, domain), terms)
+    }
+
+    /// A function of Voigt's family, from its plane. That bends about as much over all shares as over
+    /// the width of the peak, or far out over a doubling of `t`, which divides the blame.
+    #[inline(always)]
+    pub fn voigt(voigt: Voigt, t: Operand<L>, share: Operand<L>, pairs: &[Pairing], terms: &mut [Term<L>]) -> Self {
+        let (range, plane) = voigt.plane(t.0.range, share.0.range);
+        let at_centres = plane.by_x * Interval::point(t.0.centre) + plane.by_y * Interval::point(share.0.centre);
+        let ((centre, bend), by_t, by_share) = (Self::offset(at_centres + plane.offset), plane.by_x.lo, plane.by_y.lo);
+        let (one, cap) = (L::splat(1.0), L::splat(MAX_BLAME));
+        let t_weight = one / (one + t.0.range.mignitude().lesser(cap));
+        let all = t.0.radius.lesser(cap).mul_add(t_weight, share.0.radius.lesser(cap));
+        let (fault, mut length) = (bend.lesser(range.hi - range.lo) / all.greater(L::splat(1e-160)), L::splat(0.0));
+        for (term, &(i, j)) in terms.iter_mut().zip(pairs) {
+            let (a, b) = (t.term(i), share.term(j));
+            let inherited = a.blame.mul_add(by_t.abs(), b.blame * by_share.abs());
+            let blame = a.reach().mul_add(t_weight, b.reach()).mul_add(fault, inherited).lesser(cap);
+            *term = Term { slope: a.slope.mul_add(by_t, b.slope * by_share), blame };
+            length = length + term.slope.abs();
+        }
+        let share_error = share.0.radius.mul_add(L::splat(U), share.0.error);
+        let error = t.0.error.mul_add(by_t.abs(), share_error.mul_add(by_share.abs(), bend));
+        Self::finish(centre, length, error, range, terms)
     }
 
     /// Centre and radius of an offset. The radius is infinite if the offset is no interval.

@@ -1,6 +1,6 @@
 //! Operations of two arguments.
 
-use super::{Domain, Function, Interval, Lanes, Plane};
+use super::{Domain, Function, Interval, Lanes, Plane, Voigt};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Binary {
@@ -12,6 +12,7 @@ pub enum Binary {
     Atan2,
     Min,
     Max,
+    Voigt(Voigt),
 }
 
 impl Binary {
@@ -26,6 +27,7 @@ impl Binary {
             Self::Atan2 => x.atan2(y, domain),
             Self::Min => x.minimum(y, domain),
             Self::Max => x.maximum(y, domain),
+            Self::Voigt(voigt) => voigt.range(x, y),
         }
     }
 
@@ -44,7 +46,7 @@ impl Binary {
             Self::Mul => [x.solving(y, result, none), y.solving(x, result, none)],
             Self::Div => [x.meet(result * y, none), y.solving(result, x, none)],
             Self::Pow => x.pow_preimage(y, result, none),
-            Self::Atan2 => [x, y],
+            Self::Atan2 | Self::Voigt(_) => [x, y],
             Self::Min => [x.below_minimum(y, result, none), y.below_minimum(x, result, none)],
             Self::Max => [-(-x).below_minimum(-y, -result, none), -(-y).below_minimum(-x, -result, none)],
         }
@@ -60,6 +62,7 @@ impl Binary {
             Self::Div => Plane::quotient(y, result).or_level(result),
             Self::Pow => Plane::power(x, y).or_level(result),
             Self::Atan2 => Plane::level(result),
+            Self::Voigt(voigt) => voigt.plane(x, y).1.or_level(result),
             Self::Min => Plane::extreme(-1.0, x, y).or_level(result),
             Self::Max => Plane::extreme(1.0, x, y).or_level(result),
         }

@@ -2,6 +2,7 @@
 
 use super::error_function::{erf_erfc, log_erfc};
 use super::exponential::{asinh, cbrt, cosh, exp, expm1, log, log1p, sinh, tanh};
+use super::logistic::{logistic, softplus};
 use super::loss::{cauchy_root, deviance_root, huber_root};
 use super::trigonometric::{acos, asin, atan, may_reach, sin_cos};
 use super::{Domain, Interval, Lanes, Special};
@@ -34,6 +35,10 @@ pub enum Function {
     Erfc,
     /// The logarithm of `Erfc`, which does not underflow.
     LogErfc,
+    Logistic,
+    Softplus,
+    /// `x`, for x >= 0.
+    NotNegative,
     Abs,
     /// The derivative of `Abs`: any of [-1, 1] at zero.
     Sign,
@@ -127,7 +132,7 @@ impl Function {
         // that has a width, so the kink at zero is never crossed: `sqrt(k*x)` in a row with x = 0.
         let moves = L::splat(0.0).lt(x.magnitude());
         let (lo, hi, open) = match self {
-            Self::Sqrt | Self::LogOfBase => (0.0, f64::INFINITY, false),
+            Self::Sqrt | Self::LogOfBase | Self::NotNegative => (0.0, f64::INFINITY, false),
             Self::Log | Self::DevianceRoot => (0.0, f64::INFINITY, true),
             Self::Log1p => (-1.0, f64::INFINITY, true),
             Self::Asin | Self::Acos => (-1.0, 1.0, false),
@@ -214,7 +219,9 @@ impl Function {
                 }
             }
             Self::LogErfc => log_erfc(x),
-            Self::Abs => Interval::new(a.lesser(L::splat(f64::MAX)), a),
+            Self::Logistic => logistic(x),
+            Self::Softplus => softplus(x),
+            Self::Abs | Self::NotNegative => Interval::new(a.lesser(L::splat(f64::MAX)), a),
             Self::Sign => Interval::new(L::select(zero.lt(x), one, -one), L::select(x.lt(zero), -one, one)),
         }
     }

@@ -142,6 +142,9 @@ impl Function {
                 }
                 Interval::new(ends[0].lo, ends[1].hi)
             }
+            Self::NotNegative => y.clamp(from(L::splat(0.0))),
+            Self::Logistic => of(Self::Log, y) - of(Self::Log1p, -y),
+            Self::Softplus => y + of(Self::Log, -of(Self::Expm1, -y)),
             Self::Sinh => of(Self::Asinh, y),
             Self::Asinh => of(Self::Sinh, y),
             Self::Sqrt => y.square(),

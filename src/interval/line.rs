@@ -3,6 +3,7 @@
 use super::error_function::bell;
 use super::exponential::horner;
 use super::function::Image;
+use super::logistic::{logistic_bulge, softplus_bulge};
 use super::trigonometric::sin_cos;
 use super::{Domain, Function, Interval, Lanes, loss};
 
@@ -86,6 +87,9 @@ impl Function {
                 Interval::new(L::select(x.lo.lt(zero) & zero.lt(x.hi), -gap, zero), zero)
             }
             Self::HuberRoot | Self::CauchyRoot | Self::DevianceRoot => loss::bulge(self, image),
+            Self::Logistic => logistic_bulge(x, g),
+            Self::Softplus => softplus_bulge(x, g),
+            Self::NotNegative => Interval::exactly(0.0),
             Self::Special(special) => special.bulge(x, g),
             // g - chord = -g''(s) (x - lo)(hi - x)/2 for some s in the interval.
             _ => -(self.curvature(x, g) * Interval::new(zero, width.mul_up(width).mul_up(eighth))),

@@ -10,6 +10,7 @@ mod function;
 mod inverse;
 pub mod lanes;
 mod line;
+mod logistic;
 mod loss;
 mod plane;
 mod select;
@@ -21,7 +22,7 @@ pub use exponential::U;
 pub use function::Function;
 pub use lanes::Lanes;
 pub use plane::Plane;
-pub use special::Special;
+pub use special::{Special, Voigt};
 
 /// The reals from `lo` to `hi`, in each lane.
 ///

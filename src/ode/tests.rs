@@ -3,7 +3,7 @@
 use super::squares::Squares;
 use super::{Flow, NO_EARLY_EXIT};
 use crate::eval::tests::oracle::{exact, holds};
-use crate::eval::tests::{FORMULAS, devices, oracle, point_of, random, with_operands};
+use crate::eval::tests::{all_formulas, devices, oracle, point_of, random, with_operands};
 use crate::eval::{Depth, Lines, Sums, cpu};
 use crate::formula::{Node, Source};
 use crate::interval::Interval;
@@ -119,7 +119,7 @@ fn a_point_is_enclosed_to_nine_digits() {
 #[test]
 fn each_operation_is_integrated_as_simpsons_rule_does() {
     let mut host = cpu::new(Simd::best(), Default::default());
-    for formula in FORMULAS {
+    for formula in all_formulas() {
         let (rate, model) =
             (with_operands(formula, "u", "v"), format!("{} = z", with_operands(formula, "p*exp(-t)", "2 + t")));
         let problem = system(&["p=0.5..0.5"], &[["u", "p", "-u"], ["v", "2", "1"], ["z", "0", &rate]], &[&model], "1");

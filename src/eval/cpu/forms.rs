@@ -92,6 +92,10 @@ pub fn run<L: Lanes>(
                         #[inline(always)]
                         || Form::branch([test, yes, no], pairs, &model.tested[slot.clone()], domain, terms)
                     )),
+                    Op::Binary(Binary::Voigt(voigt), a, b) => each!(|_, terms, _, a, b| L::enter(
+                        #[inline(always)]
+                        || Form::voigt(voigt, a, b, pairs, terms)
+                    )),
                     Op::Binary(binary, a, b) => each!(|_, terms, domain, a, b| L::enter(
                         #[inline(always)]
                         || match terms {

@@ -105,6 +105,7 @@ impl Machine {
     }
 
     fn checked(self, numbers: usize) -> Result<Self> {
+        special::check(self.operations.iter().copied())?;
         let fits = self.table.len().max(numbers) + self.branches_from() < MOST_NUMBERS;
         fits.then_some(self).ok_or_else(|| Error::system("the formulas are too long for a GPU buffer"))
     }

@@ -200,6 +200,7 @@ impl Gpu {
                 return Err(Error::system("the formula is too long for a shader"));
             }
             if !state.programs.contains_key(&id) {
+                special::check(kernel.tape.steps.iter().map(|step| step.op))?;
                 let (table, out_of_range) = state.session.upload(kernel)?;
                 let program = state.compile(&source(), table, kernel.tape.steps.len(), out_of_range, kernel.rows)?;
                 state.programs.insert(id, program);

@@ -54,6 +54,7 @@ pub fn binary_name(binary: Binary) -> &'static str {
         Binary::Atan2 => "angle",
         Binary::Min => "minimum",
         Binary::Max => "maximum",
+        Binary::Voigt(_) => unreachable!("it is kept from shaders"),
     }
 }
 

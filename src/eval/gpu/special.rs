@@ -1,7 +1,8 @@
 //! The shaders of the rarer functions. Only a shader that calls one of them has to compile them.
 
 use super::source::shaders;
-use crate::formula::Op;
+use crate::error::{Error, Result};
+use crate::formula::{Binary, Op};
 use crate::interval::Function;
 
 /// What a shader does with its functions, beside enclosing their ranges.
@@ -14,7 +15,15 @@ pub enum Use {
 
 fn is_rare(op: Op) -> bool {
     use Function::*;
-    matches!(op, Op::Apply(HuberRoot | CauchyRoot | DevianceRoot | Special(_), _))
+    matches!(op, Op::Apply(HuberRoot | CauchyRoot | DevianceRoot | Logistic | Softplus | NotNegative | Special(_), _))
+}
+
+/// An error sends the work to the CPU.
+pub fn check(operations: impl IntoIterator<Item = Op>) -> Result<()> {
+    match operations.into_iter().any(|op| matches!(op, Op::Binary(Binary::Voigt(_), ..))) {
+        true => Err(Error::system("shaders cannot enclose `voigt`")),
+        false => Ok(()),
+    }
 }
 
 /// The files of `shaders/special/` that these operations need.
@@ -27,5 +36,5 @@ pub fn files(operations: impl IntoIterator<Item = Op>, purpose: Use) -> String {
         Use::Lines => shaders!("special/lines"),
         Use::Backward => shaders!("special/backward"),
     };
-    [shaders!("special/losses"), own].concat()
+    [shaders!("special/losses", "special/rising", "special/gamma", "special/waves"), own].concat()
 }

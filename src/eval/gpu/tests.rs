@@ -5,7 +5,7 @@ use super::source::{self, PRIMITIVES, Pass};
 use super::{Gpu, adapters};
 use crate::answer::{Answer, Status};
 use crate::error::Result;
-use crate::eval::tests::{FORMULAS, linearised, problem};
+use crate::eval::tests::{all_formulas, is_for_shaders, linearised, problem};
 use crate::eval::{Devices, Objective, Rows};
 use crate::interval::lanes::Simd;
 use crate::solve::{Control, solve};
@@ -69,9 +69,10 @@ fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
                 .all(|text| text.contains("vectors") || text.contains("binding_2"))
         );
     }
-    let machine = Machine::new(&crate::eval::tests::sweeps::network("a", &FORMULAS).2).unwrap();
+    let formulas: Vec<&str> = all_formulas().filter(|formula| is_for_shaders(formula)).collect();
+    let machine = Machine::new(&crate::eval::tests::sweeps::network("a", &formulas).2).unwrap();
     Phase::ALL.into_iter().chain([Phase::Shave]).for_each(|phase| translate(&machine.source(phase)));
-    for formula in FORMULAS {
+    for formula in formulas {
         let problem = problem("x,y\n1,2\n", &format!("y = c*({formula}) + x*a"), &["a=0..1", "b=0..1", "c=0..1"], &[]);
         let (mut graph, rows) = (problem.graph.clone(), Rows::new(&problem.data));
         let objective = Objective::new(&mut graph, &problem.residuals(), 3, &rows).unwrap();

@@ -1,7 +1,7 @@
 //! Ranges of single operations against the oracle.
 
 use super::oracle::{exact, holds, value};
-use super::{FORMULAS, Random, devices, point_of, random};
+use super::{FORMULAS, Random, all_formulas, devices, point_of, random};
 use crate::eval::Kernel;
 use crate::formula::{Graph, Node, Source, Tape};
 use crate::interval::lanes::{OnLanes, Simd};
@@ -24,12 +24,16 @@ fn awkward(random: &mut Random) -> f64 {
         0.0,
         0.25,
         0.35,
+        0.36787944117144233,
         0.4142,
         0.9,
         1.0,
         1.25,
         2.0,
         2.4142,
+        8.0,
+        12.0,
+        25.0,
         42.0,
         700.0,
         709.8,
@@ -69,7 +73,7 @@ pub fn awkward_side(random: &mut Random) -> Interval {
 #[test]
 fn ranges_hold_the_true_values() {
     let (mut devices, mut random) = (devices(), random(1));
-    for formula in FORMULAS {
+    for formula in all_formulas() {
         let (graph, node, kernel) = compile(formula);
         let boxes: Vec<Vec<Interval>> =
             (0..3000).map(|_| vec![awkward_side(&mut random), awkward_side(&mut random)]).collect();
@@ -79,7 +83,7 @@ fn ranges_hold_the_true_values() {
         };
         let truths: Vec<_> = boxes.iter().map(&mut sample).collect();
         assert!(truths.iter().flatten().count() > 2000, "{formula}");
-        for device in &mut devices {
+        for device in devices.iter_mut().filter(|device| device.takes(formula)) {
             for ((sides, truths), range) in
                 boxes.iter().zip(&truths).zip(device.evaluator.range(&kernel, &boxes).unwrap())
             {

@@ -57,6 +57,40 @@ pub const FORMULAS: [&str; 36] = [
     "a^0",
 ];
 
+/// The rarer functions. One shader with all of them would take too long to compile.
+pub const RARE_FORMULAS: [&str; 18] = [
+    "hypot(a, b)",
+    "acosh(b)",
+    "atanh(a)",
+    "logistic(a)",
+    "softplus(a)",
+    "sinc(a)",
+    "erfcx(a)",
+    "gamma(a)",
+    "lgamma(a)",
+    "j0(a)",
+    "j1(a)",
+    "i0(a)",
+    "i1(a)",
+    "lambertw(a)",
+    "lambertw(exp(a))",
+    "gaussian(a, b)",
+    "lorentzian(a, b)",
+    "voigt(a, b, 0.5)",
+];
+
+pub fn all_formulas() -> impl Iterator<Item = &'static str> {
+    FORMULAS.into_iter().chain(RARE_FORMULAS)
+}
+
+pub fn is_rare(formula: &str) -> bool {
+    RARE_FORMULAS.iter().any(|rare| formula.contains(&rare[..=rare.find('(').unwrap()]))
+}
+
+pub fn is_for_shaders(formula: &str) -> bool {
+    !formula.contains("voigt")
+}
+
 /// One of [`FORMULAS`], on other operands.
 pub fn with_operands(formula: &str, a: &str, b: &str) -> String {
     let words = formula.split_inclusive(|c: char| !c.is_alphanumeric());
@@ -79,7 +113,10 @@ pub fn random_formula(depth: usize, random: &mut Random) -> String {
         };
     }
     let among = if random.random() { 3 } else { FORMULAS.len() };
-    let formula = FORMULAS[random.random_range(0..among)];
+    let formula = match random.random_bool(0.1) {
+        true => RARE_FORMULAS[random.random_range(0..RARE_FORMULAS.len())],
+        false => FORMULAS[random.random_range(0..among)],
+    };
     with_operands(formula, &random_formula(depth - 1, random), &random_formula(random.random_range(0..depth), random))
 }
 
@@ -90,6 +127,10 @@ pub struct Device {
 }
 
 impl Device {
+    pub fn takes(&self, formula: &str) -> bool {
+        !self.is_gpu || is_for_shaders(formula)
+    }
+
     /// The largest shaders take minutes on each software adapter. OpenGL and the hostile primitives
     /// that lean one way get all of them only under `THOROUGH=1`.
     pub fn is_spared(&self) -> bool {

@@ -1,7 +1,7 @@
 //! The affine pass and the three interval passes against the oracle.
 
 use super::oracle::{exact, holds, objective};
-use super::{FORMULAS, Random, devices, linearised, point_of, problem, random};
+use super::{Random, all_formulas, devices, linearised, point_of, problem, random};
 use crate::eval::{Depth, Gram, Objective, Rows, Sums, Variable};
 use crate::interval::Interval;
 use rand::RngExt;
@@ -22,7 +22,8 @@ fn some_box(random: &mut Random) -> Vec<Interval> {
 #[test]
 fn linearisations_hold_the_true_residuals() {
     let (mut devices, mut random) = (devices(), random(2));
-    for (at, formula) in FORMULAS.iter().chain(&["exp(a*b)/(a + b*b)", "sin(a)*(a - b)^2"]).enumerate() {
+    let mixed = ["exp(a*b)/(a + b*b)", "sin(a)*(a - b)^2", "voigt(a*b, a, b)"];
+    for formula in all_formulas().chain(mixed) {
         let problem = problem("x,y\n0.5,0.25\n", &format!("y = c*({formula}) + x*b"), &PARAMETERS, &[]);
         let model = linearised(&problem, 4);
         let pose = |sides: Vec<Interval>| Gram { coefficients: vec![sides[2]], sides, scale: 1e9, ..Gram::default() };
@@ -36,7 +37,10 @@ fn linearisations_hold_the_true_residuals() {
                 .collect::<Vec<_>>()
         };
         let samples: Vec<_> = posed.iter().map(&mut sample).collect();
-        for device in devices.iter_mut().filter(|device| at >= FORMULAS.len() || !device.is_spared()) {
+        for device in devices
+            .iter_mut()
+            .filter(|device| device.takes(formula) && (mixed.contains(&formula) || !device.is_spared()))
+        {
             let (mut batch, mut tight) = (posed.clone(), 0);
             device.evaluator.gram(&model, 1, f64::INFINITY, &mut batch).unwrap();
             for (gram, (truth, point)) in
@@ -75,7 +79,7 @@ fn sums_hold_the_true_derivatives() {
     let (devices, mut random) = (&mut devices(), random(3));
     let table = (0..37)
         .fold("x,y\n".to_owned(), |table, i| format!("{table}{},{}\n", f64::from(i) / 64.0, f64::from(i % 5) / 4.0));
-    for (at, formula) in FORMULAS.iter().enumerate() {
+    for (at, formula) in all_formulas().chain(["voigt(b, a, c)"]).enumerate() {
         let problem = problem(&table, &format!("y = c*({formula}) + x*b*a; x = c*y"), &PARAMETERS, &[]);
         let kernels =
             Objective::new(&mut problem.graph.clone(), &problem.residuals(), 3, &Rows::new(&problem.data)).unwrap();
@@ -98,8 +102,10 @@ fn sums_hold_the_true_derivatives() {
         };
         let truths: Vec<_> = posed.iter().map(&mut truths).collect();
         // The passes are the same for every formula, so each GPU takes a few.
-        for (_, device) in
-            devices.iter_mut().enumerate().filter(|(index, device)| !device.is_gpu || at % 12 == index % 12)
+        for (_, device) in devices
+            .iter_mut()
+            .enumerate()
+            .filter(|(index, device)| !device.is_gpu || device.takes(formula) && at % 12 == index % 12)
         {
             let mut batch = posed.clone();
             device.evaluator.sums(&kernels, Depth::Hessian, f64::INFINITY, &mut batch).unwrap();

@@ -2,7 +2,7 @@
 
 use super::arithmetic::awkward_side;
 use super::oracle::{exact, holds, value};
-use super::{FORMULAS, Random, devices, point_of, random, random_formula};
+use super::{Device, FORMULAS, Random, devices, is_rare, point_of, random, random_formula};
 use crate::eval::{Batch, Network, Stage};
 use crate::formula::{Graph, Node, Source};
 use crate::interval::Interval;
@@ -55,14 +55,20 @@ fn check(
     count: usize,
     random: &mut Random,
 ) -> usize {
-    check_network(formula, network(formula, others), !others.is_empty(), side, count, random)
+    let takes = |device: &Device| others.is_empty() || shares_shaders(device, formula);
+    check_network(formula, network(formula, others), &takes, side, count, random)
 }
 
-/// The first output of the network is `root`. One that `is_large` is kept from some GPUs.
+/// Whether a device takes a formula beside all of `FORMULAS`. A rare function would need a large shader of its own.
+fn shares_shaders(device: &Device, formula: &str) -> bool {
+    !(device.is_spared() || device.is_gpu && is_rare(formula))
+}
+
+/// The first output of the network is `root`.
 pub(super) fn check_network(
     formula: &str,
     (graph, root, network): (Graph, Node, Network),
-    is_large: bool,
+    takes: &dyn Fn(&Device) -> bool,
     side: fn(&mut Random) -> Interval,
     count: usize,
     random: &mut Random,
@@ -83,7 +89,7 @@ pub(super) fn check_network(
     }
     let mut narrowed = 0;
     let mut devices = devices();
-    devices.retain(|device| !is_large || !device.is_spared());
+    devices.retain(takes);
     for device in &mut devices {
         device.evaluator.sweep(&network, Stage::Affine, &mut batch).unwrap();
         for (at, (sides, point, truth)) in planted.iter().enumerate() {
@@ -141,7 +147,7 @@ fn reverse_gradients_enclose_the_slopes_of_smooth_variables() {
         let ((graph, root, network), mut batch) = (network(&formula, &FORMULAS), Batch::default());
         batch.reset(&network, Stage::Forward, 32);
         (0..32).for_each(|at| batch.set_box(at, (0..5).map(|_| moderate_side(&mut random))));
-        for device in &mut devices {
+        for device in devices.iter_mut().filter(|device| shares_shaders(device, &formula)) {
             device.evaluator.sweep(&network, Stage::Forward, &mut batch).unwrap();
             for (at, i) in (0..32).map(|at| (at, at % 3)).filter(|&(at, i)| batch.flags[at].rough >> i & 1 == 0) {
                 let mut point: Vec<Float> =
@@ -166,5 +172,5 @@ fn reverse_gradients_enclose_the_slopes_of_smooth_variables() {
             }
         }
     }
-    assert!(checked > 800 * devices.len(), "{checked}");
+    assert!(checked > 600 * devices.len(), "{checked}");
 }

@@ -27,7 +27,8 @@ fn intervals(text: &str) -> Vec<Option<Interval>> {
 }
 
 fn formula(operation: &str, arguments: &str) -> Option<String> {
-    const SAME: &str = "sqrt cbrt exp expm1 log log2 log10 sin cos tan asin acos atan sinh cosh tanh asinh abs";
+    const SAME: &str =
+        "sqrt cbrt exp expm1 log log2 log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh abs";
     Some(match operation {
         "add" => "a + b".into(),
         "sub" => "a - b".into(),
@@ -39,7 +40,7 @@ fn formula(operation: &str, arguments: &str) -> Option<String> {
         "recip" => "1/a".into(),
         "logp1" => "log1p(a)".into(),
         "pown" => format!("a^({})", arguments.rsplit(']').next()?.trim()),
-        "atan2" | "min" | "max" => format!("{operation}(a, b)"),
+        "atan2" | "hypot" | "min" | "max" => format!("{operation}(a, b)"),
         _ => SAME.split(' ').any(|name| name == operation).then(|| format!("{operation}(a)"))?,
     })
 }

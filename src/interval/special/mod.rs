@@ -1,11 +1,24 @@
 //! Special functions. They are rare and long, so they are compiled once, and take one lane at a time.
 
 mod ball;
+mod bessel;
+mod erfcx;
+mod faddeeva;
+mod gamma;
+mod lambert;
 mod log_ratio;
+mod sinc;
+mod voigt;
+mod wave;
 
-use super::function::Image;
+pub use voigt::Voigt;
+
+use super::function::{Image, odd};
 use super::lanes::MAX_WIDTH;
-use super::{Domain, Interval, Lanes};
+use super::loss::sag;
+use super::{Domain, Function, Interval, Lanes};
+use bessel::J0;
+use sinc::Sinc;
 
 /// A series ends at a term that is this small beside its sum.
 const NEGLIGIBLE: f64 = 1e-17;
@@ -16,6 +29,23 @@ const NOT_NEGATIVE: Interval = Interval { lo: 0.0, hi: f64::INFINITY };
 pub enum Special {
     /// The integral of `s^a/(1 - s + s t)^b` for `s` from 0 to 1. The slopes of losses need it.
     LogRatio(u16, u16),
+    /// The magnitude of the n-th derivative of `exp(x^2) erfc(x)`.
+    Erfcx(u16),
+    Gamma,
+    /// The logarithm of the magnitude of `Gamma`.
+    LogGamma,
+    /// Hurwitz's `zeta(n + 1, x)`, or minus the digamma function for n = 0.
+    Zeta(u16),
+    /// The n-th derivative of `J0`.
+    BesselJ(u16),
+    /// The n-th derivative of `I0`.
+    BesselI(u16),
+    /// The n-th derivative of `sin(x)/x`.
+    Sinc(u16),
+    /// The principal branch.
+    LambertW,
+    /// Wright's omega, `W(exp(x))`.
+    Omega,
 }
 
 /// Puts each lane of some intervals through `work`. Lanes that equal the one before share its result.
@@ -72,6 +102,10 @@ fn monotone(x: Interval, at: impl Fn(f64) -> Interval) -> Image<f64> {
     Image { argument: x, at_lo, at_hi, range: at_lo.hull(at_hi) }
 }
 
+fn of(function: Function, x: Interval) -> Interval {
+    function.image_out_of_line(x, &mut Domain::new()).range
+}
+
 fn whole(n: u32) -> Interval {
     Interval::point(f64::from(n))
 }
@@ -104,6 +138,23 @@ impl Special {
                 domain.note(x.hi <= 0.0, x.lo <= 0.0, false);
                 monotone(x.clamp(NOT_NEGATIVE), |t| log_ratio::at(a.into(), b.into(), t))
             }
+            Self::Erfcx(n) => monotone(x, |x| erfcx::at(n.into(), x)),
+            Self::Gamma => gamma::image(x, domain),
+            Self::LogGamma => gamma::logarithm_image(x, domain),
+            Self::Zeta(n) => gamma::zeta_image(n.into(), x, domain),
+            Self::BesselJ(n) => wave::image::<J0>(n.into(), x),
+            Self::Sinc(n) => wave::image::<Sinc>(n.into(), x),
+            Self::BesselI(n) if n % 2 == 1 => monotone(x, |x| odd(x, bessel::modified(n.into(), x.abs()))),
+            Self::BesselI(n) => {
+                let ends = monotone(x, |x| bessel::modified(n.into(), x.abs()));
+                let at_zero = if x.holds_zero() { bessel::modified(n.into(), 0.0) } else { ends.range };
+                Image { range: ends.range.hull(at_zero), ..ends }
+            }
+            Self::LambertW => {
+                domain.note(x.hi <= lambert::BRANCH, x.lo <= lambert::BRANCH, false);
+                monotone(x.clamp(Interval::new(lambert::BRANCH, f64::INFINITY)), lambert::at)
+            }
+            Self::Omega => monotone(x, lambert::omega),
         };
         [image.argument, image.at_lo, image.at_hi, image.range]
     }
@@ -112,22 +163,92 @@ impl Special {
         self.image_of_lane(x, &mut Domain::new())[3]
     }
 
-    /// Encloses the second derivative over `x`, where the function is smooth and has the range `g`.
-    fn curvature(self, x: Interval, _g: Interval) -> Interval {
-        match self {
-            Self::LogRatio(a, b) => whole(b.into()) * whole((b + 1).into()) * Self::LogRatio(a + 2, b + 2).range(x),
+    /// The value at a whole number, if that is known to be one too.
+    pub fn whole_value(self, x: i128) -> Option<i128> {
+        match (self, x) {
+            (Self::BesselJ(n) | Self::BesselI(n) | Self::Sinc(n), 0) if n % 2 == 1 => Some(0),
+            (Self::BesselJ(0) | Self::BesselI(0) | Self::Sinc(0) | Self::Erfcx(0), 0) => Some(1),
+            (Self::LambertW, 0) | (Self::LogGamma, 1 | 2) => Some(0),
+            (Self::Gamma, 1..) => (1..x).try_fold(1, i128::checked_mul),
+            _ => None,
         }
     }
 
-    /// `g - chord = -g''(s) (x - lo)(hi - x)/2` for some `s` in the interval.
-    #[inline(never)]
-    fn bulge_of_lane(self, x: Interval, g: Interval) -> Interval {
-        let width = x.hi.add_up(-x.lo);
-        -(self.curvature(x, g) * Interval::new(0.0, width.mul_up(width).mul_up(0.125)))
+    /// The derivative, if it is a whole number times another of these functions.
+    pub fn derivative(self) -> Option<(i32, Self)> {
+        Some(match self {
+            Self::LogRatio(a, b) => (-i32::from(b), Self::LogRatio(a + 1, b + 1)),
+            Self::Erfcx(n) => (-1, Self::Erfcx(n + 1)),
+            Self::LogGamma => (-1, Self::Zeta(0)),
+            Self::Zeta(n) => (-i32::from(n + 1), Self::Zeta(n + 1)),
+            Self::BesselJ(n) => (1, Self::BesselJ(n + 1)),
+            Self::BesselI(n) => (1, Self::BesselI(n + 1)),
+            Self::Sinc(n) => (1, Self::Sinc(n + 1)),
+            Self::Gamma | Self::LambertW | Self::Omega => return None,
+        })
+    }
+
+    /// Encloses that derivative over `x`, or the next one if it `is_second`.
+    fn slope(self, is_second: bool, x: Interval) -> Interval {
+        match (self, self.derivative()) {
+            (Self::BesselJ(n), _) if is_second => wave::ranges::<J0, 1>(u32::from(n) + 2, x)[0],
+            (Self::Sinc(n), _) if is_second => wave::ranges::<Sinc, 1>(u32::from(n) + 2, x)[0],
+            (_, Some((factor, next))) => {
+                Interval::point(f64::from(factor)) * if is_second { next.slope(false, x) } else { next.range(x) }
+            }
+            (_, None) => Interval::ENTIRE,
+        }
     }
 
     #[inline(never)]
-    fn preimage_of_lane(self, x: Interval, _y: Interval, _none: &mut bool) -> Interval {
-        x
+    fn bulge_of_lane(self, x: Interval, g: Interval) -> Interval {
+        let (width, height, least) = (x.hi.add_up(-x.lo), g.hi.add_up(-g.lo), Interval::point(g.lo));
+        let curvature = match self {
+            _ if !(width + height).is_finite() => return Interval::ENTIRE,
+            _ if width == 0.0 => return Interval::ZERO,
+            Self::LambertW if x.lo <= lambert::BRANCH => return Interval::new(-height, height),
+            // It is concave, and its `-g''/g'` is `(2 + g) exp(-g)/(1 + g)^2`. That falls, and is below
+            // the logarithm's `1/x`.
+            Self::LambertW => {
+                let aversion = ((whole(2) + least) * of(Function::Exp, -least)).over((whole(1) + least).square());
+                let by_logarithm = 1f64.div_up(x.lo.max(0.0).mul_down(x.hi).abs().sqrt_down_up().0);
+                return Interval::new(0.0, sag(width, height, aversion.hi.min(by_logarithm)));
+            }
+            // It is convex, its `g''/g'` is `1/(1 + g)^2`, and its slopes differ by under 1.
+            Self::Omega => {
+                let ratio = whole(1).over((whole(1) + least).square());
+                return Interval::new(-sag(width, height, ratio.hi).min(width.mul_up(0.25)), 0.0);
+            }
+            Self::Gamma => g * (Self::Zeta(0).range(x).square() + Self::Zeta(1).range(x)),
+            _ => self.slope(true, x),
+        };
+        // `g - chord = -g''(s) (x - lo)(hi - x)/2` for some `s` in the interval.
+        -(curvature * Interval::new(0.0, width.mul_up(width).mul_up(0.125))).clamp(Interval::new(-height, height))
+    }
+
+    /// A function that has no inverse in closed form is narrowed by the mean value theorem, from each end.
+    #[inline(never)]
+    fn preimage_of_lane(self, x: Interval, y: Interval, none: &mut bool) -> Interval {
+        let mut domain = Domain::new();
+        let slope = match self {
+            Self::LambertW => {
+                let y = y.clamp(Interval::new(-1.0, f64::INFINITY));
+                let [lo, hi] =
+                    [y.lo, y.hi].map(|w| Interval::new(w.min(f64::MAX), w)).map(|w| w * of(Function::Exp, w));
+                return x.meet(Interval::new(lo.lo, hi.hi), none);
+            }
+            Self::Omega => return x.meet(y.clamp(NOT_NEGATIVE) + of(Function::Log, y), none),
+            Self::Gamma => Self::LogGamma.slope(false, x),
+            _ => self.slope(false, x),
+        };
+        let [_, at_lo, at_hi, range] = self.image_of_lane(x, &mut domain);
+        if domain.rough || !x.magnitude().is_finite() {
+            return x;
+        }
+        let slope = if self == Self::Gamma { range * slope } else { slope };
+        [(x.lo, at_lo), (x.hi, at_hi)].into_iter().fold(x, |x, (end, value)| {
+            let end = Interval::point(end);
+            x.meet(end + (x - end).solving(slope, y - value, none), none)
+        })
     }
 }

@@ -14,15 +14,6 @@ const FUNCTIONS: [&str; 22] = [
     "atan", "cosh", "sinh", "tanh", "acosh", "asinh", "atanh",
 ];
 
-/// `log(x + sqrt(x^2 - 1))`
-fn acosh(graph: &mut Graph, x: Node) -> Node {
-    let square = graph.power(x, 2);
-    let shifted = graph.sub(square, Graph::ONE);
-    let root = graph.apply(Function::Sqrt, shifted);
-    let sum = graph.add(x, root);
-    graph.apply(Function::Log, sum)
-}
-
 impl<'a> Reader<'a> {
     /// Places the error of `build` at a token, and counts the work.
     fn at(&mut self, token: Token, build: impl FnOnce(&mut Self) -> Result<Array>) -> Result<Array> {
@@ -253,14 +244,7 @@ impl<'a> Reader<'a> {
         let node = match (name, &nodes[..]) {
             ("sqr", &[x]) => graph.power(x, 2),
             ("sign", &[x]) => graph.apply(Function::Sign, x),
-            ("acosh", &[x]) => acosh(graph, x),
-            ("atanh", &[x]) => {
-                let (minus, two) = (graph.neg(x), graph.integer(2));
-                let (above, below) = (graph.apply(Function::Log1p, x), graph.apply(Function::Log1p, minus));
-                let difference = graph.sub(above, below);
-                graph.div(difference, two)
-            }
-            ("sqr" | "sign" | "acosh" | "atanh", _) => {
+            ("sqr" | "sign", _) => {
                 return Err(Error::input(format!("`{name}` takes one argument")));
             }
             _ => graph.call(name, &nodes)?,

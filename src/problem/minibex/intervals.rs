@@ -120,7 +120,7 @@ fn image(graph: &mut Graph, op: Op, range: impl Fn(Node) -> Ends) -> Option<Ends
                     let values = corners.map(|(a, b)| graph.binary(binary, a, b));
                     Some([Binary::Min, Binary::Max].map(|extreme| extreme_of(graph, extreme, &values)))
                 }
-                Binary::Atan2 => None,
+                Binary::Atan2 | Binary::Voigt(_) => None,
             }
         }
         _ => None,

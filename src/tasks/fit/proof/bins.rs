@@ -57,6 +57,7 @@ fn is_smooth(graph: &Graph, model: Node, hull: &Data, sides: &[Interval]) -> boo
             Square | Power(_) | Exp | Expm1 | Sin | Cos | Atan | Sinh | Cosh | Tanh | Asinh | Erf | Erfc | LogErfc,
             _,
         ) => true,
+        Op::Apply(Logistic | Softplus, _) => true,
         Op::Binary(Binary::Div, _, a) | Op::Apply(Reciprocal, a) => !graph.has_columns(a) || !range(a).holds_zero(),
         Op::Binary(Binary::Pow, a, _) | Op::Apply(Sqrt | Log, a) => range(a).lo > 0.0,
         _ => false,

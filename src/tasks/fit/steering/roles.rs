@@ -255,7 +255,7 @@ fn exponent(function: Function) -> Option<f64> {
         Function::Reciprocal => Some(-1.0),
         Function::Sqrt => Some(0.5),
         Function::Cbrt => Some(1.0 / 3.0),
-        Function::Abs => Some(1.0),
+        Function::Abs | Function::NotNegative => Some(1.0),
         _ => None,
     }
 }
