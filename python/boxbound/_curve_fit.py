@@ -1,7 +1,9 @@
 """SciPy's `curve_fit`, with a proof."""
 
+import importlib.util
 import inspect
 import re
+import time
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -9,16 +11,31 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._covariance import covariance
+from ._covariance import covariance, jacobian_at, plain_covariance
+from ._curve import Curve, curve_of
+from ._loss import PROVABLE, Loss
+from ._plain_search import PlainSearch
+from ._request import from_arguments
 from ._result import Interval, Result
 from ._tasks import fit
-from ._trace import traced
+from ._trace import Untraceable, trace
 
 #: The default time limits where a parameter is unbounded, and where none is.
 UNBOUNDED_SECONDS = 10.0
 BOUNDED_SECONDS = 600.0
-#: These steer SciPy's local search, and mean nothing here.
-IGNORED = "method jac check_finite maxfev max_nfev ftol xtol gtol x_scale diff_step epsfcn factor diag verbose".split()
+#: Tracing, and SciPy's fit from the start, may take this long even if the time limit is less.
+GRACE_SECONDS = 1.0
+#: These steer SciPy's local search. They matter only if there is no proof.
+SCIPY_SETTINGS = (
+    "maxfev max_nfev ftol xtol gtol x_scale diff_step epsfcn factor diag verbose col_deriv tr_solver tr_options "
+    "jac_sparsity callback workers"
+).split()
+#: After the search, the formula is compared with the function again at this many points of the ranges searched.
+RECHECKED_POINTS = 6
+#: With one of these, an error of the solver may well be about the file.
+FILE_OPTIONS = ("resume", "checkpoint", "report", "boxes_out", "curve_out")
+#: These options of a fit would make it another one than SciPy's arguments state.
+CHANGING_OPTIONS = ("where", "each", "loss_scale", "integer")
 
 
 class UnprovedWarning(UserWarning):
@@ -47,18 +64,6 @@ def warn_of_scope(result: Result, names: dict[str, str]) -> None:
         warnings.warn(f"this fit is proved to be the best only within {chosen}", ChosenRangesWarning, 3)
 
 
-def parameter_count(function: Callable[..., Any], p0: Any, bounds: Any) -> int:
-    if p0 is not None:
-        return int(np.size(p0))
-    kinds = [parameter.kind for parameter in inspect.signature(function).parameters.values()]
-    if inspect.Parameter.VAR_POSITIONAL in kinds and np.broadcast(*bounds).ndim:
-        return int(np.broadcast(*bounds).size)
-    count = sum(kind < inspect.Parameter.VAR_POSITIONAL for kind in kinds) - 1
-    if count < 1:
-        raise ValueError("the number of parameters is not clear from the function; give p0")
-    return count
-
-
 def own_names(function: Callable[..., Any], count: int) -> list[str]:
     """What the function calls its parameters: `a` and `b`, or `p[0]` and `p[1]` for `*p`."""
     try:
@@ -71,13 +76,98 @@ def own_names(function: Callable[..., Any], count: int) -> list[str]:
     return (names + [f"{rest}[{i}]" for i in range(count + 1)])[1 : count + 1]
 
 
-def doubts(result: Result, matrix: Any, names: dict[str, str]) -> list[str]:
+def doubts(curve: Curve, best: Any, matrix: Any, result: Result | None, names: dict[str, str]) -> list[str]:
     """The solver's warnings, and one for variances that it has not explained. `names` maps its names to the user's."""
-    messages = list(result.warnings)
+    if result is None:
+        width = np.where(np.isfinite(curve.high - curve.low), curve.high - curve.low, 1.0)
+        is_on_bound = np.minimum(best - curve.low, curve.high - best) < 1e-9 * width
+        messages = [f"`{name}` lies on a bound" for name, is_on in zip(names, is_on_bound, strict=True) if is_on]
+    else:
+        messages = list(result.warnings)
     unknown = [name for name, variance in zip(names, np.diag(matrix), strict=True) if np.isinf(variance)]
-    if unknown := [f"`{name}`" for name in unknown if name not in result.diagnosis["unidentified"]]:
+    if unknown := [f"`{name}`" for name in unknown if not result or name not in result.diagnosis["unidentified"]]:
         messages.append(f"the covariance of {', '.join(unknown)} could not be estimated, and is given as infinite")
     return [re.sub(r"`(\w+)`", lambda found: f"`{names.get(found[1], found[1])}`", message) for message in messages]
+
+
+def best_of(result: Result) -> Any:
+    return np.array(list(result.best.values()))
+
+
+def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: float) -> Result:
+    """The solver's answer for the function's formula. It raises Untraceable if that says nothing of the function."""
+    if curve.loss.kind not in PROVABLE:
+        raise Untraceable(f"boxbound has proofs only for the losses {', '.join(PROVABLE)}")
+    now = time.monotonic()
+    formula = trace(curve, now + max((deadline - now) / 2, GRACE_SECONDS))
+    names = [f"p{i}" for i in range(len(curve.start))]
+    ends = [
+        (None if a == -np.inf else a, None if b == np.inf else b) for a, b in zip(formula.low, curve.high, strict=True)
+    ]
+    y = curve.y if curve.whitening is None else curve.whitening @ curve.y
+    loss = {} if curve.loss.is_squares else {"loss": curve.loss.kind, "loss_scale": curve.loss.scale}
+    try:
+        result = fit(
+            f"y = {formula.text.value}",
+            formula.text.columns | {"y": y, "sigma": curve.sigma},
+            sigma="sigma",
+            define=formula.text.definitions,
+            bounds=dict(zip(names, ends, strict=True)),
+            start=dict(zip(names, np.maximum(curve.start, formula.low), strict=True)) if has_start else {},
+            **options | loss | {"time_limit": max(deadline - time.monotonic(), 0.0)},
+        )
+    except ValueError as error:
+        if any(options.get(name) for name in FILE_OPTIONS) or "device" in str(error).splitlines()[0]:
+            raise
+        raise Untraceable(f"the solver refuses its formula: {str(error).splitlines()[0]}") from error
+    if not result.best:
+        raise Untraceable("the solver has found no parameters at which its formula is defined for all points")
+    best, (low, high) = best_of(result), np.array(list(result.search_box.values())).T
+    others = curve.spread(RECHECKED_POINTS, low, high, seed=1)
+    formula.check([best, *others])
+    total, slack = curve.objective(best), 1e-6 * result.objective.upper + 1e-12 * np.sum((y / curve.sigma) ** 2)
+    if not result.objective.lower - slack <= total <= result.objective.upper + slack:
+        if np.isfinite(total) or not formula.overflows_at(best):
+            raise Untraceable("at the best fit of its formula, it gives other values or none")
+    start = np.clip(curve.start, low, high)
+    if min(map(curve.objective, [start, *others])) < result.objective.lower - slack:
+        raise Untraceable("at some parameters it fits better than its formula can")
+    return result
+
+
+def searched(curve: Curve, why: str, local: tuple[Any, ...], options: dict[str, Any], deadline: float) -> Any:
+    """The best point that plain calls find. `local` has the arguments for SciPy's fit from the start."""
+    if importlib.util.find_spec("scipy") is None:
+        raise TypeError(f"the function cannot be traced: {why}; with SciPy installed, it is fitted without a proof")
+    search = PlainSearch(curve, max(deadline, time.monotonic() + GRACE_SECONDS))
+    has_descended = search.descend_as_scipy(*local)
+    search.deadline = deadline if "time_limit" in options else min(deadline, time.monotonic() + UNBOUNDED_SECONDS)
+    search.explore(int(options.get("seed") or 0))
+    if not np.isfinite(search.least):
+        raise RuntimeError("no parameters were found at which the function is defined for all points")
+    message = f"this fit is not proved to be the best, since the function cannot be traced: {why}"
+    if not has_descended:
+        message += "; the time limit also cut short the descent from the start"
+    warnings.warn(message, UnprovedWarning, 3)
+    return search.best
+
+
+def details(curve: Curve, best: Any, result: Result | None) -> dict[str, Any]:
+    """SciPy's `infodict`. The Jacobian's columns are not pivoted."""
+    residuals, jacobian = curve.residuals(best), np.nan_to_num(jacobian_at(curve, best))
+    q, r = np.linalg.qr(jacobian)
+    factors = np.zeros_like(jacobian)
+    factors[: len(r)] = r
+    count = result.stats["boxes"] if result else curve.calls
+    order = np.arange(len(best), dtype=np.int32)
+    return {
+        "fvec": residuals,
+        "nfev": count,
+        "fjac": factors.T,
+        "ipvt": order,
+        "qtf": q.T @ residuals,
+        "result": result,
+    }
 
 
 def curve_fit(
@@ -89,68 +179,62 @@ def curve_fit(
     absolute_sigma: bool = False,
     check_finite: bool | None = None,
     bounds: Any = (-np.inf, np.inf),
+    method: str | None = None,
+    jac: Any = None,
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
+    loss: Any = "linear",
+    f_scale: float = 1.0,
     **options: Any,
 ) -> tuple[Any, ...]:
     """Returns `(popt, pcov)` for the best fit of `f(xdata, *popt)` to `ydata` within the bounds.
 
-    `f` is called with stand-ins for its parameters, so it may use arithmetic and NumPy's functions
-    of single points, but no branch on a parameter. If the proof does not finish, an UnprovedWarning
-    says so, and a ChosenRangesWarning if it does not reach an infinite bound. Each warning of the
-    solver is a FitWarning. Further keywords are options such as `time_limit`.
-    With `full_output`, SciPy's five values are returned, and the dict has the whole
-    Result as "result".
+    The arguments are SciPy's, and further keywords are options such as `time_limit`. `f` is called
+    with stand-ins for its parameters, which turns it into a formula. If that fails, it is fitted by
+    plain calls. An UnprovedWarning says so, as it does if the proof does not finish. A
+    ChosenRangesWarning says that the proof does not reach an infinite bound. Each warning of the
+    solver is a FitWarning. With `full_output`, SciPy's five values are returned, and the dict has
+    the whole Result as "result", or None after plain calls.
     """
-    if unknown := [name for name in options if name not in IGNORED and name not in _native.OPTIONS]:
-        raise TypeError(f"curve_fit has no argument `{unknown[0]}`; it fits plain least squares")
-    x = np.array(xdata, dtype=float) if isinstance(xdata, list | tuple) or hasattr(xdata, "shape") else xdata
-    y, sigma = np.asarray(ydata, dtype=float), np.asarray(1.0 if sigma is None else sigma, dtype=float)
-    if y.ndim != 1 or sigma.ndim > 1:
-        raise ValueError("ydata must have one dimension, and sigma one or none; a covariance matrix is not supported")
-    sigma = np.broadcast_to(sigma, y.shape)
-    if nan_policy == "omit":
-        kept = ~(np.isnan(y) | np.isnan(x).reshape(-1, len(y)).any(axis=0))
-        x, y, sigma = x[..., kept], y[kept], sigma[kept]
-    if not np.isfinite(y).all() or isinstance(x, np.ndarray) and not np.isfinite(x).all():
-        raise ValueError("the data must not hold infs or NaNs; nan_policy='omit' leaves NaNs out")
-    bounds = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
-    names = [f"p{i}" for i in range(parameter_count(f, p0, bounds))]
-    low, high = (np.broadcast_to(np.asarray(ends, dtype=float), len(names)) for ends in bounds)
-    is_bounded = np.isfinite(high - low)
-    value, trace = traced(f, x, names, len(y))
-    options = {name: option for name, option in options.items() if name not in IGNORED}
-    options.setdefault("time_limit", BOUNDED_SECONDS if is_bounded.all() else UNBOUNDED_SECONDS)
-    ends = [(None if a == -np.inf else a, None if b == np.inf else b) for a, b in zip(low, high, strict=True)]
-    result = fit(
-        f"y = {value}",
-        trace.columns | {"y": y, "sigma": sigma},
-        sigma="sigma",
-        define=trace.definitions,
-        bounds=dict(zip(names, ends, strict=True)),
-        start={} if p0 is None else dict(zip(names, np.ravel(p0), strict=True)),
-        **options,
-    )
-    if not result.best:
-        raise RuntimeError(f"no parameters were found at which the function is defined for all points\n{result}")
-    best = np.array([result.best[name] for name in names])
-
-    def residuals(point: Any) -> Any:
-        return (f(x, *point) - y) / sigma
-
-    total = float(np.sum(residuals(best) ** 2))
-    slack = 1e-6 * result.objective.upper + 1e-12 * float(np.sum((y / sigma) ** 2))
-    if np.isfinite(total) and not result.objective.lower - slack <= total <= result.objective.upper + slack:
-        raise TypeError("the function cannot be traced: on plain numbers it gives other values; is it random?")
-    own = dict(zip(names, own_names(f, len(names)), strict=True))
-    warn_of_scope(result, own)
-    matrix = covariance(
-        result, lambda point: np.broadcast_to(f(x, *point), y.shape) / sigma, low == high, absolute_sigma
-    )
-    for message in doubts(result, matrix, own):
+    began = time.monotonic()
+    settings = {name: options.pop(name) for name in SCIPY_SETTINGS if name in options}
+    options = {name: option for name, option in options.items() if option is not None}
+    check_options(method, options)
+    curve = curve_of(f, xdata, ydata, p0, sigma, bounds, Loss(loss, f_scale), nan_policy)
+    is_bounded = np.isfinite(curve.high - curve.low).all()
+    deadline = began + float(options.get("time_limit", BOUNDED_SECONDS if is_bounded else UNBOUNDED_SECONDS))
+    names = {f"p{i}": name for i, name in enumerate(own_names(f, len(curve.start)))}
+    try:
+        result, why = solved(curve, p0 is not None, options, deadline), ""
+    except Untraceable as reason:
+        result, why = None, str(reason)
+    if result is None:
+        best = searched(curve, why, (method, jac, settings), options, deadline)
+    else:
+        best = best_of(result)
+        warn_of_scope(result, names)
+    if result is not None and curve.loss.is_squares:
+        is_fixed = curve.low == curve.high
+        matrix = covariance(result, lambda point: curve.weighted(curve.values_or_nan(point)), is_fixed, absolute_sigma)
+    else:
+        matrix = plain_covariance(curve, best, absolute_sigma)
+    for message in doubts(curve, best, matrix, result, names):
         from ._fit_warning import FitWarning
 
         warnings.warn(message, FitWarning, 2)
-    details = {"fvec": residuals(best), "nfev": result.stats["boxes"], "result": result}
-    return (best, matrix, details, result.status, 1) if full_output else (best, matrix)
+    if full_output:
+        return best, matrix, details(curve, best, result), result.status if result else "unverified", 1
+    return best, matrix
+
+
+def check_options(method: str | None, options: dict[str, Any]) -> None:
+    """An option is checked on a problem of its own, so that its error is not taken for one of the formula."""
+    if method not in (None, "lm", "trf", "dogbox"):
+        raise ValueError(f"`method` must be 'lm', 'trf' or 'dogbox', not {method!r}")
+    if "args" in options:
+        raise ValueError("'args' is not a supported keyword argument; bind them with functools.partial or a lambda")
+    if unknown := [name for name in options if name not in _native.OPTIONS or name in CHANGING_OPTIONS]:
+        raise TypeError(f"curve_fit has no argument `{unknown[0]}`")
+    if options:
+        from_arguments("fit", {"model": "y = a"}, options | {"a": (0, 1)}, {"y": [0.0, 1.0]}).problem()

@@ -1,4 +1,3 @@
-import math
 import subprocess
 import sys
 from pathlib import Path
@@ -57,21 +56,6 @@ def test_it_finds_the_fit_that_a_local_search_misses():
 def test_a_proof_over_all_values_needs_no_bounds_and_gives_no_warning():
     result = curve_fit(decay, X, decay(X, 2.5, 1.3, 0.5) + NOISE, full_output=True)[2]["result"]
     assert (result.status, result.chosen, result.search_box["p1"]) == ("proved", [], (-np.inf, np.inf))
-
-
-@pytest.mark.parametrize(
-    ("function", "why"),
-    [
-        (lambda x, a: x if a > 0 else -x, "branch"),
-        (lambda x, a: math.exp(a) * x, "math module"),
-        (lambda x, a: np.cumsum(a * x), "cumsum"),
-        (lambda x, a: scipy.special.gamma(a * x), "gamma"),
-        (lambda x, a: a * x + np.random.normal(size=50), "random"),
-    ],
-)
-def test_a_function_that_cannot_be_traced_says_why(function, why):
-    with pytest.raises(TypeError, match=f"cannot be traced.*{why}"):
-        curve_fit(function, X, X, bounds=(0, 2))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,96 @@
+"""Turns a NumPy function into a formula, by calling it with stand-ins for its parameters.
+
+| Step | Files |
+|---|---|
+| Record each number that the function computes | graph, array, elementwise, functions, special, distributions |
+| Let its `float`, `math` and `np.array` take stand-ins | substitution |
+| Follow its `if` both ways | branches |
+| Join the rows into one formula, and write it | rows, terms, simplify, ranges, text |
+| Compare that with plain calls | agreement |
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._curve import Curve
+from .agreement import agrees, values_of
+from .array import Traced, lift
+from .branches import Explorer
+from .graph import PARAMETER, Graph, Untraceable
+from .rows import Rows
+from .simplify import Simplifier
+from .substitution import Substitution
+from .terms import Term, Terms
+from .text import Text
+
+__all__ = ["Formula", "Untraceable", "trace"]
+
+#: The formula is compared with the function at this many points.
+CHECKED_POINTS = 24
+DISAGREES = "on plain numbers it gives other values; is it random, or does it keep or change anything between calls?"
+CATCHES = "it catches exceptions, and so may go on where a formula is undefined"
+
+
+@dataclass(frozen=True)
+class Formula:
+    curve: Curve
+    #: The function's values, and the text for them after any whitening by a covariance matrix.
+    root: Term
+    text: Text
+    #: The lower bounds, less the values at which the function is NaN.
+    low: Any
+
+    def check(self, points: Any) -> None:
+        size = float(np.max(abs(self.curve.y)))
+        if not all(agrees(self.root, self.curve.values_or_nan, point, size) for point in points):
+            raise Untraceable(DISAGREES)
+
+    def overflows_at(self, point: Any) -> bool:
+        """Then floats may fail to give a value that the formula has."""
+        return values_of(self.root, point)[1]
+
+
+def trace(curve: Curve, deadline: float) -> Formula:
+    """Plain arrays come first, since any code takes them. They cannot be assigned a parameter, as stand-ins can."""
+    try:
+        return attempt(curve, deadline, is_writable=False)
+    except Untraceable:
+        return attempt(curve, deadline, is_writable=True)
+
+
+def attempt(curve: Curve, deadline: float, is_writable: bool) -> Formula:
+    graph, terms = Graph(), Terms()
+    has_except_clause = False
+
+    def run() -> Any:
+        nonlocal has_except_clause
+        substitution, graph.refusal = Substitution(graph, is_writable), None
+        parameters = [Traced(graph, graph.leaf(PARAMETER, i)) for i in range(len(curve.start))]
+        try:
+            value = lift(graph, substitution.of_model(curve.function)(substitution.data(curve.fresh_x()), *parameters))
+            rows = np.broadcast_to(value.whole, curve.shape).ravel()
+            if value.kind == "c":
+                graph.refuse("its values may be complex")
+        except MemoryError:
+            raise
+        except Exception as error:
+            graph.refusal = graph.refusal or f"it may raise {type(error).__name__}: {error}"
+        has_except_clause |= substitution.has_except_clause
+        return rows if graph.refusal is None else np.full(curve.y.size, graph.unknown(graph.refusal))
+
+    try:
+        with np.errstate(all="ignore"):
+            elements = Explorer(graph, run, deadline).rows()
+        rows, simplifier = Rows(graph, terms), Simplifier(terms, curve.low, curve.high)
+        root = stated = simplifier.formula(rows.term(elements))
+        if has_except_clause and not simplifier.range(root).is_total:
+            raise Untraceable(CATCHES)
+        if curve.whitening is not None:
+            stated = simplifier.formula(rows.term(lift(graph, curve.whitening @ Traced(graph, elements)).elements))
+        formula = Formula(curve, root, Text(stated, curve.y.size), simplifier.low)
+    except RecursionError:
+        raise Untraceable("its formula is too deeply nested") from None
+    formula.check([curve.start, *curve.spread(CHECKED_POINTS, formula.low, curve.high)])
+    return formula

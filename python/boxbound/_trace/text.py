@@ -1,0 +1,111 @@
+"""Writes a formula as the definitions and columns of a fit."""
+
+from typing import Any
+
+import numpy as np
+
+from .operations import CONDITIONS, OPERATIONS
+from .terms import Term, always_needed, bottom_up
+
+#: The operand at whose zero an operation is infinite.
+POLES = {"divide": 1, "power": 0, "log": 0, "log2": 0, "log10": 0, "gamma": 0, "gammaln": 0}
+#: This is undefined everywhere. A constant that is undefined would be refused.
+UNDEFINED = "log(-1 - p0^2)"
+
+
+class Text:
+    """Parameters are `p0`, `p1` and so on. `value` is the name of the whole formula."""
+
+    def __init__(self, root: Term, rows: int) -> None:
+        self.rows = rows
+        self.definitions: dict[str, str] = {}
+        self.columns: dict[str, Any] = {}
+        self._names: dict[Term, str] = {}
+        self._needed = always_needed(root)
+        #: The terms with a column that has a zero in them, and those that such a zero may make infinite.
+        self._with_zeros, self._with_limits = set[Term](), set[Term]()
+        for term in bottom_up(root):
+            self._note_zeros(term)
+            if term.name not in CONDITIONS:
+                self._names[term] = self._write(term)
+        self.value = self._name(root)
+
+    def _note_zeros(self, term: Term) -> None:
+        operands = term.operands[1::2] if term.name == "rows" else term.operands
+        is_leaf = term.name in ("constant", "column")
+        if term.name == "column" and not term.value.all() or self._with_zeros.intersection(operands):
+            self._with_zeros.add(term)
+        is_pole = term.name in POLES and operands[POLES[term.name]] in self._with_zeros
+        if term.name == "power" and operands[1].name == "constant" and operands[1].value >= 0:
+            is_pole = False
+        if is_pole or is_leaf and np.isinf(term.value).any() or self._with_limits.intersection(operands):
+            self._with_limits.add(term)
+
+    def _name(self, term: Term) -> str:
+        if term not in self._names:
+            self._names[term] = self._define(f"if({self._condition(term)}, 1, 0)")
+        return self._names[term]
+
+    def _define(self, formula: str) -> str:
+        name = f"step{len(self.definitions)}"
+        self.definitions[name] = formula
+        return name
+
+    def _column(self, values: Any) -> str:
+        name = f"x{len(self.columns)}"
+        self.columns[name] = np.broadcast_to(values, self.rows).astype(float)
+        return name
+
+    def _write(self, term: Term) -> str:
+        if term.name == "parameter":
+            return f"p{term.value}"
+        if term.name in ("constant", "column"):
+            return self._numbers(term.value)
+        if term.name == "undefined":
+            return self._define(UNDEFINED)
+        if term.name == "rows":
+            return self._define(self._rows(term))
+        if term.name == "where":
+            condition, yes, no = term.operands
+            return self._define(f"if({self._condition(condition)}, {self._name(yes)}, {self._name(no)})")
+        return self._define(str(OPERATIONS[term.name].text).format(*map(self._name, term.operands)))
+
+    def _numbers(self, values: Any) -> str:
+        """An infinite cell, as from `np.log(x)` at zero, is the logarithm of a zero cell. Its row takes the limit."""
+        if not np.isinf(values).any():
+            return self._column(values) if np.ndim(values) else f"({values!r})"
+        formula = self._column(np.where(np.isinf(values), 0.0, values))
+        for sign, infinity in (("+", -np.inf), ("-", np.inf)):
+            if np.any(values == infinity):
+                formula += f" {sign} log({self._column(values != infinity)})"
+        return self._define(formula)
+
+    def _rows(self, term: Term) -> str:
+        """As a sum of products with zero or one, in which the solver sees groups and linear coefficients.
+
+        A product needs both of its factors. That is harmless unless a branch may spare a row from
+        needing them, or one of them is infinite on the way to a limit.
+        """
+        pairs = zip(term.operands[::2], term.operands[1::2], strict=True)
+        is_product = term in self._needed and term not in self._with_limits
+        form = "{0}*{1}" if is_product else "if({0} == 1, {1}, 0)"
+        parts = [form.format(self._name(own), self._name(value)) for own, value in pairs if not is_zero(value)]
+        while len(parts) > 2:
+            parts = [self._define(" + ".join(parts[i : i + 2])) for i in range(0, len(parts), 2)]
+        return " + ".join(parts)
+
+    def _condition(self, term: Term) -> str:
+        first = term.operands[0] if term.operands else term
+        if term.name in ("less", "equal"):
+            return f" {'<' if term.name == 'less' else '=='} ".join(map(self._name, term.operands))
+        if term.name == "not" and first.name in ("less", "equal"):
+            return f" {'>=' if first.name == 'less' else '!='} ".join(map(self._name, first.operands))
+        if term.name == "not":
+            return f"not ({self._condition(first)})"
+        if term.name in ("and", "or"):
+            return f" {term.name} ".join(f"({self._condition(operand)})" for operand in term.operands)
+        return f"{self._name(term)} != 0"
+
+
+def is_zero(term: Term) -> bool:
+    return term.name == "constant" and term.value == 0
