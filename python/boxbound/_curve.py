@@ -126,7 +126,7 @@ def as_numbers(x: Any) -> Any:
         if x.ndim == 1:
             return x.astype(float) if x.dtype == np.float32 else x
         return x.astype({name: float for name, dtype in x.dtypes.items() if dtype == np.float32})
-    if isinstance(x, list | tuple) or hasattr(x, "__array__"):
+    if isinstance(x, list | tuple | np.ndarray) or hasattr(x, "__array__") and np.asarray(x).dtype.kind in "biuf":
         try:
             return np.array(x, dtype=float)
         except (TypeError, ValueError):
@@ -184,14 +184,15 @@ def weights(sigma: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
 
 
 def curve_of(
-    function: Callable[..., Any], xdata: Any, ydata: Any, p0: Any, sigma: Any, bounds: Any, loss: Loss, nan_policy: Any
+    function: Callable[..., Any], xdata: Any, ydata: Any, p0: Any, sigma: Any, bounds: Any, loss: Loss, nan_policy: Any, check_finite: bool | None = None,
 ) -> Curve:
     """The function is called at the start, so that its errors reach the user as they are."""
     y, sigma = np.asarray(ydata, dtype=float), np.asarray(1.0 if sigma is None else sigma, dtype=float)
     x, y, sigma = without_gaps(as_numbers(xdata), y, sigma, nan_policy)
     if y.size == 0:
         raise ValueError("`ydata` must not be empty!")
-    if not np.isfinite(y).all() or isinstance(x, np.ndarray) and not np.isfinite(x).all():
+    is_checked = check_finite is not False and getattr(getattr(x, "dtype", None), "kind", None) == "f"
+    if not np.isfinite(y).all() or is_checked and not np.isfinite(x).all():
         raise ValueError(NOT_FINITE)
     curve = Curve(function, x, *start_and_bounds(function, p0, bounds), loss)
     values = first_values(curve)

@@ -105,7 +105,9 @@ def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: flo
         (None if a == -np.inf else a, None if b == np.inf else b) for a, b in zip(formula.low, curve.high, strict=True)
     ]
     y = curve.y if curve.whitening is None else curve.whitening @ curve.y
-    loss = {} if curve.loss.is_squares else {"loss": curve.loss.kind, "loss_scale": curve.loss.scale}
+    options = options | {"time_limit": max(deadline - time.monotonic(), 0.0)}
+    if not curve.loss.is_squares:
+        options |= {"loss": curve.loss.kind, "loss_scale": curve.loss.scale}
     try:
         result = fit(
             f"y = {formula.text.value}",
@@ -114,7 +116,7 @@ def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: flo
             define=formula.text.definitions,
             bounds=dict(zip(names, ends, strict=True)),
             start=dict(zip(names, np.maximum(curve.start, formula.low), strict=True)) if has_start else {},
-            **options | loss | {"time_limit": max(deadline - time.monotonic(), 0.0)},
+            **options,
         )
     except ValueError as error:
         if any(options.get(name) for name in FILE_OPTIONS) or "device" in str(error).splitlines()[0]:
@@ -201,7 +203,7 @@ def curve_fit(
     settings = {name: options.pop(name) for name in SCIPY_SETTINGS if name in options}
     options = {name: option for name, option in options.items() if option is not None}
     check_options(method, options)
-    curve = curve_of(f, xdata, ydata, p0, sigma, bounds, Loss(loss, f_scale), nan_policy)
+    curve = curve_of(f, xdata, ydata, p0, sigma, bounds, Loss(loss, f_scale), nan_policy, check_finite)
     is_bounded = np.isfinite(curve.high - curve.low).all()
     deadline = began + float(options.get("time_limit", BOUNDED_SECONDS if is_bounded else UNBOUNDED_SECONDS))
     names = {f"p{i}": name for i, name in enumerate(own_names(f, len(curve.start)))}

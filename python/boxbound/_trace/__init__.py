@@ -2,7 +2,7 @@
 
 | Step | Files |
 |---|---|
-| Record each number that the function computes | graph, array, elementwise, functions, special, distributions |
+| Record each number that the function computes | graph, array, elementwise, functions, linear, special, distributions |
 | Let its `float`, `math` and `np.array` take stand-ins | substitution |
 | Follow its `if` both ways | branches |
 | Join the rows into one formula, and write it | rows, terms, simplify, ranges, text |
@@ -17,7 +17,7 @@ import numpy as np
 from .._curve import Curve
 from .agreement import agrees, values_of
 from .array import Traced, lift
-from .branches import Explorer
+from .branches import Abandoned, Explorer
 from .graph import PARAMETER, Graph, Untraceable
 from .rows import Rows
 from .simplify import Simplifier
@@ -31,6 +31,10 @@ __all__ = ["Formula", "Untraceable", "trace"]
 CHECKED_POINTS = 24
 DISAGREES = "on plain numbers it gives other values; is it random, or does it keep or change anything between calls?"
 CATCHES = "it catches exceptions, and so may go on where a formula is undefined"
+
+
+class TooManyWays(Untraceable):
+    """Other stand-ins would meet the same limit."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +60,15 @@ def trace(curve: Curve, deadline: float) -> Formula:
     """Plain arrays come first, since any code takes them. They cannot be assigned a parameter, as stand-ins can."""
     try:
         return attempt(curve, deadline, is_writable=False)
+    except TooManyWays:
+        raise
     except Untraceable:
         return attempt(curve, deadline, is_writable=True)
 
 
 def attempt(curve: Curve, deadline: float, is_writable: bool) -> Formula:
     graph, terms = Graph(), Terms()
-    has_except_clause = False
+    has_except_clause, refusals = False, list[str]()
 
     def run() -> Any:
         nonlocal has_except_clause
@@ -78,7 +84,10 @@ def attempt(curve: Curve, deadline: float, is_writable: bool) -> Formula:
         except Exception as error:
             graph.refusal = graph.refusal or f"it may raise {type(error).__name__}: {error}"
         has_except_clause |= substitution.has_except_clause
-        return rows if graph.refusal is None else np.full(curve.y.size, graph.unknown(graph.refusal))
+        if graph.refusal is None:
+            return rows
+        refusals.append(graph.refusal)
+        return np.full(curve.y.size, graph.unknown(graph.refusal))
 
     try:
         with np.errstate(all="ignore"):
@@ -90,6 +99,9 @@ def attempt(curve: Curve, deadline: float, is_writable: bool) -> Formula:
         if curve.whitening is not None:
             stated = simplifier.formula(rows.term(lift(graph, curve.whitening @ Traced(graph, elements)).elements))
         formula = Formula(curve, root, Text(stated, curve.y.size), simplifier.low)
+    except Abandoned as limit:
+        # A call that fails for some of a loop's points makes all of its rows depend on each other.
+        raise Untraceable(refusals[0]) if refusals else TooManyWays(str(limit)) from None
     except RecursionError:
         raise Untraceable("its formula is too deeply nested") from None
     formula.check([curve.start, *curve.spread(CHECKED_POINTS, formula.low, curve.high)])

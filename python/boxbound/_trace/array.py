@@ -80,6 +80,15 @@ class Traced(NDArrayOperatorsMixin):
         return result if elements.ndim else plain(result)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+        # A loop with a test in it is run many times, and mostly repeats itself.
+        key = (ufunc, method, *map(scalar_key, inputs))
+        if keywords or None in key:
+            return self._ufunc(ufunc, method, inputs, keywords)
+        if key not in self.graph.results:
+            self.graph.results[key] = self._ufunc(ufunc, method, inputs, keywords)
+        return self.graph.results[key]
+
+    def _ufunc(self, ufunc: Any, method: str, inputs: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         target, condition = keywords.pop("out", [None])[0], keywords.pop("where", True)
         if method == "at":
             self.graph.refuse(f"boxbound has no `{ufunc.__name__}.at`")
@@ -156,7 +165,7 @@ class Traced(NDArrayOperatorsMixin):
             return bool(values)
         if self.size != 1:
             raise ValueError("the truth value of an array with more than one element is ambiguous")
-        return self.graph.decide(int(self.elements.flat[0]))
+        return self.graph.decide(self.graph.first_alike(self.elements.flat[0]))
 
     def __float__(self) -> float:
         if (values := self.numbers()) is not None:
@@ -204,7 +213,7 @@ class Traced(NDArrayOperatorsMixin):
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         dtype = np.dtype(dtype)
-        if dtype == object:
+        if dtype.kind == "O":
             return self.as_objects()
         if dtype in DTYPES.values() and KINDS.index(dtype.kind) >= KINDS.index(self.kind):
             is_kept = not copy and dtype.kind == self.kind
@@ -239,6 +248,14 @@ class Places:
         if axis != 0 or self.condition.ndim != 1 or self.is_one_axis:
             self.condition.graph.refuse(VARYING_LENGTH)
         return Places(self.condition, True)
+
+
+def scalar_key(value: Any) -> Any:
+    """What tells a single number from others, or None for an array."""
+    if type(value) is Traced:
+        return None if value.elements.ndim else (value.graph, value.kind, int(value.elements))
+    value = value[()] if type(value) is np.ndarray and not value.ndim else value
+    return (type(value), value) if isinstance(value, float | int) else None
 
 
 def is_same(graph: Graph, these: Any, those: Any) -> bool:

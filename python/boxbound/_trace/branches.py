@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from .graph import PARAMETER, Graph, Untraceable
+from .graph import PARAMETER, Graph
 
 MOST_WAYS = 256
 #: A loop that runs while a test of a parameter holds would never end.
 MOST_TESTS = 200_000
 #: The calls that check a loop make about this many tests in all, and are at least this many.
-CHECKED_TESTS, FEWEST_CHECKS = 30_000, 12
+CHECKED_TESTS, FEWEST_CHECKS = 20_000, 12
 TOO_MANY_WAYS = f"its tests of parameters give more than {MOST_WAYS} ways through it"
 
 Site = Hashable
@@ -30,7 +30,7 @@ Policy = Callable[[Site, int], bool]
 
 
 class Abandoned(BaseException):
-    """Ends a call, whatever the function catches."""
+    """A limit is reached. It passes through the function's own `except Exception`."""
 
 
 class Entangled(Exception):
@@ -69,15 +69,12 @@ class Explorer:
     def rows(self) -> Any:
         """The element of each row, with the branches in it."""
         try:
-            try:
-                tree = self._grow({})
-                if any(len(tests) > 1 for tests in self.tests.values()):
-                    self._check(tree)
-            except Entangled:
-                self.joins_tests, self.ways = False, []
-                tree = self._grow({})
-        except Abandoned as why:
-            raise Untraceable(str(why)) from None
+            tree = self._grow({})
+            if any(len(tests) > 1 for tests in self.tests.values()):
+                self._check(tree)
+        except Entangled:
+            self.joins_tests, self.ways = False, []
+            tree = self._grow({})
         return self._merged(tree)
 
     def _call(self, policy: Policy) -> Call:

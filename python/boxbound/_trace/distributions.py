@@ -149,7 +149,14 @@ class Distribution:
         if holds_traced([self._arguments, *self._keywords.values()]):
             self._graph.refuse(f"boxbound has no `{self._original.name}.{name}`")
         is_frozen = self._arguments or self._keywords
-        return getattr(self._original(*self._arguments, **self._keywords) if is_frozen else self._original, name)
+        attribute = getattr(self._original(*self._arguments, **self._keywords) if is_frozen else self._original, name)
+
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            if holds_traced(plain([arguments, *keywords.values()])):
+                self._graph.refuse(f"boxbound has no `{self._original.name}.{name}`")
+            return attribute(*plain(arguments), **keywords)
+
+        return call if callable(attribute) else attribute
 
     def _curve(self, curve: str, x: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         graph, name = self._graph, self._original.name

@@ -229,7 +229,7 @@ def accumulate(ufunc: Any, graph: Graph, values: Any, axis: int | None = None) -
     return result
 
 
-REDUCTIONS = {"sum": np.add, "prod": np.multiply, "any": np.logical_or, "all": np.logical_and}
+REDUCTIONS: dict[str, Any] = {"sum": np.add, "prod": np.multiply, "any": np.logical_or, "all": np.logical_and}
 REDUCTIONS |= {"max": np.maximum, "amax": np.maximum, "min": np.minimum, "amin": np.minimum}
 for name, reduction in REDUCTIONS.items():
     FUNCTIONS[name] = FUNCTIONS[f"{reduction.__name__}.reduce"] = functools.partial(reduce, reduction)
@@ -282,7 +282,7 @@ def polyval(graph: Graph, coefficients: Any, x: Any) -> Any:
 
 @stands_for("diff")
 def diff(graph: Graph, values: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
-    values = np.moveaxis(lift(graph, values), axis, 0)
+    values = rearrange("moveaxis", graph, values, axis, 0)
     if values.kind == "b" or values.ndim > 1 and not (prepend is None and append is None):
         graph.refuse("boxbound has no `diff` in this form")
     if values.ndim == 1:
@@ -294,10 +294,24 @@ def diff(graph: Graph, values: Any, n: int = 1, axis: int = -1, prepend: Any = N
 
 @stands_for("trapezoid", "trapz")
 def trapezoid(graph: Graph, y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
-    y = np.moveaxis(lift(graph, y), axis, -1)
+    y = rearrange("moveaxis", graph, y, axis, -1)
     if x is not None:
         dx = np.diff(x if np.ndim(x) == 1 else np.moveaxis(x, axis, -1))
     return np.sum(dx * (y[..., 1:] + y[..., :-1]) / 2.0, -1)
+
+
+def convolve(graph: Graph, first: Any, second: Any, mode: str = "full", method: str = "auto") -> Any:
+    """SciPy's, in which "same" means the length of the first."""
+    first, second = lift(graph, first), lift(graph, second)
+    if mode != "same":
+        return np.convolve(first, second, mode)  # type: ignore[call-overload]
+    return np.convolve(first, second)[(second.size - 1) // 2 :][: first.size]
+
+
+@stands_for("linalg.norm")
+def norm(graph: Graph, values: Any, *, axis: Any = None, keepdims: bool = False) -> Any:
+    values = lift(graph, values)
+    return np.sqrt(np.sum((abs(values) if values.kind == "c" else values) ** 2, axis, keepdims=keepdims))
 
 
 @stands_for("linspace")

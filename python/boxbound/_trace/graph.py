@@ -55,6 +55,8 @@ class Graph:
         self.refusal: str | None = None
         #: Says which way Python's `if` goes on an element.
         self.decide: Callable[[int], bool] = lambda _: self.refuse("it keeps a parameter from one call to the next")
+        #: The stand-ins that ufuncs have returned for single numbers.
+        self.results: dict[Any, Any] = {}
         self._singles: dict[int, Any] = {}
         self.leaf(CONSTANT, 0.0)
 
@@ -112,6 +114,10 @@ class Graph:
     def operands_of(self, elements: Any, code: int) -> list[Any]:
         arity = OPERATIONS[NAMES[code]].arity if code > UNKNOWN else 0
         return [column[elements] for column in self.operands[:arity]]
+
+    def first_alike(self, element: Any) -> int:
+        """The same index in every call, though an array gets new elements each time."""
+        return int(self._singles.setdefault(self.digest.item(element), element))
 
     def _single(self, code: int, digest: int, form: int, operands: tuple[Any, ...], value: float) -> Any:
         """A loop over points is run many times, so each of its elements is stored once."""

@@ -13,6 +13,7 @@ from .terms import Term, Terms, always_needed, bottom_up
 
 #: Nested branches are compared by a truth table of up to this many comparisons.
 MOST_COMPARISONS = 8
+MOST_STEPS = 32
 COMPARES_NAN = "it compares a value that may be NaN, and so goes on where a formula is undefined"
 NO_FADDEEVA = "boxbound has only the real part of `wofz`"
 
@@ -181,6 +182,16 @@ class Simplifier:
         if is_whole.any() and any(term.name == "column" for term in bottom_up(base)):
             return self._unknown("it may take a negative number to a whole power in some rows, and not in others")
         return None
+
+    def _on_floor(self, a: Term) -> Term:
+        """A staircase, if the bounds leave it few steps."""
+        low, high, _ = self.range(a)
+        if not high - low <= MOST_STEPS:
+            return self._unknown(f"it rounds a value that may pass more than {MOST_STEPS} whole numbers")
+        total = self.terms.numbers(math.floor(low))
+        for edge in range(math.floor(low) + 1, math.floor(high) + 1):
+            total = self.make("add", total, self.make("not", self.make("less", a, self.terms.numbers(edge))))
+        return total
 
     def _on_as_complex(self, z: Term) -> Term | None:
         return z if z.is_complex else None

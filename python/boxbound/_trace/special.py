@@ -11,7 +11,7 @@ from .elementwise import only_if, where
 from .operations import OPERATIONS
 
 ROOT_2, ROOT_2_PI = math.sqrt(2), math.sqrt(2 * math.pi)
-#: The recurrences for a whole order lose digits beyond this.
+#: A function of a whole order is written out term by term, up to this order.
 HIGHEST_ORDER = 30
 
 
@@ -97,6 +97,31 @@ def logsumexp(a: Traced, axis: Any = None, b: Any = 1.0, keepdims: bool = False)
     return np.log(np.sum(b * np.exp(a), axis, keepdims=keepdims))
 
 
+def orthogonal(name: str, step: Callable[[int, Any, Any, Any], Any]) -> Callable[[Traced, Traced], Any]:
+    """`step` gives the polynomial of degree k + 1 from k, x, and those of degrees k and k - 1."""
+
+    def polynomial(degree: Traced, x: Traced) -> Any:
+        before, value = 0.0, 1.0
+        for k in range(whole_order(name, degree, HIGHEST_ORDER)):
+            before, value = value, step(k, x, value, before)
+        return value * np.ones_like(x)
+
+    return polynomial
+
+
+def spherical_jn(order: Traced, x: Any) -> Any:
+    first = np.sinc(x / math.pi)
+    return (first - np.cos(x)) / x if whole_order("spherical_jn", order, 1) else first
+
+
+STEPS: dict[str, Callable[[int, Any, Any, Any], Any]] = {
+    "eval_hermite": lambda k, x, last, before: 2 * x * last - 2 * k * before,
+    "eval_hermitenorm": lambda k, x, last, before: x * last - k * before,
+    "eval_legendre": lambda k, x, last, before: ((2 * k + 1) * x * last - k * before) / (k + 1),
+    "eval_laguerre": lambda k, x, last, before: ((2 * k + 1 - x) * last - k * before) / (k + 1),
+    "eval_chebyt": lambda k, x, last, before: 2 * x * last - before if k else x,
+}
+UFUNCS.update({name: orthogonal(name, step) for name, step in STEPS.items()})
 UFUNCS.update(
     gamma=gamma,
     gammaln=gammaln,
@@ -132,6 +157,7 @@ SCIPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "logsumexp": logsumexp,
     "factorial": lambda n: where(n < 0, 0.0, real_function("gamma", n + 1)),
     "sinc": np.sinc,
+    "spherical_jn": spherical_jn,
     "softplus": lambda x: real_function("softplus", x),
     "softmax": lambda x, axis=None: np.exp(x) / np.sum(np.exp(x), axis, keepdims=True),
 }
@@ -148,6 +174,8 @@ MATH_FUNCTIONS |= {
     "gamma": gamma,
     "lgamma": gammaln,
     "fsum": np.sum,
+    "floor": np.floor,
+    "ceil": np.ceil,
     "isnan": np.isnan,
     "isinf": np.isinf,
     "isfinite": np.isfinite,

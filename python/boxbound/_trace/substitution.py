@@ -20,8 +20,9 @@ import numpy as np
 
 from .array import FUNCTIONS, Traced, call_function, holds_traced, is_of_objects, lift, plain, record, writable
 from .distributions import CURVES, Distribution
-from .functions import array, unset
+from .functions import array, convolve, unset
 from .graph import Graph
+from .linear import apply_linear, linear_place
 from .special import CMATH_FUNCTIONS, MATH_FUNCTIONS, SCIPY_FUNCTIONS
 
 #: The code of these packages is run as it is.
@@ -70,7 +71,28 @@ class Instance:
         return self.__substitute(getattr(self.__original, name))
 
     # This lets `super()` work.
-    __class__ = property(lambda self: type(self.__original))  # type: ignore[assignment]
+    __class__ = property(lambda self: type(self.__original))
+
+
+class Table:
+    """Stands for a DataFrame. Its columns are arrays, and what is assigned to one stays here."""
+
+    def __init__(self, original: Any, substitute: Callable[[Any], Any]) -> None:
+        self.__original, self.__substitute, self.__columns = original, substitute, dict[Any, Any]()
+
+    def __getitem__(self, name: Any) -> Any:
+        if name not in self.__columns:
+            self.__columns[name] = self.__substitute(self.__original[name])
+        return self.__columns[name]
+
+    def __setitem__(self, name: Any, column: Any) -> None:
+        self.__columns[name] = column
+
+    def __getattr__(self, name: str) -> Any:
+        return self[name] if name in self.__columns or name in self.__original else getattr(self.__original, name)
+
+    def __len__(self) -> int:
+        return len(self.__original)
 
 
 class Wrapped:
@@ -159,6 +181,8 @@ class Substitution:
             return value
         if type(value) is dict:
             return {key: writable(self.graph, column) for key, column in value.items()}
+        if type(value).__name__ == "DataFrame":
+            return Table(value, self.data)
         return writable(self.graph, value.to_numpy() if type(value).__name__ == "Series" else value)
 
     def _make(self, value: Any) -> Any:
@@ -246,6 +270,8 @@ class Substitution:
             if self.is_writable and name in ("empty", "empty_like"):
                 return functools.partial(self._empty, function)
             rule = lambda *values, **keywords: call_function(graph, function, values, keywords)  # noqa: E731
+        elif name == "norm" and is_of(np.linalg):
+            rule = functools.partial(FUNCTIONS["linalg.norm"], graph)
         elif name == "polyval" and is_of(np.polynomial.polynomial):
             rule = lambda x, c: FUNCTIONS["polyval"](graph, c[::-1], x)  # noqa: E731
         elif name in MATH_FUNCTIONS and is_of(math):
@@ -254,6 +280,8 @@ class Substitution:
             rule = lambda z: CMATH_FUNCTIONS[name](z.astype(complex))  # noqa: E731
         elif name in SCIPY_FUNCTIONS and is_of(sys.modules.get("scipy.special")):
             rule = lambda x, *rest, **keywords: SCIPY_FUNCTIONS[name](lift(graph, x), *rest, **keywords)  # noqa: E731
+        elif name in ("convolve", "fftconvolve", "oaconvolve") and is_of(sys.modules.get("scipy.signal")):
+            rule = functools.partial(convolve, graph)
         elif package_of(function) == "scipy":
             rule = functools.partial(self._on_plain_numbers, function)
         else:
@@ -262,6 +290,8 @@ class Substitution:
         def call(*arguments: Any, **keywords: Any) -> Any:
             values = (*arguments, *keywords.values())
             if holds_traced(values) or isinstance(function, np.ufunc) and any(map(is_of_objects, values)):
+                if (place := linear_place(function, arguments, keywords)) is not None:
+                    return apply_linear(graph, function, place, arguments, keywords)
                 return rule(*arguments, **keywords)
             return self.data(function(*arguments, **keywords))
 
@@ -270,7 +300,7 @@ class Substitution:
     def _on_plain_numbers(self, function: Any, *arguments: Any, **keywords: Any) -> Any:
         arguments, keywords = plain(arguments), {name: plain(value) for name, value in keywords.items()}
         if holds_traced([arguments, *keywords.values()]):
-            self.graph.refuse(f"boxbound has no `{function.__name__}`")
+            self.graph.refuse(f"boxbound has no `{getattr(function, '__name__', type(function).__name__)}`")
         return self.data(function(*arguments, **keywords))
 
     def _empty(self, function: Any, like: Any, *arguments: Any, **keywords: Any) -> Any:
