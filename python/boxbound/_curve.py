@@ -9,6 +9,8 @@ import numpy as np
 
 from ._loss import Loss
 
+#: A point that is drawn at the start or at a datum is moved by this share, since a pole may lie just there.
+NEARBY = 1e-3
 NOT_FINITE = "the data must not hold infs or NaNs; nan_policy='omit' leaves NaNs out"
 
 
@@ -64,6 +66,10 @@ class Curve:
         random, shape = np.random.default_rng(seed), (count, len(self.start))
         data = [self.y] + ([self.x.ravel()] if isinstance(self.x, np.ndarray) and self.x.size else [])
         size, signs = np.where(self.start == 0, 1.0, abs(self.start)), random.choice([-1, 1, 1], shape)
+
+        def near_one_of(values: Any) -> Any:
+            return random.choice(values, shape) + np.ptp(values) * NEARBY * random.normal(size=shape)
+
         with np.errstate(all="ignore"):
             decades = (high - low) * 10 ** random.uniform(-5, 0, shape)
             draws = [
@@ -71,15 +77,16 @@ class Curve:
                 np.clip(0, low, high) + np.where(high > 0, decades, -decades),
                 self.start + size * random.normal(size=shape),
                 np.copysign(size, self.start) * signs * 10 ** random.uniform(-3, 3, shape),
-                np.choose(random.integers(len(data), size=shape), [random.choice(each, shape) for each in data]),
+                np.choose(random.integers(len(data), size=shape), [near_one_of(each) for each in data]),
                 np.where(np.isfinite(low), low + size * 10 ** random.uniform(-2, 2, shape), np.nan),
                 np.where(np.isfinite(high), high - size * 10 ** random.uniform(-2, 2, shape), np.nan),
-                np.broadcast_to(self.start, shape),
+                self.start + size * NEARBY * random.normal(size=shape),
             ]
         # Each coordinate takes one of the draws that lie in the box. With finite ends, that is mostly the first.
         merits = random.random((len(draws), *shape)) * np.array([2, 1, 1, 1, 1, 0.5, 0.5, 0.5])[:, None, None]
         merits[~(np.isfinite(draws) & (low <= draws) & (draws <= high))] = -1
-        return np.clip(np.take_along_axis(np.array(draws), merits.argmax(axis=0)[None], 0)[0], low, high)
+        points = np.take_along_axis(np.array(draws), merits.argmax(axis=0)[None], 0)[0]
+        return np.clip(np.where(merits.max(axis=0) < 0, self.start, points), low, high)
 
 
 def parameter_count(function: Callable[..., Any], p0: Any, bounds: Any) -> int:

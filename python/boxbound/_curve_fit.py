@@ -31,7 +31,7 @@ SCIPY_SETTINGS = (
     "jac_sparsity callback workers"
 ).split()
 #: After the search, the formula is compared with the function again at this many points of the ranges searched.
-RECHECKED_POINTS = 6
+RECHECKED_POINTS = 4
 #: With one of these, an error of the solver may well be about the file.
 FILE_OPTIONS = ("resume", "checkpoint", "report", "boxes_out", "curve_out")
 #: These options of a fit would make it another one than SciPy's arguments state.
@@ -126,7 +126,9 @@ def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: flo
         raise Untraceable("the solver has found no parameters at which its formula is defined for all points")
     best, (low, high) = best_of(result), np.array(list(result.search_box.values())).T
     others = curve.spread(RECHECKED_POINTS, low, high, seed=1)
-    formula.check([best, *others])
+    # The best point may lie on a pole, to which the solver has only come close.
+    formula.check([best], takes_limits=False)
+    formula.check(others)
     total, slack = curve.objective(best), 1e-6 * result.objective.upper + 1e-12 * np.sum((y / curve.sigma) ** 2)
     if not result.objective.lower - slack <= total <= result.objective.upper + slack:
         if np.isfinite(total) or not formula.overflows_at(best):

@@ -5,7 +5,7 @@
 | Record each number that the function computes | graph, array, elementwise, functions, linear, special, distributions |
 | Let its `float`, `math` and `np.array` take stand-ins | substitution |
 | Follow its `if` both ways | branches |
-| Join the rows into one formula, and write it | rows, terms, simplify, ranges, text |
+| Join the rows into one formula, and write it | rows, terms, simplify, ranges, infinities, text |
 | Compare that with plain calls | agreement |
 """
 
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._curve import Curve
-from .agreement import agrees, values_of
+from .agreement import agrees, evaluate, solver_agrees
 from .array import Traced, lift
 from .branches import Abandoned, Explorer
 from .graph import PARAMETER, Graph, Untraceable
@@ -27,8 +27,10 @@ from .text import Text
 
 __all__ = ["Formula", "Untraceable", "trace"]
 
-#: The formula is compared with the function at this many points.
-CHECKED_POINTS = 24
+#: The formula is compared with the function at this many points: fewer if that would be more values than this.
+MOST_POINTS, FEWEST_POINTS, CHECKED_VALUES = 32, 6, 500_000
+CONFIRMED_ROWS = 50
+NO_LIMIT = "it divides by zero or takes log(0) and goes on, where its formula has no value"
 DISAGREES = "on plain numbers it gives other values; is it random, or does it keep or change anything between calls?"
 CATCHES = "it catches exceptions, and so may go on where a formula is undefined"
 
@@ -46,14 +48,22 @@ class Formula:
     #: The lower bounds, less the values at which the function is NaN.
     low: Any
 
-    def check(self, points: Any) -> None:
-        size = float(np.max(abs(self.curve.y)))
-        if not all(agrees(self.root, self.curve.values_or_nan, point, size) for point in points):
-            raise Untraceable(DISAGREES)
+    def check(self, points: Any, takes_limits: bool = True) -> None:
+        """Where NumPy gets through an infinity to a value, the solver must have found that limit."""
+        size, confirmed = float(np.max(abs(self.curve.y))), set[tuple[Term, ...]]([()])
+        for point in points:
+            found, expected = evaluate(self.root, point), self.curve.values_or_nan(point)
+            if not agrees(self.root, point, found, expected, size):
+                raise Untraceable(DISAGREES)
+            if takes_limits and np.isfinite(expected).all() and tuple(found.infinities) not in confirmed:
+                confirmed.add(tuple(found.infinities))
+                rows = np.flatnonzero(sum(found.infinities.values(), np.zeros(len(expected))))[:CONFIRMED_ROWS]
+                if len(rows) and not solver_agrees(Text(self.root, len(expected)), point, rows, expected):
+                    raise Untraceable(NO_LIMIT)
 
     def overflows_at(self, point: Any) -> bool:
         """Then floats may fail to give a value that the formula has."""
-        return values_of(self.root, point)[1]
+        return evaluate(self.root, point).has_overflowed
 
 
 def trace(curve: Curve, deadline: float) -> Formula:
@@ -104,5 +114,6 @@ def attempt(curve: Curve, deadline: float, is_writable: bool) -> Formula:
         raise Untraceable(refusals[0]) if refusals else TooManyWays(str(limit)) from None
     except RecursionError:
         raise Untraceable("its formula is too deeply nested") from None
-    formula.check([curve.start, *curve.spread(CHECKED_POINTS, formula.low, curve.high)])
+    count = min(max(CHECKED_VALUES // curve.y.size, FEWEST_POINTS), MOST_POINTS)
+    formula.check(curve.spread(count, formula.low, curve.high))
     return formula

@@ -1,37 +1,52 @@
 """Compares a traced formula with the plain function, since a proof about any other formula would be false."""
 
 from collections import Counter
-from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .._tasks import fit
 from .operations import OPERATIONS
 from .terms import Term, bottom_up
+from .text import Text
 
 #: How far the two may differ, as a share of a row's value, and of the largest value or datum.
 OF_THE_ROW, OF_THE_LARGEST = 1e-10, 1e-13
 #: A change of the parameters by this share shows how much rounding can do where a formula is ill-conditioned.
 NUDGE = 1e-13
+#: The solver's values have no rounding errors, so the function's own count in full.
+OF_THE_SOLVER = 1e-7
 
 
-def values_of(root: Term, point: Any) -> tuple[Any, bool]:
-    """The formula in floats, NaN where it is undefined, and whether they were too large or small on the way."""
-    order, values, has_overflowed = list(bottom_up(root)), dict[Term, Any](), False
-    uses = Counter(operand for term in order for operand in term.operands)
+@dataclass
+class Evaluation:
+    """A formula in floats. Its values are NaN where it is undefined."""
 
-    def note(*_: Any) -> None:
-        nonlocal has_overflowed
-        has_overflowed = True
+    values: Any = None
+    #: Whether a number on the way was too large or too small for a float.
+    has_overflowed: bool = False
+    #: For each term that a zero made infinite, the rows in which it is.
+    infinities: dict[Term, Any] = field(default_factory=dict)
 
-    with np.errstate(all="ignore", over="call", under="call", call=note):
+
+def evaluate(root: Term, point: Any) -> Evaluation:
+    order, values, result = list(bottom_up(root)), dict[Term, Any](), Evaluation()
+    uses, events = Counter(operand for term in order for operand in term.operands), list[str]()
+    with np.errstate(all="call", invalid="ignore", call=lambda event, _: events.append(event)):
         for term in order:
-            values[term] = value_of(term, [values[operand] for operand in term.operands], point)
+            value = values[term] = value_of(term, [values[operand] for operand in term.operands], point)
+            result.has_overflowed |= "overflow" in events or "underflow" in events
+            is_pole = "divide by zero" in events and not result.has_overflowed
+            if is_pole or term.name in ("constant", "column") and np.isinf(value).any():
+                result.infinities[term] = np.isinf(value)
+            events.clear()
             for operand in term.operands:
                 uses[operand] -= 1
                 if not uses[operand]:
                     del values[operand]
-    return values[root], has_overflowed
+    result.values = values[root]
+    return result
 
 
 def value_of(term: Term, operands: list[Any], point: Any) -> Any:
@@ -44,18 +59,27 @@ def value_of(term: Term, operands: list[Any], point: Any) -> Any:
     return np.float64(np.nan) if term.name == "undefined" else np.asarray(term.value)[()]
 
 
-def agrees(root: Term, function: Callable[[Any], Any], point: Any, size_of_data: float) -> bool:
+def agrees(root: Term, point: Any, found: Evaluation, expected: Any, size_of_data: float) -> bool:
     """Where the function has no finite value, the formula may have any. A best fit there is caught later."""
-    expected = function(point)
-    if not np.isfinite(expected).all():
-        return True
-    found, has_overflowed = values_of(root, point)
+    is_compared = np.isfinite(expected) & (np.isfinite(found.values) | (not found.has_overflowed))
     with np.errstate(all="ignore"):
-        allowed = OF_THE_ROW * abs(expected) + OF_THE_LARGEST * max(size_of_data, np.max(abs(expected)))
-        is_off = ~(abs(found - expected) <= allowed) & (np.isfinite(found) | (not has_overflowed))
-        if not is_off.any():
+        largest = np.max(abs(expected), initial=size_of_data, where=is_compared)
+        error, allowed = abs(found.values - expected), OF_THE_ROW * abs(expected) + OF_THE_LARGEST * largest
+        if np.all(error <= allowed, where=is_compared):
             return True
         signs = np.random.default_rng(0).choice([-1, 1], (4, len(point)))
         for nudged in point * (1 + NUDGE * signs * np.arange(1, 5)[:, None]):
-            allowed = allowed + np.nan_to_num(abs(values_of(root, nudged)[0] - found)) * 10
-        return not (is_off & ~(abs(found - expected) <= allowed)).any()
+            allowed = allowed + 10 * np.nan_to_num(abs(evaluate(root, nudged).values - found.values))
+        return bool(np.all(error <= allowed, where=is_compared))
+
+
+def solver_agrees(text: Text, point: Any, rows: Any, expected: Any) -> bool:
+    """Whether the solver reads the text as having these values in these rows: a fit in which all is fixed."""
+    size = max(float(np.max(abs(expected[rows]))), 1e-50)
+    data = {name: column[rows] for name, column in text.columns.items()} | {"y": expected[rows] / size + 1}
+    fixed = {f"p{i}": (value, value) for i, value in enumerate(point)}
+    try:
+        result = fit(f"y = {text.value}/{size!r} + 1", data, define=text.definitions, bounds=fixed, max_boxes=1, device="cpu")
+    except ValueError:
+        return False
+    return bool(result.best) and result.objective.lower <= len(rows) * OF_THE_SOLVER**2

@@ -63,6 +63,8 @@ class Traced(NDArrayOperatorsMixin):
     def numbers(self) -> Any:
         """Its values if they depend on no parameter, and otherwise None. They are a copy, so they are read-only."""
         graph, elements = self.graph, self.elements
+        if not elements.ndim and self.kind != "c" and graph.code.item(elements) != CONSTANT:
+            return None
         if self.mask is not None or elements.size and self.kind != "c" and graph.code[elements.flat[0]] != CONSTANT:
             return None
         is_pair = graph.code[elements] == CODES["complex"]

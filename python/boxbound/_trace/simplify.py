@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .graph import Untraceable
+from .infinities import refuse_hidden_infinities
 from .operations import CONDITIONS
 from .ranges import Range, range_of
 from .terms import Term, Terms, always_needed, bottom_up
@@ -64,6 +65,7 @@ class Simplifier:
         for term in bottom_up(root):
             if term.name in ("unknown", "wofz"):
                 raise Untraceable(term.value or NO_FADDEEVA)
+        refuse_hidden_infinities(root, self.range)
         return root
 
     def range(self, root: Term) -> Range:

@@ -27,12 +27,19 @@ from .special import CMATH_FUNCTIONS, MATH_FUNCTIONS, SCIPY_FUNCTIONS
 
 #: The code of these packages is run as it is.
 LIBRARIES = {"numpy", "scipy", "pandas", "matplotlib", __name__.partition(".")[0], *sys.stdlib_module_names}
-#: A global array that is larger than this is not made writable.
-LARGEST_GLOBAL = 1_000_000
+#: A larger global array is not made writable, and a longer list or dict is not looked into.
+LARGEST_GLOBAL, LARGEST_CONTAINER = 1_000_000, 100
 
 
 def package_of(value: Any) -> str:
     return str(getattr(value, "__module__", None)).partition(".")[0]
+
+
+def is_plain_object(value: Any) -> bool:
+    """Of a class of the user's, with all of its state in its `__dict__`."""
+    kinds = type(value).__mro__[:-1]
+    is_own = all(package_of(kind) not in LIBRARIES and not {"__slots__", "__del__", "__new__"} & {*vars(kind)} for kind in kinds)
+    return bool(kinds) and is_own and hasattr(value, "__dict__")
 
 
 def codes_within(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -57,21 +64,6 @@ class Module:
     def __getattr__(self, name: str) -> Any:
         value = self.__dict__[name] = self.__substitute(getattr(self.__original, name))
         return value
-
-
-class Instance:
-    """Stands for `self`, so that the methods that are called on it are copies too. What is set on it stays here."""
-
-    def __init__(self, original: Any, substitute: Callable[[Any], Any]) -> None:
-        self.__original, self.__substitute = original, substitute
-
-    def __getattr__(self, name: str) -> Any:
-        if isinstance(attribute := getattr(type(self.__original), name, None), property):
-            return self.__substitute(attribute.fget)(self)
-        return self.__substitute(getattr(self.__original, name))
-
-    # This lets `super()` work.
-    __class__ = property(lambda self: type(self.__original))
 
 
 class Table:
@@ -150,7 +142,7 @@ class Substitution:
         self.graph, self.is_writable = graph, is_writable
         self.has_except_clause = False
         self._made: dict[int, tuple[Any, Any]] = {}
-        self._instances: dict[int, Instance] = {}
+        self._is_within_object = False
         self._globals: dict[int, dict[str, Any]] = {}
         self._builtins = vars(builtins) | {
             "float": NUMBER_TYPES[float],
@@ -171,9 +163,8 @@ class Substitution:
 
     def of_model(self, function: Any) -> Any:
         """The function to be fitted may be an object with `__call__`."""
-        call = vars(type(function)).get("__call__")
-        is_own = isinstance(call, types.FunctionType) and package_of(call) not in LIBRARIES
-        return self._bound(call, function) if is_own else self.of(function)
+        copy = self.of(function)
+        return vars(copy).get("__call__", copy) if is_plain_object(copy) else copy
 
     def data(self, value: Any) -> Any:
         """The substitute for `x`, or for what NumPy returns."""
@@ -202,15 +193,38 @@ class Substitution:
         if isinstance(value, types.MethodType):
             if value.__name__ in CURVES and (distribution := self._distribution(value.__self__)):
                 return getattr(distribution, value.__name__)
-            return self._bound(value.__func__, value.__self__)
+            return types.MethodType(self.of(value.__func__), self.of(value.__self__) if is_plain_object(value.__self__) else value.__self__)
         if isinstance(value, types.FunctionType) and package_of(value) not in LIBRARIES:
             return self._copy(value)
+        if type(value) in (dict, list, set):
+            return self._container(value)
+        if is_plain_object(value) and not self._is_within_object:
+            return self._object(value)
         return self._library_function(value) if callable(value) else value
 
-    def _bound(self, method: Any, owner: Any) -> Any:
-        if self.is_writable and package_of(method) not in LIBRARIES and not isinstance(owner, type):
-            owner = self._instances.setdefault(id(owner), Instance(owner, self.of))
-        return types.MethodType(self.of(method), owner)
+    def _container(self, value: Any) -> Any:
+        """A copy, so that a cache or a log of the user's is left without stand-ins."""
+        copy = value.copy()
+        self._made[id(value)] = value, copy
+        if len(value) <= LARGEST_CONTAINER and not isinstance(value, set):
+            for key in value if isinstance(value, dict) else range(len(value)):
+                copy[key] = self.of(value[key])
+        return copy
+
+    def _object(self, value: Any) -> Any:
+        """A copy, whose methods are copied when they are called. Objects within it stay as they are."""
+        copy = object.__new__(type(value))
+        self._made[id(value)] = value, copy
+
+        def bound(method: Any) -> Any:
+            return lambda *arguments, **keywords: self.of(method)(copy, *arguments, **keywords)
+
+        members = {name: member for kind in reversed(type(value).__mro__) for name, member in vars(kind).items()}
+        vars(copy).update({name: bound(each) for name, each in members.items() if isinstance(each, types.FunctionType)})
+        self._is_within_object = True
+        vars(copy).update({name: self.of(each) for name, each in vars(value).items()})
+        self._is_within_object = False
+        return copy
 
     def _type(self, value: type) -> Any:
         if value in (np.poly1d, np.polynomial.Polynomial):
@@ -242,7 +256,7 @@ class Substitution:
         copy = types.FunctionType(function.__code__, namespace, function.__name__, None, closure)
         # It may refer to itself.
         self._made[id(function)] = function, copy
-        copy.__dict__.update(function.__dict__)
+        vars(copy).update({name: self.of(value) for name, value in vars(function).items() if name != '__wrapped__'})
         copy.__defaults__ = tuple(map(self.of, function.__defaults__ or ()))
         copy.__kwdefaults__ = {name: self.of(value) for name, value in (function.__kwdefaults__ or {}).items()}
         for cell, new in zip(cells, closure, strict=True):

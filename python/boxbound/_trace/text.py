@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .infinities import pole_of, values_in
 from .operations import CONDITIONS, OPERATIONS
 from .terms import Term, always_needed, bottom_up
 
-#: The operand at whose zero an operation is infinite.
-POLES = {"divide": 1, "power": 0, "log": 0, "log2": 0, "log10": 0, "gamma": 0, "gammaln": 0}
 #: This is undefined everywhere. A constant that is undefined would be refused.
 UNDEFINED = "log(-1 - p0^2)"
 
@@ -22,8 +21,11 @@ class Text:
         self.columns: dict[str, Any] = {}
         self._names: dict[Term, str] = {}
         self._needed = always_needed(root)
-        #: The terms with a column that has a zero in them, and those that such a zero may make infinite.
+        #: The terms with a zero cell in them, and those that such a zero may make infinite.
         self._with_zeros, self._with_limits = set[Term](), set[Term]()
+        self._under_poles = set[Term | None]()
+        for term in reversed(list(bottom_up(root))):
+            self._under_poles.update(values_in(term) if term in self._under_poles else [pole_of(term)])
         for term in bottom_up(root):
             self._note_zeros(term)
             if term.name not in CONDITIONS:
@@ -31,14 +33,11 @@ class Text:
         self.value = self._name(root)
 
     def _note_zeros(self, term: Term) -> None:
-        operands = term.operands[1::2] if term.name == "rows" else term.operands
-        is_leaf = term.name in ("constant", "column")
-        if term.name == "column" and not term.value.all() or self._with_zeros.intersection(operands):
+        values, is_leaf = values_in(term), term.name in ("constant", "column")
+        if is_leaf and not np.all(term.value) or self._with_zeros.intersection(values):
             self._with_zeros.add(term)
-        is_pole = term.name in POLES and operands[POLES[term.name]] in self._with_zeros
-        if term.name == "power" and operands[1].name == "constant" and operands[1].value >= 0:
-            is_pole = False
-        if is_pole or is_leaf and np.isinf(term.value).any() or self._with_limits.intersection(operands):
+        is_infinite = is_leaf and np.isinf(term.value).any()
+        if is_infinite or pole_of(term) in self._with_zeros or self._with_limits.intersection(values):
             self._with_limits.add(term)
 
     def _name(self, term: Term) -> str:
@@ -60,6 +59,9 @@ class Text:
         if term.name == "parameter":
             return f"p{term.value}"
         if term.name in ("constant", "column"):
+            # NumPy's 1/-0.0 is minus infinity, but a cell falls to zero from above.
+            if term.name == "column" and term in self._under_poles and np.signbit(term.value[term.value == 0]).any():
+                return self._define(f"-{self._numbers(0.0 - term.value)}")
             return self._numbers(term.value)
         if term.name == "undefined":
             return self._define(UNDEFINED)
@@ -68,7 +70,13 @@ class Text:
         if term.name == "where":
             condition, yes, no = term.operands
             return self._define(f"if({self._condition(condition)}, {self._name(yes)}, {self._name(no)})")
-        return self._define(str(OPERATIONS[term.name].text).format(*map(self._name, term.operands)))
+        # A point that a loop has treated by itself leaves a zero of the data as a constant. Only a cell has a limit.
+        has_cell = term.name in ("multiply", "divide", "power")
+        names = [self._column(0.0) if has_cell and is_zero(each) and self._reaches_pole(term, each) else self._name(each) for each in term.operands]
+        return self._define(str(OPERATIONS[term.name].text).format(*names))
+
+    def _reaches_pole(self, term: Term, operand: Term) -> bool:
+        return term in self._under_poles or pole_of(term) is operand
 
     def _numbers(self, values: Any) -> str:
         """An infinite cell, as from `np.log(x)` at zero, is the logarithm of a zero cell. Its row takes the limit."""
