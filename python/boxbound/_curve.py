@@ -68,7 +68,7 @@ class Curve:
         size, signs = np.where(self.start == 0, 1.0, abs(self.start)), random.choice([-1, 1, 1], shape)
 
         def near_one_of(values: Any) -> Any:
-            return random.choice(values, shape) + np.ptp(values) * NEARBY * random.normal(size=shape)
+            return random.choice(values, shape) + (np.ptp(values) or size) * NEARBY * random.normal(size=shape)
 
         with np.errstate(all="ignore"):
             decades = (high - low) * 10 ** random.uniform(-5, 0, shape)

@@ -3,10 +3,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
+import scipy.signal
 import scipy.special
 from boxbound import ChosenRangesWarning, FitWarning, UnprovedWarning, curve_fit
+from model_functions import MODELS
 
 X = np.linspace(0, 4, 50)
 NOISE = 0.2 * np.random.default_rng(1).normal(size=X.size)
@@ -105,6 +108,112 @@ def test_a_fixed_parameter_has_no_variance_and_too_few_points_an_infinite_one():
 def test_arcsinh_is_traced_far_below_zero():
     x = -np.geomspace(1e7, 1e10, 9)
     assert curve_fit(lambda x, a: np.arcsinh(a * x), x, np.arcsinh(3 * x), bounds=(1, 9))[0] == pytest.approx([3])
+
+
+@pytest.mark.filterwarnings("error::boxbound.UnprovedWarning", "ignore::boxbound.FitWarning")
+@pytest.mark.parametrize("name", MODELS)
+def test_a_function_as_users_write_it_is_proved(name):
+    function, x, truth, bounds = MODELS[name]
+    with np.errstate(all="ignore"):
+        clean = np.asarray(function(np.array(x) if name in ("table_as_array", "rotated_spot") else x, *truth))
+    y = clean + 0.01 * np.random.default_rng(0).normal(size=clean.shape)
+    details = curve_fit(function, x, y, truth, bounds=bounds, full_output=True)[2]
+    assert details["result"].objective.lower <= np.sum(details["fvec"] ** 2) <= np.sum((clean - y) ** 2)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("loss", ["huber", "soft_l1", "cauchy"])
+def test_a_robust_loss_is_proved_and_agrees_with_scipy(loss):
+    y = decay(X, 2.5, 1.3, 0.5) + NOISE + 3 * (np.arange(50) % 11 == 3)
+    arguments = {"bounds": (0, 5), "loss": loss, "f_scale": 0.3, "sigma": 1 + X / 4}
+    expected = scipy.optimize.curve_fit(decay, X, y, [2.5, 1.3, 0.5], ftol=1e-14, xtol=1e-14, **arguments)
+    for found, wanted in zip(curve_fit(decay, X, y, **arguments), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("absolute_sigma", [False, True])
+def test_correlated_errors_are_proved_and_agree_with_scipy(absolute_sigma):
+    sigma = 0.04 * 0.6 ** abs(np.subtract.outer(np.arange(50), np.arange(50)))
+    arguments = decay, X, decay(X, 2.5, 1.3, 0.5) + NOISE, None, sigma, absolute_sigma, True, (0, 5), "trf", None
+    for found, wanted in zip(curve_fit(*arguments), scipy.optimize.curve_fit(*arguments), strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-3)
+
+
+def filtered(x, a, pole):
+    return a * scipy.signal.lfilter([1 - pole], [1, -pole], np.sign(np.sin(3 * x)))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"p0": [1, 0.5]},
+        {"bounds": (0, [5, 0.99]), "sigma": 1 + X, "absolute_sigma": True},
+        {"bounds": (0, [5, 0.99]), "loss": "soft_l1", "f_scale": 0.1},
+    ],
+)
+def test_a_function_that_cannot_be_traced_is_fitted_as_by_scipy_and_says_why(arguments):
+    y = filtered(X, 2, 0.7) + NOISE
+    with pytest.warns(UnprovedWarning, match="cannot be traced.*`lfilter`") as caught:
+        best, covariance, details, *_ = curve_fit(filtered, X, y, full_output=True, **arguments)
+    expected = scipy.optimize.curve_fit(filtered, X, y, **arguments)
+    np.testing.assert_allclose(best, expected[0], rtol=1e-3)
+    np.testing.assert_allclose(covariance, expected[1], rtol=1e-2)
+    assert details["result"] is None and caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("ignore::boxbound.UnprovedWarning", "ignore::boxbound.FitWarning")
+def test_plain_calls_find_what_a_local_search_misses_and_keep_to_the_bounds():
+    def wave(x, w, fixed):
+        assert 0 <= w <= 30 and fixed == 1
+        return scipy.signal.sawtooth(w * x, 0.5) * fixed
+
+    calls, y = [], wave(X, 23, 1) + NOISE
+    best, covariance = curve_fit(lambda x, *p: calls.append(p) or wave(x, *p), X, y, [2, 1], bounds=([0, 1], [30, 1]))
+    assert best == pytest.approx([23, 1], abs=0.1) and covariance[0, 0] > 0 and not covariance[1].any()
+    assert all(0 <= w <= 30 and fixed == 1 for w, fixed in calls)
+
+
+@pytest.mark.filterwarnings("ignore::boxbound.UnprovedWarning")
+def test_plain_calls_stop_at_the_time_limit_but_not_before_scipys_fit():
+    y = filtered(X, 2, 0.7) + NOISE
+    short, long = (curve_fit(filtered, X, y, [1, 0.5], time_limit=limit, full_output=True) for limit in (0, 600))
+    assert 5 * short[2]["nfev"] < long[2]["nfev"]
+    np.testing.assert_allclose(short[0], scipy.optimize.curve_fit(filtered, X, y, [1, 0.5])[0], rtol=1e-6)
+
+
+def test_a_loss_without_a_proof_says_so():
+    with pytest.warns(UnprovedWarning, match="proofs only for the losses"):
+        assert curve_fit(lambda x, a: a * x, X, 2 * X + 9 * (X > 3.9), loss="arctan")[0] == pytest.approx([2], abs=0.01)
+
+
+def test_gaps_in_a_table_can_be_left_out():
+    table = pd.DataFrame({"u": np.where(X > 3.9, np.nan, X), "name": "a"})
+    best = curve_fit(lambda d, a: a * d.u, table, np.where(X == 0, np.nan, 2 * X), bounds=(0, 5), nan_policy="omit")[0]
+    assert best == pytest.approx([2])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "words"),
+    [
+        ({"sigma": np.ones(3)}, ValueError, "incorrect shape"),
+        ({"sigma": X}, ValueError, "zero or NaN, as it is at point 0"),
+        ({"sigma": -np.eye(50)}, ValueError, "positive definite"),
+        ({"bounds": ([0, 0], 1)}, ValueError, "each of the 3 parameters"),
+        ({"bounds": (1, 0)}, ValueError, "lower bound"),
+        ({"loss": "hubber"}, ValueError, "soft_l1"),
+        ({"loss": "huber", "f_scale": 0}, ValueError, "positive"),
+        ({"time_limit": "soon"}, ValueError, "time.limit"),
+        ({"where": "x > 1"}, TypeError, "no argument `where`"),
+        ({"ydata": X[1:]}, ValueError, r"shape \(50,\)"),
+        ({"f": lambda x, a: x[a]}, IndexError, "integers"),
+        ({"f": lambda x, a: 1j * a * x}, TypeError, "complex"),
+        ({"f": lambda x, a: np.sqrt(-1 - a * a - x)}, RuntimeError, "no parameters were found"),
+    ],
+)
+def test_bad_input_is_named(arguments, error, words):
+    with pytest.raises(error, match=words):
+        curve_fit(**{"f": decay, "xdata": X, "ydata": X} | arguments)
 
 
 def test_warnings_need_no_scipy():

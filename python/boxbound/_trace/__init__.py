@@ -18,7 +18,7 @@ from .._curve import Curve
 from .agreement import agrees, evaluate, solver_agrees
 from .array import Traced, lift
 from .branches import Abandoned, Explorer
-from .graph import PARAMETER, Graph, Untraceable
+from .graph import CONSTANT, PARAMETER, Graph, Untraceable
 from .rows import Rows
 from .simplify import Simplifier
 from .substitution import Substitution
@@ -92,6 +92,8 @@ def attempt(curve: Curve, deadline: float, is_writable: bool) -> Formula:
         except MemoryError:
             raise
         except Exception as error:
+            if graph.refusal is None and substitution.has_raised(error):
+                return np.full(curve.y.size, graph.leaf(CONSTANT, np.nan))
             graph.refusal = graph.refusal or f"it may raise {type(error).__name__}: {error}"
         has_except_clause |= substitution.has_except_clause
         if graph.refusal is None:

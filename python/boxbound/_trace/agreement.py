@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._tasks import fit
+from .infinities import PIECEWISE
 from .operations import OPERATIONS
 from .terms import Term, bottom_up
 from .text import Text
 
 #: How far the two may differ, as a share of a row's value, and of the largest value or datum.
 OF_THE_ROW, OF_THE_LARGEST = 1e-10, 1e-13
-#: A change of the parameters by this share shows how much rounding can do where a formula is ill-conditioned.
-NUDGE = 1e-13
+#: Where a formula is ill-conditioned, they may also differ by what random errors of this share in each step can do.
+NOISE, NOISY_RUNS = 1e-13, 4
 #: The solver's values have no rounding errors, so the function's own count in full.
 OF_THE_SOLVER = 1e-7
 
@@ -30,7 +31,7 @@ class Evaluation:
     infinities: dict[Term, Any] = field(default_factory=dict)
 
 
-def evaluate(root: Term, point: Any) -> Evaluation:
+def evaluate(root: Term, point: Any, noise: np.random.Generator | None = None) -> Evaluation:
     order, values, result = list(bottom_up(root)), dict[Term, Any](), Evaluation()
     uses, events = Counter(operand for term in order for operand in term.operands), list[str]()
     with np.errstate(all="call", invalid="ignore", call=lambda event, _: events.append(event)):
@@ -40,6 +41,8 @@ def evaluate(root: Term, point: Any) -> Evaluation:
             is_pole = "divide by zero" in events and not result.has_overflowed
             if is_pole or term.name in ("constant", "column") and np.isinf(value).any():
                 result.infinities[term] = np.isinf(value)
+            if noise and term.operands and term.name not in PIECEWISE:
+                values[term] = value * (1 + NOISE * noise.normal())
             events.clear()
             for operand in term.operands:
                 uses[operand] -= 1
@@ -67,15 +70,14 @@ def agrees(root: Term, point: Any, found: Evaluation, expected: Any, size_of_dat
         error, allowed = abs(found.values - expected), OF_THE_ROW * abs(expected) + OF_THE_LARGEST * largest
         if np.all(error <= allowed, where=is_compared):
             return True
-        signs = np.random.default_rng(0).choice([-1, 1], (4, len(point)))
-        for nudged in point * (1 + NUDGE * signs * np.arange(1, 5)[:, None]):
-            allowed = allowed + 10 * np.nan_to_num(abs(evaluate(root, nudged).values - found.values))
+        for noise in map(np.random.default_rng, range(NOISY_RUNS)):
+            allowed = allowed + np.nan_to_num(abs(evaluate(root, point, noise).values - found.values))
         return bool(np.all(error <= allowed, where=is_compared))
 
 
 def solver_agrees(text: Text, point: Any, rows: Any, expected: Any) -> bool:
     """Whether the solver reads the text as having these values in these rows: a fit in which all is fixed."""
-    size = max(float(np.max(abs(expected[rows]))), 1e-50)
+    size = float(np.max(abs(expected))) or 1.0
     data = {name: column[rows] for name, column in text.columns.items()} | {"y": expected[rows] / size + 1}
     fixed = {f"p{i}": (value, value) for i, value in enumerate(point)}
     try:

@@ -36,7 +36,7 @@ def normal(z: Any) -> Any:
 
 
 def gamma_pdf(z: Any, a: Any) -> Any:
-    return z ** (a - 1) * np.exp(-z - gammaln(a))
+    return np.exp((a - 1) * np.log(z) - z - gammaln(a)) if isinstance(a, Traced) or np.any(a != 1) else np.exp(-z)
 
 
 def gamma_cdf(z: Any, a: Any) -> Any:

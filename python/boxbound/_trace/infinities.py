@@ -18,7 +18,7 @@ PIECEWISE = {"where", "minimum", "maximum", "sign", *CONDITIONS}
 #: These are zero only where an operand is.
 KEEP_ZEROS = "multiply negative absolute sqrt cbrt minimum maximum rows sign as_complex".split()
 #: These are infinite or NaN where an operand is infinite.
-KEEP_INFINITIES = "add subtract multiply negative absolute sqrt log log2 log10 sin cos rows".split()
+KEEP_INFINITIES = "add subtract multiply negative absolute sqrt log log2 log10 sin cos rows where".split()
 
 
 def pole_of(term: Term) -> Term | None:
@@ -32,8 +32,15 @@ def values_in(term: Term) -> tuple[Term, ...]:
     return term.operands[1::2] if term.name == "rows" else term.operands[term.name == "where" :]
 
 
+def passing_infinity(term: Term) -> tuple[Term, ...]:
+    """The operands that leave the term without a finite value if they have none."""
+    if term.name == "divide":
+        return term.operands[:1]
+    return values_in(term) if term.name in KEEP_INFINITIES else ()
+
+
 def refuse_hidden_infinities(root: Term, range_of: Callable[[Term], Range]) -> None:
-    #: The terms with something piecewise in them, and those that may be zero or infinite over a whole range.
+    # The terms with something piecewise in them, and those that may be zero or infinite over a whole range.
     piecewise, vanishing, infinite = set[Term](), set[Term](), set[Term]()
     for term in bottom_up(root):
         values, (low, high, _) = values_in(term), range_of(term)
@@ -49,8 +56,7 @@ def refuse_hidden_infinities(root: Term, range_of: Callable[[Term], Range]) -> N
                 vanishing.add(term)
         if pole_of(term) in vanishing and not (term.name == "power" and range_of(term.operands[1]).low >= 0):
             infinite.add(term)
-        passing = values if term.name in (*KEEP_INFINITIES, "where") else values[:1] if term.name == "divide" else ()
         for operand in infinite.intersection(term.operands):
-            if operand not in passing:
+            if operand not in passing_infinity(term):
                 raise Untraceable("it may divide by zero or take log(0) for a range of parameters, and go on from there")
             infinite.add(term)

@@ -24,17 +24,12 @@ def real_function(name: str, *operands: Any) -> Any:
     return record(name, "f", *operands)
 
 
-def of_positive(name: str, x: Any) -> Any:
-    value = real_function(name, x)
-    return only_if(x >= 0, value, f"it may take `{name}` of a negative number") if isinstance(x, Traced) else value
-
-
 def gamma(x: Any) -> Any:
-    return of_positive("gamma", x)
+    return real_function("gamma", x)
 
 
 def gammaln(x: Any) -> Any:
-    return of_positive("gammaln", x)
+    return real_function("gammaln", x)
 
 
 def loggamma(x: Traced) -> Any:
@@ -127,9 +122,9 @@ UFUNCS.update(
     gammaln=gammaln,
     loggamma=loggamma,
     rgamma=lambda x: 1 / gamma(x),
-    beta=lambda a, b: np.exp(betaln(a, b)),
+    beta=lambda a, b: gamma(a) * gamma(b) / gamma(a + b),
     betaln=betaln,
-    binom=lambda n, k: np.exp(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)),
+    binom=lambda n, k: gamma(n + 1) / (gamma(k + 1) * gamma(n - k + 1)),
     gammainc=lambda a, x: 1 - gammaincc(a, x),
     gammaincc=gammaincc,
     ndtr=ndtr,

@@ -166,6 +166,15 @@ class Substitution:
         copy = self.of(function)
         return vars(copy).get("__call__", copy) if is_plain_object(copy) else copy
 
+    def has_raised(self, error: Exception) -> bool:
+        """Whether an error comes from the function's own `raise` or `assert`, which rules those parameters out."""
+        place = error.__traceback__
+        while place and place.tb_next:
+            place = place.tb_next
+        if place is None or error.__context__ or place.tb_frame.f_builtins is not self._builtins:
+            return False
+        return dis.opname[place.tb_frame.f_code.co_code[place.tb_lasti]] == "RAISE_VARARGS"
+
     def data(self, value: Any) -> Any:
         """The substitute for `x`, or for what NumPy returns."""
         if not self.is_writable:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .infinities import pole_of, values_in
+from .infinities import passing_infinity, pole_of, values_in
 from .operations import CONDITIONS, OPERATIONS
 from .terms import Term, always_needed, bottom_up
 
@@ -22,13 +22,14 @@ class Text:
         self._names: dict[Term, str] = {}
         self._needed = always_needed(root)
         #: The terms with a zero cell in them, and those that such a zero may make infinite.
-        self._with_zeros, self._with_limits = set[Term](), set[Term]()
+        self._with_zeros, self._infinite = set[Term](), set[Term]()
         self._under_poles = set[Term | None]()
         for term in reversed(list(bottom_up(root))):
             self._under_poles.update(values_in(term) if term in self._under_poles else [pole_of(term)])
         for term in bottom_up(root):
             self._note_zeros(term)
-            if term.name not in CONDITIONS:
+            # Conditions are written where they are used, and leaves only if they are.
+            if term.operands and term.name not in CONDITIONS:
                 self._names[term] = self._write(term)
         self.value = self._name(root)
 
@@ -36,13 +37,13 @@ class Text:
         values, is_leaf = values_in(term), term.name in ("constant", "column")
         if is_leaf and not np.all(term.value) or self._with_zeros.intersection(values):
             self._with_zeros.add(term)
-        is_infinite = is_leaf and np.isinf(term.value).any()
-        if is_infinite or pole_of(term) in self._with_zeros or self._with_limits.intersection(values):
-            self._with_limits.add(term)
+        is_infinite = is_leaf and np.isinf(term.value).any() or pole_of(term) in self._with_zeros
+        if is_infinite or self._infinite.intersection(passing_infinity(term)):
+            self._infinite.add(term)
 
     def _name(self, term: Term) -> str:
         if term not in self._names:
-            self._names[term] = self._define(f"if({self._condition(term)}, 1, 0)")
+            self._names[term] = self._write(term)
         return self._names[term]
 
     def _define(self, formula: str) -> str:
@@ -63,6 +64,8 @@ class Text:
             if term.name == "column" and term in self._under_poles and np.signbit(term.value[term.value == 0]).any():
                 return self._define(f"-{self._numbers(0.0 - term.value)}")
             return self._numbers(term.value)
+        if term.name in CONDITIONS:
+            return self._define(f"if({self._condition(term)}, 1, 0)")
         if term.name == "undefined":
             return self._define(UNDEFINED)
         if term.name == "rows":
@@ -70,6 +73,9 @@ class Text:
         if term.name == "where":
             condition, yes, no = term.operands
             return self._define(f"if({self._condition(condition)}, {self._name(yes)}, {self._name(no)})")
+        base = term.operands[0]
+        if term.name == "power" and term.operands[1] in self._infinite and base.name == "constant" and base.value > 0:
+            return self._define(f"exp({self._name(term.operands[1])}*log{self._name(base)})")
         # A point that a loop has treated by itself leaves a zero of the data as a constant. Only a cell has a limit.
         has_cell = term.name in ("multiply", "divide", "power")
         names = [self._column(0.0) if has_cell and is_zero(each) and self._reaches_pole(term, each) else self._name(each) for each in term.operands]
@@ -82,7 +88,7 @@ class Text:
         """An infinite cell, as from `np.log(x)` at zero, is the logarithm of a zero cell. Its row takes the limit."""
         if not np.isinf(values).any():
             return self._column(values) if np.ndim(values) else f"({values!r})"
-        formula = self._column(np.where(np.isinf(values), 0.0, values))
+        formula = self._column(np.where(np.isinf(values), 1.0, values))
         for sign, infinity in (("+", -np.inf), ("-", np.inf)):
             if np.any(values == infinity):
                 formula += f" {sign} log({self._column(values != infinity)})"
@@ -94,10 +100,14 @@ class Text:
         A product needs both of its factors. That is harmless unless a branch may spare a row from
         needing them, or one of them is infinite on the way to a limit.
         """
-        pairs = zip(term.operands[::2], term.operands[1::2], strict=True)
-        is_product = term in self._needed and term not in self._with_limits
-        form = "{0}*{1}" if is_product else "if({0} == 1, {1}, 0)"
-        parts = [form.format(self._name(own), self._name(value)) for own, value in pairs if not is_zero(value)]
+        pairs = list(zip(term.operands[::2], term.operands[1::2], strict=True))
+        is_product = term in self._needed and term not in self._infinite
+        if is_product:
+            parts = [f"{self._name(own)}*{self._name(value)}" for own, value in pairs if not is_zero(value)]
+        else:
+            # It counts from 1, since a zero cell would invite a limit.
+            kinds = self._column(sum(kind * own.value for kind, (own, _) in enumerate(pairs, 1)))
+            parts = [f"if({kinds} == {kind}, {self._name(value)}, 0)" for kind, (_, value) in enumerate(pairs, 1)]
         while len(parts) > 2:
             parts = [self._define(" + ".join(parts[i : i + 2])) for i in range(0, len(parts), 2)]
         return " + ".join(parts)
