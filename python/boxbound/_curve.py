@@ -191,7 +191,15 @@ def weights(sigma: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
 
 
 def curve_of(
-    function: Callable[..., Any], xdata: Any, ydata: Any, p0: Any, sigma: Any, bounds: Any, loss: Loss, nan_policy: Any, check_finite: bool | None = None,
+    function: Callable[..., Any],
+    xdata: Any,
+    ydata: Any,
+    p0: Any,
+    sigma: Any,
+    bounds: Any,
+    loss: Loss,
+    nan_policy: Any,
+    check_finite: bool | None = None,
 ) -> Curve:
     """The function is called at the start, so that its errors reach the user as they are."""
     y, sigma = np.asarray(ydata, dtype=float), np.asarray(1.0 if sigma is None else sigma, dtype=float)

@@ -18,7 +18,8 @@ from ._plain_search import PlainSearch
 from ._request import from_arguments
 from ._result import Interval, Result
 from ._tasks import fit
-from ._trace import Untraceable, trace
+from ._trace import Formula, Untraceable, trace
+from ._trial_calls import quietly
 
 #: The default time limits where a parameter is unbounded, and where none is.
 UNBOUNDED_SECONDS = 10.0
@@ -32,8 +33,8 @@ SCIPY_SETTINGS = (
 ).split()
 #: After the search, the formula is compared with the function again at this many points of the ranges searched.
 RECHECKED_POINTS = 4
-#: With one of these, an error of the solver may well be about the file.
-FILE_OPTIONS = ("resume", "checkpoint", "report", "boxes_out", "curve_out")
+#: With one of these, an error of the solver may well be about a file or a device, and not about the formula.
+OUTSIDE_OPTIONS = {"resume", "checkpoint", "report", "boxes_out", "curve_out", "device"}
 #: These options of a fit would make it another one than SciPy's arguments state.
 CHANGING_OPTIONS = ("where", "each", "loss_scale", "integer")
 
@@ -44,6 +45,13 @@ class UnprovedWarning(UserWarning):
 
 class ChosenRangesWarning(UserWarning):
     """The fit is proved to be the best within ranges that boxbound has chosen, but not for all values."""
+
+
+class NoProof(Exception):
+    """Why a function must be fitted by plain calls, and any point that the solver has found."""
+
+    def __init__(self, why: str, best: Any = None) -> None:
+        self.why, self.best = why, best
 
 
 def warn_of_scope(result: Result, names: dict[str, str]) -> None:
@@ -95,19 +103,28 @@ def best_of(result: Result) -> Any:
 
 
 def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: float) -> Result:
-    """The solver's answer for the function's formula. It raises Untraceable if that says nothing of the function."""
+    """The solver's answer for the function's formula. It raises NoProof if that says nothing of the function."""
     if curve.loss.kind not in PROVABLE:
-        raise Untraceable(f"boxbound has proofs only for the losses {', '.join(PROVABLE)}")
-    now = time.monotonic()
-    formula = trace(curve, now + max((deadline - now) / 2, GRACE_SECONDS))
+        raise NoProof(f"boxbound has proofs only for the losses {', '.join(PROVABLE)}")
+    now, result = time.monotonic(), None
+    try:
+        formula = trace(curve, now + max((deadline - now) / 2, GRACE_SECONDS))
+        result = fit_formula(formula, has_start, options | {"time_limit": max(deadline - time.monotonic(), 0.0)})
+        confirm(formula, result)
+    except Untraceable as why:
+        raise NoProof(f"the function cannot be traced: {why}", best_of(result) if result else None) from None
+    return result
+
+
+def fit_formula(formula: Formula, has_start: bool, options: dict[str, Any]) -> Result:
+    curve = formula.curve
     names = [f"p{i}" for i in range(len(curve.start))]
     ends = [
         (None if a == -np.inf else a, None if b == np.inf else b) for a, b in zip(formula.low, curve.high, strict=True)
     ]
     y = curve.y if curve.whitening is None else curve.whitening @ curve.y
-    options = options | {"time_limit": max(deadline - time.monotonic(), 0.0)}
     if not curve.loss.is_squares:
-        options |= {"loss": curve.loss.kind, "loss_scale": curve.loss.scale}
+        options = options | {"loss": curve.loss.kind, "loss_scale": curve.loss.scale}
     try:
         result = fit(
             f"y = {formula.text.value}",
@@ -119,37 +136,43 @@ def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: flo
             **options,
         )
     except ValueError as error:
-        if any(options.get(name) for name in FILE_OPTIONS) or "device" in str(error).splitlines()[0]:
+        if options.keys() & OUTSIDE_OPTIONS:
             raise
-        raise Untraceable(f"the solver refuses its formula: {str(error).splitlines()[0]}") from error
+        raise NoProof(f"the solver refuses the function's formula: {str(error).splitlines()[0]}") from None
     if not result.best:
-        raise Untraceable("the solver has found no parameters at which its formula is defined for all points")
-    best, (low, high) = best_of(result), np.array(list(result.search_box.values())).T
+        raise NoProof("the solver has found no parameters at which the function's formula is defined for all points")
+    return result
+
+
+def confirm(formula: Formula, result: Result) -> None:
+    """Holds the answer against plain calls, at its best point and in the ranges that it speaks of."""
+    curve, best, (low, high) = formula.curve, best_of(result), np.array(list(result.search_box.values())).T
     others = curve.spread(RECHECKED_POINTS, low, high, seed=1)
     # The best point may lie on a pole, to which the solver has only come close.
     formula.check([best], takes_limits=False)
     formula.check(others)
-    total, slack = curve.objective(best), 1e-6 * result.objective.upper + 1e-12 * np.sum((y / curve.sigma) ** 2)
-    if not result.objective.lower - slack <= total <= result.objective.upper + slack:
-        if np.isfinite(total) or not formula.overflows_at(best):
-            raise Untraceable("at the best fit of its formula, it gives other values or none")
-    start = np.clip(curve.start, low, high)
-    if min(map(curve.objective, [start, *others])) < result.objective.lower - slack:
+    total, slack = curve.objective(best), 1e-6 * result.objective.upper + 1e-12 * np.sum(curve.weighted(curve.y) ** 2)
+    if not total <= result.objective.upper + slack and (np.isfinite(total) or not formula.overflows_at(best)):
+        raise Untraceable("at the best fit of its formula, it gives other values or none")
+    if min(total, *map(curve.objective, [np.clip(curve.start, low, high), *others])) < result.objective.lower - slack:
         raise Untraceable("at some parameters it fits better than its formula can")
-    return result
 
 
-def searched(curve: Curve, why: str, local: tuple[Any, ...], options: dict[str, Any], deadline: float) -> Any:
+def searched(curve: Curve, obstacle: NoProof, local: tuple[Any, ...], options: dict[str, Any], deadline: float) -> Any:
     """The best point that plain calls find. `local` has the arguments for SciPy's fit from the start."""
     if importlib.util.find_spec("scipy") is None:
-        raise TypeError(f"the function cannot be traced: {why}; with SciPy installed, it is fitted without a proof")
-    search = PlainSearch(curve, max(deadline, time.monotonic() + GRACE_SECONDS))
-    has_descended = search.descend_as_scipy(*local)
-    search.deadline = deadline if "time_limit" in options else min(deadline, time.monotonic() + UNBOUNDED_SECONDS)
-    search.explore(int(options.get("seed") or 0))
+        raise TypeError(f"{obstacle.why}; with SciPy installed, it is fitted without a proof")
+    search = PlainSearch(curve, deadline)
+    with quietly():
+        search.deadline = max(deadline, time.monotonic() + GRACE_SECONDS)
+        if obstacle.best is not None:
+            search.consider(obstacle.best)
+        has_descended = search.descend_as_scipy(*local)
+        search.deadline = deadline if "time_limit" in options else min(deadline, time.monotonic() + UNBOUNDED_SECONDS)
+        search.explore(int(options.get("seed", 0)))
     if not np.isfinite(search.least):
         raise RuntimeError("no parameters were found at which the function is defined for all points")
-    message = f"this fit is not proved to be the best, since the function cannot be traced: {why}"
+    message = f"this fit is not proved to be the best, since {obstacle.why}"
     if not has_descended:
         message += "; the time limit also cut short the descent from the start"
     warnings.warn(message, UnprovedWarning, 3)
@@ -209,18 +232,19 @@ def curve_fit(
     is_bounded = np.isfinite(curve.high - curve.low).all()
     deadline = began + float(options.get("time_limit", BOUNDED_SECONDS if is_bounded else UNBOUNDED_SECONDS))
     names = {f"p{i}": name for i, name in enumerate(own_names(f, len(curve.start)))}
+    result = obstacle = None
     try:
-        result, why = solved(curve, p0 is not None, options, deadline), ""
-    except Untraceable as reason:
-        result, why = None, str(reason)
-    if result is None:
-        best = searched(curve, why, (method, jac, settings), options, deadline)
-    else:
+        with quietly():
+            result = solved(curve, p0 is not None, options | {"absolute_sigma": bool(absolute_sigma)}, deadline)
+    except NoProof as error:
+        obstacle = error
+    if result:
         best = best_of(result)
         warn_of_scope(result, names)
-    if result is not None and curve.loss.is_squares:
-        is_fixed = curve.low == curve.high
-        matrix = covariance(result, lambda point: curve.weighted(curve.values_or_nan(point)), is_fixed, absolute_sigma)
+    elif obstacle:
+        best = searched(curve, obstacle, (method, jac, settings), options, deadline)
+    if result and curve.loss.is_squares:
+        matrix = covariance(result, curve.low == curve.high)
     else:
         matrix = plain_covariance(curve, best, absolute_sigma)
     for message in doubts(curve, best, matrix, result, names):

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from ._curve import Curve
+from ._trial_calls import Overdue, until
 
 #: For each parameter: the trial points, the descents from the best of them, and the members of the population.
 TRIALS, DESCENTS, MEMBERS = 150, 5, 12
 GENERATIONS = 40
 #: A descent from a trial point is cut off after this many steps.
 STEPS = 40
+#: A trial call is given up if it takes this many times as long as those near the start, and at least this long.
+PATIENCE, PATIENCE_SECONDS = 30, 0.1
 #: Stands for a residual that is not finite, so that a descent steps back from there.
 HUGE = 1e100
 
@@ -31,6 +34,19 @@ class PlainSearch:
         self.is_free = curve.low < curve.high
         self.bounds = curve.low[self.is_free], curve.high[self.is_free]
         self.best, self.least = curve.start, curve.objective(curve.start)
+        self.patience = np.inf
+
+    def consider(self, point: Any) -> Any:
+        """The residuals at a point, which is kept if it is the best so far."""
+        try:
+            with until(min(self.deadline, time.monotonic() + self.patience)):
+                values = self.curve.values_or_nan(point)
+        except Overdue:
+            values = np.nan * self.curve.y
+        residuals = self.curve.weighted(values - self.curve.y)
+        if (total := self.curve.loss.total(residuals)) < self.least and np.isfinite(point).all():
+            self.best, self.least = point, total
+        return residuals
 
     def descend_as_scipy(self, method: str | None, jac: Any, settings: dict[str, Any]) -> bool:
         """SciPy's own fit from the start. It is false if the time ran out."""
@@ -46,6 +62,7 @@ class PlainSearch:
             matrix = np.asarray(jac(curve.fresh_x(), *self._point(free)))[:, self.is_free]
             return matrix / curve.sigma[:, None] if curve.whitening is None else curve.whitening @ matrix
 
+        began, calls = time.monotonic(), curve.calls
         start, slopes = curve.start[self.is_free], (lambda free: jacobian(*free)) if callable(jac) else None
         try:
             with np.errstate(all="ignore"):
@@ -61,7 +78,8 @@ class PlainSearch:
         except (ValueError, TypeError, np.linalg.LinAlgError):
             # SciPy has no fit from here, so any other is as good.
             pass
-        return True
+        self.patience = max(PATIENCE * (time.monotonic() - began) / max(curve.calls - calls, 1), PATIENCE_SECONDS)
+        return time.monotonic() <= self.deadline
 
     def explore(self, seed: int) -> None:
         """Descents from the best of many trial points, and then differential evolution from where those ended."""
@@ -121,11 +139,7 @@ class PlainSearch:
     def _residuals(self, free: Any) -> Any:
         if time.monotonic() > self.deadline:
             raise OutOfTime
-        point = self._point(free)
-        residuals = self.curve.residuals(point)
-        if (total := self.curve.loss.total(residuals)) < self.least and np.isfinite(point).all():
-            self.best, self.least = point, total
-        return residuals
+        return self.consider(self._point(free))
 
     def _objective(self, free: Any) -> float:
         return self.curve.loss.total(self._residuals(free))

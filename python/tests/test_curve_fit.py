@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -115,7 +116,9 @@ def test_arcsinh_is_traced_far_below_zero():
 def test_a_function_as_users_write_it_is_proved(name):
     function, x, truth, bounds = MODELS[name]
     with np.errstate(all="ignore"):
-        clean = np.asarray(function(np.array(x) if name in ("table_as_array", "rotated_spot") else x, *truth))
+        clean = np.asarray(
+            function(np.array(x) if name in ("table_as_array", "rotated_spot") else x, *np.float64(truth))
+        )
     y = clean + 0.01 * np.random.default_rng(0).normal(size=clean.shape)
     details = curve_fit(function, x, y, truth, bounds=bounds, full_output=True)[2]
     assert details["result"].objective.lower <= np.sum(details["fvec"] ** 2) <= np.sum((clean - y) ** 2)
@@ -180,6 +183,22 @@ def test_plain_calls_stop_at_the_time_limit_but_not_before_scipys_fit():
     short, long = (curve_fit(filtered, X, y, [1, 0.5], time_limit=limit, full_output=True) for limit in (0, 600))
     assert 5 * short[2]["nfev"] < long[2]["nfev"]
     np.testing.assert_allclose(short[0], scipy.optimize.curve_fit(filtered, X, y, [1, 0.5])[0], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::boxbound.FitWarning")
+def test_a_trial_call_that_warns_or_never_ends_does_not_reach_the_user():
+    def function(x, a):
+        int(a)
+        if a < -1:
+            warnings.warn("far off", stacklevel=1)
+        while 4.9 < a:
+            decay(x, a, a, a)
+        return a * x
+
+    filters = list(warnings.filters)
+    with pytest.warns(UnprovedWarning) as caught:
+        assert curve_fit(function, X, X, bounds=(-5, 5))[0] == pytest.approx([1])
+    assert len(caught) == 1 and warnings.filters == filters and sys.gettrace() is None
 
 
 def test_a_loss_without_a_proof_says_so():

@@ -11,7 +11,7 @@ DIFFERENCES = {
     "test_pcov": "only the parameters that the data does not decide have infinite variance",
     "test_bounds": "method='lm' with bounds is no error",
     "test_data_point_number_validation": "more parameters than points give a warning, not an error",
-    "test_gh4555b": "it asks for seven digits of SciPy's covariance, which is from forward differences",
+    "test_gh4555b": "it asks for seven digits of SciPy's own covariance",
 }
 
 pytestmark = pytest.mark.filterwarnings(

@@ -53,7 +53,12 @@ def test_lmfits_line_shapes_are_traced(name):
 
 @pytest.mark.parametrize(
     ("name", "curve"),
-    [(name, curve) for name, family in FAMILIES.items() for curve in ("pdf", "cdf", "sf") if curve == "pdf" or family.cdf],
+    [
+        (name, curve)
+        for name, family in FAMILIES.items()
+        for curve in ("pdf", "cdf", "sf")
+        if curve == "pdf" or family.cdf
+    ],
 )
 def test_distributions_agree_with_scipy(name, curve):
     distribution = getattr(scipy.stats, name)
@@ -95,10 +100,7 @@ def test_a_loop_over_hundreds_of_points_gives_one_branch():
 
 def test_curves_of_one_shape_share_it():
     text = traced(lambda x, a, b: np.append(np.exp(-a * x[:9]), np.exp(-b * x[9:]))).text
-    assert [formula for formula in text.definitions.values() if "p0" in formula or "exp" in formula] == [
-        "x0*p0 + x1*p1",
-        "exp(step2)",
-    ]
+    assert list(text.definitions.values()) == ["x0*p0 + x1*p1", "-step0", "step1*x2", "exp(step2)"]
 
 
 def test_branches_that_the_bounds_rule_out_are_dropped():
@@ -214,7 +216,7 @@ def shifts_in_place(x, a, b):
     [
         (aliased, X, (0.1, 4)),
         (shifts_in_place, X, (0.1, 4)),
-        (lambda x, a, b: (1.0 * (x < a) + ((x < a) + (x < b))), X, (0.1, 4)),
+        (lambda x, a, b: 1.0 * (x < a) + ((x < a) + (x < b)), X, (0.1, 4)),
         (lambda x, a, b: b * np.exp(a / -x), FROM_ZERO, (0.1, 4)),
         (lambda x, a, n: np.append(1 / (1 + (x[:1] / a) ** n), x[1:]), FROM_ZERO, ([0.1, -3], [4, 3])),
         (lambda x, a, n: 1 / (1 + 10 ** ((a - np.log10(x)) * n)), FROM_ZERO, (-3, 3)),

@@ -81,7 +81,9 @@ def solver_agrees(text: Text, point: Any, rows: Any, expected: Any) -> bool:
     data = {name: column[rows] for name, column in text.columns.items()} | {"y": expected[rows] / size + 1}
     fixed = {f"p{i}": (value, value) for i, value in enumerate(point)}
     try:
-        result = fit(f"y = {text.value}/{size!r} + 1", data, define=text.definitions, bounds=fixed, max_boxes=1, device="cpu")
+        result = fit(
+            f"y = {text.value}/{size!r} + 1", data, define=text.definitions, bounds=fixed, max_boxes=1, device="cpu"
+        )
     except ValueError:
         return False
     return bool(result.best) and result.objective.lower <= len(rows) * OF_THE_SOLVER**2

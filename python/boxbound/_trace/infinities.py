@@ -18,7 +18,7 @@ PIECEWISE = {"where", "minimum", "maximum", "sign", *CONDITIONS}
 #: These are zero only where an operand is.
 KEEP_ZEROS = "multiply negative absolute sqrt cbrt minimum maximum rows sign as_complex".split()
 #: These are infinite or NaN where an operand is infinite.
-KEEP_INFINITIES = "add subtract multiply negative absolute sqrt log log2 log10 sin cos rows where".split()
+KEEP_INFINITIES = "add subtract multiply negative absolute sqrt log log2 log10 sin cos real rows where".split()
 
 
 def pole_of(term: Term) -> Term | None:
@@ -58,5 +58,7 @@ def refuse_hidden_infinities(root: Term, range_of: Callable[[Term], Range]) -> N
             infinite.add(term)
         for operand in infinite.intersection(term.operands):
             if operand not in passing_infinity(term):
-                raise Untraceable("it may divide by zero or take log(0) for a range of parameters, and go on from there")
+                raise Untraceable(
+                    "it may divide by zero or take log(0) for a range of parameters, and go on from there"
+                )
             infinite.add(term)

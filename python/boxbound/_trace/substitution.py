@@ -38,8 +38,10 @@ def package_of(value: Any) -> str:
 def is_plain_object(value: Any) -> bool:
     """Of a class of the user's, with all of its state in its `__dict__`."""
     kinds = type(value).__mro__[:-1]
-    is_own = all(package_of(kind) not in LIBRARIES and not {"__slots__", "__del__", "__new__"} & {*vars(kind)} for kind in kinds)
-    return bool(kinds) and is_own and hasattr(value, "__dict__")
+    is_own = all(
+        package_of(kind) not in LIBRARIES and not {"__slots__", "__del__", "__new__"} & {*vars(kind)} for kind in kinds
+    )
+    return bool(kinds) and is_own and hasattr(value, "__dict__") and type(value).__new__ is object.__new__
 
 
 def codes_within(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -202,7 +204,9 @@ class Substitution:
         if isinstance(value, types.MethodType):
             if value.__name__ in CURVES and (distribution := self._distribution(value.__self__)):
                 return getattr(distribution, value.__name__)
-            return types.MethodType(self.of(value.__func__), self.of(value.__self__) if is_plain_object(value.__self__) else value.__self__)
+            return types.MethodType(
+                self.of(value.__func__), self.of(value.__self__) if is_plain_object(value.__self__) else value.__self__
+            )
         if isinstance(value, types.FunctionType) and package_of(value) not in LIBRARIES:
             return self._copy(value)
         if type(value) in (dict, list, set):
@@ -265,7 +269,7 @@ class Substitution:
         copy = types.FunctionType(function.__code__, namespace, function.__name__, None, closure)
         # It may refer to itself.
         self._made[id(function)] = function, copy
-        vars(copy).update({name: self.of(value) for name, value in vars(function).items() if name != '__wrapped__'})
+        vars(copy).update({name: self.of(value) for name, value in vars(function).items() if name != "__wrapped__"})
         copy.__defaults__ = tuple(map(self.of, function.__defaults__ or ()))
         copy.__kwdefaults__ = {name: self.of(value) for name, value in (function.__kwdefaults__ or {}).items()}
         for cell, new in zip(cells, closure, strict=True):

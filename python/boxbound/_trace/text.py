@@ -21,7 +21,7 @@ class Text:
         self.columns: dict[str, Any] = {}
         self._names: dict[Term, str] = {}
         self._needed = always_needed(root)
-        #: The terms with a zero cell in them, and those that such a zero may make infinite.
+        #: The terms that a zero cell may make zero, and those that it may make infinite.
         self._with_zeros, self._infinite = set[Term](), set[Term]()
         self._under_poles = set[Term | None]()
         for term in reversed(list(bottom_up(root))):
@@ -35,7 +35,7 @@ class Text:
 
     def _note_zeros(self, term: Term) -> None:
         values, is_leaf = values_in(term), term.name in ("constant", "column")
-        if is_leaf and not np.all(term.value) or self._with_zeros.intersection(values):
+        if is_leaf and not np.all(term.value) or term.name != "add" and self._with_zeros.intersection(values):
             self._with_zeros.add(term)
         is_infinite = is_leaf and np.isinf(term.value).any() or pole_of(term) in self._with_zeros
         if is_infinite or self._infinite.intersection(passing_infinity(term)):
@@ -78,7 +78,10 @@ class Text:
             return self._define(f"exp({self._name(term.operands[1])}*log{self._name(base)})")
         # A point that a loop has treated by itself leaves a zero of the data as a constant. Only a cell has a limit.
         has_cell = term.name in ("multiply", "divide", "power")
-        names = [self._column(0.0) if has_cell and is_zero(each) and self._reaches_pole(term, each) else self._name(each) for each in term.operands]
+        names = [
+            self._column(0.0) if has_cell and is_zero(each) and self._reaches_pole(term, each) else self._name(each)
+            for each in term.operands
+        ]
         return self._define(str(OPERATIONS[term.name].text).format(*names))
 
     def _reaches_pole(self, term: Term, operand: Term) -> bool:
@@ -101,16 +104,20 @@ class Text:
         needing them, or one of them is infinite on the way to a limit.
         """
         pairs = list(zip(term.operands[::2], term.operands[1::2], strict=True))
-        is_product = term in self._needed and term not in self._infinite
-        if is_product:
-            parts = [f"{self._name(own)}*{self._name(value)}" for own, value in pairs if not is_zero(value)]
-        else:
+        if term not in self._needed or term in self._infinite:
             # It counts from 1, since a zero cell would invite a limit.
             kinds = self._column(sum(kind * own.value for kind, (own, _) in enumerate(pairs, 1)))
-            parts = [f"if({kinds} == {kind}, {self._name(value)}, 0)" for kind, (_, value) in enumerate(pairs, 1)]
+            return self._by_kind(kinds, 1, [self._name(value) for _, value in pairs])
+        parts = [f"{self._name(own)}*{self._name(value)}" for own, value in pairs if not is_zero(value)]
         while len(parts) > 2:
             parts = [self._define(" + ".join(parts[i : i + 2])) for i in range(0, len(parts), 2)]
         return " + ".join(parts)
+
+    def _by_kind(self, kinds: str, first: int, names: list[str]) -> str:
+        if not (half := len(names) // 2):
+            return names[0]
+        lower, upper = self._by_kind(kinds, first, names[:half]), self._by_kind(kinds, first + half, names[half:])
+        return f"if({kinds} < {first + half - 0.5}, {lower}, {upper})"
 
     def _condition(self, term: Term) -> str:
         first = term.operands[0] if term.operands else term
