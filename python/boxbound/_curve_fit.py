@@ -33,6 +33,8 @@ SCIPY_SETTINGS = (
 ).split()
 #: After the search, the formula is compared with the function again at this many points of the ranges searched.
 RECHECKED_POINTS = 4
+#: Fits are equally good if their objectives differ by this share, or their residuals by this share of the data.
+TIE = 1e-10
 #: With one of these, an error of the solver may well be about a file or a device, and not about the formula.
 OUTSIDE_OPTIONS = {"resume", "checkpoint", "report", "boxes_out", "curve_out", "device"}
 #: These options of a fit would make it another one than SciPy's arguments state.
@@ -100,6 +102,19 @@ def doubts(curve: Curve, best: Any, matrix: Any, result: Result | None, names: d
 
 def best_of(result: Result) -> Any:
     return np.array(list(result.best.values()))
+
+
+def nearest_best(curve: Curve, result: Result) -> Any:
+    """Of fits that are equally good, such as two peaks in either order, the one nearest the start."""
+    best = best_of(result)
+    if result.status != "proved" or len(result.solutions) < 2 or any(result.diagnosis.values()):
+        return best
+    # The first solution is the one at the best point.
+    middles = [np.mean(list(each.box.values()), axis=1) for each in result.solutions[1:]]
+    size = np.where(curve.start == 0, 1.0, abs(curve.start))
+    as_good = curve.objective(best) * (1 + TIE) + (TIE * np.linalg.norm(curve.weighted(curve.y))) ** 2
+    points = sorted([best, *middles], key=lambda point: float(np.linalg.norm((point - curve.start) / size)))
+    return next(point for point in points if point is best or curve.objective(point) <= as_good < np.inf)
 
 
 def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: float) -> Result:
@@ -239,11 +254,11 @@ def curve_fit(
     except NoProof as error:
         obstacle = error
     if result:
-        best = best_of(result)
+        best = best_of(result) if p0 is None else nearest_best(curve, result)
         warn_of_scope(result, names)
     elif obstacle:
         best = searched(curve, obstacle, (method, jac, settings), options, deadline)
-    if result and curve.loss.is_squares:
+    if result and curve.loss.is_squares and np.array_equal(best, best_of(result)):
         matrix = covariance(result, curve.low == curve.high)
     else:
         matrix = plain_covariance(curve, best, absolute_sigma)

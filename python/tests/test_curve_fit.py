@@ -106,6 +106,17 @@ def test_a_fixed_parameter_has_no_variance_and_too_few_points_an_infinite_one():
         assert np.isinf(curve_fit(lambda x, a, b: a * x + b, [1, 2], [3, 5], bounds=(0, 9))[1]).all()
 
 
+@pytest.mark.filterwarnings("ignore::boxbound.FitWarning")
+@pytest.mark.parametrize("start", [[1, 3], [3, 1]])
+def test_of_equal_fits_the_one_nearest_the_start_is_returned(start):
+    def bumps(x, first, second):
+        return np.exp(-9 * (x - first) ** 2) + np.exp(-9 * (x - second) ** 2)
+
+    arguments = bumps, X, bumps(X, 1.1, 2.8) + NOISE / 4, start
+    for found, wanted in zip(curve_fit(*arguments, bounds=(0, 4)), scipy.optimize.curve_fit(*arguments), strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-3, atol=1e-9)
+
+
 def test_arcsinh_is_traced_far_below_zero():
     x = -np.geomspace(1e7, 1e10, 9)
     assert curve_fit(lambda x, a: np.arcsinh(a * x), x, np.arcsinh(3 * x), bounds=(1, 9))[0] == pytest.approx([3])

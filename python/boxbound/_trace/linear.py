@@ -9,7 +9,7 @@ from .array import Traced, holds_traced, lift, plain
 from .graph import Graph
 
 #: For each, by its package and name, the places of the arguments in which it may be linear.
-LINEAR = {("numpy", name): (0,) for name in ("gradient", "pad")}
+LINEAR: dict[tuple[str, str], tuple[int, ...]] = {("numpy", name): (0,) for name in ("gradient", "pad")}
 LINEAR |= {(package, name): (0, 1) for package in ("numpy", "scipy") for name in ("convolve", "correlate")}
 LINEAR |= {("scipy", name): (0, 1) for name in "fftconvolve oaconvolve convolve1d correlate1d".split()}
 LINEAR |= {("scipy", name): (0,) for name in "trapezoid simpson cumulative_trapezoid cumulative_simpson".split()}

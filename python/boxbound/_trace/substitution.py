@@ -38,10 +38,13 @@ def package_of(value: Any) -> str:
 def is_plain_object(value: Any) -> bool:
     """Of a class of the user's, with all of its state in its `__dict__`."""
     kinds = type(value).__mro__[:-1]
-    is_own = all(
-        package_of(kind) not in LIBRARIES and not {"__slots__", "__del__", "__new__"} & {*vars(kind)} for kind in kinds
-    )
-    return bool(kinds) and is_own and hasattr(value, "__dict__") and type(value).__new__ is object.__new__
+    if not kinds or any(package_of(kind) in LIBRARIES or {"__slots__", "__del__"} & {*vars(kind)} for kind in kinds):
+        return False
+    try:
+        # This fails for a type that is written in C, or derived from one.
+        return hasattr(object.__new__(type(value)), "__dict__") and not isinstance(value, type)
+    except TypeError:
+        return False
 
 
 def codes_within(code: types.CodeType) -> Iterator[types.CodeType]:
