@@ -3,7 +3,7 @@
 | Step | Files |
 |---|---|
 | Record each number that the function computes | graph, array, elementwise, functions, linear, special, distributions |
-| Let its `float`, `math` and `np.array` take stand-ins | substitution |
+| Let its `float`, `math` and `np.array` take stand-ins | substitution, library |
 | Follow its `if` both ways | branches |
 | Join the rows into one formula, and write it | rows, terms, simplify, ranges, infinities, text |
 | Compare that with plain calls | agreement |
@@ -19,6 +19,7 @@ from .agreement import agrees, evaluate, solver_agrees
 from .array import Traced, lift
 from .branches import Abandoned, Explorer
 from .graph import CONSTANT, PARAMETER, Graph, Untraceable
+from .library import Library
 from .rows import Rows
 from .simplify import Simplifier
 from .substitution import Substitution
@@ -78,14 +79,15 @@ def trace(curve: Curve, deadline: float) -> Formula:
 
 def attempt(curve: Curve, deadline: float, is_writable: bool) -> Formula:
     graph, terms = Graph(), Terms()
+    library = Library(graph, is_writable)
     has_except_clause, refusals = False, list[str]()
 
     def run() -> Any:
         nonlocal has_except_clause
-        substitution, graph.refusal = Substitution(graph, is_writable), None
+        substitution, graph.refusal = Substitution(library), None
         parameters = [Traced(graph, graph.leaf(PARAMETER, i)) for i in range(len(curve.start))]
         try:
-            value = lift(graph, substitution.of_model(curve.function)(substitution.data(curve.fresh_x()), *parameters))
+            value = lift(graph, substitution.of_model(curve.function)(library.data(curve.fresh_x()), *parameters))
             rows = np.broadcast_to(value.whole, curve.shape).ravel()
             if value.kind == "c":
                 graph.refuse("its values may be complex")

@@ -308,7 +308,6 @@ def convolve(graph: Graph, first: Any, second: Any, mode: str = "full", method: 
     return np.convolve(first, second)[(second.size - 1) // 2 :][: first.size]
 
 
-@stands_for("linalg.norm")
 def norm(graph: Graph, values: Any, *, axis: Any = None, keepdims: bool = False) -> Any:
     values = lift(graph, values)
     return np.sqrt(np.sum((abs(values) if values.kind == "c" else values) ** 2, axis, keepdims=keepdims))
