@@ -230,7 +230,7 @@ impl<L: Lanes> Form<L> {
         let (one, cap) = (L::splat(1.0), L::splat(MAX_BLAME));
         let t_weight = one / (one + t.0.range.mignitude().lesser(cap));
         let all = t.0.radius.lesser(cap).mul_add(t_weight, share.0.radius.lesser(cap));
-        let (fault, mut length) = (bend.lesser(range.hi - range.lo) / all.greater(L::splat(1e-160)), L::splat(0.0));
+        let (fault, mut length) = (bend.lesser(cap) / all.greater(L::splat(1e-160)), L::splat(0.0));
         for (term, &(i, j)) in terms.iter_mut().zip(pairs) {
             let (a, b) = (t.term(i), share.term(j));
             let inherited = a.blame.mul_add(by_t.abs(), b.blame * by_share.abs());

@@ -21,6 +21,13 @@ const SHIFT: f64 = 1.5;
 const STEP: f64 = 0.125;
 const NODES: i32 = 80;
 
+/// How many digits are wanted. Either way, the enclosure is true.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Digits {
+    All,
+    Half,
+}
+
 type Complex = [f64; 2];
 
 /// It errs by under 3 u of its modulus.
@@ -107,7 +114,7 @@ fn integrated(z: Complex) -> Knot {
 }
 
 /// Term `k` of a series takes under `6 k + 4` roundings. The moments at zero bound all others, and so the rest.
-fn near<const N: usize>(first: usize, t: f64, share: f64) -> [[Ball; 2]; N] {
+fn near<const N: usize>(first: usize, t: f64, share: f64, digits: Digits) -> [[Ball; 2]; N] {
     static TABLE: [OnceLock<Box<Knot>>; KNOTS[0] * KNOTS[1]] = [const { OnceLock::new() }; KNOTS[0] * KNOTS[1]];
     static AT_ZERO: LazyLock<[f64; ORDERS]> = LazyLock::new(|| {
         from_fn(|n| (1..n).rev().step_by(2).fold(if n % 2 == 0 { 1.2534 } else { 1.0 }, |all, k| all * k as f64))
@@ -118,7 +125,8 @@ fn near<const N: usize>(first: usize, t: f64, share: f64) -> [[Ball; 2]; N] {
     let knot = TABLE[place[0] * KNOTS[1] + place[1]].get_or_init(|| Box::new(integrated([real, -imaginary])));
     let step = [real - z[0], z[1] - imaginary];
     let (reach, mut weights) = (modulus(step) + 1e-14, [([1.0, 0.0], 1.0); TERMS + 1]);
-    for k in 1..=TERMS {
+    let terms = if digits == Digits::All { TERMS } else { TERMS / 2 };
+    for k in 1..=terms {
         let ((weight, size), inverse) = (weights[k - 1], 1.0 / k as f64);
         weights[k] = (product(weight, step.map(|part| part * inverse)), size * (reach * inverse));
     }
@@ -126,7 +134,7 @@ fn near<const N: usize>(first: usize, t: f64, share: f64) -> [[Ball; 2]; N] {
     let mut scale = inverse.power(first as u32);
     from_fn(|order| {
         let n = first + order;
-        let Some(count) = (ORDERS - 1).checked_sub(n).map(|count| count.min(TERMS)) else {
+        let Some(count) = (ORDERS - 1).checked_sub(n).map(|count| count.min(terms)) else {
             return [Ball::from(Interval::ENTIRE); 2];
         };
         let mut sum = Disc { centre: [0.0; 2], radius: weights[count].1 * AT_ZERO[n + count] };
@@ -143,7 +151,7 @@ fn near<const N: usize>(first: usize, t: f64, share: f64) -> [[Ball; 2]; N] {
 
 /// The series of `exp(-s^2 k^2/2)`, integrated. Its rest is below the next term with `decay` in place
 /// of `z`. Term `j` takes under `9 (n + 1) + 26 j` roundings.
-fn far(n: u32, t: f64, share: f64) -> [Ball; 2] {
+fn far(n: u32, t: f64, share: f64, digits: Digits) -> [Ball; 2] {
     /// Covers all that underflows.
     const UNDERFLOW: f64 = 1e-290;
     let (inverse, rate, half_square) = (reciprocal([share, -t]), 1.0 / decay(t, share), 0.5 * (1.0 - share).powi(2));
@@ -151,7 +159,8 @@ fn far(n: u32, t: f64, share: f64) -> [Ball; 2] {
     for k in (1..=n).map(f64::from) {
         (term, bound) = (product(term, inverse.map(|part| part * k)), bound * (rate * k));
     }
-    let (ratio, enough) = (product(inverse, inverse), NEGLIGIBLE * bound);
+    let (ratio, enough) =
+        (product(inverse, inverse), bound * if digits == Digits::All { NEGLIGIBLE } else { NEGLIGIBLE.sqrt() });
     let mut sum = Disc { centre: [0.0; 2], radius: UNDERFLOW };
     for j in 0.. {
         let factor = half_square * f64::from(n + 2 * j + 1) * f64::from(n + 2 * j + 2) / f64::from(j + 1);
@@ -168,10 +177,10 @@ fn far(n: u32, t: f64, share: f64) -> [Ball; 2] {
 }
 
 /// The real and imaginary parts of the moments from `first` on, for |t| <= 1e100 and a share from 0 to 1.
-pub fn moments<const N: usize>(first: u32, t: f64, share: f64) -> [[Ball; 2]; N] {
+pub fn moments<const N: usize>(first: u32, t: f64, share: f64, digits: Digits) -> [[Ball; 2]; N] {
     let moments = match decay(t.abs(), share) < FAR * (1.0 - share) {
-        true => near(first as usize, t.abs(), share),
-        false => from_fn(|order| far(first + order as u32, t.abs(), share)),
+        true => near(first as usize, t.abs(), share, digits),
+        false => from_fn(|order| far(first + order as u32, t.abs(), share, digits)),
     };
     moments.map(|[real, imaginary]| [real, if t < 0.0 { -imaginary } else { imaginary }])
 }

@@ -5,7 +5,7 @@
 //! by `share` is `(1 - share) m(n + 2) - m(n + 1)`.
 
 use super::ball::Ball;
-use super::faddeeva::{decay, moments};
+use super::faddeeva::{Digits, decay, moments};
 use super::{NOT_NEGATIVE, each_lane};
 use crate::interval::{Domain, Interval, Lanes, Plane};
 use std::sync::LazyLock;
@@ -15,6 +15,8 @@ const SHARES: Interval = Interval { lo: 0.0, hi: 1.0 };
 const FARTHEST: f64 = 1e100;
 /// On a box that is this narrow, the envelope bounds the second derivatives well enough.
 const NARROW: f64 = 1e-9;
+/// On a box that is this wide, the remainder hides half the digits of the tangent.
+const WIDE: f64 = 1e-3;
 
 /// `C(order)` or `S(order)`, as a function of `t` and a `share` that is known to lie from 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -101,11 +103,12 @@ impl Voigt {
         if self == Self::PROFILE {
             range = in_wings(t, share).clamp(range.clamp(NOT_NEGATIVE));
         }
-        if t.magnitude() > FARTHEST {
+        let radii = [t, share].map(|side| side.centre_radius().1);
+        let remainder = known.map_or_else(|| self.remainder(t, share, radii), |known| known.remainder(t, radii));
+        if t.magnitude() > FARTHEST || remainder.radius > range.width() {
             return [range, Interval::ZERO, Interval::ZERO, range];
         }
         let mut tangent = self.tangent(t, share);
-        let remainder = known.map_or_else(|| self.remainder(t, share, &tangent), |known| known.remainder(t, &tangent));
         tangent.value = tangent.value + remainder;
         let [by_t, by_share, offset] = tangent.plane();
         [tangent.range().clamp(range), by_t, by_share, offset]
@@ -118,15 +121,16 @@ impl Voigt {
 
     fn tangent(self, t: Interval, share: Interval) -> Tangent {
         let ((t, t_radius), (share, share_radius)) = (t.centre_radius(), share.centre_radius());
-        let ([own, next, last], part) = (moments(self.order.into(), t, share), usize::from(self.is_sine));
+        let digits = if (t_radius / (1.0 + t.abs())).max(share_radius) > WIDE { Digits::Half } else { Digits::All };
+        let ([own, next, last], part) = (moments(self.order.into(), t, share, digits), usize::from(self.is_sine));
         let slopes = [if self.is_sine { next[0] } else { -next[1] }, (Ball::ONE - share) * last[part] - next[part]];
         Tangent { centre: [t, share], radii: [t_radius, share_radius], value: own[part], slopes }
     }
 
     /// The exponent changes by at most `p k + q k^2`. The tangent misses half its square, and its own
     /// term `(dshare k)^2/2`.
-    fn remainder(self, t: Interval, share: Interval, tangent: &Tangent) -> Ball {
-        let [dt, dshare] = tangent.radii.map(|radius| if radius == 0.0 { 0.0 } else { radius.max(1e-50) });
+    fn remainder(self, t: Interval, share: Interval, radii: [f64; 2]) -> Ball {
+        let [dt, dshare] = radii.map(|radius| if radius == 0.0 { 0.0 } else { radius.max(1e-50) });
         let (p, q) = ((dt * dt + dshare * dshare).sqrt(), dshare * (1.0 - share.lo));
         let bound = |k: u32| envelope(u32::from(self.order) + k, t, share);
         let twice = (p * p + dshare * dshare) * bound(2) + 2.0 * p * q * bound(3) + q * q * bound(4);
@@ -139,7 +143,7 @@ impl Voigt {
             return self.roughly(t, share);
         }
         let tangent = self.tangent(t, share);
-        (tangent.range() + self.remainder(t, share, &tangent).interval()).clamp(self.roughly(t, share))
+        (tangent.range() + self.remainder(t, share, tangent.radii).interval()).clamp(self.roughly(t, share))
     }
 }
 
@@ -189,12 +193,12 @@ impl Known {
 
     /// Taylor's remainder. Only the mixed derivative depends on the sign of `t`. In the last row of
     /// cells, which has no end, the envelope may say more.
-    fn remainder(self, t: Interval, tangent: &Tangent) -> Ball {
+    fn remainder(self, t: Interval, radii: [f64; 2]) -> Ball {
         let mut by_t_twice = self.by_t_twice;
         if t.mignitude() > edge(ROWS - 1) {
             by_t_twice = Voigt { order: 2, is_sine: false }.roughly(t, SHARES).clamp(by_t_twice);
         }
-        let [dt, dshare] = tangent.radii.map(Ball::from);
+        let [dt, dshare] = radii.map(Ball::from);
         let one_sided = |x: Interval| Ball::from(x.hull(Interval::ZERO));
         let pure = one_sided(by_t_twice) * (dt * dt) + one_sided(self.by_share_twice) * (dshare * dshare);
         (pure * 0.5).give_or_take((dt * dshare * self.by_both.magnitude()).size())
