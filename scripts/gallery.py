@@ -29,7 +29,7 @@ def simulate() -> None:
 
     t = np.linspace(0, 24, 25)
     signal = 900 * np.exp(-0.9 * t) + 100 * np.exp(-0.16 * t)
-    write("decays.csv", t=t, y=random.normal(signal, 0.1 * signal), dy=0.1 * signal)
+    write("decays.csv", t=t, y=random.normal(signal, 0.2 * signal), dy=0.2 * signal)
 
     f = np.logspace(0, 5, 31)
     z = 120 + 850 / (1 + 850 * 4e-6 * (2j * np.pi * f) ** 0.85)

@@ -11,6 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 ROOT = Path(__file__).parents[2]
 X = np.linspace(0, 6, 40)
@@ -198,3 +199,27 @@ def test_a_complex_equation_has_complex_results_and_a_nyquist_plot():
     plane = result.plot().axes[0]
     assert (plane.get_xlabel(), plane.get_ylabel(), plane.get_aspect()) == ("u", "-v", 1)
     assert plane.lines[0].get_ydata() == pytest.approx(-z.imag)
+
+
+LINE = {"a": (-9, 9), "b": (-9, 9)}
+DESIGN = np.transpose([X, np.ones_like(X)])
+
+
+def test_a_robust_loss_has_hubers_standard_errors_and_no_likelihood():
+    y = X + np.sin(37 * X) + 9 * (np.arange(X.size) % 13 == 5)
+    result = boxbound.fit("y = a*x + b", {"x": X, "y": y}, sigma=2, loss="huber", loss_scale=0.4, **LINE)
+    misfits, n = result.residuals / 2, X.size
+    inside = np.mean(np.abs(misfits) <= 0.4)
+    variance = ((1 + 2 / n * (1 - inside) / inside) / inside) ** 2 * np.sum(np.clip(misfits, -0.4, 0.4) ** 2) / (n - 2)
+    assert result.covariance == pytest.approx(variance * np.linalg.inv(DESIGN.T @ DESIGN / 4))
+    assert result.goodness["median_absolute_residual"] == pytest.approx(np.median(np.abs(misfits)))
+    assert math.isnan(result.goodness["aic"]) and "Huber loss" in repr(result) and "sum of squares" not in repr(result)
+
+
+def test_counts_have_fishers_covariance_and_their_own_likelihood():
+    counts = np.random.default_rng(0).poisson(np.exp(2 - 0.6 * X))
+    result = boxbound.fit("y = exp(a*x + b)", {"x": X, "y": counts}, loss="poisson", **LINE)
+    mean = result.fitted
+    assert result.covariance == pytest.approx(np.linalg.inv(DESIGN.T * mean @ DESIGN))
+    assert result.goodness["aic"] == pytest.approx(4 - 2 * stats.poisson.logpmf(counts, mean).sum())
+    assert result.goodness["reduced_chi_square"] == pytest.approx(np.sum(result.residuals**2 / mean) / (X.size - 2))

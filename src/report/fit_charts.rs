@@ -20,6 +20,12 @@ pub fn all(fit: &mut BestFit, most_equations: usize) -> Vec<(String, Chart)> {
         if equation.part == Some(Part::Real) {
             charts.push(complex_plane(fit, [equation, &problem.equations[at + 1]]));
         }
+        // In `0 = f(x, y)` there is no curve to draw, and the residuals say all.
+        let has_constant_side = !problem.graph.has_columns(equation.left) || !problem.graph.has_columns(equation.right);
+        if has_constant_side && !Sides::of(problem, equation).is_explicit {
+            charts.push(residuals_by_line(fit, equation));
+            continue;
+        }
         let arrangement = Arrangement::of(&problem.data, &predictors(problem, equation));
         let shown: Vec<Shown> =
             arrangement.curves.iter().map(|curve| Shown::of(fit, equation, &arrangement, curve)).collect();
@@ -201,7 +207,11 @@ fn residuals(fit: &BestFit, equation: &Equation, of_model: &Chart, shown: &[Show
     let zero = extent(shown.iter().flat_map(|rows| rows.places.clone())).map(|x| (x, 0.0)).to_vec();
     let chart = Chart {
         x_label: of_model.x_label.clone(),
-        y_label: "residual".into(),
+        y_label: if fit.problem.equations.len() > 1 {
+            format!("residual of {}", of_model.y_label)
+        } else {
+            "residual".into()
+        },
         x_scale: of_model.x_scale,
         series: shown.iter().map(series).collect(),
         frame: zero.clone(),
@@ -215,4 +225,18 @@ fn residuals(fit: &BestFit, equation: &Equation, of_model: &Chart, shown: &[Show
         (_, false, _) => "(left - right)/sigma",
     };
     (format!("Residuals: {formula}. A pattern means that the model misses something."), chart)
+}
+
+fn residuals_by_line(fit: &mut BestFit, equation: &Equation) -> (String, Chart) {
+    let arrangement = Arrangement::of(&fit.problem.data, &[]);
+    let curve = &arrangement.curves[0];
+    let places = curve.rows.lines.iter().map(|&line| line as f64).collect();
+    let shown = Shown { places, ..Shown::of(fit, equation, &arrangement, curve) };
+    let (caption, chart) = residuals(
+        fit,
+        equation,
+        &Chart { x_label: "line of the data".into(), y_label: equation.name(), ..Chart::default() },
+        &[shown],
+    );
+    (caption + &arrangement.omissions, chart)
 }

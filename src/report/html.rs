@@ -77,7 +77,7 @@ pub fn summary(answer: &Answer, heading: &str) -> String {
     let mut body =
         element(heading, &headline) + &paragraphs("p", &details) + &paragraphs("p class=\"warning\"", &answer.warnings);
     body += &table(&answer.table(usize::MAX));
-    body.extend(answer.derived_table().map(|rows| table(&rows)));
+    body.extend(answer.derived_table(usize::MAX).map(|rows| table(&rows)));
     body += &paragraphs("p", &answer.estimates());
     if answer.kind == Kind::Fit && answer.paving.is_some() {
         body += &table(&answer.hull_table());

@@ -35,6 +35,8 @@ const HEIGHT: u32 = 340;
 const LEGEND_WIDTH: u32 = 100;
 const LEGEND_CHARACTERS: usize = 12;
 const BORDER: u32 = 12;
+/// It has room for half of the last label.
+const RIGHT_BORDER: u32 = 22;
 /// The room for the labels of the two axes.
 const X_LABELS: u32 = 44;
 const Y_LABELS: u32 = 76;
@@ -185,7 +187,8 @@ impl Chart {
         let mut svg = String::new();
         self.draw(&mut svg).expect("a string takes any drawing");
         let size = |pixel: u32| format!("width=\"{}\" height=\"{}\"", pixel * WIDTH, pixel * HEIGHT);
-        svg.replacen(&size(PIXEL), &size(1), 1)
+        // Tiles with smoothed edges would show seams.
+        svg.replacen(&size(PIXEL), &size(1), 1).replace("<rect ", "<rect shape-rendering=\"crispEdges\" ")
     }
 
     fn legend(&self) -> Vec<(&String, RGBColor)> {
@@ -197,7 +200,7 @@ impl Chart {
     fn axes(&self, width: u32) -> (Axis, Axis) {
         let [x, y] = self.view();
         let (x, y) = (Axis::new(self.x_scale, x), Axis::new(self.y_scale, y));
-        let ratio = f64::from(width - Y_LABELS - 2 * BORDER) / f64::from(HEIGHT - X_LABELS - 2 * BORDER);
+        let ratio = f64::from(width - Y_LABELS - BORDER - RIGHT_BORDER) / f64::from(HEIGHT - X_LABELS - 2 * BORDER);
         if self.is_to_scale { (x.stretched_to(y.length() * ratio), y.stretched_to(x.length() / ratio)) } else { (x, y) }
     }
 
@@ -210,6 +213,7 @@ impl Chart {
         draw_legend(&beside, &legend)?;
         let mut plot = ChartBuilder::on(&area)
             .margin(PIXEL * BORDER)
+            .margin_right(PIXEL * RIGHT_BORDER)
             .x_label_area_size(PIXEL * X_LABELS)
             .y_label_area_size(PIXEL * Y_LABELS)
             .build_cartesian_2d(x, y)?;

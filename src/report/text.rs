@@ -171,9 +171,10 @@ impl Answer {
         self.under_headings("parameter", self.names.iter().take(most).enumerate().map(row))
     }
 
-    /// The derived quantities under a row of headings, if there are any.
-    pub(crate) fn derived_table(&self) -> Option<Vec<Vec<String>>> {
-        let rows = self.derived.iter().map(|own| self.row(&own.name, own.value, own.bounds, own.standard_error));
+    /// The first `most` derived quantities under a row of headings, if there are any.
+    pub(crate) fn derived_table(&self, most: usize) -> Option<Vec<Vec<String>>> {
+        let rows =
+            self.derived.iter().take(most).map(|own| self.row(&own.name, own.value, own.bounds, own.standard_error));
         (!self.derived.is_empty() && self.status != Status::Infeasible).then(|| self.under_headings("derived", rows))
     }
 
@@ -240,8 +241,10 @@ impl fmt::Display for Answer {
         if has_table && (self.kind != Kind::Roots || !is_listed) {
             writeln!(out, "{}{}", aligned(&self.table(SHOWN_PARAMETERS)), rest(n, SHOWN_PARAMETERS))?;
         }
-        if let Some(table) = self.derived_table().filter(|_| has_table) {
-            writeln!(out, "{}", aligned(&table))?;
+        if let Some(table) = self.derived_table(SHOWN_PARAMETERS).filter(|_| has_table) {
+            let more = self.derived.len().saturating_sub(SHOWN_PARAMETERS);
+            let rest = if more > 0 { format!("  and {more} more, which --json lists\n") } else { String::new() };
+            writeln!(out, "{}{rest}", aligned(&table))?;
         }
         if is_listed {
             let shown = if self.kind == Kind::Roots { SHOWN_ROOTS } else { SHOWN_SOLUTIONS };

@@ -37,9 +37,17 @@ fn follow(page: &str) -> usize {
 #[test]
 fn the_readme_and_the_manual_can_be_followed() {
     assert!(follow("README.md") >= 1 && follow("docs/tutorial.md") >= 4);
-    for page in ["ranges", "problems", "optima", "roots", "regions", "ode", "tuning", "checkpoints"] {
+    for page in ["results", "ranges", "problems", "optima", "roots", "regions", "ode", "tuning", "checkpoints"] {
         assert!(follow(&format!("docs/{page}.md")) >= 1);
     }
+}
+
+#[test]
+fn each_recipe_of_the_gallery_is_proved_and_has_its_picture() {
+    let page = std::fs::read_to_string(format!("{ROOT}/docs/gallery.md")).unwrap();
+    let pictures = page.split("](").filter_map(|link| link.split_once(".svg)"));
+    let is_there = |(name, _): &(&str, &str)| std::fs::exists(format!("{ROOT}/docs/{name}.svg")).unwrap();
+    assert_eq!((follow("docs/gallery.md"), pictures.filter(is_there).count()), (7, 7));
 }
 
 #[test]

@@ -47,6 +47,7 @@ fn reports_cope_with_any_answer() {
         ("d --model 'y = a*u + v' --param a=0..1e80", "Observed against predicted"),
         ("d --model 'y = sqrt(a - u)' --param a=0..1", "no point of the search box"),
         ("d --model 'y = sin(a*u)' --param a=0..9 --max-boxes 0", "Not finished"),
+        ("d --model '0 = y - a*u' --param a=0..1e80", "line of the data"),
         ("one --model 'y = a*x' --param a=1..1", "The data, and the best fit"),
     ];
     for (fit, text) in fits {

@@ -41,6 +41,16 @@ fn derived_bounds_hold_at_every_best_fit_also_after_a_stop() {
 }
 
 #[test]
+fn a_formula_of_parameters_by_group_is_derived_for_each() {
+    let folder = Folder::with(&[("d", b"g,x,y\nA-1,1,2\nB,1,3\nC,1,5\nA-1,2,4\nB,2,6\nC,2,10\n")]);
+    let derive = "--derive 'square = a[g]^2' --derive 'ratio = square/`a[A-1]`'";
+    let answer = folder.proved(&format!("fit d --model 'y = a[g]*x' --param 'a[g]=0..9' {derive}"));
+    for (name, x) in [("square[A-1]", 4.0), ("square[B]", 9.0), ("square[C]", 25.0), ("ratio[C]", 12.5)] {
+        assert!(is_close(&answer["derived"][name]["value"], x, 1e-6) && bounds_hold(&answer["derived"][name], x));
+    }
+}
+
+#[test]
 fn a_faulty_derived_quantity_is_refused() {
     for (derive, words) in [("half", "a name and a formula"), ("k = 2*a", "already defined"), ("h = a*x", "no column")]
     {

@@ -106,7 +106,7 @@ fn of_robust_loss(problem: &Problem, point: &[f64]) -> Estimate {
         });
     }
     let (inverse, settings) = (Inverse::of(problem, &normal), &problem.settings);
-    let scale = settings.loss_scale.as_ref().and_then(|text| text.parse().ok()).unwrap_or(1.0);
+    let scale = problem.loss_scale().middle();
     let variance = match settings.absolute_sigma {
         true => scatter::expected(settings.loss, scale),
         false => scatter::observed(settings.loss, scale, &misfits, inverse.rank),
