@@ -64,7 +64,8 @@ class Curve:
     def spread(self, count: int, low: Any, high: Any, seed: int = 0) -> Any:
         """Points all over a box: evenly, by powers of ten, around the start and where the data lies."""
         random, shape = np.random.default_rng(seed), (count, len(self.start))
-        data = [self.y] + ([self.x.ravel()] if isinstance(self.x, np.ndarray) and self.x.size else [])
+        has_x = isinstance(self.x, np.ndarray) and self.x.size and self.x.dtype.kind == "f"
+        data = [self.y, self.x.ravel()] if has_x else [self.y]
         size, signs = np.where(self.start == 0, 1.0, abs(self.start)), random.choice([-1, 1, 1], shape)
 
         def near_one_of(values: Any) -> Any:

@@ -35,6 +35,8 @@ SCIPY_SETTINGS = (
 RECHECKED_POINTS = 4
 #: Fits are equally good if their objectives differ by this share, or their residuals by this share of the data.
 TIE = 1e-10
+#: With a covariance matrix, each residual has a term for each point.
+MOST_CORRELATED = 400
 #: With one of these, an error of the solver may well be about a file or a device, and not about the formula.
 OUTSIDE_OPTIONS = {"resume", "checkpoint", "report", "boxes_out", "curve_out", "device"}
 #: These options of a fit would make it another one than SciPy's arguments state.
@@ -121,6 +123,8 @@ def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: flo
     """The solver's answer for the function's formula. It raises NoProof if that says nothing of the function."""
     if curve.loss.kind not in PROVABLE:
         raise NoProof(f"boxbound has proofs only for the losses {', '.join(PROVABLE)}")
+    if curve.whitening is not None and curve.y.size > MOST_CORRELATED:
+        raise NoProof(f"boxbound has proofs with a covariance matrix only for up to {MOST_CORRELATED} points")
     now, result = time.monotonic(), None
     try:
         formula = trace(curve, now + max((deadline - now) / 2, GRACE_SECONDS))

@@ -11,7 +11,7 @@ from ._trial_calls import Overdue, until
 
 #: For each parameter: the trial points, the descents from the best of them, and the members of the population.
 TRIALS, DESCENTS, MEMBERS = 150, 5, 12
-GENERATIONS = 40
+MOST_TRIALS, GENERATIONS = 2000, 40
 #: A descent from a trial point is cut off after this many steps.
 STEPS = 40
 #: A trial call is given up if it takes this many times as long as those near the start, and at least this long.
@@ -88,7 +88,9 @@ class PlainSearch:
             return
         try:
             self._descend(self.best[self.is_free])
-            trials = self.curve.spread(TRIALS * count, self.curve.low, self.curve.high, seed)[:, self.is_free]
+            trials = self.curve.spread(min(TRIALS * count, MOST_TRIALS), self.curve.low, self.curve.high, seed)[
+                :, self.is_free
+            ]
             trials = trials[np.argsort([self._objective(trial) for trial in trials])]
             # The best trials often lie on one plateau, so the descents start ever further down the list.
             picks = np.unique(np.geomspace(1, len(trials) / 2, 2 * DESCENTS * count).astype(int) - 1)

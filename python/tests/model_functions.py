@@ -11,7 +11,7 @@ import pandas as pd
 import scipy.special as sp
 from numpy import array, zeros
 from numpy.polynomial import polynomial
-from scipy import constants, stats
+from scipy import constants, signal, stats
 from scipy.special import erfc, wofz
 from scipy.stats import norm
 
@@ -194,6 +194,17 @@ def binned(x, a, k):
 @model(X, [2, 0.3], [0, -1], [5, 1])
 def shifted_template(x, a, shift):
     return a * np.interp(x - shift, KNOTS, [0, 1, 3, 2, 0.5, 0])
+
+
+@model(X, [2, 1.5, 1], [0, 0.5, 0], [5, 3.5, 5])
+def moving_knot(x, peak, knee, last):
+    return np.interp(x, [0, knee, 4], [0, peak, last])
+
+
+@model(X, [2, 1], 0.1, 5)
+def smoothed(x, a, k):
+    response = np.exp(-(np.linspace(-2, 2, 5) ** 2))
+    return signal.fftconvolve(a * np.exp(-k * x), response, mode="same") + np.gradient(x**k, x)
 
 
 @model(X, [2, 0.3], 0.01, [5, 2])

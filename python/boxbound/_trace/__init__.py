@@ -17,8 +17,8 @@ import numpy as np
 from .._curve import Curve
 from .agreement import agrees, evaluate, solver_agrees
 from .array import Traced, lift
-from .branches import Abandoned, Explorer
-from .graph import CONSTANT, PARAMETER, Graph, Untraceable
+from .branches import Explorer
+from .graph import CONSTANT, PARAMETER, Abandoned, Graph, Untraceable
 from .library import Library
 from .rows import Rows
 from .simplify import Simplifier
@@ -78,7 +78,7 @@ def trace(curve: Curve, deadline: float) -> Formula:
 
 
 def attempt(curve: Curve, deadline: float, is_writable: bool) -> Formula:
-    graph, terms = Graph(), Terms()
+    graph, terms = Graph(deadline), Terms()
     library = Library(graph, is_writable)
     has_except_clause, refusals = False, list[str]()
 
@@ -105,7 +105,7 @@ def attempt(curve: Curve, deadline: float, is_writable: bool) -> Formula:
 
     try:
         with np.errstate(all="ignore"):
-            elements = Explorer(graph, run, deadline).rows()
+            elements = Explorer(graph, run).rows()
         rows, simplifier = Rows(graph, terms), Simplifier(terms, curve.low, curve.high)
         root = stated = simplifier.formula(rows.term(elements))
         if has_except_clause and not simplifier.range(root).is_total:

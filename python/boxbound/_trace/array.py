@@ -180,7 +180,10 @@ class Traced(NDArrayOperatorsMixin):
     def _round(self, *_: Any) -> NoReturn:
         self.graph.refuse(ROUNDS)
 
-    __int__ = __round__ = __floor__ = __ceil__ = __trunc__ = _round
+    def __int__(self) -> int:
+        return int(bool(self)) if self.kind == "b" else self._round()
+
+    __round__ = __floor__ = __ceil__ = __trunc__ = _round
 
     def __hash__(self) -> int:
         self.graph.refuse("it uses a parameter as a key, as a cache does")
@@ -238,6 +241,8 @@ class Traced(NDArrayOperatorsMixin):
         return self
 
     values = iloc = property(to_numpy)
+    add, sub, mul = NDArrayOperatorsMixin.__add__, NDArrayOperatorsMixin.__sub__, NDArrayOperatorsMixin.__mul__
+    div, pow = NDArrayOperatorsMixin.__truediv__, NDArrayOperatorsMixin.__pow__
 
 
 class Places:

@@ -7,7 +7,6 @@ each row obeys its own tests and no others. If one does not, every test is a sit
 """
 
 import sys
-import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from types import FrameType
@@ -15,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .graph import PARAMETER, Graph
+from .graph import PARAMETER, Abandoned, Graph
 
 MOST_WAYS = 256
 #: A loop that runs while a test of a parameter holds would never end.
@@ -27,10 +26,6 @@ TOO_MANY_WAYS = f"its tests of parameters give more than {MOST_WAYS} ways throug
 Site = Hashable
 #: Which way a test goes, from its site and its element.
 Policy = Callable[[Site, int], bool]
-
-
-class Abandoned(BaseException):
-    """A limit is reached. It passes through the function's own `except Exception`."""
 
 
 class Entangled(Exception):
@@ -58,8 +53,8 @@ class Fork:
 class Explorer:
     """`run` calls the function and returns the elements of its rows."""
 
-    def __init__(self, graph: Graph, run: Callable[[], Any], deadline: float) -> None:
-        self.graph, self.run, self.deadline = graph, run, deadline
+    def __init__(self, graph: Graph, run: Callable[[], Any]) -> None:
+        self.graph, self.run = graph, run
         self.joins_tests = True
         #: How each site goes, on each way that is known.
         self.ways: list[dict[Site, bool]] = []
@@ -85,8 +80,7 @@ class Explorer:
             nonlocal asked
             if (asked := asked + 1) > MOST_TESTS or len(call.tests) > MOST_WAYS:
                 raise Abandoned(TOO_MANY_WAYS)
-            if time.monotonic() > self.deadline:
-                raise Abandoned("following its tests of parameters takes too much of the time limit")
+            self.graph.check_the_time()
             if test not in decided:
                 site = self._site(test, outermost) if self.joins_tests else test
                 call.tests.setdefault(site, []).append(test)
@@ -138,6 +132,9 @@ class Explorer:
         digest, numbers = self.graph.digest, {test: number for number, test in enumerate(tests)}
         is_open = digest[self._merged(yes)] != digest[self._merged(no)]
         owners = np.zeros(is_open.shape, int)
+        # Tests that change no row when they go together must serve some other end, such as a count.
+        if not is_open.any():
+            raise Entangled
         for way in ways:
             if not is_open.any():
                 break

@@ -21,7 +21,7 @@ from .array import (
     record,
     widest_kind,
 )
-from .elementwise import where
+from .elementwise import only_if, where
 from .graph import CODES, Graph
 
 Rule = TypeVar("Rule", bound=Callable[..., Any])
@@ -321,13 +321,14 @@ def linspace(graph: Graph, start: Any, stop: Any, num: int = 50, endpoint: bool 
 
 @stands_for("interp")
 def interp(graph: Graph, x: Any, xp: Any, fp: Any) -> Any:
-    x, xp, fp = plain(x), plain(xp), plain(lift(graph, fp))
-    if holds_traced(xp) or not (np.diff(xp := np.asarray(xp, dtype=float)) > 0).all() or len(xp) < 2:
-        graph.refuse("it gives `interp` knots that depend on a parameter, or do not increase")
-    if not holds_traced(x):
+    x, xp, fp = plain(x), plain(lift(graph, xp).astype(float)), plain(lift(graph, fp))
+    widths, why = np.diff(xp), "it gives `interp` knots that may not increase"
+    if len(xp) < 2 or not holds_traced(xp) and not (widths > 0).all():
+        graph.refuse(why)
+    if not holds_traced([x, xp]):
         return sum(fp[k] * np.interp(x, xp, np.arange(len(xp)) == k) for k in range(len(xp)))
-    ramps = np.clip(lift(graph, x)[..., None] - xp[:-1], 0.0, np.diff(xp))
-    return fp[0] + np.sum(np.diff(fp) / np.diff(xp) * ramps, -1)
+    ramps = np.clip(lift(graph, x)[..., None] - xp[:-1], 0.0, widths)
+    return only_if(np.all(widths > 0), fp[0] + np.sum(np.diff(fp) / widths * ramps, -1), why)
 
 
 def part(name: str, graph: Graph, value: Any) -> Any:
@@ -370,6 +371,7 @@ FUNCTIONS.update(
     inner=lambda graph, a, b: dot(graph, a, lift(graph, b).T),
     zeros_like=lambda graph, like, dtype=None, shape=None: full_like(graph, like, 0.0, dtype, shape),
     ones_like=lambda graph, like, dtype=None, shape=None: full_like(graph, like, 1.0, dtype, shape),
+    real_if_close=lambda graph, z: z if z.kind != "c" else graph.refuse("boxbound has no `real_if_close`"),
     shape=lambda graph, value: lift(graph, value).shape,
     ndim=lambda graph, value: lift(graph, value).ndim,
     size=lambda graph, value, axis=None: np.size(lift(graph, value).whole, axis),

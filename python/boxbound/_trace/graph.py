@@ -5,6 +5,7 @@ NumPy itself does all slicing, reshaping and joining, and views share their cell
 """
 
 import struct
+import time
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -20,11 +21,17 @@ CONSTANT, PARAMETER, UNKNOWN = range(3)
 FOLDED = {name for name, operation in OPERATIONS.items() if operation.text and "complex" not in name} - {"lambertw"}
 #: At 33 bytes each.
 MOST_ELEMENTS = 50_000_000
+#: A function without loops has fewer single numbers than this. It is traced whatever the time limit.
+UNTIMED_SINGLES = 1000
 ALL_BITS, HALF_OF_THE_BITS = 2**64 - 1, 2**32 - 1
 
 
 class Untraceable(Exception):
     """Its text says what the function does that a proof cannot follow."""
+
+
+class Abandoned(BaseException):
+    """A limit is reached. It passes through the function's own `except Exception`."""
 
 
 def mixed(digest: Any, more: Any) -> Any:
@@ -40,8 +47,8 @@ SEEDS = [mixed(1, code << 8) for code in range(len(NAMES))]
 class Graph:
     """Element 0 is the constant zero, so that NumPy's functions that pad with zeros work on indices."""
 
-    def __init__(self) -> None:
-        self.size = 0
+    def __init__(self, deadline: float) -> None:
+        self.size, self.deadline = 0, deadline
         self.code = np.zeros(0, np.uint8)
         self.operands = [np.zeros(0, np.int32) for _ in range(3)]
         #: The value of a constant, the number of a parameter, or the number of a reason.
@@ -63,6 +70,10 @@ class Graph:
     def refuse(self, why: str) -> NoReturn:
         self.refusal = self.refusal or why
         raise Untraceable(why)
+
+    def check_the_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise Abandoned("following its loops and branches takes too much of the time limit")
 
     def leaf(self, code: int, value: float) -> Any:
         digest = mixed(SEEDS[code], struct.unpack("Q", struct.pack("d", value))[0])
@@ -122,6 +133,8 @@ class Graph:
     def _single(self, code: int, digest: int, form: int, operands: tuple[Any, ...], value: float) -> Any:
         """A loop over points is run many times, so each of its elements is stored once."""
         if digest not in self._singles:
+            if len(self._singles) > UNTIMED_SINGLES:
+                self.check_the_time()
             at = self._allocate(1).start
             self.code[at], self.digest[at], self.form[at], self.value[at] = code, digest, form, value
             for column, operand in zip(self.operands, operands, strict=False):

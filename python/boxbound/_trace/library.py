@@ -88,6 +88,7 @@ def specimen(value: Any) -> Any:
 NUMBER_TYPES: dict[type, type] = {
     float: number_type(float, to_float),
     np.float64: number_type(np.float64, lambda value: value.astype(float)),
+    np.complex128: number_type(np.complex128, lambda value: value.astype(complex)),
     complex: number_type(complex, lambda real, imag=0.0: real + 1j * imag),
 }
 
@@ -143,6 +144,8 @@ class Library:
         """It calls the original for as long as no argument holds a stand-in."""
         if self.is_writable and (original is np.empty or original is np.empty_like):
             return functools.partial(self._empty, original)
+        if original is np.fromiter:
+            return self._from_iterable
         if (rule := self._rule(original)) is None:
             return original
 
@@ -196,6 +199,12 @@ class Library:
         if isinstance(result, Traced):
             result[...] = unset(self.graph)
         return result
+
+    def _from_iterable(self, iterable: Any, dtype: Any, count: int = -1) -> Any:
+        values = list(itertools.islice(iterable, None if count < 0 else count))
+        return (
+            array(self.graph, values, dtype) if holds_traced(values) else self.data(np.fromiter(values, dtype, count))
+        )
 
     def _extreme(self, builtin: Any, name: str, *arguments: Any, **keywords: Any) -> Any:
         values = arguments if len(arguments) > 1 else list(*arguments)

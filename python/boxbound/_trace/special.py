@@ -169,6 +169,7 @@ MATH_FUNCTIONS |= {
     "gamma": gamma,
     "lgamma": gammaln,
     "fsum": np.sum,
+    "isclose": lambda a, b: abs(a - b) <= 1e-9 * np.maximum(abs(a), abs(b)),
     "floor": np.floor,
     "ceil": np.ceil,
     "isnan": np.isnan,

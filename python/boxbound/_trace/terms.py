@@ -9,7 +9,7 @@ import numpy as np
 from .graph import Untraceable
 
 #: Beyond these, a fit would spend its time and memory on setting up.
-MOST_TERMS, MOST_COLUMNS, MOST_CELLS = 100_000, 50, 4_000_000
+MOST_TERMS, MOST_COLUMNS = 20_000, 450
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Terms:
         key = name, operands, value.tobytes() if name == "column" else value
         if key not in self._made:
             self._columns += name == "column"
-            is_too_wide = name == "column" and self._columns > max(MOST_COLUMNS, MOST_CELLS // len(value))
+            is_too_wide = name == "column" and self._columns > MOST_COLUMNS
             if is_too_wide or len(self._made) > MOST_TERMS:
                 raise Untraceable("its rows have too little in common, so that its formula would be too large")
             stays_complex = name not in ("real", "imag", "angle", "absolute") and any(o.is_complex for o in operands)
