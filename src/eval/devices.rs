@@ -37,6 +37,11 @@ pub struct Devices {
 const MOVED: &str = "the work moved from the GPU to the CPU";
 
 impl Devices {
+    /// For work that is too small for a GPU. Its time counts as that of these devices.
+    pub fn without_gpus(&self) -> Self {
+        Self { busy: self.busy.clone(), ..Self::on(self.simd, []) }
+    }
+
     /// `name` is a value of `--device`.
     pub fn open(name: &str) -> Result<Self> {
         let (mut devices, mut gpus) = (Self::on(Simd::best(), []), Vec::new());

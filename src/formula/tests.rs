@@ -1,11 +1,12 @@
 //! What formulas mean, and what is said about those that mean nothing.
 
-use super::{Graph, Source};
+use super::{Graph, Lowering, Node, Op, Source, Value};
 use crate::error::Result;
-use crate::eval::tests::random;
+use crate::eval::tests::{Random, oracle, problem, random};
 use crate::interval::Interval;
 use crate::interval::decimal::{Decimal, printable_above, printable_below, text_above, text_below};
 use crate::problem::{Declaration, Scope};
+use crate::testing::exactly;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use rug::Float;
@@ -34,6 +35,10 @@ fn operators_bind_as_documented() {
         ("sum(i = 1..3, sum(j = i..3, 1))", 6.0),
         ("max(1, min(5, 3))", 3.0),
         ("1.5e2", 150.0),
+        ("(0.1 + 0.2 == 0.3) + (1 < 2 < 2) + (not 1 > 2 and 3 != 3 or 2 >= 2)", 2.0),
+        ("sum(i = 0..2, if(i > 0, 2/i, 5))", 8.0),
+        ("step(0) + sign(-3) + sign(0) + where(0, 1, 7)", 7.0),
+        ("real((1 + 2j)^2) + imag(conj(1j))", -4.0),
     ];
     for (text, value) in cases {
         assert_eq!(constant(text).unwrap(), Some(Interval::point(value)), "{text}");
@@ -59,6 +64,14 @@ fn errors_name_the_place_and_the_cause() {
         ("atan2(1)", "formula:1:1", "takes"),
         ("1/0", "formula:1:", "undefined"),
         ("(1", "formula:1:3", "expected"),
+        ("np.exp(α)", "formula:1:3", "without its module"),
+        ("2 × α", "formula:1:3", "with `*`"),
+        ("α .* α", "formula:1:3", "leave out the point"),
+        ("2.*α.^2", "formula:1:5", "leave out the point"),
+        ("α(2)", "formula:1:1", "write `α*(...)`"),
+        ("β + 1", "formula:1:1", "--param β="),
+        ("if(α = 1, 2, 3)", "formula:1:6", "`==`"),
+        ("α + 1j", "formula:1:1", "complex"),
         ("1e999", "formula:1:1", "too large"),
         ("p[1.5]", "formula:1:3", "whole number"),
         ("sum(i = 1..1e9, α^i)", "formula:1:", "more than"),
@@ -72,7 +85,7 @@ fn errors_name_the_place_and_the_cause() {
 
 #[test]
 fn random_text_gives_a_formula_or_a_placed_error() {
-    let pieces: Vec<&str> = "( ) ( ) + - * / ^ ** , α p [ ] 1 2 0 -1 0.5 1e308 1e-400 99999999999999999999 . .. = sum( prod( i i=1..3, sin( log( atan2( min( ` pi e \u{0} \u{202e} \n : <=".split(' ').collect();
+    let pieces: Vec<&str> = "( ) ( ) + - * / ^ ** , α p [ ] 1 2 0 -1 0.5 1e308 1e-400 99999999999999999999 . .. = sum( prod( i i=1..3, sin( log( atan2( min( ` pi e \u{0} \u{202e} \n : <= < != if( not and or j ' abs( angle(".split(' ').collect();
     let (mut random, mut parsed) = (random(1), 0);
     for _ in 0..100_000 {
         let text: String = (0..random.random_range(0..9)).map(|_| *pieces.choose(&mut random).unwrap()).collect();
@@ -106,5 +119,153 @@ fn decimals_are_enclosed_and_printed_outward() {
             exact(&format!("{:e}", printable_below(x))) <= x && exact(&format!("{:e}", printable_above(x))) >= x,
             "{x:e}"
         );
+    }
+}
+
+/// A formula of `a`, `b` and `c` in [-3, 3] as it is written, and the scope that it was read in.
+fn written(text: &str) -> (Graph, Scope<'static>, Value) {
+    let (mut graph, mut scope) = (Graph::new(), Scope::default());
+    let names = ["a", "b", "c"].map(|name| Declaration::from_argument(&format!("{name}=-3..3")).unwrap());
+    scope.declare(&mut graph, &names, 3).unwrap();
+    let value = Lowering::new(&mut graph, &mut scope, &Source::new(text, "formula")).value().unwrap();
+    (graph, scope, value)
+}
+
+/// The oracle's value, if only the side of each branch that is taken must be defined.
+fn lazy_value(graph: &mut Graph, node: Node, point: &[Float]) -> Option<Float> {
+    let taken = |graph: &mut Graph, node: Node| -> Option<Node> {
+        let number = lazy_value(graph, node, point)?;
+        Some(graph.enclosed(Interval::point(Some(number.to_f64()).filter(|x| x.is_finite())?)))
+    };
+    match graph.op(node) {
+        Op::Select(test, yes, no) => {
+            let is_yes = lazy_value(graph, test, point)? >= 0;
+            lazy_value(graph, if is_yes { yes } else { no }, point)
+        }
+        op if graph.has_branches(&[node]) => {
+            let mut operands = op.operands().map(|a| taken(graph, a)).collect::<Option<Vec<_>>>()?.into_iter();
+            let node = graph.node(op.map(|_| operands.next().unwrap()));
+            oracle::value(graph, node, point, &[])
+        }
+        _ => oracle::value(graph, node, point, &[]),
+    }
+}
+
+#[test]
+fn only_the_branch_that_is_taken_must_be_defined() {
+    fn formula(depth: usize, random: &mut Random) -> String {
+        let leaves = ["a", "b", "c", "log(a)", "sqrt(b)", "1/c", "a^b", "asin(c)", "log(a - b)"];
+        let mut part = || formula(depth - 1, random);
+        match depth {
+            0 => (*leaves.choose(random).unwrap()).into(),
+            _ => {
+                let (p, q, r, s) = (part(), part(), part(), part());
+                let forms = [
+                    format!("if({p} > 0.3, {q}, {r})"),
+                    format!("if({p} < 1.1 or {q} >= 0.7, {r}, {s})"),
+                    format!("({p} - {q})"),
+                    format!("sqrt({p})"),
+                    p,
+                ];
+                forms.choose(random).unwrap().clone()
+            }
+        }
+    }
+    let (mut random, mut rescued) = (random(3), 0);
+    for _ in 0..300 {
+        let text = formula(2, &mut random);
+        let (mut graph, scope, Value::Real(root)) = written(&text) else { unreachable!() };
+        let guarded = graph.with_lazy_branches(root, &|leaf| scope.range_of(leaf));
+        for _ in 0..20 {
+            let point = exactly(&[(); 3].map(|()| f64::from(random.random_range(-6..=6)) / 2.0));
+            let (wanted, got) = (lazy_value(&mut graph, root, &point), oracle::value(&graph, guarded, &point, &[]));
+            rescued += usize::from(got.is_some() && oracle::value(&graph, root, &point, &[]).is_none());
+            assert_eq!(wanted.is_some(), got.is_some(), "{text} at {point:.3?}");
+            assert!(wanted.zip(got).is_none_or(|(wanted, got)| (wanted - got).abs() < 1e-6), "{text} at {point:.3?}");
+        }
+    }
+    assert!(rescued > 300, "{rescued}");
+}
+
+#[test]
+fn complex_formulas_take_principal_branches() {
+    type Z = nalgebra::Complex<f64>;
+    let cases: [(&str, fn(Z, Z) -> Z); 16] = [
+        ("z*w - z/w", |z, w| z * w - z / w),
+        ("1/z + c/(1j*b)", |z, w| z.inv() + w.re / Z::new(0.0, z.im)),
+        ("z^w", |z, w| z.powc(w)),
+        ("z^c", |z, w| z.powf(w.re)),
+        ("(1j*b)^c", |z, w| Z::new(0.0, z.im).powf(w.re)),
+        ("z^3 + w^-2", |z, w| z.powi(3) + w.powi(-2)),
+        ("sqrt(z)", |z, _| z.sqrt()),
+        ("sqrt(a + 0j)", |z, _| Z::new(z.re, 0.0).sqrt()),
+        ("exp(z)", |z, _| z.exp()),
+        ("log(z)", |z, _| z.ln()),
+        ("tanh(z)", |z, _| z.tanh()),
+        ("sin(z) + cos(w)", |z, w| z.sin() + w.cos()),
+        ("sinh(z)*cosh(w) + tan(z)", |z, w| z.sinh() * w.cosh() + z.tan()),
+        ("abs(z) + 1j*angle(z)", |z, _| Z::new(z.norm(), z.arg())),
+        ("conj(z)*imag(w) + real(z)", |z, w| z.conj() * w.im + z.re),
+        ("if(a > 0, z, c)", |z, w| if z.re > 0.0 { z } else { w.re.into() }),
+    ];
+    let mut random = random(4);
+    for (text, truth) in cases {
+        let (graph, _, value) = written(&text.replace('z', "(a + b*1j)").replace('w', "(c - 0.5j)"));
+        for _ in 0..50 {
+            let [a, b, c] = [(); 3].map(|()| random.random_range(-3.0..3.0));
+            let part = |node: Node| oracle::value(&graph, node, &exactly(&[a, b, c]), &[]).unwrap().to_f64();
+            let (got, wanted) =
+                (Z::new(part(value.complex().re), part(value.complex().im)), truth(Z::new(a, b), Z::new(c, -0.5)));
+            assert!((got - wanted).norm() < 1e-11 * (1.0 + wanted.norm()), "{text} at {a}, {b}, {c}: {got}");
+        }
+    }
+}
+
+/// The oracle's exponents reach far enough to stand in for the limit.
+#[test]
+fn a_zero_cell_takes_the_limit_of_the_model() {
+    let models = [
+        "a/(1 + (x/c)^b)",
+        "a + (1 - a)/(1 + (c/x)^b)",
+        "a*x^b/(c^b + x^b)",
+        "a/(1 + exp(b*(log(x) - log(c))))",
+        "a/(1 + 10^(b*(c - log10(x))))",
+        "a*exp(-exp(b*(log(x) - log(c))))",
+        "a*exp(-c/x)/x^2 + b",
+        "a*exp(-(log(x) - b)^2/c)/x",
+        "a*x*log(x) + b*sin(c*x)/x",
+        "(1 - exp(-b*x))/(c*x) + a*tanh(b/x)",
+        "a/(1 + c/x) + erf(b*log(x))",
+        "if(x < 2, a/(c + x^b), 1)",
+    ];
+    let mut random = random(5);
+    for model in models {
+        let [with_zero, without] = ["0", "3"].map(|x| {
+            problem(&format!("x,y\n{x},1\n1,1\n"), &format!("y = {model}"), &["a=-3..3", "b=-3..3", "c=0..3"], &[])
+        });
+        let (mut graph, right) = (without.graph.clone(), without.equations[0].right);
+        let general = graph
+            .rewrite(&[right], |graph, op| graph.node(if let Op::Column(_) = op { Op::Parameter(3) } else { op }))[0];
+        for _ in 0..30 {
+            let point = [
+                random.random_range(-3.0..3.0),
+                f64::from(random.random_range(-6..=6)) / 2.0,
+                random.random_range(0.1..3.0),
+            ];
+            // The smooth quotients would cancel at a smaller x.
+            let x =
+                oracle::exact(1.0) >> if model.contains("/x + ") || model.contains("- exp") { 100u32 } else { 20_000 };
+            let wanted = oracle::value(&graph, general, &[exactly(&point), vec![x]].concat(), &[]).unwrap().to_f64();
+            let (values, undefined) = with_zero.data.compute_at(
+                &with_zero.graph,
+                &[with_zero.equations[0].misfit],
+                &point.map(Interval::point),
+            );
+            let got = Interval::point(1.0) - values[0][0];
+            assert!(
+                undefined.is_none() && got.width() < 1e-9 && (got.lo - wanted).abs() < 1e-9,
+                "{model} at {point:?}: {got:?} for {wanted}"
+            );
+        }
     }
 }

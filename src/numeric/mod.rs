@@ -3,6 +3,7 @@
 //! They run millions of times on tiny inputs, or a step at a time between batches, which the
 //! general-purpose crates do not allow for.
 
+pub mod arrow;
 pub mod evolution;
 pub mod hopping;
 pub mod lbfgs;

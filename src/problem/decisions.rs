@@ -137,7 +137,7 @@ impl Problem {
             |equation: &super::Equation| [equation.sigma, equation.observed, equation.misfit, equation.residual];
         let roots: Vec<Node> = self.equations.iter().flat_map(parts).collect();
         // With too many groups for one search, each is searched by itself, and a column for each would not fit.
-        let kept = if self.parameters.len() > super::MOST_PARAMETERS { self.group_tests() } else { Vec::new() };
+        let kept = if self.is_taken_by_groups() { self.group_tests() } else { Vec::new() };
         let mut judge = Judge { scope, settings: &self.settings.table, cells: None };
         let roots = decided(&mut self.graph, &mut self.data, &roots, &mut judge, &kept)?;
         for (equation, own) in self.equations.iter_mut().zip(roots.chunks(4)) {

@@ -1,7 +1,11 @@
 //! Parameters of which there is one for each value of a column.
 
+use super::{Kind, MOST_PARAMETERS, Problem};
 use crate::formula::{Graph, Node, Op};
 use std::ops::Range;
+
+/// Second derivatives take two directions beside the parameters.
+const MOST_AT_ONCE: usize = MOST_PARAMETERS / 3;
 
 /// The rows of a table, sorted into groups by one column.
 #[derive(Clone, Debug)]
@@ -30,5 +34,25 @@ impl Grouping {
             (graph.node(Op::Column(self.column)), graph.decimal(&format!("{}.5", middle - 1)).expect("a number"));
         let test = graph.sub(place, border);
         graph.select(test, later, earlier)
+    }
+}
+
+impl Problem {
+    /// Whether it has so many parameters by group that no search takes them all at once.
+    pub(crate) fn is_taken_by_groups(&self) -> bool {
+        let is_plain = self.kind == Kind::Fit
+            && self.settings.confidence.is_none()
+            && self.ode.is_none()
+            && !self.is_constrained();
+        is_plain && !self.groupings.is_empty() && self.parameters.len() > MOST_AT_ONCE
+    }
+
+    /// For each parameter, the first of its family by group, or else itself.
+    pub(crate) fn first_of_families(&self) -> Vec<usize> {
+        let mut firsts = Vec::from_iter(0..self.parameters.len());
+        for grouping in &self.groupings {
+            grouping.families.iter().for_each(|&(_, first)| firsts[first..first + grouping.labels.len()].fill(first));
+        }
+        firsts
     }
 }

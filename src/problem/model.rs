@@ -123,8 +123,8 @@ impl Problem {
             () if self.parameters.len() <= MOST_PARAMETERS => return Ok(()),
             () if self.kind != Kind::Fit || self.settings.confidence.is_some() => "a region",
             () if self.is_constrained() => "a fit with `subject_to`",
-            () if self.search_box().iter().any(|side| side.magnitude().is_infinite()) => {
-                "a fit with open or infinite ranges"
+            () if self.parameters.iter().any(|own| !own.is_open() && own.range().magnitude().is_infinite()) => {
+                "a fit with an end of `inf`"
             }
             () => return Ok(()),
         };

@@ -8,6 +8,7 @@ mod layouts;
 mod limits;
 mod manual;
 mod minibex;
+mod models;
 mod open_ranges;
 mod optima;
 mod regions;

@@ -18,7 +18,7 @@ use rand::{RngExt, SeedableRng};
 pub type Random = rand_pcg::Pcg64Mcg;
 
 /// Every operation of the language, on the parameters `a` and `b`.
-pub const FORMULAS: [&str; 36] = [
+pub const FORMULAS: [&str; 39] = [
     "a + b",
     "a - b",
     "a*b",
@@ -27,6 +27,9 @@ pub const FORMULAS: [&str; 36] = [
     "atan2(a, b)",
     "min(a, b)",
     "max(a, b)",
+    "if(a < b, a^2, b - 1)",
+    "if(a > 0 and b != 1, log(a), b)",
+    "sign(a)",
     "-a^2",
     "a^3",
     "a^6",

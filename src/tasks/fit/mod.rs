@@ -3,6 +3,7 @@
 mod affine_pass;
 mod anchor_pass;
 mod bin_pass;
+mod by_groups;
 mod classical_pass;
 mod cover;
 mod dual_pass;

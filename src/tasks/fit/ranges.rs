@@ -1,6 +1,7 @@
 //! Solves a fit whose ranges are open, infinite or far too wide, in a box that can be searched.
 
 use super::proof::confinement::Confinement;
+use super::proof::groups::Groups;
 use super::proof::objective::LeastSquares;
 use super::steering::range_choice::{choose, is_lazy, widened, within_written_ends};
 use super::steering::roles::{likely_size, roles};
@@ -11,8 +12,8 @@ use crate::checkpoint::SavedRanges;
 use crate::error::Result;
 use crate::eval::{Evaluators, Rows};
 use crate::interval::Interval;
-use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
+use crate::problem::{Loss, Problem};
 use crate::run::progress::ProgressLog;
 use crate::run::resources::Resources;
 use crate::search::{Incumbent, Limits};
@@ -47,7 +48,9 @@ fn needs_a_plan(problem: &Problem) -> bool {
     };
     let is_unbounded = problem.search_box().iter().any(|side| side.magnitude().is_infinite());
     problem.has_open_ends()
-        || is_automatic && (is_unbounded || problem.data.rows() <= MOST_ROWS_IF_LAZY && has_lazy_range())
+        || is_automatic
+            && problem.groupings.is_empty()
+            && (is_unbounded || problem.data.rows() <= MOST_ROWS_IF_LAZY && has_lazy_range())
 }
 
 /// A side that avoids zero still does, since a model may have a pole there.
@@ -56,9 +59,22 @@ fn with_margin(side: Interval) -> Interval {
     side + Interval::around(0.0, (CONFINEMENT_MARGIN * side.width()).min(room))
 }
 
+/// Chooses the ranges of a fit from a simpler one, whose scout it can afford: with the groups pooled, and
+/// under squares. Nothing if the fit is simple itself.
+fn plan_from_simpler(problem: &Problem, resources: Resources, limits: Limits) -> Option<Plan> {
+    let plain = (problem.settings.loss != Loss::Squares).then(|| problem.with_plain_squares());
+    let pooled = Groups::pooled(plain.as_ref().unwrap_or(problem));
+    let simpler = pooled.as_ref().map(|pooled| &pooled.problem).or(plain.as_ref())?;
+    let Plan { ranges, start } = plan(simpler, resources, limits, None);
+    let Some(pooled) = &pooled else { return Some(Plan { ranges, start }) };
+    let sides = pooled.spread(problem, &ranges.stated(), |i| problem.parameters[i].finite_range());
+    let start = start.map(|start| pooled.spread(problem, &start, |i| problem.parameters[i].finite_range().middle()));
+    Some(Plan { ranges: SavedRanges::chosen(&within_written_ends(problem, sides)), start })
+}
+
 /// Looks for the best point. Then proves that all fits up to `factor` times its value lie in a
-/// bounded box, or else chooses the open ends.
-fn plan(problem: &Problem, resources: Resources, limits: Limits, factor: f64) -> Plan {
+/// bounded box, if there is a factor, or else chooses the open ends.
+fn plan(problem: &Problem, resources: Resources, limits: Limits, factor: Option<f64>) -> Plan {
     let (eval, root) = (&mut Evaluators::new(resources.devices), problem.search_box());
     let squares =
         LeastSquares::new(problem, &mut problem.graph.clone(), &Rows::new(&problem.data), &mut *eval.host, limits);
@@ -68,8 +84,8 @@ fn plan(problem: &Problem, resources: Resources, limits: Limits, factor: f64) ->
     if let Some(Trial { point, .. }) = &found {
         squares.offer(eval, point, &mut best);
     }
-    let level = (LEVEL_MARGIN * factor * best.value()).max(LEAST_LEVEL * problem.data_size());
-    let confinement = Confinement::of(problem).filter(|_| level.is_finite());
+    let level = (LEVEL_MARGIN * factor.unwrap_or(1.0) * best.value()).max(LEAST_LEVEL * problem.data_size());
+    let confinement = Confinement::of(problem).filter(|_| level.is_finite() && factor.is_some());
     let confined = confinement.and_then(|proof| proof.below(level, best.point(), || limits.passed().is_some()));
     let is_used = |i: usize| problem.used_parameters() >> i & 1 == 1;
     let ranges = match (confined, &mut found) {
@@ -116,7 +132,8 @@ pub fn in_suitable_ranges(
         {
             return search(problem, resources, log);
         }
-        None => plan(problem, resources, setup_limits, factor),
+        None => plan_from_simpler(problem, resources, setup_limits)
+            .unwrap_or_else(|| plan(problem, resources, setup_limits, Some(factor))),
     };
     let (mut widenings, mut earlier_boxes) = (0, 0);
     loop {

@@ -1,14 +1,15 @@
 //! Runs the search for a fit, and puts its answer together.
 
 use super::affine_pass::FitCell;
+use super::by_groups;
 use super::first_pass::first_cells;
 use super::neighbourhood::proved_within;
 use super::proof::objective::LeastSquares;
 use super::statistics;
 use super::task::{Fit, Purpose};
 use super::trial::try_without_hull;
-use super::warnings::{costliest, diagnose};
-use crate::answer::{Answer, Progress, Status};
+use super::warnings::{Circumstances, allowed_gap, costliest, diagnose, status};
+use crate::answer::{Answer, Progress};
 use crate::checkpoint::Key;
 use crate::error::{Error, Result};
 use crate::eval::Evaluators;
@@ -43,6 +44,9 @@ fn check(problem: &Problem) -> Result<()> {
 }
 
 pub fn solve(problem: &Problem, resources: Resources, log: ProgressLog) -> Result<Answer> {
+    if problem.is_taken_by_groups() {
+        return check(problem).and_then(|()| by_groups::solve(problem, resources, log));
+    }
     let mut answer = search(problem, resources, log)?;
     answer.proved_within = proved_within(problem, resources, &answer, search);
     Ok(answer)
@@ -73,7 +77,8 @@ fn search(problem: &Problem, resources: Resources, mut log: ProgressLog) -> Resu
     let costliest = limit.and_then(|_| costliest(&fit, search.cells().map(|cell| &cell.sides[..])));
     let mut answer = fit.answer(eval, search, limit, log);
     answer.diagnosis.costliest = costliest;
-    diagnose(&fit, &mut answer, met_undefined, trials.found_undefined);
+    answer.warnings.extend(fit.squares.model.trouble());
+    diagnose(&Circumstances::of(&fit), &mut answer, met_undefined, trials.found_undefined);
     if let Some(point) = answer.best.as_ref().filter(|_| problem.ode.is_some()) {
         let sides: Vec<Interval> = points(point).collect();
         answer.envelopes = envelopes(problem, resources.devices, resources.limits, &Tree::new(&sides, point.len()), 0);
@@ -95,12 +100,6 @@ impl Fit<'_> {
         }
     }
 
-    /// How far above this lower bound the upper one may be in a fit that is proved.
-    fn allowed_gap(&self, lower: f64) -> f64 {
-        let settings = &self.squares.problem.settings;
-        settings.abs_gap.unwrap_or_else(|| self.accuracy.rounding_gap()).max(settings.rel_gap * lower)
-    }
-
     fn answer(
         &mut self,
         eval: &mut Evaluators,
@@ -118,19 +117,21 @@ impl Fit<'_> {
         let (LeastSquares { problem, scale, model, .. }, lower, upper) =
             (&self.squares, last.objective.lo, best.value());
         if limit.is_none() && upper.is_finite() {
-            let tolerated =
-                (lower + GAP_MARGIN * self.allowed_gap(lower)).min(upper + self.accuracy.gap(upper)).max(upper);
+            let tolerated = (lower + GAP_MARGIN * allowed_gap(problem, lower, self.accuracy.rounding_gap()))
+                .min(upper + self.accuracy.gap(upper))
+                .max(upper);
             best = best_in_a_solution(&self.isolation(), eval, scale, &solutions, &best, tolerated).unwrap_or(best);
         }
         last.objective.hi = best.value();
         let mut best = best.value().is_finite().then(|| best.point().to_vec());
         put_best_first(scale, &mut solutions, best.as_deref_mut().unwrap_or_default(), problem.conditions.is_empty());
-        let status = match limit {
-            Some(_) => Status::Limit,
-            None if solutions.is_empty() && best.is_none() => Status::Infeasible,
-            None if last.objective.width() <= self.allowed_gap(lower) => Status::Proved,
-            None => Status::Precision,
-        };
+        let status = status(
+            problem,
+            limit,
+            last.objective,
+            self.accuracy.rounding_gap(),
+            solutions.is_empty() && best.is_none(),
+        );
         let statistics =
             best.as_ref().map(|point| statistics::at(problem, point, &model.normal(&mut *eval.host, point)));
         Answer {

@@ -1,12 +1,15 @@
 //! What a user should know about an answer.
 
+use super::proof::groups::Groups;
 use super::proof::objective::LeastSquares;
-use super::steering::roles::{likely_size, roles};
+use super::steering::roles::{Role, likely_size, roles};
 use super::task::Fit;
 use crate::answer::{Answer, Status, listed};
 use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::table::Data;
+use crate::search::Limit;
+use crate::search::scale::Scale;
 use rand::{RngExt, SeedableRng};
 
 /// A point whose value is within this share of the lower bound speaks for the best fit.
@@ -18,11 +21,55 @@ const MOST_CELLS: usize = 20_000;
 /// The points at which a row is tried, before it is named as undefined.
 const TRIAL_POINTS: usize = 16;
 
+/// What a search knows of its fit, beside the answer.
+pub struct Circumstances<'a> {
+    pub problem: &'a Problem,
+    pub scale: &'a Scale,
+    /// For each parameter, whether the formula itself leaves it free.
+    pub is_free: Vec<bool>,
+    pub rounding_gap: f64,
+    pub may_have_pole: bool,
+}
+
+impl<'a> Circumstances<'a> {
+    pub fn of(fit: &'a Fit) -> Self {
+        let (LeastSquares { problem, scale, domain_on_root, used, .. }, redundant) =
+            (&fit.squares, fit.views.redundant);
+        let is_free = (0..problem.parameters.len()).map(|i| (redundant | !used) >> i & 1 == 1).collect();
+        Self {
+            problem,
+            scale,
+            is_free,
+            rounding_gap: fit.accuracy.rounding_gap(),
+            may_have_pole: domain_on_root.partial,
+        }
+    }
+}
+
+/// How far above this lower bound the upper one may be in a fit that is proved.
+pub fn allowed_gap(problem: &Problem, lower: f64, rounding_gap: f64) -> f64 {
+    problem.settings.abs_gap.unwrap_or(rounding_gap).max(problem.settings.rel_gap * lower)
+}
+
+pub fn status(
+    problem: &Problem,
+    limit: Option<Limit>,
+    objective: Interval,
+    rounding_gap: f64,
+    is_empty: bool,
+) -> Status {
+    match limit {
+        Some(_) => Status::Limit,
+        None if is_empty => Status::Infeasible,
+        None if objective.width() <= allowed_gap(problem, objective.lo, rounding_gap) => Status::Proved,
+        None => Status::Precision,
+    }
+}
+
 /// Adds the diagnosis and the warnings. The search may have met a box on which the model is nowhere
 /// defined, or a trial such a point.
-pub fn diagnose(fit: &Fit, answer: &mut Answer, undefined: bool, undefined_in_trial: bool) {
-    let LeastSquares { problem, scale, model, domain_on_root, .. } = &fit.squares;
-    answer.warnings.extend(model.trouble());
+pub fn diagnose(fit: &Circumstances, answer: &mut Answer, undefined: bool, undefined_in_trial: bool) {
+    let Circumstances { problem, scale, may_have_pole, .. } = *fit;
     if answer.status == Status::Infeasible {
         return answer.warnings.push(why_infeasible(problem, undefined));
     } else if undefined || undefined_in_trial {
@@ -42,7 +89,7 @@ pub fn diagnose(fit: &Fit, answer: &mut Answer, undefined: bool, undefined_in_tr
     }
     answer.warnings.extend(runaway_warning(names, &answer.diagnosis.runaway));
     if answer.status != Status::Proved {
-        if domain_on_root.partial && problem.ode.is_none() && lower < 0.5 * upper {
+        if may_have_pole && problem.ode.is_none() && lower < 0.5 * upper {
             answer.warnings.push("the model may have a pole or a 0/0 in the search box, near which a proof can stall; ranges that leave it out may help".into());
         }
         return;
@@ -70,26 +117,26 @@ pub fn diagnose(fit: &Fit, answer: &mut Answer, undefined: bool, undefined_in_tr
 /// The parameters that can move at the best point without changing the fit, and that the
 /// solution boxes leave open. At a poor point that says nothing of the best fit, unless it
 /// follows from the formula itself.
-fn unidentified(fit: &Fit, answer: &Answer) -> Vec<usize> {
+fn unidentified(fit: &Circumstances, answer: &Answer) -> Vec<usize> {
     let Some(statistics) = &answer.statistics else { return Vec::new() };
     // The boxes of a stopped search are broad whatever the data says.
     let near_optimum = answer.status != Status::Limit
-        && answer.objective.width() <= fit.accuracy.rounding_gap().max(NEAR_OPTIMUM * answer.objective.lo);
+        && answer.objective.width() <= fit.rounding_gap.max(NEAR_OPTIMUM * answer.objective.lo);
     // A constraint may fix what the model leaves free.
-    let structural = (fit.views.redundant | !fit.squares.used) & !fit.squares.problem.constrained_parameters();
-    let is_structural = |i: usize| structural >> i & 1 == 1;
-    let mut open = answer.broad_sides(&fit.squares.scale);
+    let constrained = fit.problem.constrained_parameters();
+    let is_structural = |i: usize| fit.is_free[i] && constrained.checked_shr(i as u32).unwrap_or(0) & 1 == 0;
+    let mut open = answer.broad_sides(fit.scale);
     open.retain(|&i| statistics.unidentified.contains(&i) && (near_optimum || is_structural(i)));
     open
 }
 
 /// The parameters in which the boxes of a finished search reach infinity, though the formula does
 /// not leave them free.
-fn runaway(fit: &Fit, answer: &Answer) -> Vec<usize> {
-    let (scale, free) = (&fit.squares.scale, fit.views.redundant | !fit.squares.used);
+fn runaway(fit: &Circumstances, answer: &Answer) -> Vec<usize> {
+    let scale = fit.scale;
     let is_narrowed = |i: usize| answer.solutions.iter().all(|solution| solution.sides[i] != scale.root[i]);
     let mut far = answer.far_sides(scale);
-    far.retain(|&i| answer.status != Status::Limit && free >> i & 1 == 0 && is_narrowed(i));
+    far.retain(|&i| answer.status != Status::Limit && !fit.is_free[i] && is_narrowed(i));
     far
 }
 
@@ -103,13 +150,19 @@ fn runaway_warning(names: &[String], runaway: &[usize]) -> Option<String> {
     })
 }
 
+/// The members of a family by group have the roles that one has in the pooled fit.
+fn roles_by_family(problem: &Problem) -> Vec<Vec<Role>> {
+    let Some(pooled) = Groups::pooled(problem) else { return roles(problem) };
+    pooled.spread(problem, &roles(&pooled.problem), |_| Vec::new())
+}
+
 /// Names the parameters with a chosen end that seem to run away: those that the data does not hold
 /// at a value far beyond their likely size, and those that `keep_reaching` an end that was moved out.
 pub fn diagnose_chosen_ends(problem: &Problem, answer: &mut Answer, keep_reaching: bool) {
     let (Some(best), Some(statistics), false) = (&answer.best, &answer.statistics, answer.chosen.is_empty()) else {
         return;
     };
-    let (roles, is_located) = (roles(problem), answer.solutions.iter().all(|solution| solution.unique));
+    let (roles, is_located) = (roles_by_family(problem), answer.solutions.iter().all(|solution| solution.unique));
     let is_far = |i: usize| best[i].abs() > FAR_BEYOND * likely_size(&roles[i]).most;
     let runs_away = |i: usize| {
         let is_held = statistics.standard_errors[i] < best[i].abs() || is_located && answer.status == Status::Proved;

@@ -1,23 +1,25 @@
 //! Splits a global fit into groups of residuals that have parameters of their own.
 
 use super::views::normal_form;
-use crate::formula::{Binary, Graph, Node, Op, ParameterSet, members};
+use crate::formula::{Binary, Graph, Node, Op, ParameterSet};
 use crate::interval::{Function, Interval};
 use crate::problem::table::Data;
-use crate::problem::{Equation, Loss, Problem};
+use crate::problem::{Equation, Grouping, Loss, MOST_PARAMETERS, Parameter, Problem};
 use std::collections::BTreeMap;
 
 const MOST_GROUPS: usize = 128;
 
 pub struct Group {
-    /// The fit of its residuals alone. Their sum of squares is the whole problem's share, wherever that is defined.
+    /// The fit of its residuals alone, with only the parameters that they use. Their sum of squares
+    /// is the whole problem's share, wherever that is defined.
     pub problem: Problem,
-    /// The parameters that no other group has.
-    pub own: ParameterSet,
+    /// The place of each of those in the whole problem, in rising order.
+    pub parameters: Vec<usize>,
 }
 
 pub struct Groups {
     pub all: Vec<Group>,
+    /// The parameters that several groups have, and that are not fixed, in rising order.
     pub shared: Vec<usize>,
 }
 
@@ -30,86 +32,218 @@ fn indicators(data: &Data) -> Vec<usize> {
     (0..data.columns.len()).filter(|&column| is_indicator(&data.columns[column])).collect()
 }
 
-/// A formula in the rows where some columns have these values. A product with zero is zero wherever it is defined.
-fn specialised(graph: &mut Graph, root: Node, values: &[(usize, bool)]) -> Node {
-    graph.rewrite(&[root], |graph, op| match op {
-        Op::Column(column) => match values.iter().find(|(known, _)| *known == column) {
-            Some(&(_, is_one)) => {
-                if is_one {
-                    Graph::ONE
-                } else {
-                    Graph::ZERO
-                }
-            }
-            None => graph.node(op),
-        },
-        Op::Binary(Binary::Mul | Binary::Div, Graph::ZERO, _) | Op::Binary(Binary::Mul, _, Graph::ZERO) => Graph::ZERO,
-        _ => graph.node(op),
-    })[0]
+/// The rows that agree in each of some columns of whole numbers. Nothing if there are over `most` such classes.
+fn classes(data: &Data, columns: &[usize], most: usize) -> Option<Vec<Vec<usize>>> {
+    let mut classes = BTreeMap::<Vec<u64>, Vec<usize>>::new();
+    for row in 0..data.rows() {
+        classes
+            .entry(columns.iter().map(|&column| data.columns[column][row].lo as u64).collect())
+            .or_default()
+            .push(row);
+        (classes.len() <= most).then_some(())?;
+    }
+    Some(classes.into_values().collect())
 }
 
-impl Groups {
-    /// Rows belong together if they agree in every indicator, and their equations if those have the
-    /// same parameters. Nothing unless two groups have some of the `nonlinear` parameters to themselves.
-    pub fn find(problem: &Problem, nonlinear: ParameterSet) -> Option<Self> {
-        let (data, indicators, mut classes) =
-            (&problem.data, indicators(&problem.data), BTreeMap::<_, Vec<usize>>::new());
-        (!indicators.is_empty() || problem.equations.len() > 1).then_some(())?;
-        for row in 0..data.rows() {
-            let values: Vec<(usize, bool)> =
-                indicators.iter().map(|&column| (column, data.columns[column][row].lo == 1.0)).collect();
-            classes.entry(values).or_default().push(row);
-            (classes.len() <= MOST_GROUPS).then_some(())?;
+/// Formulas in some rows, with each of these `columns` of whole numbers that is constant there put in.
+/// A branch that is not taken there has only parts that are defined, or that the other has too.
+///
+/// If it `may_widen` the domain, a product with zero is zero.
+fn specialised(
+    graph: &mut Graph,
+    roots: &[Node],
+    (data, rows): (&Data, &[usize]),
+    columns: &[usize],
+    may_widen: bool,
+) -> Vec<Node> {
+    let is_constant =
+        |column: usize| rows.iter().all(|&row| data.columns[column][row] == data.columns[column][rows[0]]);
+    graph.rewrite(roots, |graph, op| match op {
+        Op::Column(column) if columns.contains(&column) && is_constant(column) => {
+            graph.integer(data.columns[column][rows[0]].lo as i128)
         }
-        let mut whole = problem.without_data();
-        let (residuals, mut parts) = (normal_form(problem, &mut whole.graph), Vec::new());
-        for (values, rows) in &classes {
-            let mut by_parameters = BTreeMap::<ParameterSet, Vec<Equation>>::new();
-            for (equation, &residual) in problem.equations.iter().zip(&residuals) {
-                let residual = specialised(&mut whole.graph, residual, values);
-                let misfit = if equation.loss == Loss::Squares {
-                    residual
-                } else {
-                    specialised(&mut whole.graph, equation.misfit, values)
-                };
-                let used = whole.graph.parameters(residual) | whole.graph.parameters(misfit);
-                by_parameters.entry(used).or_default().push(Equation { residual, misfit, ..equation.clone() });
+        Op::Select(test, yes, no) => graph.select(test, yes, no),
+        Op::Binary(Binary::Mul | Binary::Div, Graph::ZERO, _) | Op::Binary(Binary::Mul, _, Graph::ZERO)
+            if may_widen =>
+        {
+            Graph::ZERO
+        }
+        _ => graph.node(op),
+    })
+}
+
+fn formulas(equation: &Equation) -> [Node; 6] {
+    [equation.residual, equation.misfit, equation.sigma, equation.observed, equation.left, equation.right]
+}
+
+fn with_formulas(equation: &Equation, formulas: &[Node]) -> Equation {
+    let &[residual, misfit, sigma, observed, left, right] = formulas else { unreachable!("an equation has six") };
+    Equation { residual, misfit, sigma, observed, left, right, ..equation.clone() }
+}
+
+impl Group {
+    /// Some equations in some rows of a problem. Their formulas are in `graph`, which extends the problem's.
+    pub fn new(whole: &Problem, graph: &Graph, equations: &[Equation], rows: &[usize]) -> Self {
+        let losses: Vec<Node> = equations.iter().flat_map(|equation| [equation.residual, equation.misfit]).collect();
+        let (parameters, mut roots) = (graph.variables(&losses), Vec::new());
+        for equation in equations {
+            let mut own = formulas(equation);
+            if graph.variables(&own).iter().any(|i| parameters.binary_search(i).is_err()) {
+                own[4..].copy_from_slice(&[equation.misfit, Graph::ZERO]);
             }
-            parts.extend(by_parameters.into_iter().map(|(used, equations)| (used, equations, rows)));
+            roots.extend(own);
         }
-        let (_, shared) = parts
+        roots.extend(parameters.iter().flat_map(|&i| whole.parameters[i].ends));
+        let (graph, copies) = graph.extract(&roots, &parameters);
+        let (of_equations, ends) = copies.split_at(6 * equations.len());
+        let own = parameters
             .iter()
-            .fold((0, 0), |(seen, shared): (ParameterSet, ParameterSet), part| (seen | part.0, shared | seen & part.0));
-        (parts.iter().filter(|part| part.0 & nonlinear & !shared != 0).count() > 1 && parts.len() <= MOST_GROUPS)
-            .then_some(())?;
-        let group = |(used, equations, rows): (ParameterSet, Vec<Equation>, &Vec<usize>)| Group {
-            problem: Problem { equations, data: data.with_rows(rows), ..whole.clone() },
-            own: used & !shared,
+            .zip(ends.chunks(2))
+            .map(|(&i, ends)| Parameter { ends: [ends[0], ends[1]], ..whole.parameters[i].clone() });
+        let problem = Problem {
+            equations: equations
+                .iter()
+                .zip(of_equations.chunks(6))
+                .map(|(equation, own)| with_formulas(equation, own))
+                .collect(),
+            data: whole.data.with_rows(rows),
+            settings: whole.settings.clone(),
+            ..Problem::bare(whole.kind, graph, own.collect(), whole.settings.clone())
         };
-        let all: Vec<Group> = parts.into_iter().map(group).collect();
-        let is_defined = |group: &Group| group.problem.columns_are_defined() && group.problem.used_parameters() != 0;
-        all.iter()
-            .all(is_defined)
-            .then(|| Self { all, shared: members(shared).filter(|&i| !problem.parameters[i].is_fixed()).collect() })
+        Self { problem, parameters }
+    }
+
+    /// For the pooled group: a list for all parameters of the whole, in which each has the entry of its family.
+    pub fn spread<T: Clone>(&self, whole: &Problem, own: &[T], if_unused: impl Fn(usize) -> T) -> Vec<T> {
+        let entry = |first: usize| {
+            self.parameters.binary_search(&first).map_or_else(|_| if_unused(first), |at| own[at].clone())
+        };
+        whole.first_of_families().into_iter().map(entry).collect()
+    }
+
+    /// Its own entries of a list for all parameters, which may be empty.
+    pub fn share_of<T: Copy>(&self, all: &[T]) -> Vec<T> {
+        self.parameters.iter().filter_map(|&i| all.get(i).copied()).collect()
     }
 }
 
-/// A linear function `slopes . (s - origin)` of the shared parameters.
+/// `p`, if the two are `c p` and `(1 - c) p`.
+fn same_outcome(graph: &Graph, yes: Node, no: Node) -> Option<Node> {
+    let (Op::Binary(Binary::Mul, a, b), Op::Binary(Binary::Mul, c, d)) = (graph.op(yes), graph.op(no)) else {
+        return None;
+    };
+    let is_pair = |&(own, p, other, q): &(Node, Node, Node, Node)| {
+        p == q && graph.op(other) == Op::Binary(Binary::Sub, Graph::ONE, own)
+    };
+    [(a, b, c, d), (a, b, d, c), (b, a, c, d), (b, a, d, c)].into_iter().find(is_pair).map(|pair| pair.1)
+}
+
+/// The grouping with the most parameters.
+fn finest(problem: &Problem) -> Option<&Grouping> {
+    problem.groupings.iter().max_by_key(|grouping| grouping.labels.len() * grouping.families.len())
+}
+
+impl Groups {
+    fn of(problem: &Problem, all: Vec<Group>) -> Self {
+        let mut users = vec![0; problem.parameters.len()];
+        all.iter().flat_map(|group| &group.parameters).for_each(|&i| users[i] += 1);
+        Self { all, shared: (0..users.len()).filter(|&i| users[i] > 1 && !problem.parameters[i].is_fixed()).collect() }
+    }
+
+    /// Rows belong together if they have one label, or else agree in every indicator; and their equations
+    /// if those have the same parameters. Nothing unless two groups have some of the `nonlinear`
+    /// parameters to themselves.
+    pub fn find(problem: &Problem, nonlinear: ParameterSet) -> Option<Self> {
+        let (data, mut columns) = (&problem.data, indicators(&problem.data));
+        (!columns.is_empty() || problem.equations.len() > 1).then_some(())?;
+        let classes =
+            classes(data, &finest(problem).map_or(columns.clone(), |grouping| vec![grouping.column]), MOST_GROUPS)?;
+        columns.extend(problem.groupings.iter().map(|grouping| grouping.column));
+        let (mut graph, mut all) = (problem.graph.clone(), Vec::new());
+        let residuals = normal_form(problem, &mut graph);
+        for rows in &classes {
+            let mut by_parameters = BTreeMap::<ParameterSet, Vec<Equation>>::new();
+            for (equation, &residual) in problem.equations.iter().zip(&residuals) {
+                let misfit = if equation.loss == Loss::Squares { residual } else { equation.misfit };
+                let own = formulas(&Equation { residual, misfit, ..equation.clone() });
+                let own = specialised(&mut graph, &own, (data, rows), &columns, true);
+                let used = graph.parameters(own[0]) | graph.parameters(own[1]);
+                by_parameters.entry(used).or_default().push(with_formulas(equation, &own));
+            }
+            all.extend(by_parameters.values().map(|equations| Group::new(problem, &graph, equations, rows)));
+            (all.len() <= MOST_GROUPS).then_some(())?;
+        }
+        let groups = Self::of(problem, all);
+        let is_own = |i: &usize| nonlinear >> i & 1 == 1 && groups.shared.binary_search(i).is_err();
+        let is_usable = |group: &Group| group.problem.columns_are_defined() && !group.parameters.is_empty();
+        (groups.all.iter().filter(|group| group.parameters.iter().any(is_own)).count() > 1
+            && groups.all.iter().all(is_usable))
+        .then_some(groups)
+    }
+
+    /// A group for each label of the finest grouping. The whole is defined, and is smooth, exactly where
+    /// each of them is. Nothing if one has too many parameters.
+    pub fn by_label(problem: &Problem) -> Option<Self> {
+        let (data, mut graph, mut all) = (&problem.data, problem.graph.clone(), Vec::new());
+        let columns: Vec<usize> = problem.groupings.iter().map(|grouping| grouping.column).collect();
+        let roots: Vec<Node> = problem.equations.iter().flat_map(formulas).collect();
+        for rows in classes(data, &[finest(problem)?.column], usize::MAX)? {
+            let own = specialised(&mut graph, &roots, (data, &rows), &columns, false);
+            let equations: Vec<Equation> = problem
+                .equations
+                .iter()
+                .zip(own.chunks(6))
+                .map(|(equation, own)| with_formulas(equation, own))
+                .collect();
+            all.push(Group::new(problem, &graph, &equations, &rows));
+        }
+        all.iter().all(|group| (1..MOST_PARAMETERS).contains(&group.parameters.len())).then(|| Self::of(problem, all))
+    }
+
+    /// One group of all rows, in which the first member of each family stands for the others. It
+    /// serves only guesses. Nothing without such families, or with an ODE.
+    pub fn pooled(problem: &Problem) -> Option<Group> {
+        (!problem.groupings.is_empty() && problem.ode.is_none()).then_some(())?;
+        let (mut graph, firsts) = (problem.graph.clone(), problem.first_of_families());
+        let roots: Vec<Node> = problem.equations.iter().flat_map(formulas).collect();
+        let own = graph.rewrite(&roots, |graph, op| match op {
+            Op::Parameter(i) => graph.node(Op::Parameter(firsts[i])),
+            Op::Select(_, yes, no) if yes == no => yes,
+            // The same branch as `c p + (1 - c) p`.
+            Op::Binary(Binary::Add, a, b) => {
+                same_outcome(graph, a, b).or(same_outcome(graph, b, a)).unwrap_or_else(|| graph.node(op))
+            }
+            _ => graph.node(op),
+        });
+        let equations: Vec<Equation> =
+            problem.equations.iter().zip(own.chunks(6)).map(|(equation, own)| with_formulas(equation, own)).collect();
+        Some(Group::new(problem, &graph, &equations, &Vec::from_iter(0..problem.data.rows())))
+            .filter(|all| !all.parameters.is_empty())
+    }
+}
+
+/// A linear function `slopes . (s - origin)` of a group's shared parameters, in its own numbering.
 pub struct Tilt {
     pub slopes: Vec<(usize, Interval)>,
     pub origin: Vec<f64>,
 }
 
 impl Tilt {
-    /// For each of some gradients, nearly that gradient. They sum to exactly zero.
-    pub fn balanced(gradients: &[Vec<f64>], shared: &[usize], origin: &[f64]) -> Vec<Self> {
-        let slope = |gradient: &Vec<f64>, i: usize| {
-            let total = gradients.iter().fold(Interval::ZERO, |sum, other| sum + Interval::point(other[i]));
-            (i, Interval::point(gradient[i]) - total.over(Interval::point(gradients.len() as f64)))
+    /// For each group, nearly its gradient. They sum to exactly zero.
+    pub fn balanced(groups: &Groups, gradients: &[Vec<f64>], origin: &[f64]) -> Vec<Self> {
+        let mut totals = vec![(Interval::ZERO, 0.0); origin.len()];
+        for (group, gradient) in groups.all.iter().zip(gradients) {
+            for (&i, &slope) in group.parameters.iter().zip(gradient) {
+                totals[i] = (totals[i].0 + Interval::point(slope), totals[i].1 + 1.0);
+            }
+        }
+        let tilt = |(group, gradient): (&Group, &Vec<f64>)| {
+            let shared = group.parameters.iter().enumerate().filter(|(_, i)| groups.shared.binary_search(i).is_ok());
+            let slopes = shared
+                .map(|(a, &i)| (a, Interval::point(gradient[a]) - totals[i].0.over(Interval::point(totals[i].1))));
+            Self { slopes: slopes.collect(), origin: group.share_of(origin) }
         };
-        let tilt =
-            |gradient| Self { slopes: shared.iter().map(|&i| slope(gradient, i)).collect(), origin: origin.to_vec() };
-        gradients.iter().map(tilt).collect()
+        groups.all.iter().zip(gradients).map(tilt).collect()
     }
 
     pub fn magnitude(&self, sides: &[Interval]) -> f64 {

@@ -7,6 +7,7 @@ pub mod combined;
 pub mod confinement;
 pub mod constraints;
 pub mod dual;
+pub mod group_sum;
 pub mod groups;
 pub mod hull;
 pub mod linear_bound;

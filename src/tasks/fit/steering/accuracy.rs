@@ -6,6 +6,7 @@ use crate::problem::rules::Rule;
 use crate::problem::{Loss, Problem};
 use crate::proofs::system::points;
 use crate::search::Incumbent;
+use crate::search::scale::Scale;
 use crate::tasks::fit::proof::affine::pose;
 use crate::tasks::fit::proof::objective::LeastSquares;
 use crate::tasks::fit::proof::views::Views;
@@ -19,7 +20,7 @@ const LARGEST_SHARE_OF_SIZE: f64 = 1e-14;
 const LARGEST_SHARE_OF_SIGNAL: f64 = 1e-4;
 /// The noise is measured on a box of this relative width, which is the narrowest that is split.
 const NARROWEST: f64 = 16.0 * f64::EPSILON;
-/// Under another loss, the noise is this many times the width of the objective there.
+/// Without a pass of squares to tell, the noise is this many times the width of the objective there.
 const LOSS_NOISE: f64 = 8.0;
 /// Cells close to within this share of the gap, which leaves room for rounding.
 const GAP_MARGIN: f64 = 0.99;
@@ -28,6 +29,7 @@ const LARGEST_VALUE: f64 = 1e270;
 /// Each round of narrowing aims at a loss that is this many times smaller.
 const REFINEMENT: f64 = 16.0;
 
+#[derive(Clone)]
 pub struct Accuracy {
     rel_gap: f64,
     /// The absolute gap that the user has given, and the most that rounding may claim in its place.
@@ -77,6 +79,11 @@ impl Accuracy {
     pub fn assume_size(&mut self, size: f64) {
         self.data_size = size;
         self.rounding_cap = self.rounding_cap.min(LARGEST_SHARE_OF_SIZE * size);
+    }
+
+    /// Takes the noise from an enclosure of the objective on the narrowest box.
+    pub fn take_noise_from(&mut self, value: Interval) {
+        self.noise = noise_of(value).min(self.rounding_cap);
     }
 
     /// Asks for all points below the best value, in cells that each lose no more than this.
@@ -139,14 +146,31 @@ impl Accuracy {
     }
 }
 
+/// The narrowest box that is split, around a point.
+pub fn narrowest_box(point: Vec<Interval>, scale: &Scale) -> Vec<Interval> {
+    point
+        .into_iter()
+        .zip(&scale.root)
+        .map(|(side, &root)| (side * Interval::around(1.0, NARROWEST)).clamp(root))
+        .collect()
+}
+
+/// From an enclosure of the objective on the narrowest box.
+fn noise_of(value: Interval) -> f64 {
+    if value.hi.is_finite() { LOSS_NOISE * value.width() + 1e-13 * value.hi } else { 0.0 }
+}
+
 fn noise_at(squares: &LeastSquares, views: &Views, eval: &mut Evaluators, best: &Incumbent) -> f64 {
-    let mut sides = squares.witness(best.point()).unwrap_or_else(|| points(best.point()).collect());
-    for (side, &root) in sides.iter_mut().zip(&squares.scale.root) {
-        *side = (*side * Interval::around(1.0, NARROWEST)).clamp(root);
-    }
+    let sides =
+        narrowest_box(squares.witness(best.point()).unwrap_or_else(|| points(best.point()).collect()), &squares.scale);
     if squares.problem.settings.loss != Loss::Squares {
-        let width = squares.model.value(&mut *eval.host, &sides).0.width();
-        return LOSS_NOISE * if width.is_finite() { width } else { 0.0 } + 1e-13 * best.value();
+        // The best point may lie on a jump, which is no rounding.
+        let (value, domain) = squares.model.value(&mut *eval.host, &sides);
+        return noise_of(if domain.rough && !views.thresholds.is_empty() {
+            Interval::point(best.value())
+        } else {
+            value
+        });
     }
     let (mut sides, mut gram, exact) = (views.extended(&sides), [Gram::default()], &views.all[0]);
     for threshold in &views.thresholds {

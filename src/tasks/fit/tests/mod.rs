@@ -1,5 +1,7 @@
 //! Seeded property tests: whatever is planted in a box must survive every rule.
 
+mod branches;
+mod losses;
 mod open_ranges;
 mod rules;
 mod searches;
@@ -28,6 +30,15 @@ const RESPELT: [Model; 6] = [
     ("a/(1 + (x*a*b)^2)", &["a=0..3", "b=0..3"]),
     ("sqrt(1 + exp(a - b*(x + 9)))", &["a=0..9", "b=0..1"]),
     ("a*(exp(-exp(b)*x) - exp(-exp(c)*x))/(exp(c) - exp(b))", &["a=0.5..3", "b=-2..1", "c=-2..1"]),
+];
+
+/// With thresholds, and with a test that is none.
+const BRANCHED: [Model; 5] = [
+    ("if(x < c, a, b)", &["a=-2..2", "b=-2..2", "c=0..4"]),
+    ("if(x <= c, a, a*exp(-b*(x - c)))", &["a=0..3", "b=0..3", "c=0..4"]),
+    ("a*(abs(x - b) < c) + x", &["a=0..3", "b=0..4", "c=0..2"]),
+    ("if(x > b, a*(x - b)^c, 0)", &["a=0..3", "b=0..4", "c=0.5..2"]),
+    ("if(a*x > 1, log(a*x) + b, b*x*a)", &["a=0..3", "b=-1..2"]),
 ];
 
 /// Between them, these take every view: exact, factored, lifted, cleared, combined, with signs and without poles.

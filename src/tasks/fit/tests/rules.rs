@@ -12,55 +12,59 @@ use crate::tasks::fit::task::{Fit, Worker};
 use crate::testing::{exactly, is_near};
 
 /// Whatever the view, the rows and the weights, a point survives if its own value is the best known.
+pub fn keeps_every_point_within_the_radius(
+    name: &str,
+    (problem, mut best): (&Problem, Vec<f64>),
+    on_gpu: bool,
+    random: &mut Random,
+) {
+    let (fit, mut worker, mut job) = task(problem, on_gpu);
+    descend(&fit, &mut worker, &mut best);
+    let (mut narrowed, gpu_boxes) = (0, tally::so_far().gpu_boxes);
+    for _ in 0..60 {
+        let near = cell_around(&fit, &best, 0.0, random).sides;
+        let mut point: Vec<f64> = near[..best.len()].iter().map(|&side| point_of(side, random)).collect();
+        if let Some(pole) = fit.views.all.iter().find_map(|view| view.pole).filter(|_| random.random()) {
+            point[pole.parameter] =
+                pole.origin.range(&points(&point).collect::<Vec<_>>()).lo + 10f64.powf(random.random_range(-4.0..-0.5));
+        }
+        let (value, domain) = fit
+            .squares
+            .model
+            .value(&mut *worker.eval.host, &point.iter().map(|&x| Interval::point(x)).collect::<Vec<_>>());
+        if domain.partial || !is_near(&fit.squares.scale.root, &point, 0.0) {
+            continue;
+        }
+        let mut cells: Vec<FitCell> = (0..40).map(|_| cell_around(&fit, &point, 0.0, random)).collect();
+        for Cell { hints, .. } in &mut cells {
+            (hints.lifted, hints.cleared, hints.combined) = (random.random(), random.random_bool(0.3), random.random());
+            hints.rows =
+                if random.random_bool(0.8) || fit.squares.losses.is_some() { fit.squares.rows as u32 } else { 8 };
+            hints.scale *= 10f64.powf(random.random_range(-3.0..1.0));
+        }
+        let before = cells.clone();
+        for _ in 0..3 {
+            job.best = Incumbent::certified(value.hi, Vec::new());
+            fit.examine(&mut worker, &mut cells, &mut job);
+            for (cell, before) in cells.iter().zip(&before) {
+                let survives =
+                    cell.verdict != Verdict::Discard && cell.lower <= value.hi && is_near(&cell.sides, &point, 0.0);
+                assert!(survives, "{name}: {point:?} of {before:?} is not in {cell:?}");
+            }
+        }
+        let parameters = |cell: &FitCell| cell.sides[..best.len()].to_vec();
+        narrowed += cells.iter().zip(&before).filter(|(cell, before)| parameters(cell) != parameters(before)).count();
+    }
+    assert!(narrowed > 100 && (tally::so_far().gpu_boxes > gpu_boxes) == on_gpu, "{name}: {narrowed}, GPU {on_gpu}");
+}
+
 #[test]
 fn the_affine_rules_keep_every_point_within_the_radius() {
-    let models = MODELS.into_iter().chain(RESPELT).enumerate();
+    let models = MODELS.into_iter().chain(RESPELT).chain(BRANCHED).enumerate();
     for ((seed, model), on_gpu) in models.flat_map(|model| [(model, false), (model, true)]) {
         let mut random = random(seed as u64);
-        let (problem, mut best) = simulated_from(model, 0.05, &mut random, &[("rules", "-symmetry")]);
-        let (fit, mut worker, mut job) = task(&problem, on_gpu);
-        descend(&fit, &mut worker, &mut best);
-        let (mut narrowed, gpu_boxes) = (0, tally::so_far().gpu_boxes);
-        for _ in 0..60 {
-            let near = cell_around(&fit, &best, 0.0, &mut random).sides;
-            let mut point: Vec<f64> = near[..best.len()].iter().map(|&side| point_of(side, &mut random)).collect();
-            if let Some(pole) = fit.views.all.iter().find_map(|view| view.pole).filter(|_| random.random()) {
-                point[pole.parameter] = pole.origin.range(&points(&point).collect::<Vec<_>>()).lo
-                    + 10f64.powf(random.random_range(-4.0..-0.5));
-            }
-            let (value, domain) = fit
-                .squares
-                .model
-                .value(&mut *worker.eval.host, &point.iter().map(|&x| Interval::point(x)).collect::<Vec<_>>());
-            if domain.partial || !is_near(&fit.squares.scale.root, &point, 0.0) {
-                continue;
-            }
-            let mut cells: Vec<FitCell> = (0..40).map(|_| cell_around(&fit, &point, 0.0, &mut random)).collect();
-            for Cell { hints, .. } in &mut cells {
-                (hints.lifted, hints.cleared, hints.combined) =
-                    (random.random(), random.random_bool(0.3), random.random());
-                hints.rows = if random.random_bool(0.8) { fit.squares.rows as u32 } else { 8 };
-                hints.scale *= 10f64.powf(random.random_range(-3.0..1.0));
-            }
-            let before = cells.clone();
-            for _ in 0..3 {
-                job.best = Incumbent::certified(value.hi, Vec::new());
-                fit.examine(&mut worker, &mut cells, &mut job);
-                for (cell, before) in cells.iter().zip(&before) {
-                    let survives =
-                        cell.verdict != Verdict::Discard && cell.lower <= value.hi && is_near(&cell.sides, &point, 0.0);
-                    assert!(survives, "{}: {point:?} of {before:?} is not in {cell:?}", model.0);
-                }
-            }
-            let parameters = |cell: &FitCell| cell.sides[..best.len()].to_vec();
-            narrowed +=
-                cells.iter().zip(&before).filter(|(cell, before)| parameters(cell) != parameters(before)).count();
-        }
-        assert!(
-            narrowed > 100 && (tally::so_far().gpu_boxes > gpu_boxes) == on_gpu,
-            "{}: {narrowed}, GPU {on_gpu}",
-            model.0
-        );
+        let (problem, best) = simulated_from(model, 0.05, &mut random, &[("rules", "-symmetry")]);
+        keeps_every_point_within_the_radius(model.0, (&problem, best), on_gpu, &mut random);
     }
 }
 

@@ -9,7 +9,7 @@ use crate::search::{Incumbent, Verdict};
 use crate::testing::{exactly, is_near, solved};
 
 /// No sampled point beats the lower bound, and the best point is as good as the upper bound says.
-fn check_bounds(problem: &Problem, answer: &Answer, random: &mut Random) {
+pub fn check_bounds(problem: &Problem, answer: &Answer, random: &mut Random) {
     let value = |point: &[f64]| oracle::objective(problem, &exactly(point)).map(|value| value.to_f64());
     let (best, slack) = (answer.best.as_ref().unwrap(), |value: f64| 1e-14 * value.sqrt() + 1e-28);
     assert!(value(best).is_some_and(|value| value <= answer.objective.hi + slack(value)));
