@@ -4,7 +4,7 @@
 //! that outruns all of those. What happens next may depend on the sign of an exponent or a factor, as
 //! in `1/(1 + x^n)`. Each possible sign is then followed by itself, and the limit is a branch on it.
 
-use super::branches::{LeafRanges, Side};
+use super::guards::{LeafRanges, Side};
 use super::{Binary, Graph, Node, Op};
 use crate::interval::{Domain, Function, Interval, Special};
 use foldhash::{HashMap, HashMapExt, HashSet};
@@ -257,7 +257,7 @@ impl Limits<'_> {
             return Err(Stop::Undefined);
         }
         let rest = if a.factor == Graph::ONE { Graph::ZERO } else { self.graph.apply(Function::Log, a.factor) };
-        self.logarithmic(a.power, rest)
+        if a.power == Graph::ZERO { Ok(constant(rest, a.is_exact)) } else { self.logarithmic(a.power, rest) }
     }
 
     fn exponential(&mut self, a: Behaviour) -> Outcome<Behaviour> {

@@ -8,6 +8,7 @@ mod coordinates;
 mod derivative;
 mod fractions;
 mod graph;
+mod guards;
 mod limits;
 mod lower;
 mod meaning;

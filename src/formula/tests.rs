@@ -154,7 +154,8 @@ fn lazy_value(graph: &mut Graph, node: Node, point: &[Float]) -> Option<Float> {
 #[test]
 fn only_the_branch_that_is_taken_must_be_defined() {
     fn formula(depth: usize, random: &mut Random) -> String {
-        let leaves = ["a", "b", "c", "log(a)", "sqrt(b)", "1/c", "a^b", "asin(c)", "log(a - b)"];
+        let leaves =
+            ["a", "b", "c", "log(a)", "sqrt(b)", "1/c", "a^b", "asin(c)", "log(a - b)", "sqrt(-log(a/4))", "a*log(a)"];
         let mut part = || formula(depth - 1, random);
         match depth {
             0 => (*leaves.choose(random).unwrap()).into(),

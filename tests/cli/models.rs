@@ -87,6 +87,12 @@ fn branches_and_complex_numbers_serve_every_task() {
             "minimize 'if(x > 0, x*log(x) + y^2, 1 - x)' --param x=-2..2 --param y=-1..1 --device {device}"
         ));
         assert!(is_close(&least["best"]["x"], (-1f64).exp(), 1e-6));
+        let bowl = folder.proved(&format!(
+            "minimize 'if(x > 2, 3 - log(x), sqrt(abs(x - 2)) + 3 - log(2))' --param x=-3..2.5 --device {device}"
+        ));
+        assert!(holds(&bowl, &[("x", 2.5)]) && bowl["solutions"].as_array().unwrap().len() == 1);
+        let one = folder.proved(&format!("roots 'if(x > 0, sqrt(x), x) = 0.5' --param x=-5..5 --device {device}"));
+        assert!(holds(&one, &[("x", 0.25)]) && one["solutions"].as_array().unwrap().len() == 1);
         // The slope is the same on both sides of the jump, and is nowhere zero.
         let edge = folder.proved(&format!("minimize 'x + 5*(x < 1)' --param x=0..3 --device {device}"));
         assert!(holds(&edge, &[("x", 1.0)]) && is_close(&edge["objective"]["lower"], 1.0, 2e-6));

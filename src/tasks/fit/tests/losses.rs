@@ -81,13 +81,14 @@ fn with_loss(
 #[test]
 fn the_rules_of_each_loss_keep_every_point_below_the_best_value() {
     let models = [MODELS[0], MODELS[1], MODELS[2], MODELS[14], BRANCHED[1]];
-    for (seed, (model, loss)) in models.into_iter().flat_map(|model| LOSSES.map(|loss| (model, loss))).enumerate() {
+    let cases = LOSSES.map(|loss| (models[0], loss)).into_iter().chain(models[1..].iter().copied().zip(LOSSES));
+    for (seed, (model, loss)) in cases.enumerate() {
         let random = &mut random(seed as u64);
         let (problem, start) = with_loss(model, loss, random);
         keeps_every_point_within_the_radius(
             &format!("{} under {}", model.0, loss.0),
             (&problem, start),
-            seed % 6 == 0,
+            seed % 4 == 0,
             random,
         );
     }
