@@ -33,15 +33,17 @@ enum Repair {
     Constant(&'static str),
 }
 
-/// In the order in which they are tried. A test on the data is decided in each row, and takes only the last.
-const REPAIRS: [Repair; 10] = [
-    Repair::Magnitude,
+/// In the order in which they are tried: those that change the least come first. A test on the data is
+/// decided in each row, and takes only the constants.
+const REPAIRS: [Repair; 11] = [
     Repair::NotZero,
-    Repair::Positive,
     Repair::Clamp("-0.999999", "1e300"),
-    Repair::Clamp("-0.999999", "0.999999"),
     Repair::Clamp("-0.3678", "1e300"),
+    Repair::Clamp("-0.999999", "0.999999"),
+    Repair::Magnitude,
+    Repair::Positive,
     Repair::Clamp("1.000001", "1e300"),
+    Repair::Clamp("0", "1"),
     Repair::Constant("1"),
     Repair::Constant("0.5"),
     Repair::Constant("2"),
@@ -90,7 +92,9 @@ impl Guard<'_> {
                 let (mut domain, mut places) = (Domain::new(), 0..);
                 op.map(|_| places.next().expect("it is endless"))
                     .image(|place| Some([first, second][place]), &mut domain);
+                // Voigt's share is from 0 to 1 only while its widths are as they should be.
                 !domain.partial
+                    && (!matches!(op, Op::Binary(Binary::Voigt(_), ..)) || Interval::new(0.0, 1.0).encloses(second))
             })
         })
     }
