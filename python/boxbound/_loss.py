@@ -43,7 +43,7 @@ class Loss:
         if not np.isfinite(residuals).all():
             return np.inf
         with np.errstate(all="ignore"):
-            total = residuals @ residuals if self.is_squares else self.scale**2 * np.sum(self._rho(residuals)[0])
+            total = np.sum(residuals**2) if self.is_squares else self.scale**2 * np.sum(self._rho(residuals)[0])
         return float(total) if np.isfinite(total) else np.inf
 
     def curvatures(self, residuals: Any) -> Any:

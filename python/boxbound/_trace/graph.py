@@ -149,7 +149,7 @@ class Graph:
         if end > len(self.code):
 
             def grown(column: Any) -> Any:
-                larger = np.zeros(min(max(4 * end, 4096), MOST_ELEMENTS), column.dtype)
+                larger = np.zeros(min(max(2 * end, 4096), MOST_ELEMENTS), column.dtype)
                 larger[:start] = column[:start]
                 return larger
 
