@@ -1,5 +1,6 @@
 //! Functions that are written in terms of others. Each has the domain of the function that it stands for.
 
+use super::branches::LeafRanges;
 use super::{Binary, Graph, Node, Op};
 use crate::interval::{Function, Interval, Special, Voigt};
 
@@ -79,6 +80,20 @@ impl Graph {
         if self.value(x).is_some_and(|x| x.lo >= 0.0) { x } else { self.apply(Function::NotNegative, x) }
     }
 
+    /// `root` without the checks of widths that cannot be negative, which would hide its poles. Those of
+    /// a Voigt profile stay, since it ends at a width of zero.
+    pub fn with_plain_widths(&mut self, root: Node, leaf: LeafRanges) -> Node {
+        let nodes = self.needed(&[root], |_| false);
+        let share = |&node: &Node| if let Op::Binary(Binary::Voigt(_), _, a) = self.op(node) { Some(a) } else { None };
+        let kept = self.needed(&nodes.iter().filter_map(share).collect::<Vec<_>>(), |_| false);
+        let check =
+            |node: Node| if let Op::Apply(Function::NotNegative, a) = self.op(node) { Some((node, a)) } else { None };
+        let mut pairs: Vec<(Node, Node)> = nodes.into_iter().filter_map(check).collect();
+        let ranges = self.ranges(&pairs.iter().map(|pair| pair.1).collect::<Vec<_>>(), leaf);
+        pairs.retain(|(check, width)| ranges[width].lo >= 0.0 && kept.binary_search(check).is_err());
+        if pairs.is_empty() { root } else { self.substitute(&[root], &pairs)[0] }
+    }
+
     /// `exp(-(x/sigma)^2/2)/(sigma sqrt(2 pi))`
     pub(super) fn gaussian(&mut self, x: Node, sigma: Node) -> Node {
         let (sigma, pi) = (self.width(sigma), self.pi());
@@ -90,13 +105,11 @@ impl Graph {
         self.div(bell, area)
     }
 
-    /// `1/(1 + (x/gamma)^2)/(pi gamma)`
+    /// `gamma/(pi (x^2 + gamma^2))`
     pub(super) fn lorentzian(&mut self, x: Node, gamma: Node) -> Node {
         let (gamma, pi) = (self.width(gamma), self.pi());
-        let ratio = self.div(x, gamma);
-        let sum = self.sum_of_squares(Self::ONE, ratio);
-        let (peak, area) = (self.apply(Function::Reciprocal, sum), self.mul(pi, gamma));
-        self.div(peak, area)
+        let (height, sum) = (self.div(gamma, pi), self.sum_of_squares(x, gamma));
+        self.div(height, sum)
     }
 
     pub(super) fn voigt(&mut self, x: Node, sigma: Node, gamma: Node) -> Node {

@@ -95,12 +95,14 @@ impl<'a> Scope<'a> {
 
     pub fn formula(&mut self, graph: &mut Graph, source: &Source) -> Result<Node> {
         let node = Lowering::new(graph, self, source).formula()?;
+        let node = graph.with_plain_widths(node, &|leaf| self.range_of(leaf));
         Ok(graph.with_lazy_branches(node, &|leaf| self.range_of(leaf)))
     }
 
     pub fn relations(&mut self, graph: &mut Graph, source: &Source) -> Result<Vec<Related>> {
         let mut relations = Lowering::new(graph, self, source).relations()?;
         for side in relations.iter_mut().flat_map(|relation| [&mut relation.left, &mut relation.right]) {
+            *side = graph.with_plain_widths(*side, &|leaf| self.range_of(leaf));
             *side = graph.with_lazy_branches(*side, &|leaf| self.range_of(leaf));
         }
         Ok(relations)

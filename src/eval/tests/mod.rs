@@ -78,7 +78,7 @@ pub const RARE_FORMULAS: [&str; 18] = [
     "lambertw(a)",
     "lambertw(exp(a))",
     "gaussian(a, b)",
-    "lorentzian(a, b)",
+    "lorentzian(a, b - 0.25)",
     "voigt(a, b, 0.5)",
 ];
 

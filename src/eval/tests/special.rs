@@ -3,7 +3,8 @@
 use super::arithmetic::{awkward_side, compile};
 use super::oracle::{exact, holds, value};
 use super::sweeps::{check_network, moderate_side, network};
-use super::{Device, RARE_FORMULAS, devices, point_of, random};
+use super::{Device, RARE_FORMULAS, devices, point_of, problem, random};
+use crate::answer::Status;
 use crate::eval::{Kernel, Network};
 use crate::formula::{Graph, Node, Op, Tape};
 use crate::interval::{Binary, Domain, Function, Interval, Special, Voigt};
@@ -97,8 +98,10 @@ fn functions_that_are_written_in_others_mean_what_they_say() {
         ("hypot(a, b)", |a, b| Some(a.hypot(&b))),
         ("j1(a)", |a, _| Some(a.j1())),
         ("sinc(a/4)", |a, _| Some(if a == 0 { exact(1.0) } else { (pi() * &a / 4u32).sin() / (pi() * a / 4u32) })),
-        ("gaussian(a, b)", |a, b| (b > 0).then(|| (-(a / &b).square() / 2u32).exp() / b / (pi() * 2u32).sqrt())),
-        ("lorentzian(a, b)", |a, b| (b > 0).then(|| b.clone() / (a.square() + b.square()) / pi())),
+        ("gaussian(a, -b)", |a, b| (b < 0).then(|| (-(a / &b).square() / 2u32).exp() / -b / (pi() * 2u32).sqrt())),
+        ("lorentzian(a, -b)", |a, b| {
+            (b < 0 || b == 0 && a != 0).then(|| -b.clone() / (a.square() + b.square()) / pi())
+        }),
         ("lambertw(a*exp(a))", |a, _| Some(a)),
     ];
     let mut host = devices().remove(0).evaluator;
@@ -229,5 +232,18 @@ fn an_unknown_function_gets_fitting_advice() {
     {
         let message = graph.call(name, &[sum]).unwrap_err().to_string();
         assert!(message.contains(advice) && message.contains("product") == (name == "k"), "{message}");
+    }
+}
+
+#[test]
+fn a_line_shape_is_fitted_from_a_narrow_width_on() {
+    let row = |x: f64| format!("{x},{}\n", (-x * x).exp() + 1.0 / (1.0 + x * x));
+    let rows: String = (-10..=10).map(|i| row(f64::from(i) / 2.0)).collect();
+    for (shape, width) in
+        [("gaussian(x - m, s)", "s=0..5"), ("lorentzian(x - m, s)", "s=0..5"), ("voigt(x - m, s, s)", "s=0.01..5")]
+    {
+        let (model, limit) = (format!("y = a*{shape}"), [("time_limit", "60")]);
+        let answer = problem(&format!("x,y\n{rows}"), &model, &["a=0..50", "m=-5..5", width], &limit).solve().unwrap();
+        assert!(answer.status == Status::Proved && answer.solutions[0].sides[1].contains(0.0), "{shape}");
     }
 }
