@@ -1,6 +1,6 @@
 //! Functions that are written in terms of others. Each has the domain of the function that it stands for.
 
-use super::branches::LeafRanges;
+use super::guards::LeafRanges;
 use super::{Binary, Graph, Node, Op};
 use crate::interval::{Function, Interval, Special, Voigt};
 

@@ -78,7 +78,7 @@ fn apply(function: Function, x: Float) -> Option<Float> {
             let (t, w) = (Float::with_val(3 * BITS, &x), x - 1u32);
             (t > 0).then(|| ((t.clone() - 1u32 - t.ln()) * 2u32).sqrt().copysign(&w))?
         }
-        Logistic => ((-x).exp() + 1u32).recip(),
+        Logistic => x.clone().min(&exact(0.0)).exp() / ((-x.abs()).exp() + 1u32),
         Softplus => (-x.clone().abs()).exp().ln_1p() + x.max(&exact(0.0)),
         NotNegative => (x >= 0).then_some(x)?,
         Special(special) => apply_special(special, x)?,

@@ -155,7 +155,8 @@ fn rare_functions_are_tight_far_and_near() {
             for (&a, range) in points.iter().zip(device.evaluator.range(&kernel, &boxes).unwrap()) {
                 let truth = value(&graph, node, &[exact(a)], &[]).map(|truth| truth.to_f64().abs());
                 let is_tight = range.zip(truth).map_or(range.is_none() && truth.is_none(), |(range, size)| {
-                    let floor = if name == "lgamma" { 0.1 } else { 1.0 / most / allowed };
+                    let has_zeros = ["lgamma", "j0", "j1", "sinc"].contains(&name);
+                    let floor = if has_zeros { 0.1 } else { 1.0 / most / allowed };
                     range.mignitude() > most || range.width() <= allowed * (size + floor)
                 });
                 assert!(is_tight, "{}: {name}({a}) is {range:?}", device.name);
