@@ -148,7 +148,10 @@ fn voigt_profile(t: Float, share: Float) -> Float {
         |[a, b]: &[Float; 2], [c, d]: &[Float; 2]| [a.clone() * c - b.clone() * d, a.clone() * d + b.clone() * c];
     let sum = |mut term: [Float; 2], ratio: &[Float; 2], factor: &dyn Fn(u32) -> Float| {
         let (mut sum, mut k) = (term[0].clone(), 0);
-        while k < 3 || term.iter().any(|part| part.clone().abs() << bits > sum.clone().abs()) && (k < 240 || !is_far) {
+        while k < 3
+            || term.iter().any(|part| part.clone().abs() << bits > sum.clone().abs() + u32::from(!is_far))
+                && (k < 240 || !is_far)
+        {
             k += 1;
             let factor = factor(k);
             term = times(&term, ratio).map(|part| part * &factor);
