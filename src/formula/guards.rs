@@ -184,7 +184,7 @@ impl Graph {
     }
 
     /// The nodes whose value matters whichever branches are taken.
-    fn always_needed(&self, root: Node) -> HashSet<Node> {
+    pub(super) fn always_needed(&self, root: Node) -> HashSet<Node> {
         let (mut waiting, mut needed) = (vec![root], HashSet::default());
         while let Some(node) = waiting.pop() {
             match self.op(node) {

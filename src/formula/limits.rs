@@ -94,6 +94,7 @@ impl Limits<'_> {
             Op::Neg(a) => Ok(self.sign(a)?.reverse()),
             Op::Binary(Binary::Mul | Binary::Div, a, b) => Ok(sign_times(self.sign(a)?, self.sign(b)?)),
             Op::Apply(Function::Reciprocal | Function::Sqrt, a) | Op::Binary(Binary::Pow, a, _) => self.sign(a),
+            Op::Apply(Function::Abs, a) => self.sign(a).map(|sign| sign_times(sign, sign)),
             Op::Apply(Function::Exp, _) => Ok(Greater),
             _ => Err(Stop::Ask(node)),
         }
@@ -387,6 +388,11 @@ impl Limits<'_> {
                 let half = self.graph.decimal("0.5").expect("a number");
                 self.raised(of[&a], half)
             }
+            Op::Apply(Function::Abs, a) => Ok(match (of[&a], self.leading(of[&a])) {
+                (_, Some(a)) => Behaviour::Power(Leading { factor: self.graph.apply(Function::Abs, a.factor), ..a }),
+                (Behaviour::Flat, _) => Behaviour::Flat,
+                _ => Behaviour::Steep(Greater),
+            }),
             Op::Apply(Function::Exp, a) => self.exponential(of[&a]),
             Op::Apply(Function::Expm1, a) => self.exponential(of[&a]).and_then(|power| self.sum(power, minus_one)),
             Op::Apply(Function::Log, a) => self.logarithm(of[&a]),
@@ -394,31 +400,56 @@ impl Limits<'_> {
                 self.sum(constant(Graph::ONE, true), of[&a]).and_then(|sum| self.logarithm(sum))
             }
             Op::Apply(function, a) => self.applied(function, of[&a]),
-            Op::Select(test, yes, no) => {
-                let is_zero =
-                    matches!(of[&test], Behaviour::Power(test) if test.is_exact && self.sign(test.factor)? == Equal);
-                Ok(of[if is_zero || self.direction(of[&test])? == Greater { &yes } else { &no }])
-            }
             _ => Err(Stop::Unknown),
         }
     }
 
-    /// The limit under the assumed signs, and whether some part is infinite there.
+    /// Whether a test takes its first branch, as it does at zero itself.
+    fn takes_first(&mut self, test: Behaviour) -> Outcome<bool> {
+        Ok(match self.finite(test)? {
+            Some(value) => self.sign(value)? != Less,
+            None => self.direction(test)? == Greater,
+        })
+    }
+
+    /// The limit under the assumed signs, and whether some part is infinite there. A branch that is
+    /// not taken is not looked at.
     fn under_assumptions(&mut self, root: Node) -> Outcome<(Node, bool)> {
-        let (mut behaviours, mut has_infinity) = (HashMap::new(), false);
-        for node in self.graph.needed(&[root], |node| !self.moving.contains(&node)) {
-            let behaviour = match self.moving.contains(&node) {
-                true if node == self.x => {
-                    Behaviour::Power(Leading { factor: Graph::ONE, power: Graph::ONE, logs: 0, is_exact: true })
+        let (mut known, mut waiting, mut has_infinity) = (HashMap::new(), vec![root], false);
+        known.insert(
+            self.x,
+            Behaviour::Power(Leading { factor: Graph::ONE, power: Graph::ONE, logs: 0, is_exact: true }),
+        );
+        while let Some(&node) = waiting.last() {
+            let (op, is_moving) = (self.graph.op(node), self.moving.contains(&node));
+            let wanted: Vec<Node> = match op {
+                _ if !is_moving => Vec::new(),
+                Op::Select(test, yes, no) if known.contains_key(&test) => {
+                    vec![if self.takes_first(known[&test])? { yes } else { no }]
                 }
-                true => self.step(node, &behaviours)?,
-                false => constant(node, true),
+                Op::Select(test, ..) => vec![test],
+                _ => op.operands().collect(),
             };
-            let is_quotient = matches!(self.graph.op(node), Op::Binary(Binary::Div, _, b) if self.moving.contains(&b) && matches!(self.finite(behaviours[&b]), Ok(Some(Graph::ZERO))));
-            has_infinity |= is_quotient || self.finite(behaviour)?.is_none();
-            behaviours.insert(node, behaviour);
+            if let Some(&operand) = wanted.iter().find(|&a| !known.contains_key(a)) {
+                waiting.push(operand);
+                continue;
+            }
+            let behaviour = match op {
+                _ if node == self.x => known[&node],
+                _ if !is_moving => constant(node, true),
+                Op::Select(..) => known[&wanted[0]],
+                _ => self.step(node, &known)?,
+            };
+            if let Op::Binary(Binary::Div, _, divisor) = op
+                && self.moving.contains(&divisor)
+            {
+                has_infinity |= self.finite(known[&divisor])? == Some(Graph::ZERO);
+            }
+            has_infinity |= self.finite(behaviour)?.is_none();
+            known.insert(node, behaviour);
+            waiting.pop();
         }
-        Ok((self.finite(behaviours[&root])?.ok_or(Stop::Undefined)?, has_infinity))
+        Ok((self.finite(known[&root])?.ok_or(Stop::Undefined)?, has_infinity))
     }
 
     /// Nothing if the limit is not known in some case in which no sign is zero.
@@ -471,32 +502,37 @@ impl Limits<'_> {
 
 impl Graph {
     /// `root`, in which the rows with a zero in column `x` take the limit of each smallest part that has
-    /// a finite one although something in it is infinite. `leaf` has the ranges in those rows.
-    pub fn with_limits_at_zero(&mut self, root: Node, x: Node, leaf: LeafRanges) -> Node {
+    /// a finite one although something in it is infinite. `leaf` has the ranges in those rows. Branches
+    /// are not yet lazy, in either formula.
+    ///
+    /// Also says whether a part is infinite at zero whose effect on the whole could not be found.
+    pub fn with_limits_at_zero(&mut self, root: Node, x: Node, leaf: LeafRanges) -> (Node, bool) {
         let (nodes, mut moving) = (self.needed(&[root], |_| false), HashSet::from_iter([x]));
         for &node in &nodes {
             moving.extend(self.op(node).operands().any(|a| moving.contains(&a)).then_some(node));
         }
         let (ranges, mut attempts) = (self.ranges(&[root], leaf), 0..MOST_ATTEMPTS);
         let mut limits = Limits { graph: self, x, leaf, moving, assumed: Vec::new() };
-        let (mut rebuilt, mut open) = (HashMap::new(), HashSet::default());
+        // The nodes that may be undefined through a zero, and whether an operand surely is one.
+        let (mut rebuilt, mut open) = (HashMap::new(), HashMap::<Node, bool>::new());
         for node in nodes {
             let (op, mut domain) = (limits.graph.op(node), Domain::new());
             op.image(|a| ranges.get(&a).copied(), &mut domain);
-            let vanishes = |a: Node| limits.moving.contains(&a) && ranges[&a].holds_zero();
-            let is_open = domain.partial && op.operands().any(vanishes) || op.operands().any(|a| open.contains(&a));
-            let plain = limits.graph.node(op.map(|a| rebuilt[&a]));
-            let limit = (is_open && attempts.next().is_some()).then(|| limits.limit(node)).flatten();
+            let vanishing =
+                op.operands().filter(|a| domain.partial && limits.moving.contains(a) && ranges[a].holds_zero());
+            let is_harmless = matches!(op, Op::Binary(Binary::Pow, _, exponent) if ranges.get(&exponent).is_some_and(|n| n.lo >= 0.0));
+            let causes = vanishing.map(|a| ranges[&a] == Interval::ZERO && !is_harmless);
+            let is_sure = causes.chain(op.operands().filter_map(|a| open.get(&a).copied())).max();
+            let limit = is_sure.and_then(|_| attempts.next()).and_then(|_| limits.limit(node));
             let limit = limit.filter(|limit| limit.is_always_finite || node == root);
-            open.extend((is_open && limit.is_none()).then_some(node));
-            rebuilt.insert(
-                node,
-                limit
-                    .filter(|limit| limit.mends)
-                    .map_or(plain, |limit| limits.graph.patched(node, x, limit.node, leaf)),
-            );
+            open.extend(is_sure.filter(|_| limit.is_none()).map(|is_sure| (node, is_sure)));
+            let own = match limit.filter(|limit| limit.mends) {
+                Some(limit) => limits.graph.patched(node, x, limit.node, leaf),
+                None => limits.graph.node(op.map(|a| rebuilt[&a])),
+            };
+            rebuilt.insert(node, own);
         }
-        rebuilt[&root]
+        (rebuilt[&root], open.get(&root) == Some(&true))
     }
 
     /// `limit` in the rows where `x` is zero, and `formula` in the others. Its parts without `x` must be
@@ -511,8 +547,8 @@ impl Graph {
         let formula = self.guarded(moved, Side { test, is_yes: false }, &in_zero_rows, [&is_still, &is_still]);
 
         let anywhere = |op: Op| if let Op::Column(_) = op { Interval::ENTIRE } else { leaf(op) };
-        let (limit, own_parts) = (self.with_lazy_branches(limit, &anywhere), self.needed(&[formula], |_| false));
-        let is_own = |_: &Self, node: Node| own_parts.binary_search(&node).is_ok();
+        let own_parts = self.always_needed(formula);
+        let is_own = |_: &Self, node: Node| own_parts.contains(&node);
         let limit = self.guarded(limit, Side { test, is_yes: true }, &anywhere, [&is_own, &|_, _| false]);
         let (at_zero, elsewhere) = (self.scale(is_zero, limit), self.mul(is_other, formula));
         self.add(at_zero, elsewhere)

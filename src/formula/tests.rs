@@ -176,7 +176,7 @@ fn only_the_branch_that_is_taken_must_be_defined() {
     for _ in 0..300 {
         let text = formula(2, &mut random);
         let (mut graph, scope, Value::Real(root)) = written(&text) else { unreachable!() };
-        let guarded = graph.with_lazy_branches(root, &|leaf| scope.range_of(leaf));
+        let guarded = scope.with_lazy_branches(&mut graph, root);
         for _ in 0..20 {
             let point = exactly(&[(); 3].map(|()| f64::from(random.random_range(-6..=6)) / 2.0));
             let (wanted, got) = (lazy_value(&mut graph, root, &point), oracle::value(&graph, guarded, &point, &[]));
@@ -238,6 +238,8 @@ fn a_zero_cell_takes_the_limit_of_the_model() {
         "(1 - exp(-b*x))/(c*x) + a*tanh(b/x)",
         "a/(1 + c/x) + erf(b*log(x))",
         "if(x < 2, a/(c + x^b), 1)",
+        "if(x < c, a/(1 + (x/c)^b), log(x - c + 1))",
+        "if(a > 0, sqrt(a)/(1 + abs(x/c)^b), 2) + logistic(b*log(x))",
     ];
     let mut random = random(5);
     for model in models {

@@ -99,8 +99,10 @@ impl Problem {
         let are_cells_exact =
             !matches!(&self.criterion, Some(Criterion::Errors { columns, .. }) if !columns.is_empty());
         for (source, Related { left, right, part, .. }) in relations {
-            let [left, right] =
-                [left, right].map(|side| if are_cells_exact { self.with_limits_at_zeros(side) } else { side });
+            let [left, right] = [left, right].map(|side| {
+                let side = if are_cells_exact { self.with_limits_at_zeros(side) } else { side };
+                scope.with_lazy_branches(&mut self.graph, side)
+            });
             let (graph, sigma) = (&mut self.graph, sigma.map_or(Graph::ONE, |(_, node)| node));
             let (difference, observed) = (graph.sub(left, right), data_side(graph, left, right));
             let (observed, misfit) = (graph.div(observed, sigma), graph.div(difference, sigma));

@@ -89,21 +89,25 @@ impl<'a> Scope<'a> {
     }
 
     /// The range of a declared parameter. That of a state or a column is not known here.
-    pub fn range_of(&self, leaf: Op) -> Interval {
+    fn range_of(&self, leaf: Op) -> Interval {
         if let Op::Parameter(i) = leaf { self.ranges.get(i).copied() } else { None }.unwrap_or(Interval::ENTIRE)
+    }
+
+    pub fn with_lazy_branches(&self, graph: &mut Graph, node: Node) -> Node {
+        graph.with_lazy_branches(node, &|leaf| self.range_of(leaf))
     }
 
     pub fn formula(&mut self, graph: &mut Graph, source: &Source) -> Result<Node> {
         let node = Lowering::new(graph, self, source).formula()?;
         let node = graph.with_plain_widths(node, &|leaf| self.range_of(leaf));
-        Ok(graph.with_lazy_branches(node, &|leaf| self.range_of(leaf)))
+        Ok(self.with_lazy_branches(graph, node))
     }
 
+    /// The branches in their sides are not yet lazy.
     pub fn relations(&mut self, graph: &mut Graph, source: &Source) -> Result<Vec<Related>> {
         let mut relations = Lowering::new(graph, self, source).relations()?;
         for side in relations.iter_mut().flat_map(|relation| [&mut relation.left, &mut relation.right]) {
             *side = graph.with_plain_widths(*side, &|leaf| self.range_of(leaf));
-            *side = graph.with_lazy_branches(*side, &|leaf| self.range_of(leaf));
         }
         Ok(relations)
     }

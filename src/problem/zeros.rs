@@ -7,7 +7,7 @@ use crate::interval::Interval;
 impl Problem {
     /// One side of an equation, with its limit in each row with a zero. Columns fall to zero one after another.
     pub(super) fn with_limits_at_zeros(&mut self, mut side: Node) -> Node {
-        let (data, root) = (&self.data, self.search_box());
+        let (data, root, mut notes) = (&self.data, self.search_box(), Vec::new());
         for column in self.predictors(side) {
             let cells = &data.columns[column];
             let rows: Vec<usize> = (0..data.rows()).filter(|&row| cells[row] == Interval::ZERO).collect();
@@ -23,8 +23,14 @@ impl Problem {
                 _ => Interval::ENTIRE,
             };
             let x = self.graph.node(Op::Column(column));
-            side = self.graph.with_limits_at_zero(side, x, &range);
+            let is_unknown;
+            (side, is_unknown) = self.graph.with_limits_at_zero(side, x, &range);
+            notes.extend(is_unknown.then(|| {
+                let (place, name) = (data.place(rows[0]), &data.names[column]);
+                format!("{place}: the model's limit as `{name}` falls to zero could not be found, so parameters that make a part of it infinite there are left out; `if({name} == 0, ...)` can state it")
+            }));
         }
+        self.data.notes.append(&mut notes);
         side
     }
 }

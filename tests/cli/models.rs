@@ -116,6 +116,17 @@ fn a_zero_without_a_finite_limit_is_refused() {
     let answer =
         folder.proved("fit t.csv --model 'y = a/(1 + (c/x)^n)' --param a=0..20 --param c=0..9 --param n=-5..5");
     assert!(is_close(&answer["best"]["a"], 9.0, 0.02) && number(&answer["best"]["n"]) < 0.0);
+    // A branch that avoids the zero is taken as it is written.
+    let own = folder.proved(
+        "fit t.csv --model 'y = if(x > 0, a/x, 7)*x + if(x < 3, b/(1 + (x/2)^-2), 0)' --param a=0..9 --param b=0..0",
+    );
+    assert!(is_close(&own["objective"]["upper"], 81.0 + 4.846_666_666_666_667, 1e-9), "{own}");
+    let unknown = folder.run("fit t.csv --model 'y = a*sin(x^n)' --param a=0..9 --param n=-1..1 --max-boxes 99");
+    assert!(
+        unknown.err.contains("t.csv:2: the model's limit as `x` falls to zero could not be found"),
+        "{}",
+        unknown.err
+    );
     folder.run("fit t.csv --model 'y = a*log(x)' --param a=0..20").refuses(&["t.csv:2", "undefined"]);
 }
 

@@ -3,7 +3,7 @@
 use super::dual_pass::{DualPass, Judging, pose_again};
 use super::proof::affine::{Bound, Scratch, pose};
 use super::proof::constraints::{Curvature, Linearised};
-use super::proof::dual::Losses;
+use super::proof::loss::Losses;
 use super::steering::branching::Branching;
 use super::steering::candidate::Candidate;
 use super::steering::hints::{Hints, Placement};

@@ -2,7 +2,8 @@
 //! the length that the loss allows their misfits.
 
 use super::proof::affine::{Bound, Finding, Scratch, pose};
-use super::proof::dual::{LinearRows, Losses};
+use super::proof::dual::LinearRows;
+use super::proof::loss::Losses;
 use super::proof::views::{Coefficient, View};
 use super::steering::slopes::Slopes;
 use crate::eval::{Evaluators, Gram, Lines};
@@ -73,7 +74,7 @@ impl DualPass {
         let (Judging { view, losses, upper, radius, tolerance, contract, simd }, lines) = (judging, &self.lines[at]);
         tally::charge(PRICE_OF_ROW * losses.0.len() as u64);
         self.rows.set(view, lines, losses, radius, gram)?;
-        self.slopes.find(&mut self.rows, gram.scale, upper, tolerance);
+        self.slopes.find(&self.rows, gram.scale, upper, tolerance, simd);
         let linear = self.rows.bound(self.slopes.guesses(), gram);
         (linear <= upper).then_some(())?;
         let radius = if upper.is_finite() && linear.is_finite() {

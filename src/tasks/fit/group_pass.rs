@@ -37,6 +37,10 @@ const NEARLY_CLOSE: f64 = 1e-3;
 /// Groups are bounded to this share of what the slice's bound lacked before, and covered in cells that lose this share of what it lacks after.
 const FINER: f64 = 0.02;
 const COVER_LOSS: f64 = 0.5;
+/// They lose less than that down to the value of an average group, but count on no less than this share of it.
+const FINEST_COVER: f64 = 0.2;
+/// A slice is searched again, before any cover, once the best value has fallen to this share.
+const MUCH_BETTER: f64 = 0.9;
 /// A tilt adds a constant to a group, which slows its search. It may be this many times the best value.
 const STEEPEST: f64 = 2.0;
 /// A slice whose shared sides have shrunk to this share is searched again before it is halved.
@@ -173,7 +177,7 @@ impl<'a, 'p> GroupPass<'a, 'p> {
     fn narrow(&self, eval: &mut Evaluators, (sides, lower): &mut Bounded, best: &mut Incumbent) -> Option<bool> {
         let (groups, count) = (&self.sum.groups.all, self.sum.groups.all.len() as f64);
         let gap = FINER * (best.value() - *lower).max(self.close_enough(eval, best)) / count;
-        let posed = self.posed(eval, sides, best, gap);
+        let (posed, before) = (self.posed(eval, sides, best, gap), best.value());
         let [for_bounds, for_covers] = match self.whole.gaps(eval, best) {
             None => [MOST_WORK; 2],
             Some([wanted, _]) if best.value() - *lower <= wanted => [MOST_WORK_FOR_DIGITS; 2],
@@ -195,7 +199,11 @@ impl<'a, 'p> GroupPass<'a, 'p> {
         if !(slack.is_finite() && found.iter().all(|found| found.is_finished)) {
             return Some(false);
         }
-        let (loss, point) = (COVER_LOSS * slack.min(best.value() / count), best.point());
+        // Tilts from the new best point will leave far less to cover.
+        if best.value() < MUCH_BETTER * before {
+            return Some(true);
+        }
+        let (loss, point) = (COVER_LOSS * slack.min(best.value() / count).max(FINEST_COVER * slack), best.point());
         for batch in places.chunks(places.len().div_ceil(BATCHES)).take_while(|_| self.limit().is_none()) {
             let cover = |search: &SideSearch, at: usize| {
                 let (problem, offset) = &posed[at];
@@ -230,13 +238,14 @@ impl<'a, 'p> GroupPass<'a, 'p> {
             waiting.retain(|slice| slice.1 <= best.value());
             waiting.sort_by(|a, b| b.1.total_cmp(&a.1));
             let Some(mut slice) = waiting.pop() else { break };
-            let before = slice.clone();
+            let (before, upper) = (slice.clone(), best.value());
             let Some(is_finished) = self.narrow(eval, &mut slice, best) else { continue };
             let (sides, lacks) = (&slice.0, best.value() - slice.1);
             let share = |i: usize| sides[i].width() / root[i].width().min(f64::MAX);
             let widest =
                 shared.iter().copied().filter(|&i| can_split(sides[i])).max_by(|&a, &b| share(a).total_cmp(&share(b)));
             let has_gained = shared.iter().any(|&i| sides[i].width() < SHRUNK * before.0[i].width())
+                || best.value() < MUCH_BETTER * upper
                 || lacks < 2.0 * FINER * (best.value() - before.1);
             let is_convex =
                 is_finished && lacks <= NEARLY_CLOSE * best.value() && self.whole.has_one_minimizer(eval, sides, best);

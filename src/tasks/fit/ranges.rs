@@ -3,7 +3,7 @@
 use super::proof::confinement::Confinement;
 use super::proof::groups::Groups;
 use super::proof::objective::LeastSquares;
-use super::steering::range_choice::{choose, is_lazy, widened, within_written_ends};
+use super::steering::range_choice::{choose, for_each_group, is_lazy, widened, within_written_ends};
 use super::steering::roles::{likely_size, roles};
 use super::steering::scout::{Scout, Trial};
 use super::warnings::diagnose_chosen_ends;
@@ -67,7 +67,12 @@ fn plan_from_simpler(problem: &Problem, resources: Resources, limits: Limits) ->
     let simpler = pooled.as_ref().map(|pooled| &pooled.problem).or(plain.as_ref())?;
     let Plan { ranges, start } = plan(simpler, resources, limits, None);
     let Some(pooled) = &pooled else { return Some(Plan { ranges, start }) };
-    let sides = pooled.spread(problem, &ranges.stated(), |i| problem.parameters[i].finite_range());
+    let is_family =
+        |i: usize| problem.groupings.iter().any(|grouping| grouping.families.iter().any(|family| family.1 == i));
+    let own = ranges.stated().into_iter().zip(roles(simpler)).zip(&pooled.parameters);
+    let own: Vec<Interval> =
+        own.map(|((range, roles), &i)| if is_family(i) { for_each_group(range, &roles) } else { range }).collect();
+    let sides = pooled.spread(problem, &own, |i| problem.parameters[i].finite_range());
     let start = start.map(|start| pooled.spread(problem, &start, |i| problem.parameters[i].finite_range().middle()));
     Some(Plan { ranges: SavedRanges::chosen(&within_written_ends(problem, sides)), start })
 }

@@ -7,50 +7,16 @@
 //! the rules of least squares. No loss is negative, so each row may count with any weight up to 1.
 
 use super::affine::variable_ranges;
-use super::loss::RowLoss;
+use super::loss::{Losses, RowLoss};
 use super::views::View;
-use crate::eval::cpu::Host;
-use crate::eval::{Gram, Kernel, Lines, Rows, Variable};
+use crate::eval::{Gram, Lines, Variable};
 use crate::interval::{Interval, Lanes, U};
-use crate::problem::rules::Rule;
-use crate::problem::{Loss, Problem};
+use nalgebra::DMatrix;
 
 /// A row with a larger number does not count, and no square is weighted beyond it.
 const LARGEST: f64 = 1e60;
 /// Its square exceeds all underflow in a sum by more than 1/u.
 const LEAST_NORM: f64 = 1e-140;
-
-/// The loss of each residual, by row and then by equation, in the order of the kernels.
-pub struct Losses(pub Vec<RowLoss>);
-
-impl Losses {
-    /// Under conditions and with an ODE, the roots of the losses are bounded as any residuals are.
-    pub fn apply_to(problem: &Problem) -> bool {
-        let rules = problem.settings.rules;
-        !matches!(problem.settings.loss, Loss::Squares | Loss::Cauchy)
-            && [Rule::Dual, Rule::Affine].iter().all(|&rule| rules.has(rule))
-            && problem.ode.is_none()
-            && !problem.is_constrained()
-    }
-
-    pub fn of(problem: &Problem, rows: &Rows, host: &mut dyn Host) -> Option<Self> {
-        Self::apply_to(problem).then_some(())?;
-        let (equations, count, scale, mut counts) =
-            (&problem.equations, problem.data.rows(), problem.loss_scale(), Vec::new());
-        let observed: Vec<_> = equations.iter().map(|equation| equation.observed).collect();
-        host.each_row(&Kernel::new(&problem.graph, &observed, 0, rows), &[], &mut counts);
-        let places = (0..count).flat_map(|row| (0..equations.len()).map(move |at| (row, at)));
-        places
-            .map(|(row, at)| RowLoss::of(equations[at].loss, scale, counts[at * count + row]))
-            .collect::<Option<_>>()
-            .map(Self)
-    }
-
-    /// The misfits are no longer than this where their losses sum to at most `upper`.
-    pub fn radius(&self, upper: f64) -> f64 {
-        self.0.iter().map(|loss| loss.most_square(upper)).fold(0.0, f64::max).sqrt().next_up()
-    }
-}
 
 /// A misfit that counts.
 #[derive(Clone, Copy)]
@@ -69,7 +35,6 @@ pub struct LinearRows {
     /// The numbers of each row, and the range of each variable.
     entries: Vec<f64>,
     pub ranges: Vec<Interval>,
-    products: Vec<f64>,
 }
 
 impl LinearRows {
@@ -125,30 +90,22 @@ impl LinearRows {
 
     /// Sets the matrix of `gram` to the sum of `factor^2 b b'` over the rows `b`, whose first number is
     /// less `shift`. `weighing` gives both for each row.
-    pub fn multiply(&mut self, gram: &mut Gram, weighing: impl Iterator<Item = (f64, f64)>) {
-        let (m, mut row) = (self.ranges.len(), Vec::new());
-        self.products.clear();
-        self.products.resize(m * (m + 1) / 2, 0.0);
-        for (entries, (factor, shift)) in
-            self.entries.chunks_exact(m).zip(weighing).filter(|(_, (factor, _))| *factor > 0.0)
-        {
-            row.clear();
-            row.extend(entries.iter().map(|entry| entry * factor));
-            row[0] = (entries[0] - shift) * factor;
-            let mut products = &mut self.products[..];
-            for (a, &left) in row.iter().enumerate() {
-                let (these, rest) = products.split_at_mut(a + 1);
-                these.iter_mut().zip(&row).for_each(|(sum, right)| *sum += left * right);
-                products = rest;
-            }
+    pub fn multiply(&self, gram: &mut Gram, weighing: impl Iterator<Item = (f64, f64)>) {
+        let (m, count) = (self.ranges.len(), self.rows.len());
+        let mut weighted = DMatrix::from_column_slice(m, count, &self.entries);
+        for (row, (factor, shift)) in weighted.as_mut_slice().chunks_exact_mut(m).zip(weighing) {
+            row[0] = if factor > 0.0 { row[0] - shift } else { 0.0 };
+            row.iter_mut().for_each(|entry| *entry *= factor);
         }
-        gram.set_matrix(m, |at| self.products[at]);
-        // A product takes one rounding for each row, one of its own, and up to 4 from its factors.
+        let products = &weighted * weighted.transpose();
+        let mut triangle = (0..m).flat_map(|a| (0..=a).map(move |b| (a, b)));
+        gram.set_matrix(m, |_| products[triangle.next().expect("one for each entry")]);
+        // In any order of summation, a product takes one rounding for each row, one of its own, and up to 4 from its factors.
         (gram.error, gram.least_norm) = ((self.rows.len() + 12) as f64 * U * 1.01, LEAST_NORM);
     }
 
     /// Returns `L`, and makes `gram` that of the squares `w d^2`. `guesses` has a slope and a weight for each row.
-    pub fn bound(&mut self, guesses: impl Iterator<Item = (f64, f64)>, gram: &mut Gram) -> f64 {
+    pub fn bound(&self, guesses: impl Iterator<Item = (f64, f64)>, gram: &mut Gram) -> f64 {
         let (m, rounding) = (self.ranges.len(), (self.rows.len() + 12) as f64 * U * 1.01);
         let (mut constant, mut doubt, mut remainder) = (Interval::ZERO, 0.0, 0.0);
         let (mut sums, mut weighing) = (vec![(0.0, 0.0); m], Vec::with_capacity(self.rows.len()));

@@ -1,7 +1,10 @@
 //! Convex losses of one residual, and parabolas that lie below them.
 
+use crate::eval::cpu::Host;
+use crate::eval::{Kernel, Rows};
 use crate::interval::{Domain, Function, Interval};
-use crate::problem::Loss;
+use crate::problem::rules::Rule;
+use crate::problem::{Loss, Problem};
 
 const ONE: Interval = Interval { lo: 1.0, hi: 1.0 };
 const TWO: Interval = Interval { lo: 2.0, hi: 2.0 };
@@ -117,5 +120,37 @@ impl RowLoss {
                 Parabola { anchor, value: -(TWO * (at + count * log)), slope: (TWO * at).over(mean), bend }
             }
         }
+    }
+}
+
+/// The loss of each residual, by row and then by equation, in the order of the kernels.
+pub struct Losses(pub Vec<RowLoss>);
+
+impl Losses {
+    /// Under conditions and with an ODE, the roots of the losses are bounded as any residuals are.
+    pub fn apply_to(problem: &Problem) -> bool {
+        let rules = problem.settings.rules;
+        !matches!(problem.settings.loss, Loss::Squares | Loss::Cauchy)
+            && [Rule::Dual, Rule::Affine].iter().all(|&rule| rules.has(rule))
+            && problem.ode.is_none()
+            && !problem.is_constrained()
+    }
+
+    pub fn of(problem: &Problem, rows: &Rows, host: &mut dyn Host) -> Option<Self> {
+        Self::apply_to(problem).then_some(())?;
+        let (equations, count, scale, mut counts) =
+            (&problem.equations, problem.data.rows(), problem.loss_scale(), Vec::new());
+        let observed: Vec<_> = equations.iter().map(|equation| equation.observed).collect();
+        host.each_row(&Kernel::new(&problem.graph, &observed, 0, rows), &[], &mut counts);
+        let places = (0..count).flat_map(|row| (0..equations.len()).map(move |at| (row, at)));
+        places
+            .map(|(row, at)| RowLoss::of(equations[at].loss, scale, counts[at * count + row]))
+            .collect::<Option<_>>()
+            .map(Self)
+    }
+
+    /// The misfits are no longer than this where their losses sum to at most `upper`.
+    pub fn radius(&self, upper: f64) -> f64 {
+        self.0.iter().map(|loss| loss.most_square(upper)).fold(0.0, f64::max).sqrt().next_up()
     }
 }

@@ -1,7 +1,7 @@
 //! The sum of squares on its feasible set, and the only source of a fit's upper bounds.
 
 use super::constraints::FitConstraints;
-use super::dual::Losses;
+use super::loss::Losses;
 use super::model::Model;
 use crate::eval::cpu::Host;
 use crate::eval::{Depth, Evaluators, Rows, Sums};

@@ -1,7 +1,7 @@
 //! The ways in which a model is written for the affine pass. Each bounds the same residuals.
 
 use super::combined::{Combined, confine};
-use super::dual::Losses;
+use super::loss::Losses;
 use super::thresholds::Threshold;
 use crate::eval::cpu::Host;
 use crate::eval::{Evaluators, Kernel, Network, Rows, Separated};

@@ -173,3 +173,13 @@ pub fn is_lazy(range: Interval, roles: &[Role]) -> bool {
     const LAZY: f64 = 1e4;
     range.magnitude() > LAZY * likely_size(roles).most
 }
+
+/// The range for each member of a family by group, from the one that was chosen with all groups pooled.
+/// A scale of one sign also gets all sizes that the data could show, since groups may differ by decades.
+pub fn for_each_group(pooled: Interval, roles: &[Role]) -> Interval {
+    if pooled.holds_zero() || !roles.iter().any(|role| matches!(role, Role::Scale(_))) {
+        return pooled;
+    }
+    let size = likely_size(roles);
+    pooled.hull(with_sign_of(pooled.lo, size.least / SCALE_REACH, size.most * SCALE_REACH))
+}

@@ -5,7 +5,8 @@
 //! bend is smoothed, the less the nearer the bound must come.
 
 use crate::eval::{Gram, Lines};
-use crate::interval::Interval;
+use crate::interval::lanes::{OnLanes, Simd};
+use crate::interval::{Interval, Lanes};
 use crate::tally;
 use crate::tasks::fit::proof::dual::LinearRows;
 use crate::tasks::fit::proof::loss::RowLoss;
@@ -16,6 +17,8 @@ const MOST_STEPS: usize = 40;
 const MOST_HALVINGS: usize = 12;
 /// The steps end once the bound lacks no more than this share of what it loses anyway.
 const NEAR_ENOUGH: f64 = 0.1;
+/// They also end if the errors cost this share of the best value, and no slopes could discard the cell.
+const WIDE: f64 = 0.02;
 /// The smoothing shrinks by at most this factor in a step.
 const SHARPENING: f64 = 0.2;
 /// Where a loss is straight, it counts as having this share of the bend of a parabola through zero.
@@ -40,6 +43,7 @@ pub fn rough_size(loss: RowLoss, value: f64) -> f64 {
 
 /// The value, the slope and the bend of a loss at `r`, smoothed so as to lose about `blur`. `dual` is the
 /// last guess at the slope: with it, the bend of `sqrt(r^2 + h^2)` is that of a primal-dual method.
+#[inline]
 fn smoothed(loss: RowLoss, r: f64, blur: f64, dual: f64) -> [f64; 3] {
     let hyperbola = |steepest: f64, least_width: f64| {
         let width = (blur / steepest).max(least_width);
@@ -94,6 +98,31 @@ fn value(loss: RowLoss, r: f64) -> f64 {
     }
 }
 
+/// Leaves in the relaxation about where its squares are least. False if the numbers are too large.
+struct Minimize<'a> {
+    relaxation: &'a mut Relaxation,
+    gram: &'a Gram,
+    ranges: &'a [Interval],
+}
+
+impl OnLanes for Minimize<'_> {
+    type Output = bool;
+
+    fn run<L: Lanes>(self) -> bool {
+        L::enter(
+            #[inline(always)]
+            || {
+                let shape = Padded::<L, 0>::new(self.ranges.len());
+                let is_usable = self.relaxation.set(shape, self.gram, self.ranges);
+                if is_usable {
+                    self.relaxation.lower_bound(shape, 0.0);
+                }
+                is_usable
+            },
+        )
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 struct RowState {
     weight: f64,
@@ -127,7 +156,7 @@ impl Slopes {
 
     /// A row whose error alone has a loss above the square of `scale` loses weight, as under squares.
     /// The bound is wanted to `tolerance`, and need not exceed `upper`.
-    pub fn find(&mut self, rows: &mut LinearRows, scale: f64, upper: f64, tolerance: f64) {
+    pub fn find(&mut self, rows: &LinearRows, scale: f64, upper: f64, tolerance: f64, simd: Simd) {
         self.point = rows.ranges.iter().map(|range| range.middle()).collect();
         self.states.clear();
         for (row, entries) in rows.rows.iter().zip(rows.entries()) {
@@ -137,13 +166,15 @@ impl Slopes {
         }
         let count = self.states.iter().map(|state| state.weight).sum::<f64>().max(1.0);
         (self.value, self.loss) = (self.total(rows, |loss, state| value(loss, state.misfit)), 0.0);
-        let (mut blur, mut best) = (self.value / count, f64::NEG_INFINITY);
-        for _ in 0..MOST_STEPS {
+        // Slopes of zero give a bound of zero.
+        let (mut blur, mut best) = (self.value / count, 0.0);
+        for step in 0..MOST_STEPS {
             tally::charge((rows.rows.len() * (60 + rows.ranges.len().pow(2))) as u64);
-            let Some(target) = self.newton_step(rows, blur.max(1e-300)) else { break };
+            let Some(target) = self.newton_step(rows, blur.max(1e-300), simd) else { break };
             let (dual, loss) = self.dual_value(rows);
+            self.loss = if dual - loss > best || best == 0.0 { loss } else { self.loss };
             if dual - loss > best {
-                (best, self.loss) = (dual - loss, loss);
+                best = dual - loss;
                 self.states.iter_mut().for_each(|state| state.best_slope = state.slope);
             }
             self.move_toward(rows, &target, blur.max(1e-300));
@@ -152,7 +183,8 @@ impl Slopes {
                 self.value - self.loss - best,
                 NEAR_ENOUGH * self.loss.max(tolerance).max(upper.min(2.0 * self.value) - self.value),
             );
-            if best > upper + tolerance || lacks <= allowed {
+            let is_too_wide = step > 0 && self.value - self.loss < upper && self.loss > WIDE * upper.min(self.value);
+            if best > upper + tolerance || lacks <= allowed || is_too_wide {
                 break;
             }
             blur = (SHARPENING * lacks / count).clamp(SHARPENING * blur, blur).max(0.5 * allowed / count).min(blur);
@@ -164,7 +196,7 @@ impl Slopes {
     }
 
     /// Where the quadratic model is least. Its slopes there cancel, whether or not the step is good.
-    fn newton_step(&mut self, rows: &mut LinearRows, blur: f64) -> Option<Vec<f64>> {
+    fn newton_step(&mut self, rows: &LinearRows, blur: f64, simd: Simd) -> Option<Vec<f64>> {
         for (row, state) in rows.rows.iter().zip(&mut self.states) {
             [_, state.gradient, state.bend] = smoothed(row.loss, state.misfit, blur, state.slope);
         }
@@ -175,9 +207,7 @@ impl Slopes {
         rows.multiply(&mut self.gram, weighing);
         // That entry is huge where a loss is nearly straight, and would only end the method early.
         self.gram.matrix[0] = self.gram.matrix[0].min(1e6 * self.value).max(1e-280);
-        let shape = Padded::<f64, 0>::new(rows.ranges.len());
-        self.relaxation.set(shape, &self.gram, &rows.ranges).then_some(())?;
-        self.relaxation.lower_bound(shape, 0.0);
+        simd.run(Minimize { relaxation: &mut self.relaxation, gram: &self.gram, ranges: &rows.ranges }).then_some(())?;
         let target: Vec<f64> = rows
             .ranges
             .iter()
