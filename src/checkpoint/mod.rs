@@ -188,11 +188,11 @@ impl Checkpoint {
         Ok(checkpoint)
     }
 
-    /// Format 1 has no ranges. And for two kinds of problem, its cells may lack a solution.
+    /// Format 1 has no ranges. And for three kinds of problem, its cells may lack a solution.
     fn migrate_from_format_1(&mut self, problem: &Problem) {
         let is_optimum = matches!(problem.kind, Kind::Minimize | Kind::Maximize);
-        if problem.has_intervals {
-            // They may be those of another reading of the file, and so may the best point.
+        if problem.has_intervals || problem.has_limits_at_zeros {
+            // They may be those of another reading of the problem, and so may the best point.
             self.searches.clear();
             self.is_restarted = true;
         } else if is_optimum && self.searches.len() > 1 {

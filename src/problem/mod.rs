@@ -134,6 +134,8 @@ pub struct Problem {
     pub(crate) minibex: Option<String>,
     /// Whether that file has an interval in a formula or a constraint.
     pub(crate) has_intervals: bool,
+    /// Whether a row with a zero takes a limit of the model.
+    pub(crate) has_limits_at_zeros: bool,
     /// The files that it was read from.
     pub(crate) files: Vec<PathBuf>,
 }
@@ -223,6 +225,7 @@ impl Problem {
             black_box: BlackBox::default(),
             minibex: None,
             has_intervals: false,
+            has_limits_at_zeros: false,
             orderings,
             conditions,
             data,

@@ -23,8 +23,9 @@ impl Problem {
                 _ => Interval::ENTIRE,
             };
             let x = self.graph.node(Op::Column(column));
-            let is_unknown;
-            (side, is_unknown) = self.graph.with_limits_at_zero(side, x, &range);
+            let (mended, is_unknown) = self.graph.with_limits_at_zero(side, x, &range);
+            self.has_limits_at_zeros |= mended != side;
+            side = mended;
             notes.extend(is_unknown.then(|| {
                 let (place, name) = (data.place(rows[0]), &data.names[column]);
                 format!("{place}: the model's limit as `{name}` falls to zero could not be found, so parameters that make a part of it infinite there are left out; `if({name} == 0, ...)` can state it")

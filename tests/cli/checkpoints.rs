@@ -109,3 +109,12 @@ fn a_format_1_search_that_may_lack_a_minimizer_starts_over() {
     assert_eq!(lows.map(f64::signum).sum::<f64>(), 0.0, "{answer}");
     assert!(answer["warnings"].to_string().contains("started over"));
 }
+
+#[test]
+fn a_format_1_search_that_left_out_a_limit_at_zero_starts_over() {
+    let old: &[u8] = include_bytes!("../fixtures/zero-dose-1.checkpoint");
+    let folder = Folder::with(&[("old", old), ("d.csv", b"x,y\n0,0\n1,0.2\n2,0.5\n4,0.8\n8,0.95\n")]);
+    let answer = folder.proved("fit d.csv --model 'y = 1/(1 + (x/k)^n)' --param k=0.5..8 --param n=-4..4 --resume old");
+    assert!(number(&answer["solutions"][0]["box"]["n"][1]) < -2.0, "{answer}");
+    assert!(answer["warnings"].to_string().contains("started over"));
+}

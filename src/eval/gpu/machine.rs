@@ -3,7 +3,7 @@
 //! it do not grow with the formulas.
 
 use super::number::pack;
-use super::source::{INTERVALS, binary_name, call, shaders};
+use super::source::{INTERVALS, binary_name, call};
 use super::special::{self, Use};
 use crate::error::{Error, Result};
 use crate::eval::{Network, Projection};

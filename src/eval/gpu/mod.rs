@@ -1,5 +1,10 @@
 //! Adapters, and the shaders that run on them. No other module names wgpu.
 
+/// The text of these files of `shaders/`, one after another.
+macro_rules! shaders {
+    ($($name:literal),*) => { concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),*) };
+}
+
 mod evaluator;
 mod lines;
 mod machine;

@@ -7,12 +7,6 @@ use crate::formula::{Binary, Op, Tape, members};
 use crate::interval::Function;
 use std::fmt::Write;
 
-macro_rules! shaders {
-    ($($name:literal),*) => { concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),*) };
-}
-
-pub(super) use shaders;
-
 /// Appends a line of generated code.
 macro_rules! emit {
     ($code:expr, $($line:tt)*) => { writeln!($code, $($line)*).expect("a string takes any text") };

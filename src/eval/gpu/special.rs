@@ -1,6 +1,5 @@
 //! The shaders of the rarer functions. Only a shader that calls one of them has to compile them.
 
-use super::source::shaders;
 use crate::error::{Error, Result};
 use crate::formula::{Binary, Op};
 use crate::interval::Function;
