@@ -51,6 +51,13 @@ enum Stop {
 
 type Outcome<T> = Result<T, Stop>;
 
+/// Where a branch is decided whose test is zero at zero.
+#[derive(Clone, Copy, PartialEq)]
+enum Ties {
+    AtZero,
+    JustAbove,
+}
+
 fn constant(factor: Node, is_exact: bool) -> Behaviour {
     Behaviour::Power(Leading { factor, power: Graph::ZERO, logs: 0, is_exact })
 }
@@ -358,6 +365,27 @@ impl Limits<'_> {
         None
     }
 
+    /// The behaviour of `sin u`, `exp(u) - 1`, `log(1 + u)` and the like, if `u` vanishes: that of `u`.
+    fn small_argument(&mut self, op: Op, of: &HashMap<Node, Behaviour>) -> Outcome<Option<Behaviour>> {
+        use Function::*;
+        let inner = |node: Node| self.graph.op(node);
+        let (argument, is_negated) = match op {
+            Op::Apply(Expm1 | Log1p | Sin | Tan | Asin | Atan | Sinh | Tanh | Asinh, u) => (u, false),
+            Op::Apply(Log, sum) => match inner(sum) {
+                Op::Binary(Binary::Add, Graph::ONE, u) | Op::Binary(Binary::Add, u, Graph::ONE) => (u, false),
+                _ => return Ok(None),
+            },
+            Op::Binary(Binary::Sub, Graph::ONE, power) | Op::Binary(Binary::Sub, power, Graph::ONE) => {
+                let Op::Apply(Exp, u) = inner(power) else { return Ok(None) };
+                (u, matches!(op, Op::Binary(_, Graph::ONE, _)))
+            }
+            _ => return Ok(None),
+        };
+        let Some(&Behaviour::Power(u)) = of.get(&argument) else { return Ok(None) };
+        let factor = if is_negated { self.graph.neg(u.factor) } else { u.factor };
+        Ok((self.trend(u)? == Less).then_some(Behaviour::Power(Leading { factor, is_exact: false, ..u })))
+    }
+
     fn step(&mut self, node: Node, of: &HashMap<Node, Behaviour>) -> Outcome<Behaviour> {
         let op = self.graph.op(node);
         let minus_one = constant(self.graph.integer(-1), true);
@@ -366,6 +394,8 @@ impl Limits<'_> {
             _ => matches!(op, Op::Binary(Binary::Add | Binary::Sub, ..)),
         };
         if let Some(term) = may_cancel.then(|| self.first_term(node)).flatten() {
+            return Ok(term);
+        } else if let Some(term) = self.small_argument(op, of)? {
             return Ok(term);
         }
         match op {
@@ -404,17 +434,27 @@ impl Limits<'_> {
         }
     }
 
-    /// Whether a test takes its first branch, as it does at zero itself.
-    fn takes_first(&mut self, test: Behaviour) -> Outcome<bool> {
-        Ok(match self.finite(test)? {
-            Some(value) => self.sign(value)? != Less,
-            None => self.direction(test)? == Greater,
+    /// Whether a test takes its first branch.
+    fn takes_first(&mut self, test: Behaviour, ties: Ties) -> Outcome<bool> {
+        Ok(match self.finite(test)?.map(|value| self.sign(value)).transpose()? {
+            Some(Equal) if ties == Ties::AtZero || self.is_nothing(test) => true,
+            Some(Equal) | None => self.direction(test)? == Greater,
+            Some(sign) => sign == Greater,
         })
     }
 
-    /// The limit under the assumed signs, and whether some part is infinite there. A branch that is
-    /// not taken is not looked at.
+    /// The value in the row under the assumed signs, and whether some part is infinite there. If the
+    /// branches that zero itself takes avoid each infinity, as in `if(x > 0, 1/x, 7)`, no limit is called for.
     fn under_assumptions(&mut self, root: Node) -> Outcome<(Node, bool)> {
+        match self.follow(root, Ties::AtZero) {
+            plain @ (Ok((_, false)) | Err(Stop::Ask(_))) => plain,
+            Ok((_, true)) => Ok((self.follow(root, Ties::JustAbove)?.0, true)),
+            Err(_) => self.follow(root, Ties::JustAbove),
+        }
+    }
+
+    /// The limit along the branches that are taken, and whether some part is infinite there.
+    fn follow(&mut self, root: Node, ties: Ties) -> Outcome<(Node, bool)> {
         let (mut known, mut waiting, mut has_infinity) = (HashMap::new(), vec![root], false);
         known.insert(
             self.x,
@@ -425,7 +465,7 @@ impl Limits<'_> {
             let wanted: Vec<Node> = match op {
                 _ if !is_moving => Vec::new(),
                 Op::Select(test, yes, no) if known.contains_key(&test) => {
-                    vec![if self.takes_first(known[&test])? { yes } else { no }]
+                    vec![if self.takes_first(known[&test], ties)? { yes } else { no }]
                 }
                 Op::Select(test, ..) => vec![test],
                 _ => op.operands().collect(),
@@ -449,7 +489,14 @@ impl Limits<'_> {
             known.insert(node, behaviour);
             waiting.pop();
         }
-        Ok((self.finite(known[&root])?.ok_or(Stop::Undefined)?, has_infinity))
+        match (self.finite(known[&root])?, known[&root]) {
+            (Some(limit), _) => Ok((limit, has_infinity)),
+            // If terms have cancelled and left a factor of zero, the limit may be finite after all.
+            (None, Behaviour::Power(growing)) if !growing.is_exact => {
+                self.eventual_sign(growing).and(Err(Stop::Undefined))
+            }
+            (None, _) => Err(Stop::Undefined),
+        }
     }
 
     /// Nothing if the limit is not known in some case in which no sign is zero.

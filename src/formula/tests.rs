@@ -237,6 +237,12 @@ fn a_zero_cell_takes_the_limit_of_the_model() {
         "a*x*log(x) + b*sin(c*x)/x",
         "(1 - exp(-b*x))/(c*x) + a*tanh(b/x)",
         "a/(1 + c/x) + erf(b*log(x))",
+        "a*imag(sqrt(-1j*x*c))/sqrt(x) + b*imag(sqrt(-x + 0j))/sqrt(x)",
+        "imag(sqrt(1j*a*x))/sqrt(x)",
+        "real(a/(1 + (1j*x*c)^b))",
+        "if(x > 0, a*x, b)/x",
+        "a*(1 - exp(-c*x^1.5))/x^(1 + b/9)",
+        "a*log(1 + x^1.5)/x^(1 + b/9) + tanh(sqrt(c*x))/sqrt(x)",
         "if(x < 2, a/(c + x^b), 1)",
         "if(x < c, a/(1 + (x/c)^b), log(x - c + 1))",
         "if(a > 0, sqrt(a)/(1 + abs(x/c)^b), 2) + logistic(b*log(x))",
@@ -256,8 +262,8 @@ fn a_zero_cell_takes_the_limit_of_the_model() {
                 random.random_range(0.1..3.0),
             ];
             // The smooth quotients would cancel at a smaller x.
-            let x =
-                oracle::exact(1.0) >> if model.contains("/x + ") || model.contains("- exp") { 100u32 } else { 20_000 };
+            let may_cancel = ["/x + ", "- exp", "log(1 +"].iter().any(|part| model.contains(part));
+            let x = oracle::exact(1.0) >> if may_cancel { 180u32 } else { 20_000 };
             let wanted = oracle::value(&graph, general, &[exactly(&point), vec![x]].concat(), &[]).unwrap().to_f64();
             let (values, undefined) = with_zero.data.compute_at(
                 &with_zero.graph,

@@ -121,12 +121,13 @@ fn a_zero_without_a_finite_limit_is_refused() {
         "fit t.csv --model 'y = if(x > 0, a/x, 7)*x + if(x < 3, b/(1 + (x/2)^-2), 0)' --param a=0..9 --param b=0..0",
     );
     assert!(is_close(&own["objective"]["upper"], 81.0 + 4.846_666_666_666_667, 1e-9), "{own}");
-    let unknown = folder.run("fit t.csv --model 'y = a*sin(x^n)' --param a=0..9 --param n=-1..1 --max-boxes 99");
-    assert!(
-        unknown.err.contains("t.csv:2: the model's limit as `x` falls to zero could not be found"),
-        "{}",
-        unknown.err
-    );
+    // The second limit is finite, but lies beyond terms that cancel.
+    for model in ["a*sin(x^n)", "a*(2 - 2*exp(-x^1.5))/x^n"] {
+        let unknown =
+            folder.run(&format!("fit t.csv --model 'y = {model}' --param a=0..9 --param n=-1..1 --max-boxes 99"));
+        let warning = "t.csv:2: the model's limit as `x` falls to zero could not be found";
+        assert!(unknown.err.contains(warning), "{}", unknown.err);
+    }
     folder.run("fit t.csv --model 'y = a*log(x)' --param a=0..20").refuses(&["t.csv:2", "undefined"]);
 }
 
