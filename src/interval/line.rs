@@ -164,7 +164,8 @@ fn wave<L: Lanes>(cosine: bool, x: Interval<L>, anchor: L) -> Line<L> {
     let centre = v - half_sag;
     // The plain operations here round by under 20 u of |v| + h in all.
     let noise = (v.abs() + h).mul_add(L::splat(16.0 * f64::EPSILON), d_error.mul_add(h, v_error) * L::splat(1.01));
-    let even = half_sag.abs() + noise;
+    // Those products lose their digits where they underflow.
+    let even = half_sag.abs() + noise + (v.abs() + h).lesser(L::splat(f64::MIN_POSITIVE));
     let slope = d * hh.mul_add(L::splat(-0.125), one);
     let odd = d.abs() * h * hh * hh.mul_add(L::splat(1.0 / 600.0), L::splat(1.0 / 24.0));
     let offset = Interval::around(centre, even + odd) - rise(slope, m, anchor);
