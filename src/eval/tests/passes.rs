@@ -146,6 +146,8 @@ fn kinks_and_edges_are_never_smooth() {
         ("asin(a)", 0.0),
         ("atan2(a, -1)", -1.0),
         ("tan(2*a)", 0.0),
+        ("sign(a)", 0.0),
+        ("if(a > 0.125, a, 2)", 0.0),
     ];
     let formulas =
         rough.map(|(formula, lo)| (problem("x,y\n1,2\n", &format!("y = x*{formula}"), &["a=0..1"], &[]), lo));
