@@ -15,6 +15,10 @@ use std::cmp::Ordering::{self, Equal, Greater, Less};
 const MOST_SIGNS: usize = 4;
 const MOST_DERIVATIVES: i128 = 4;
 const MOST_ATTEMPTS: usize = 200;
+/// A range within this may be a zero and its rounding. That only decides whether a limit is sought or warned of.
+const ROUNDING: f64 = 1e-12;
+/// Its multiples have fractional parts without a simple relation.
+const GOLDEN_SHARE: f64 = 0.618_033_988_749_895;
 
 /// `x^power L^logs (factor + o(1))`, with `L = -log x`. The factor may be zero.
 #[derive(Clone, Copy)]
@@ -71,7 +75,7 @@ fn sign_times(a: Ordering, b: Ordering) -> Ordering {
 struct Limit {
     node: Node,
     is_always_finite: bool,
-    /// Whether it is finite in a case in which a part is infinite, and no sign is zero.
+    /// Whether it is finite in a case in which a part is infinite, and no sign happens to be zero.
     mends: bool,
 }
 
@@ -499,9 +503,22 @@ impl Limits<'_> {
         }
     }
 
-    /// Nothing if the limit is not known in some case in which no sign is zero.
+    /// Whether a formula without `x` may be zero for all parameters, as `c - c` is: it is at an arbitrary point.
+    fn may_always_vanish(&self, node: Node) -> bool {
+        let arbitrary = |op: Op| match (op, (self.leaf)(op)) {
+            (Op::Parameter(i), range) if range.lo < range.hi => {
+                let lo = range.lo.max(range.hi.min(0.0) - 1.0);
+                let share = (GOLDEN_SHARE * (i + 1) as f64).fract();
+                Interval::point(lo + share * (range.hi.min(lo.abs() + 2.0) - lo))
+            }
+            (_, range) => range,
+        };
+        self.graph.ranges(&[node], &arbitrary)[&node].magnitude() < ROUNDING
+    }
+
+    /// Nothing if the limit is not known in some case, other than where a sign happens to be zero.
     fn limit(&mut self, root: Node) -> Option<Limit> {
-        let is_special = self.assumed.iter().any(|&(_, sign)| sign == Equal);
+        let is_special = self.assumed.iter().any(|&(node, sign)| sign == Equal && !self.may_always_vanish(node));
         let question = match self.under_assumptions(root) {
             Ok((node, has_infinity)) => {
                 return Some(Limit { node, is_always_finite: true, mends: has_infinity && !is_special });
@@ -558,23 +575,34 @@ impl Graph {
         for &node in &nodes {
             moving.extend(self.op(node).operands().any(|a| moving.contains(&a)).then_some(node));
         }
-        let (ranges, mut attempts) = (self.ranges(&[root], leaf), 0..MOST_ATTEMPTS);
+        let (mut ranges, mut attempts) = (self.ranges(&[root], leaf), 0..MOST_ATTEMPTS);
         let mut limits = Limits { graph: self, x, leaf, moving, assumed: Vec::new() };
-        // The nodes that may be undefined through a zero, and whether an operand surely is one.
-        let (mut rebuilt, mut open) = (HashMap::new(), HashMap::<Node, bool>::new());
+        // The nodes that may be undefined through a zero, and whether an operand surely is one, or has taken a limit.
+        let (mut rebuilt, mut open) = (HashMap::<Node, Node>::new(), HashMap::<Node, bool>::new());
         for node in nodes {
             let (op, mut domain) = (limits.graph.op(node), Domain::new());
-            op.image(|a| ranges.get(&a).copied(), &mut domain);
+            // An operand that has taken a limit may have left the range of its plain values.
+            if let Some(image) = op.image(|a| ranges.get(&a).copied(), &mut domain) {
+                ranges.entry(node).and_modify(|range| *range = range.hull(image));
+            }
             let vanishing =
                 op.operands().filter(|a| domain.partial && limits.moving.contains(a) && ranges[a].holds_zero());
             let is_harmless = matches!(op, Op::Binary(Binary::Pow, _, exponent) if ranges.get(&exponent).is_some_and(|n| n.lo >= 0.0));
-            let causes = vanishing.map(|a| ranges[&a] == Interval::ZERO && !is_harmless);
+            // Rounding hides that `sqrt(1 - exp(-x))` is defined at zero. Its limit is its value.
+            let is_blurred = op.operands().any(|a| {
+                let is_nearly_zero = |range: &Interval| range.lo < 0.0 && range.magnitude() < ROUNDING;
+                domain.partial && limits.moving.contains(&a) && ranges.get(&a).is_some_and(is_nearly_zero)
+            });
+            let causes = vanishing.map(|a| (ranges[&a] == Interval::ZERO || rebuilt[&a] != a) && !is_harmless);
             let is_sure = causes.chain(op.operands().filter_map(|a| open.get(&a).copied())).max();
             let limit = is_sure.and_then(|_| attempts.next()).and_then(|_| limits.limit(node));
             let limit = limit.filter(|limit| limit.is_always_finite || node == root);
             open.extend(is_sure.filter(|_| limit.is_none()).map(|is_sure| (node, is_sure)));
-            let own = match limit.filter(|limit| limit.mends) {
-                Some(limit) => limits.graph.patched(node, x, limit.node, leaf),
+            let own = match limit.filter(|limit| limit.mends || is_blurred && limit.is_always_finite) {
+                Some(limit) => {
+                    ranges.entry(node).and_modify(|range| *range = range.hull(limits.range(limit.node)));
+                    limits.graph.patched(node, x, limit.node, leaf)
+                }
                 None => limits.graph.node(op.map(|a| rebuilt[&a])),
             };
             rebuilt.insert(node, own);

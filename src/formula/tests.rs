@@ -240,6 +240,8 @@ fn a_zero_cell_takes_the_limit_of_the_model() {
         "a*imag(sqrt(-1j*x*c))/sqrt(x) + b*imag(sqrt(-x + 0j))/sqrt(x)",
         "imag(sqrt(1j*a*x))/sqrt(x)",
         "if(x > 0, a*x, b)/x",
+        "a*exp(-x^b)/(1/(1 + x^b))",
+        "a*sqrt(1 - exp(-x)) + (1 - exp(-c*x))^(2 + b/3)",
         "a*(1 - exp(-c*x^1.5))/x^(1 + b/20)",
         "a*log(1 + x^1.5)/x^(1 + b/20) + tanh(sqrt(c*x))/sqrt(x)",
         "if(x < 2, a/(c + x^b), 1)",

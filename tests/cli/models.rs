@@ -121,8 +121,8 @@ fn a_zero_without_a_finite_limit_is_refused() {
         "fit t.csv --model 'y = if(x > 0, a/x, 7)*x + if(x < 3, b/(1 + (x/2)^-2), 0)' --param a=0..9 --param b=0..0",
     );
     assert!(is_close(&own["objective"]["upper"], 81.0 + 4.846_666_666_666_667, 1e-9), "{own}");
-    // The second limit is finite, but lies beyond terms that cancel.
-    for model in ["a*sin(x^n)", "a*(2 - 2*exp(-x^1.5))/x^n"] {
+    // The later limits are finite, but lie beyond terms that cancel.
+    for model in ["a*sin(x^n)", "a*(2 - 2*exp(-x^1.5))/x^n", "a*x^n - (a*x^n - 1)", "n + atan(a/exp(-1/x))"] {
         let unknown =
             folder.run(&format!("fit t.csv --model 'y = {model}' --param a=0..9 --param n=-1..1 --max-boxes 99"));
         let warning = "t.csv:2: the model's limit as `x` falls to zero could not be found";
