@@ -191,7 +191,8 @@ fn only_the_branch_that_is_taken_must_be_defined() {
 #[test]
 fn complex_formulas_take_principal_branches() {
     type Z = nalgebra::Complex<f64>;
-    let cases: [(&str, fn(Z, Z) -> Z); 16] = [
+    type Truth = fn(Z, Z) -> Z;
+    let cases: [(&str, Truth); 16] = [
         ("z*w - z/w", |z, w| z * w - z / w),
         ("1/z + c/(1j*b)", |z, w| z.inv() + w.re / Z::new(0.0, z.im)),
         ("z^w", |z, w| z.powc(w)),

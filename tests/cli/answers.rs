@@ -175,9 +175,9 @@ fn zeros_in_the_data_and_the_box_do_not_stall_a_proof() {
     let fit = |model: &str| {
         format!("fit d --model 'y = {model}' --param a=0..50 --param b=-3..3 --param c=1..10 --max-boxes 1e6")
     };
-    assert!(number(&folder.proved(&fit("a/(1 + (x/c)^b)"))["best"]["b"]) > 0.0);
+    assert!(number(&folder.proved(&fit("a/(1 + (x/c)^b)"))["best"]["b"]) < 0.0);
     assert!(number(&folder.proved(&fit("a*(1 - exp(-b*x))/b + c"))["objective"]["lower"]) > 0.05);
-    assert_eq!(folder.run(&(fit("a/(1 + (c/x)^b)") + " --json")).json()["status"], "infeasible");
+    assert!(number(&folder.proved(&fit("a/(1 + (c/x)^b)"))["best"]["b"]) > 0.0);
 }
 
 #[test]

@@ -135,7 +135,8 @@ fn a_zero_without_a_finite_limit_is_refused() {
 fn each_loss_is_the_sum_that_the_manual_states() {
     let folder =
         Folder::with(&[("t.csv", b"y\n0\n1\n1\n2\n9\n"), ("c.csv", &curve(30, 0.1, 0.01, |x| 2.0 * (-x).exp()))]);
-    let losses: [(&str, fn(f64, f64) -> f64); 5] = [
+    type RowLoss = fn(f64, f64) -> f64;
+    let losses: [(&str, RowLoss); 5] = [
         ("huber --loss-scale 0.5", |y, m| if (y - m).abs() < 0.5 { (y - m).powi(2) } else { (y - m).abs() - 0.25 }),
         ("soft_l1", |y, m| 2.0 * ((y - m).hypot(1.0) - 1.0)),
         ("cauchy --loss-scale 2", |y, m| 4.0 * ((y - m).powi(2) / 4.0).ln_1p()),

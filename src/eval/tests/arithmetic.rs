@@ -1,7 +1,7 @@
 //! Ranges of single operations against the oracle.
 
 use super::oracle::{exact, holds, value};
-use super::{Device, FORMULAS, Random, all_formulas, devices, is_rare, point_of, random};
+use super::{FORMULAS, Random, all_formulas, devices, point_of, random};
 use crate::eval::Kernel;
 use crate::formula::{Graph, Node, Source, Tape};
 use crate::interval::lanes::{OnLanes, Simd};
@@ -83,8 +83,7 @@ fn ranges_hold_the_true_values() {
         };
         let truths: Vec<_> = boxes.iter().map(&mut sample).collect();
         assert!(truths.iter().flatten().count() > 2000, "{formula}");
-        let takes = |device: &Device| device.takes(formula) && !(is_rare(formula) && device.is_spared());
-        for device in devices.iter_mut().filter(|device| takes(device)) {
+        for device in devices.iter_mut().filter(|device| device.takes(formula)) {
             for ((sides, truths), range) in
                 boxes.iter().zip(&truths).zip(device.evaluator.range(&kernel, &boxes).unwrap())
             {

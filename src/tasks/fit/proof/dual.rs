@@ -115,7 +115,8 @@ impl LinearRows {
             let (slope, spread) = (weight * parabola.slope).centre_radius();
             let (own, distance) =
                 (weight * parabola.value - Interval::point(slope) * anchor, (row.range - anchor).magnitude());
-            if !(own.magnitude() + slope.abs() + distance + parabola.anchor.abs() <= LARGEST * LARGEST) {
+            let is_moderate = own.magnitude() + slope.abs() + distance + parabola.anchor.abs() <= LARGEST * LARGEST;
+            if !is_moderate {
                 weighing.push((0.0, 0.0));
                 continue;
             }
