@@ -5,7 +5,7 @@ use super::exponential::{asinh, cbrt, cosh, exp, expm1, log, log1p, sinh, tanh};
 use super::logistic::{logistic, softplus};
 use super::loss::{cauchy_root, deviance_root, huber_root};
 use super::trigonometric::{acos, asin, atan, may_reach, sin_cos};
-use super::{Domain, Interval, Lanes, Special};
+use super::{Domain, Interval, Lanes};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Function {
@@ -54,6 +54,30 @@ pub enum Function {
     /// `sign(t - 1) sqrt(2 (t - 1 - log t))`, for t > 0. Its square is the Poisson deviance of a count of 1.
     DevianceRoot,
     Special(Special),
+}
+
+/// The functions of `special/`. Most come in families that are closed under differentiation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Special {
+    /// The integral of `s^a/(1 - s + s t)^b` for `s` from 0 to 1. The slopes of losses need it.
+    LogRatio(u16, u16),
+    /// The magnitude of the n-th derivative of `exp(x^2) erfc(x)`.
+    Erfcx(u16),
+    Gamma,
+    /// The logarithm of the magnitude of `Gamma`.
+    LogGamma,
+    /// Hurwitz's `zeta(n + 1, x)`, or minus the digamma function for n = 0.
+    Zeta(u16),
+    /// The n-th derivative of `J0`.
+    BesselJ(u16),
+    /// The n-th derivative of `I0`.
+    BesselI(u16),
+    /// The n-th derivative of `sin(x)/x`.
+    Sinc(u16),
+    /// The principal branch.
+    LambertW,
+    /// Wright's omega, `W(exp(x))`.
+    Omega,
 }
 
 /// A function over an interval, with what was learnt on the way to its range.

@@ -4,7 +4,7 @@
 //! is none, it may raise the mask `none`, and then returns any interval.
 
 use super::function::odd;
-use super::loss::{deviance_inverse, huber_inverse};
+use super::loss_lines::{deviance_inverse, huber_inverse};
 use super::{Domain, Function, Interval, Lanes};
 
 /// Beyond this, multiples of pi are too coarse to narrow anything.

@@ -5,7 +5,7 @@ use super::exponential::horner;
 use super::function::Image;
 use super::logistic::{logistic_bulge, softplus_bulge};
 use super::trigonometric::sin_cos;
-use super::{Domain, Function, Interval, Lanes, loss};
+use super::{Domain, Function, Interval, Lanes, loss_lines};
 
 /// `g(x)` lies in `slope*(x - anchor) + offset`, and in `range`, for each `x` of the interval
 /// that is in the domain of `g`.
@@ -86,7 +86,7 @@ impl Function {
                 let gap = (-x.lo).mul_up(x.hi.div_up(x.hi.add_down(-x.lo))).mul_up(L::splat(2.0));
                 Interval::new(L::select(x.lo.lt(zero) & zero.lt(x.hi), -gap, zero), zero)
             }
-            Self::HuberRoot | Self::CauchyRoot | Self::DevianceRoot => loss::bulge(self, image),
+            Self::HuberRoot | Self::CauchyRoot | Self::DevianceRoot => loss_lines::bulge(self, image),
             Self::Logistic => logistic_bulge(x, g),
             Self::Softplus => softplus_bulge(x, g),
             Self::NotNegative => Interval::exactly(0.0),

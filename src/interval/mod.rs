@@ -12,6 +12,7 @@ pub mod lanes;
 mod line;
 mod logistic;
 mod loss;
+mod loss_lines;
 mod plane;
 mod select;
 mod special;
@@ -19,10 +20,10 @@ mod trigonometric;
 
 pub use binary::Binary;
 pub use exponential::U;
-pub use function::Function;
+pub use function::{Function, Special};
 pub use lanes::Lanes;
 pub use plane::Plane;
-pub use special::{Special, Voigt};
+pub use special::Voigt;
 
 /// The reals from `lo` to `hi`, in each lane.
 ///

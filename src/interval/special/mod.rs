@@ -16,37 +16,13 @@ pub use voigt::Voigt;
 use super::function::{Image, odd};
 use super::lanes::MAX_WIDTH;
 use super::loss::sag;
-use super::{Domain, Function, Interval, Lanes};
+use super::{Domain, Function, Interval, Lanes, Special};
 use bessel::J0;
 use sinc::Sinc;
 
 /// A series ends at a term that is this small beside its sum.
 const NEGLIGIBLE: f64 = 1e-17;
 const NOT_NEGATIVE: Interval = Interval { lo: 0.0, hi: f64::INFINITY };
-
-/// Most come in families that are closed under differentiation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Special {
-    /// The integral of `s^a/(1 - s + s t)^b` for `s` from 0 to 1. The slopes of losses need it.
-    LogRatio(u16, u16),
-    /// The magnitude of the n-th derivative of `exp(x^2) erfc(x)`.
-    Erfcx(u16),
-    Gamma,
-    /// The logarithm of the magnitude of `Gamma`.
-    LogGamma,
-    /// Hurwitz's `zeta(n + 1, x)`, or minus the digamma function for n = 0.
-    Zeta(u16),
-    /// The n-th derivative of `J0`.
-    BesselJ(u16),
-    /// The n-th derivative of `I0`.
-    BesselI(u16),
-    /// The n-th derivative of `sin(x)/x`.
-    Sinc(u16),
-    /// The principal branch.
-    LambertW,
-    /// Wright's omega, `W(exp(x))`.
-    Omega,
-}
 
 /// Puts each lane of some intervals through `work`. Lanes that equal the one before share its result.
 #[inline(always)]
