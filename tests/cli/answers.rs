@@ -190,3 +190,12 @@ fn bounds_hold_to_the_last_digit() {
     // This end lies halfway between two shortest decimals.
     assert!(folder.run("range x --param x=0..1/2+1/131072 --json").out.contains("\"upper\":0.5000076293945314"));
 }
+
+#[test]
+fn a_model_that_overflows_on_most_of_the_box_is_fitted() {
+    let row = |i: i32| format!("{},{}\n", f64::from(i) / 4.0, (1000.0 * (f64::from(i) / 4.0).powf(2.5).exp()).round());
+    let table = format!("x,y\n{}", (0..9).map(row).collect::<String>());
+    let folder = Folder::with(&[("d", table.as_bytes())]);
+    let run = folder.run("fit d --model 'y = b*exp(x^a)' --param a=0..100 --param b=0..100 --max-boxes 1e5 --json");
+    assert!(number(&run.json()["best"]["b"]) > 99.0, "{}", run.err);
+}

@@ -130,6 +130,10 @@ impl Relaxation {
             }
             let blocked = L::any(blocked);
             let (first, lost) = if blocked { shape.largest(score) } else { (0, 0.0) };
+            // After an overflow the scores are NaN, and the padding wins. Any point gives a valid cut.
+            if first >= self.size {
+                break;
+            }
             for part in shape.parts() {
                 let (slope, now, is_free) = (load::<L>(slope, part), load::<L>(point, part), zero.lt(load(free, part)));
                 let moved = (slope + now).mul_add(L::splat(lost), -slope);
