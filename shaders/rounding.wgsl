@@ -14,12 +14,13 @@ const BIG_BITS = 0x5d800000u;
 const HALF_BIG_BITS = 0x5d000000u;
 const SIGN = 0x80000000u;
 
-// An upper end for a number that is at most `steps` floats above x.
+// An upper end for a number that is at most `steps` floats above x. No operation here makes a NaN,
+// and WGSL promises nothing about one. Where comparisons follow IEEE 754, its end is unbounded.
 fn above(x: f32, steps: u32) -> f32 {
     let size = bitcast<u32>(x) & ~SIGN;
     let positive = clamp(size + steps, TINY_BITS, BIG_BITS);
     let negative = select(min(size - steps, HALF_BIG_BITS) | SIGN, 0u, size < TINY_BITS + steps);
-    return bitcast<f32>(select(negative, positive, x > 0.0));
+    return bitcast<f32>(select(positive, negative, x <= 0.0));
 }
 
 fn up(x: f32) -> f32 { return above(x, 1u); }

@@ -186,6 +186,8 @@ pub struct Stats {
     pub gpu_seconds: f64,
     pub boxes: u64,
     pub gpu_boxes: u64,
+    /// Round trips to a GPU.
+    pub submissions: u64,
     pub device: String,
 }
 

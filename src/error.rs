@@ -4,21 +4,37 @@
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{}{}{}", printable(.message), note("-->", .place.as_deref()), note("help:", .help.as_deref()))]
 pub struct Error {
-    input: bool,
+    kind: Kind,
     message: String,
     place: Option<String>,
     help: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Kind {
+    Input,
+    System,
+    Postponed,
 }
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub(crate) fn input(message: impl Into<String>) -> Self {
-        Self { input: true, message: message.into(), place: None, help: None }
+        Self { kind: Kind::Input, message: message.into(), place: None, help: None }
     }
 
     pub(crate) fn system(message: impl Into<String>) -> Self {
-        Self { input: false, ..Self::input(message) }
+        Self { kind: Kind::System, ..Self::input(message) }
+    }
+
+    /// A GPU cannot do some work now, but has not failed. The CPU does it instead.
+    pub(crate) fn postponed(message: impl Into<String>) -> Self {
+        Self { kind: Kind::Postponed, ..Self::input(message) }
+    }
+
+    pub(crate) fn is_postponed(&self) -> bool {
+        self.kind == Kind::Postponed
     }
 
     /// Sets the place, unless a more exact one is known.
@@ -45,7 +61,7 @@ impl Error {
 
     /// Whether the input is at fault, rather than a device or the system.
     pub fn is_bad_input(&self) -> bool {
-        self.input
+        self.kind == Kind::Input
     }
 }
 

@@ -93,7 +93,8 @@ fn infix(problem: &Problem, node: Node, row: usize) -> Option<String> {
 pub fn kernel_rates(problem: &Problem, device: &str, boxes: usize) -> Result<[f64; 4]> {
     let (mut graph, rows, root): (Graph, _, _) =
         (problem.graph.clone(), Rows::new(&problem.data), problem.search_box());
-    let (residuals, devices, count) = (problem.residuals(), Devices::open(device)?, problem.data.rows());
+    let (residuals, devices, count) =
+        (problem.residuals(), Devices::open(device)?.waiting_for_shaders(), problem.data.rows());
     let separation = separate::exact(&mut graph, &residuals, u128::MAX >> (128 - root.len()));
     let side = |&node: &Node| separate::simple_coefficient(&graph, node).map_or(Interval::ENTIRE, |(i, _)| root[i]);
     let coefficients = separation.coefficients.iter().map(side).collect();

@@ -74,15 +74,15 @@ fn run(
         reached.set(setup_limits.passed_in_setup(bytes));
         reached.get().is_some()
     };
-    let mut answer =
-        match setup::within(&must_stop, || run_task(problem, resources, setup_limits, log.stage(), measure)) {
-            Some(answer) => answer?,
-            None => {
-                // A checkpoint stays as it was resumed, or has no search yet.
-                resources.save(true, || []);
-                log.of_stopped_setup(problem, resources.devices, reached.get())
-            }
-        };
+    let task = || setup::within(&must_stop, || run_task(problem, resources, setup_limits, log.stage(), measure));
+    let mut answer = match resources.devices.within(&|| resources.limits.passed().is_some(), task) {
+        Some(answer) => answer?,
+        None => {
+            // A checkpoint stays as it was resumed, or has no search yet.
+            resources.save(true, || []);
+            log.of_stopped_setup(problem, resources.devices, reached.get())
+        }
+    };
     preview::mark(problem, &mut answer);
     add_derived(problem, &mut answer);
     answer.warnings.splice(..0, problem.data.notes.iter().chain(resources.devices.warnings()).cloned());

@@ -30,6 +30,8 @@ impl std::ops::AddAssign for Tally {
 thread_local! {
     /// What this thread has done since its innermost measurement began.
     static CURRENT: Cell<Tally> = const { Cell::new(Tally { boxes: 0, gpu_boxes: 0, work: 0, local_work: 0, undefined: 0 }) };
+    /// What this thread has been charged since [`take_recent_work`], whatever the measurements.
+    static RECENT_WORK: Cell<u64> = const { Cell::new(0) };
 }
 
 #[inline]
@@ -42,6 +44,12 @@ pub fn add(more: Tally) {
 #[inline]
 pub fn charge(work: u64) {
     add(Tally { work, ..Tally::default() });
+    RECENT_WORK.set(RECENT_WORK.get().wrapping_add(work));
+}
+
+/// The work of this thread since the last call.
+pub fn take_recent_work() -> u64 {
+    RECENT_WORK.take()
 }
 
 pub fn count_boxes(boxes: usize, on_gpu: bool) {

@@ -32,10 +32,12 @@ pub fn main() -> ExitCode {
         // Safety: no other thread has been started.
         unsafe { std::env::set_var("XDG_RUNTIME_DIR", "/dev/null") };
     }
-    run().unwrap_or_else(|error| {
+    let code = run().unwrap_or_else(|error| {
         label(AnsiColor::Red, "error", &format!("{error:#}"));
-        ExitCode::from(if error.downcast_ref().is_some_and(Error::is_bad_input) { 2 } else { 1 })
-    })
+        if error.downcast_ref().is_some_and(Error::is_bad_input) { 2 } else { 1 }
+    });
+    gpu::background::exit_if_unfinished(code);
+    ExitCode::from(code)
 }
 
 /// A line on standard error. The stream drops the colour when piped, and for `NO_COLOR`.
@@ -57,7 +59,8 @@ fn print(text: &str) -> Result<()> {
     }
 }
 
-fn run() -> Result<ExitCode> {
+/// Returns the exit code.
+fn run() -> Result<u8> {
     let (start, matches) = (Instant::now(), arguments::command().get_matches_from(arguments::words()));
     let options = arguments::options(&matches)?;
     let stated = |statement| solve(&Problem::new(statement, &options)?, start);
@@ -84,15 +87,16 @@ fn run() -> Result<ExitCode> {
             print(&String::from_utf8_lossy(&script))?;
         }
     }
-    Ok(ExitCode::SUCCESS)
+    Ok(0)
 }
 
-fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
+fn solve(problem: &Problem, start: Instant) -> Result<u8> {
     let settings = &problem.settings;
     let outputs = Outputs::of(problem)?;
     // The first Ctrl-C or SIGTERM ends the search with its bounds; a second ends the process.
     ctrlc::set_handler(|| {
         if INTERRUPT.swap(true, Ordering::Relaxed) {
+            gpu::background::exit_if_unfinished(130);
             std::process::exit(130);
         }
     })
@@ -105,7 +109,7 @@ fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
     print(&if settings.json { answer.to_json() + "\n" } else { answer.to_string() })?;
     warn(&answer.warnings);
     outputs.write(problem, &answer)?;
-    Ok(ExitCode::from(if matches!(answer.status, Status::Limit | Status::Precision) { 3 } else { 0 }))
+    Ok(if matches!(answer.status, Status::Limit | Status::Precision) { 3 } else { 0 })
 }
 
 fn range(formula: &str, parameters: &[String], boxes: Option<&Path>, options: &Options) -> Result<()> {

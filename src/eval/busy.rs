@@ -21,12 +21,12 @@ impl Busy {
         result
     }
 
-    pub fn reset(&self) {
-        self.change(|(_, _, total)| *total = Duration::ZERO);
+    pub fn reset_to(&self, time: Duration) {
+        self.change(|(_, _, total)| *total = time);
     }
 
     pub fn seconds(&self) -> f64 {
-        self.change(|(_, _, total)| total.as_secs_f64())
+        self.change(|(_, since, total)| (*total + since.map_or(Duration::ZERO, |since| since.elapsed())).as_secs_f64())
     }
 
     fn change<R>(&self, change: impl FnOnce(&mut (usize, Option<Instant>, Duration)) -> R) -> R {

@@ -23,6 +23,7 @@ impl Evaluators {
 
     /// Does `work` on a GPU if that is wanted and possible, or else on the CPU. Says whether a GPU did it.
     pub fn run<R>(&mut self, on_gpu: bool, mut work: impl FnMut(&mut dyn Evaluator) -> Result<R>) -> (R, bool) {
+        self.devices.collect_work();
         match on_gpu.then(|| self.devices.run_on_gpu(&mut work)).flatten() {
             Some(result) => (result, true),
             None => (work(&mut *self.host).expect("the CPU does not fail"), false),

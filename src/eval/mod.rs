@@ -8,6 +8,7 @@ mod devices;
 mod evaluators;
 pub mod gpu;
 pub mod kernels;
+mod sharing;
 #[cfg(test)]
 pub mod tests;
 
@@ -20,6 +21,8 @@ pub use kernels::lines::{Line, Lines};
 pub use kernels::network::{ALL_MARKS, Batch, Flags, Marks, Network, Stage, mark};
 pub use kernels::objective::{Depth, Objective, Sums};
 pub use kernels::separated::{Gram, Separated, Variable};
+#[allow(unused_imports)]
+pub use sharing::Share;
 
 use crate::error::Result;
 use crate::interval::Interval;

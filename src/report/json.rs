@@ -117,6 +117,7 @@ impl Answer {
                 "gpu_seconds": stats.gpu_seconds,
                 "boxes": stats.boxes,
                 "gpu_boxes": stats.gpu_boxes,
+                "submissions": stats.submissions,
                 "device": stats.device,
             },
         });

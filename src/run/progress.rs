@@ -121,6 +121,7 @@ impl<'a> ProgressLog<'a> {
                 gpu_seconds: devices.gpu_seconds(),
                 boxes: tally.boxes,
                 gpu_boxes: tally.gpu_boxes,
+                submissions: devices.caller().submissions(),
                 device: devices.name(),
             },
             history: self.history,

@@ -85,7 +85,7 @@ impl<'a> Resources<'a> {
         self.is_shard() || self.checkpointer.is_some_and(|saved| saved.saved_parameters().is_some())
     }
 
-    /// Lets `--device auto` look for a GPU, once the search has proved to be long.
+    /// Lets `--device auto` look for a GPU and see whether it helps, once the search has proved to be long.
     pub fn escalate(self, tally: &Tally) {
         if tally.work > WORTH_A_GPU {
             self.devices.escalate();

@@ -219,7 +219,7 @@ impl Tuner {
             self.review();
         }
         loop {
-            match (self.catch_up(), self.devices.gpu()) {
+            match (self.catch_up(), self.devices.trusted_gpu()) {
                 (Err(error), Some(gpu)) => {
                     self.devices.give_up(gpu, &error);
                     (self.surrogate, self.seen) = (None, self.scales.first);
@@ -234,9 +234,9 @@ impl Tuner {
             return Ok(());
         }
         let (m, n, start, mut random) = (self.features(), self.ranges.len(), self.perturbed(0.25, 1), self.random(2));
-        let surrogate = match (&mut self.surrogate, self.devices.gpu()) {
+        let surrogate = match (&mut self.surrogate, self.devices.trusted_gpu()) {
             (Some(surrogate), _) => surrogate,
-            (none, Some(gpu)) => none.insert(gpu.surrogate(m, n)?),
+            (none, Some(gpu)) => none.insert(gpu.surrogate(self.devices.caller().without_limits(), m, n)?),
             (none, None) => none.insert(cpu::surrogate::new(self.devices.simd, m, self.threads)),
         };
         let (scales, forgetting) = (&self.scales, self.settings.forgetting.unwrap_or(1.0));

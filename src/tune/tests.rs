@@ -28,7 +28,9 @@ fn each_device_ends_at_the_ridge_regression() {
     let lanes = Simd::supported()
         .into_iter()
         .flat_map(|simd| [1, 2].map(|threads| (cpu::surrogate::new(simd, m, threads), 1e-7)));
-    let shaders = gpu::tests::ALL[..2].iter().map(|(_, gpu)| (gpu.tiled_surrogate(m, 3, 400 * m).unwrap(), 1e-3));
+    let shaders = gpu::tests::ALL[..2]
+        .iter()
+        .map(|(_, gpu)| (gpu.tiled_surrogate(Default::default(), m, 3, 400 * m).unwrap(), 1e-3));
     for (mut surrogate, tolerance) in lanes.chain(shaders) {
         surrogate.reset(&basis).unwrap();
         points.iter().zip(&readings).for_each(|(point, &reading)| surrogate.update(point, reading, ridge).unwrap());

@@ -1,13 +1,12 @@
 //! The evaluator in 32-bit shaders. A batch is cut into submissions that fit and end soon.
 
 use super::Gpu;
+use super::caller::Caller;
 use super::number::{LIMIT, above, is_out_of_range, pack};
 use super::plan::{FAN_IN, Plan, ROWS_IN_SLICE, Records, Uniforms};
 use super::source::{self, GramFields, Pass};
 use crate::error::{Error, Result};
-use crate::eval::{
-    Batch, Busy, Circuit, Depth, Evaluator, Gram, Kernel, Lines, Network, Objective, Separated, Stage, Sums,
-};
+use crate::eval::{Batch, Circuit, Depth, Evaluator, Gram, Kernel, Lines, Network, Objective, Separated, Stage, Sums};
 use crate::interval::Interval;
 use std::sync::Arc;
 
@@ -18,7 +17,7 @@ const LEAST_NORM: f64 = 1e-11;
 /// The error bounds of the shaders count on sums of at most this many terms.
 const MOST_TERMS: usize = 24;
 
-pub struct Shaders(pub Arc<Gpu>, pub Busy);
+pub struct Shaders(pub Arc<Gpu>, pub Caller);
 
 /// The `count` numbers of each box, side by side.
 pub fn packed<T>(batch: &[T], count: usize, number: impl Fn(&T, usize) -> [f32; 4]) -> Vec<[f32; 4]> {
@@ -54,10 +53,10 @@ impl Shaders {
             passes
         };
         while !batch.is_empty() {
-            let count = self.0.boxes_that_fit(&planned(1))?.min(batch.len());
+            let count = self.0.passes.boxes_that_fit(&planned(1))?.min(batch.len());
             let part = batch.split_off_mut(..count).expect("no more than there are");
             let boxes = pack(part);
-            unpack(part, &boxes, &self.0.submit(&planned(count), &boxes, &self.1)?)?;
+            unpack(part, &boxes, &self.0.run(&self.1, &planned(count), &boxes)?)?;
         }
         Ok(())
     }
@@ -65,7 +64,7 @@ impl Shaders {
     /// Encloses every output of a kernel without columns over each box.
     pub fn outputs(&self, formulas: &Kernel, boxes: &[Vec<Interval>]) -> Result<Vec<Option<Vec<Interval>>>> {
         let (n, outputs) = (boxes.first().map_or(0, Vec::len), formulas.tape.outputs.len());
-        let program = self.0.program(formulas, || source::intervals(Pass::Range, &formulas.tape, n))?;
+        let program = self.program(formulas, || source::intervals(Pass::Range, &formulas.tape, n))?;
         let mut ranges = Vec::new();
         let plan = |plan: &mut Plan, boxes| {
             plan.chain(
@@ -117,7 +116,7 @@ impl Evaluator for Shaders {
             (Pass::Hessian, &objective.second),
         ];
         let compile =
-            |&(pass, kernel): &(Pass, &Kernel)| self.0.program(kernel, || source::intervals(pass, &kernel.tape, n));
+            |&(pass, kernel): &(Pass, &Kernel)| self.program(kernel, || source::intervals(pass, &kernel.tape, n));
         let programs = kernels[..=depth as usize].iter().map(compile).collect::<Result<Vec<_>>>()?;
         let plan = |plan: &mut Plan, boxes: u32| {
             let vector = 2 * boxes as usize * rows * objective.residuals.tape.outputs.len();
@@ -151,7 +150,7 @@ impl Evaluator for Shaders {
         check_terms(model)?;
         let (m, count) = (model.variables.len(), model.coefficients);
         let (n, fields) = (batch.first().map_or(0, |gram| gram.sides.len()), GramFields::of(model));
-        let program = self.0.program(&model.kernel, || source::gram(model, n))?;
+        let program = self.program(&model.kernel, || source::gram(model, n))?;
         let plan = |plan: &mut Plan, boxes: u32| {
             let (sums, end) = (fields.narrowed as u32, fields.end as u32);
             plan.chain(

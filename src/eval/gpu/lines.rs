@@ -11,7 +11,7 @@ impl Shaders {
     pub(super) fn lines_of_batch(&self, model: &Separated, batch: &mut [Lines]) -> Result<()> {
         check_terms(model)?;
         let (rows, outputs, words) = (model.kernel.rows, model.equations(), 4 + 2 * model.branched.len());
-        let program = self.0.program_as(!model.kernel.id, &model.kernel, || source::lines(model))?;
+        let program = self.program_as(!model.kernel.id, &model.kernel, || source::lines(model))?;
         let plan = |plan: &mut Plan, boxes: u32| {
             let (items, fields) = (boxes * rows as u32, (outputs * words) as u32);
             plan.each(&program, Uniforms { boxes, items, fields, ..Default::default() });

@@ -7,11 +7,12 @@ const BIG: f32 = (1u64 << 60) as f32;
 /// Beyond this, an end is unbounded.
 pub const LIMIT: f32 = 8e17;
 
-/// An upper end that is at least `x`.
+/// An upper end that is at least `x`. NaN may stand for any number, so its end is unbounded.
 pub fn above(x: f64) -> f32 {
     let nearest = x as f32;
     let up = if f64::from(nearest) < x { nearest.next_up() } else { nearest };
     match up {
+        _ if x.is_nan() => BIG,
         _ if x > 0.0 => {
             if up >= LIMIT {
                 BIG
@@ -44,4 +45,20 @@ pub fn is_out_of_range(x: Interval) -> bool {
 pub fn unpack(minus_lo: f32, hi: f32) -> Interval {
     let end = |x: f32| if x < LIMIT { f64::from(x) } else { f64::INFINITY };
     Interval::new(-end(minus_lo), end(hi))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_end_that_is_not_a_number_is_unbounded() {
+        for nan in [f64::NAN, -f64::NAN] {
+            assert_eq!(above(nan), BIG);
+            assert_eq!(pack(Interval::new(1.0, nan)), [1.0, BIG, 0.0, BIG]);
+            assert_eq!(pack(Interval::new(nan, 1.0)), [-BIG, 1.0, 0.0, BIG]);
+            let range = unpack(nan as f32, nan as f32);
+            assert_eq!((range.lo, range.hi), (f64::NEG_INFINITY, f64::INFINITY));
+        }
+    }
 }

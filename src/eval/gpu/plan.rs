@@ -1,4 +1,4 @@
-//! The passes of one submission, and the records that come back from it.
+//! The passes over some boxes, and the records that come back from them.
 
 use crate::error::{Error, Result};
 use crate::interval::{Domain, Interval};
@@ -41,16 +41,22 @@ pub struct Uniforms {
     pub three: u32,
 }
 
+/// One dispatch.
+pub struct Step {
+    /// A pass without a program is a reduction.
+    pub program: Option<Arc<Program>>,
+    pub pass: Uniforms,
+    /// A rough price, in steps of a tape on one row.
+    pub work: f64,
+}
+
 #[derive(Default)]
 pub struct Plan {
-    /// A pass without a program is a reduction.
-    pub passes: Vec<(Option<Arc<Program>>, Uniforms)>,
+    pub steps: Vec<Step>,
     /// The words of the work buffer that are in use.
     pub words: u64,
     /// The last pass of each chain, and the rows that it must have counted.
     pub results: Vec<(Uniforms, u32)>,
-    /// A rough price, in steps of a tape on one row.
-    pub work: f64,
 }
 
 impl Plan {
@@ -67,10 +73,10 @@ impl Plan {
         loop {
             pass.slices = pass.rows.div_ceil(pass.span);
             pass.records = self.reserve((HEADER + pass.fields) as usize * pass.items as usize * pass.slices as usize);
-            self.work += f64::from(pass.items)
+            let work = f64::from(pass.items)
                 * f64::from(pass.rows)
                 * program.as_ref().map_or(1, |program| program.steps) as f64;
-            self.passes.push((program.take(), pass));
+            self.steps.push(Step { program: program.take(), pass, work });
             if pass.slices == 1 {
                 self.results.push((pass, first.rows));
                 return pass.records;
@@ -79,20 +85,13 @@ impl Plan {
         }
     }
 
-    /// Adds passes with no work, of a program and of the reduction that its `rows` may need.
-    pub fn warm_up(&mut self, program: &Arc<Program>, rows: usize) {
-        let idle = Uniforms { boxes: 1, items: 1, ..Default::default() };
-        self.passes.push((Some(program.clone()), idle));
-        self.passes.extend((rows > ROWS_IN_SLICE as usize).then_some((None, idle)));
-    }
-
     /// Adds a pass for each stretch of instructions. They share one record for each item.
     pub fn sequence<'a>(&mut self, stretches: impl Iterator<Item = (&'a Arc<Program>, Range<usize>)>, pass: Uniforms) {
         let mut pass = Uniforms { records: self.reserve(pass.result_words()), slices: 1, three: 3, ..pass };
         for (program, stretch) in stretches {
             (pass.source, pass.rows) = (stretch.start as u32, stretch.end as u32);
-            self.work += f64::from(pass.items) * stretch.len() as f64;
-            self.passes.push((Some(program.clone()), pass));
+            let work = f64::from(pass.items) * stretch.len() as f64;
+            self.steps.push(Step { program: Some(program.clone()), pass, work });
         }
         self.results.push((pass, pass.rows));
     }
@@ -100,8 +99,8 @@ impl Plan {
     /// Adds a pass in which each item writes its own record.
     pub fn each(&mut self, program: &Arc<Program>, pass: Uniforms) {
         let pass = Uniforms { records: self.reserve(pass.result_words()), slices: 1, three: 3, ..pass };
-        self.work += f64::from(pass.items) * program.steps as f64;
-        self.passes.push((Some(program.clone()), pass));
+        let work = f64::from(pass.items) * program.steps as f64;
+        self.steps.push(Step { program: Some(program.clone()), pass, work });
         self.results.push((pass, 1));
     }
 }
@@ -113,7 +112,7 @@ impl Uniforms {
     }
 }
 
-/// One record for each item, field by field. Each comes from this submission and covers all rows.
+/// One record for each item, field by field. Each comes from this plan and covers all rows.
 pub struct Records {
     words: Vec<u32>,
     items: usize,

@@ -1,6 +1,5 @@
 //! Shaves boxes in shaders: a sweep, and then an invocation for each box and projection.
 
-use super::Gpu;
 use super::evaluator::{Shaders, packed};
 use super::machine::{Fields, Machine, Phase, SHAVING_REGISTERS};
 use super::number::pack;
@@ -16,23 +15,16 @@ fn short(circuit: &Circuit) -> impl Iterator<Item = &Projection> + Clone {
     circuit.projections.iter().filter(|projection| projection.operations.len() < SHAVING_REGISTERS)
 }
 
-impl Gpu {
+impl Shaders {
     fn shaver(&self, circuit: &Circuit) -> Result<Arc<Program>> {
-        self.with(|state| {
-            if !state.programs.contains_key(&circuit.id) {
-                let machine = Machine::for_shaving(&circuit.network, short(circuit))?;
-                let (table, longest) =
-                    (state.session.table(&machine.table)?, short(circuit).map(|p| p.operations.len()).max());
-                let program =
-                    state.compile(&machine.source(Phase::Shave), table, 16 * (longest.unwrap_or(0) + 4), false, 1)?;
-                state.programs.insert(circuit.id, program);
-            }
-            Ok(state.programs[&circuit.id].clone())
+        self.cached_program(circuit.id, || {
+            let machine = Machine::for_shaving(&circuit.network, short(circuit))?;
+            let pipeline = self.0.pipeline(&self.1, &self.0.compile_pass(&machine.source(Phase::Shave)))?;
+            let longest = short(circuit).map(|projection| projection.operations.len()).max().unwrap_or(0);
+            Ok(Program { pipeline, table: self.table(&machine.table)?, steps: 16 * (longest + 4), out_of_range: false })
         })
     }
-}
 
-impl Shaders {
     pub(super) fn shave_batch(&self, circuit: &Circuit, batch: &mut Batch) -> Result<()> {
         let (network, Batch { count, sides, flags, narrowed, .. }) = (&*circuit.network, batch);
         let (n, projections) = (network.inputs, short(circuit).count() as u32);
@@ -41,7 +33,7 @@ impl Shaders {
         if projections == 0 {
             return Ok(());
         }
-        let (phases, shaver) = (self.0.phases(network, &[Phase::Forward])?, self.0.shaver(circuit)?);
+        let (phases, shaver) = (self.phases(network, &[Phase::Forward])?, self.shaver(circuit)?);
         let plan = |plan: &mut Plan, boxes: u32| {
             let sweep = plan_sweep(plan, network, &phases, [3, Fields::of(network).narrowed], boxes);
             let (items, sums) = (boxes * projections, network.tape.steps.len() as u32);

@@ -1,12 +1,13 @@
 //! The surrogate of [`crate::eval::kernels::surrogate`], in shaders. Its matrix stays on the device.
 
 use super::Gpu;
-use super::session::MOST_WORDS;
+use super::buffers::{self, MOST_WORDS};
+use super::caller::Caller;
 use crate::error::{Error, Result};
 use crate::eval::kernels::surrogate::{Basis, Surrogate};
 use std::sync::Arc;
-use wgpu::BufferUsages;
 use wgpu::util::DeviceExt;
+use wgpu::{BufferBindingType, BufferUsages};
 
 pub const SOURCE: &str = include_str!("../../../shaders/surrogate.wgsl");
 pub const ENTRIES: [&str; 6] = ["reset", "features", "results", "project", "rotations", "rotate"];
@@ -20,6 +21,7 @@ struct Tile {
 
 struct Shaders {
     gpu: Arc<Gpu>,
+    caller: Caller,
     pipelines: Vec<wgpu::ComputePipeline>,
     tiles: Vec<Tile>,
     given: wgpu::Buffer,
@@ -30,22 +32,25 @@ struct Shaders {
 
 impl Gpu {
     /// For `m` features of `n` parameters.
-    pub fn surrogate(self: &Arc<Self>, m: usize, n: usize) -> Result<Box<dyn Surrogate>> {
-        self.tiled_surrogate(m, n, MOST_WORDS as usize)
+    pub fn surrogate(self: &Arc<Self>, caller: Caller, m: usize, n: usize) -> Result<Box<dyn Surrogate>> {
+        self.tiled_surrogate(caller, m, n, MOST_WORDS as usize)
     }
 
     /// No tile has more than `words` entries.
-    pub fn tiled_surrogate(self: &Arc<Self>, m: usize, n: usize, words: usize) -> Result<Box<dyn Surrogate>> {
-        self.with(|state| {
-            let (start, session) = (std::time::Instant::now(), &state.session);
-            let buffer = |words: usize, usage| {
-                session.device.create_buffer(&wgpu::BufferDescriptor {
-                    label: None,
-                    size: 4 * words as u64,
-                    usage: usage | BufferUsages::STORAGE,
-                    mapped_at_creation: false,
-                })
-            };
+    pub fn tiled_surrogate(
+        self: &Arc<Self>,
+        caller: Caller,
+        m: usize,
+        n: usize,
+        words: usize,
+    ) -> Result<Box<dyn Surrogate>> {
+        let (device, storage) = (self.device(), |read_only| BufferBindingType::Storage { read_only });
+        let entries = buffers::entries(&[BufferBindingType::Uniform, storage(true), storage(false), storage(false)]);
+        let layout = self.exclusively(&caller, || Ok(buffers::layout(device, &entries)))?;
+        let compilations = ENTRIES.map(|entry| self.compile(SOURCE, entry, &layout, None));
+        let pipelines = compilations.iter().map(|shader| self.pipeline(&caller, shader)).collect::<Result<_>>()?;
+        self.exclusively(&caller, || {
+            let buffer = |words: usize, usage| buffers::zeroed(device, 4 * words as u64, usage | BufferUsages::STORAGE);
             let (given, vectors) = (
                 buffer(2 + n + (n + 1) * m, BufferUsages::COPY_DST),
                 buffer(VECTORS * m + n + 1, BufferUsages::COPY_SRC),
@@ -59,20 +64,20 @@ impl Gpu {
                     contents: bytemuck::cast_slice(&numbers),
                     usage: BufferUsages::UNIFORM,
                 };
-                let (shape, matrix) = (
-                    session.device.create_buffer_init(&descriptor),
-                    buffer(end * (end - first), BufferUsages::empty()),
-                );
+                let (shape, matrix) =
+                    (device.create_buffer_init(&descriptor), buffer(end * (end - first), BufferUsages::empty()));
                 Tile {
                     columns: first..end,
-                    bindings: session
-                        .bind([&shape, &given, &vectors, &matrix].map(wgpu::Buffer::as_entire_binding), true),
+                    bindings: buffers::bind(
+                        device,
+                        &layout,
+                        [&shape, &given, &vectors, &matrix].map(wgpu::Buffer::as_entire_binding),
+                    ),
                 }
             };
             let tiles = (0..m).step_by(width).map(tile).collect();
-            let pipelines = session.pipelines(SOURCE, &ENTRIES, true)?;
-            state.setup_seconds += start.elapsed().as_secs_f64();
-            Ok(Box::new(Shaders { gpu: self.clone(), pipelines, tiles, given, vectors, m, n }) as Box<dyn Surrogate>)
+            Ok(Box::new(Shaders { gpu: self.clone(), caller: caller.clone(), pipelines, tiles, given, vectors, m, n })
+                as Box<dyn Surrogate>)
         })
     }
 }
@@ -81,10 +86,9 @@ impl Shaders {
     /// Writes the start of `given`, runs some entry points, and returns the results.
     fn run(&self, given: impl Iterator<Item = f64>, entries: &[&str]) -> Result<Vec<f64>> {
         let given: Vec<f32> = given.map(|x| x as f32).collect();
-        self.gpu.with(|state| {
-            let session = &mut state.session;
-            session.queue.write_buffer(&self.given, 0, bytemuck::cast_slice(&given));
-            let mut encoder = session.device.create_command_encoder(&Default::default());
+        self.gpu.exclusively(&self.caller, || {
+            self.gpu.queue().write_buffer(&self.given, 0, bytemuck::cast_slice(&given));
+            let mut encoder = self.gpu.device().create_command_encoder(&Default::default());
             for &entry in entries {
                 let is_tiled = ["reset", "project", "rotate"].contains(&entry);
                 for Tile { columns, bindings } in self.tiles.iter().take(if is_tiled { usize::MAX } else { 1 }) {
@@ -103,8 +107,8 @@ impl Shaders {
                     pass.dispatch_workgroups(invocations.div_ceil(64) as u32, 1, 1);
                 }
             }
-            let words =
-                self.gpu.busy.during(|| session.finish(encoder, &self.vectors, &[(VECTORS * self.m, self.n + 1)]))?;
+            let results = VECTORS * self.m..VECTORS * self.m + self.n + 1;
+            let words = self.gpu.submit(&self.caller, encoder, &self.vectors, &[results])?.words;
             let results: Vec<f64> = words.into_iter().map(|word| f64::from(f32::from_bits(word))).collect();
             results[0]
                 .is_finite()

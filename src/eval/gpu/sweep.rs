@@ -1,7 +1,7 @@
 //! Sweeps a network in shaders.
 
-use super::Gpu;
 use super::evaluator::{Shaders, packed};
+use super::locked;
 use super::machine::{Fields, Machine, Phase};
 use super::number::pack;
 use super::plan::{Plan, Program, Records, Uniforms};
@@ -9,37 +9,43 @@ use crate::error::{Error, Result};
 use crate::eval::{Batch, Flags, Network, Stage};
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 /// Instructions in one pass. With the loops inside them, this keeps an invocation well below the
 /// 65,535 iterations at which lavapipe ends its loops.
-const STRETCH: usize = 1024;
+pub const STRETCH: usize = 1024;
 
 /// A network on a device.
 pub struct Loaded {
     machine: Machine,
     table: wgpu::Buffer,
-    programs: Vec<Arc<Program>>,
+    /// Those of the first phases.
+    programs: Mutex<Vec<Arc<Program>>>,
 }
 
-impl Gpu {
-    /// The program and the instructions of each phase, compiled on first use.
+impl Shaders {
+    fn load(&self, network: &Network) -> Result<Arc<Loaded>> {
+        if let Some(known) = locked(&self.0.networks).get(&network.id) {
+            return Ok(known.clone());
+        }
+        let mut machine = Machine::new(network)?;
+        let table = self.table(&std::mem::take(&mut machine.table))?;
+        let loaded = Arc::new(Loaded { machine, table, programs: Mutex::default() });
+        Ok(locked(&self.0.networks).entry(network.id).or_insert(loaded).clone())
+    }
+
+    /// The program and the instructions of each of the first phases, compiled on first use.
     pub(super) fn phases(&self, network: &Network, phases: &[Phase]) -> Result<Vec<(Arc<Program>, Range<usize>)>> {
-        self.with(|state| {
-            if !state.networks.contains_key(&network.id) {
-                let mut machine = Machine::new(network)?;
-                let table = state.session.table(&std::mem::take(&mut machine.table))?;
-                state.networks.insert(network.id, Loaded { machine, table, programs: Vec::new() });
-            }
-            for &phase in &phases[state.networks[&network.id].programs.len().min(phases.len())..] {
-                let Loaded { machine, table, .. } = &state.networks[&network.id];
-                let (source, table) = (machine.source(phase), table.clone());
-                let program = state.compile(&source, table, 1, false, 1)?;
-                state.networks.get_mut(&network.id).expect("inserted above").programs.push(program);
-            }
-            let Loaded { machine, programs, .. } = &state.networks[&network.id];
-            Ok(programs.iter().cloned().zip(machine.stretches.iter().cloned()).take(phases.len()).collect())
-        })
+        let (Self(gpu, caller), loaded) = (self, self.load(network)?);
+        let Loaded { machine, table, programs } = &*loaded;
+        let mut ready = locked(programs).clone();
+        let missing = phases.iter().skip(ready.len());
+        for compilation in missing.map(|&phase| gpu.compile_pass(&machine.source(phase))).collect::<Vec<_>>() {
+            let pipeline = gpu.pipeline(caller, &compilation)?;
+            ready.push(Arc::new(Program { pipeline, table: table.clone(), steps: 1, out_of_range: false }));
+            locked(programs).clone_from(&ready);
+        }
+        Ok(ready.into_iter().zip(machine.stretches.iter().cloned()).take(phases.len()).collect())
     }
 }
 
@@ -69,7 +75,7 @@ impl Shaders {
             Stage::Backward => (2, 3, fields.offsets, n + outputs),
             Stage::Affine => (4, 13, fields.end, n + outputs),
         };
-        let phases = self.0.phases(network, &Phase::ALL[..phases])?;
+        let phases = self.phases(network, &Phase::ALL[..phases])?;
         let plan = |plan: &mut Plan, boxes: u32| {
             plan_sweep(plan, network, &phases, [words, used], boxes);
         };

@@ -1,8 +1,12 @@
 //! Test devices, and what happens when one cannot be trusted.
 
+mod faults;
+pub mod mock;
+
+use super::Gpu;
+use super::adapters::adapters;
 use super::machine::{Machine, Phase};
 use super::source::{self, PRIMITIVES, Pass};
-use super::{Gpu, adapters};
 use crate::answer::{Answer, Status};
 use crate::error::Result;
 use crate::eval::tests::{all_formulas, is_for_shaders, linearised, problem};
@@ -125,7 +129,7 @@ fn a_lost_device_hands_its_boxes_to_the_cpu() {
     let gpu = open(PRIMITIVES).unwrap();
     let destroy = |boxes| {
         if boxes > 0 {
-            gpu.state.lock().unwrap().session.device.destroy()
+            gpu.device().destroy()
         }
     };
     assert!(survives(gpu.clone(), destroy).stats.gpu_boxes > 0);
@@ -137,7 +141,7 @@ fn the_other_gpu_goes_on_when_one_is_lost() {
         [(); 2].map(|()| open(PRIMITIVES).unwrap()),
         problem("x,y\n1,1\n2,0\n3,-1\n5,1", "y = sin(a*x)", &["a=0..3"], &[]),
     );
-    let mut destroy = |_: &_| gpus[0].state.lock().unwrap().session.device.destroy();
+    let mut destroy = |_: &_| gpus[0].device().destroy();
     let control = Control { start: Instant::now(), interrupt: &AtomicBool::new(false), watch: &mut destroy };
     let answer = solve(&problem, &Devices::on(Simd::best(), gpus.clone()), control).unwrap();
     assert!(
