@@ -1,7 +1,6 @@
-// What every pass shares: its buffers, its place in the grid, and the receipt on its results.
+// The buffers of a pass whose boxes come from the host, and its place in the grid.
 //
-// An invocation takes one item (a box, or a box and a direction) and one slice of the rows, and
-// writes one record. Records are stored field by field, so neighbours write side by side.
+// An invocation takes one item (a box, or a box and a direction) and one slice of the rows.
 
 struct Pass {
     nonce: u32,
@@ -34,17 +33,6 @@ struct Pass {
 @group(0) @binding(2) var<storage, read> table: array<vec4f>;
 @group(0) @binding(3) var<storage, read_write> work: array<u32>;
 
-// The first fields of a record.
-const NONCE = 0u;
-const COUNT = 1u;
-const DOMAIN = 2u;
-const FIRST_FIELD = 3u;
-
-var<private> record: u32;
-var<private> item: u32;
-var<private> first_row: u32;
-var<private> last_row: u32;
-
 // False for an invocation beyond the grid.
 fn take_place(index: u32) -> bool {
     record = index;
@@ -55,23 +43,7 @@ fn take_place(index: u32) -> bool {
 }
 
 fn side(i: u32) -> vec4f { return boxes[i * job.boxes + item % job.boxes]; }
-fn put_bits(field: u32, bits: u32) { work[job.records + field * job.items * job.slices + record] = bits; }
-fn put(field: u32, x: f32) { put_bits(FIRST_FIELD + field, bitcast<u32>(x)); }
-
-// An interval is stored as two upper ends.
-fn put_range(field: u32, x: vec2f) {
-    put(field, -x.x);
-    put(field + 1u, x.y);
-}
-
-// Some drivers end all loops silently once an invocation has run too many iterations. The last
-// loop then falls short too, and the receipt is wrong.
-fn sign_receipt(nonce: u32, count: u32, flags: u32) {
-    var signature = 0u;
-    for (var rest = job.three; rest > 0u; rest >>= 1u) {
-        signature = signature * 2u + 1u;
-    }
-    put_bits(COUNT, count);
-    put_bits(DOMAIN, flags);
-    put_bits(NONCE, select(0u, nonce, signature == 3u));
-}
+fn tabled(i: u32) -> vec4f { return table[i]; }
+fn own_rows() -> u32 { return job.rows; }
+fn own_radius() -> f32 { return job.limit; }
+fn own_nonce() -> u32 { return job.nonce; }

@@ -1,5 +1,6 @@
-// The affine pass, which src/eval/separated.rs describes. SAME_DOMAIN, the steps of the tape and
-// the sums of the matrix are generated. A coefficient is vec4f(lower, upper, centre, size).
+// The rows of the affine pass, which src/eval/kernels/separated.rs describes; tiles.wgsl multiplies
+// them. SAME_DOMAIN and the steps of the tape are generated. A coefficient is
+// vec4f(lower, upper, centre, size).
 
 // A row with a larger number gets no weight, so that no sum overflows.
 const LARGEST = 2.8e14;
@@ -42,7 +43,9 @@ fn less_term(allowed: vec2f, gamma: vec4f, phi: Form) -> vec2f { return minus(al
 // Adds a row to the totals. Returns its weight and its share of the blame.
 fn weigh(row: Row, inverse_scale: f32) -> vec2f {
     // The sums over the terms, for the centre, each slope and rho, take two roundings a term.
-    let rho = seal(mad(mul(row.size, row.terms), 4.1 * E, add(row.rho, TINY)));
+    // Weighing takes one more of each entry, and the entries times their variables sum to at most
+    // three times the size.
+    let rho = seal(mad(mul(row.size, row.terms + 1.0), 4.1 * E, add(row.rho, TINY)));
     let moderate = max(row.largest, max(row.size, rho)) <= LARGEST;
     let excess = min(rho, LARGEST) * inverse_scale;
     let usable = counts() & moderate & (excess < 1e6);
@@ -57,6 +60,10 @@ fn weigh(row: Row, inverse_scale: f32) -> vec2f {
 
 // A number of a row without weight may be anything.
 fn weighted(x: f32, weight: f32) -> f32 { return select(0.0, seal(mul(x, weight)), weight > 0.0); }
+
+fn keep_entry(residual: u32, variable: u32, x: f32, weight: f32) {
+    work[entry_place(residual, variable)] = bitcast<u32>(select(0.0, mul(x, weight), weight > 0.0));
+}
 
 fn more_slope(slope: f32, gamma: vec4f, term: vec2f) -> f32 { return mad(gamma.z, term.x, slope); }
 fn more_blame(blame: f32, gamma: vec4f, term: vec2f) -> f32 { return blame + gamma.w * min(term.y, BIG); }
@@ -80,5 +87,5 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     put(2u, totals.z);
     put(3u, totals.w);
     // @end
-    sign_receipt(job.nonce, count, flags);
+    sign_receipt(own_nonce(), count, flags);
 }

@@ -24,6 +24,9 @@ fn hull(x: vec2f, y: vec2f) -> vec2f { return vec2f(min(x.x, y.x), max(x.y, y.y)
 fn meet(x: vec2f, y: vec2f) -> vec2f { return vec2f(max(x.x, y.x), min(x.y, y.y)); }
 fn around(centre: f32, radius: f32) -> vec2f { return vec2f(down(add(centre, -radius)), up(add(centre, radius))); }
 
+// Each end moved into `bounds`: the intersection, if there is one.
+fn clamped(x: vec2f, bounds: vec2f) -> vec2f { return min(max(x, bounds.xx), bounds.yy); }
+
 // An end as an interval: itself, or all beyond 2^59 if it is unbounded.
 fn at(x: f32) -> vec2f { return vec2f(min(x, 5.7e17), max(x, -5.7e17)); }
 

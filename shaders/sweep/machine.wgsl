@@ -26,8 +26,5 @@ fn set_range(step: u32, part: u32, x: vec2f) {
     set_number(step, part + 1u, x.y);
 }
 
-// Each end moved into `bounds`: the intersection, if there is one.
-fn clamped(x: vec2f, bounds: vec2f) -> vec2f { return min(max(x, bounds.xx), bounds.yy); }
-
 // The kind of a branch is BRANCHES plus the step of its test. Its operands are the two outcomes.
 fn is_branch(kind: u32) -> bool { return HAS_BRANCHES && kind >= BRANCHES; }

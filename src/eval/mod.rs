@@ -18,9 +18,9 @@ pub use evaluators::Evaluators;
 pub use kernels::circuit::{Circuit, Projection, Revision};
 pub use kernels::kernel::{Kernel, Rows};
 pub use kernels::lines::{Line, Lines};
-pub use kernels::network::{ALL_MARKS, Batch, Flags, Marks, Network, Stage, mark};
+pub use kernels::network::{ALL_MARKS, Batch, Flags, MARKS, Marks, Network, Stage, mark};
 pub use kernels::objective::{Depth, Objective, Sums};
-pub use kernels::separated::{Gram, Separated, Variable};
+pub use kernels::separated::{Coefficient, Gram, Separated, Variable};
 #[allow(unused_imports)]
 pub use sharing::Share;
 

@@ -2,18 +2,14 @@
 
 use super::Gpu;
 use super::caller::Caller;
-use super::number::{LIMIT, above, is_out_of_range, pack};
-use super::plan::{FAN_IN, Plan, ROWS_IN_SLICE, Records, Uniforms};
-use super::source::{self, GramFields, Pass};
+use super::number::{E, LIMIT, above, pack};
+use super::plan::{Plan, Records, Uniforms};
+use super::source::{self, Pass};
 use crate::error::{Error, Result};
 use crate::eval::{Batch, Circuit, Depth, Evaluator, Gram, Kernel, Lines, Network, Objective, Separated, Stage, Sums};
 use crate::interval::Interval;
 use std::sync::Arc;
 
-/// The relative error of one operation, 2^-23.
-const E: f64 = f32::EPSILON as f64;
-/// Its square exceeds all that is flushed to zero in a sum, by more than 1/E.
-const LEAST_NORM: f64 = 1e-11;
 /// The error bounds of the shaders count on sums of at most this many terms.
 const MOST_TERMS: usize = 24;
 
@@ -147,75 +143,6 @@ impl Evaluator for Shaders {
     }
 
     fn gram(&mut self, model: &Separated, rows: usize, radius: f64, batch: &mut [Gram]) -> Result<()> {
-        check_terms(model)?;
-        let (m, count) = (model.variables.len(), model.coefficients);
-        let (n, fields) = (batch.first().map_or(0, |gram| gram.sides.len()), GramFields::of(model));
-        let program = self.program(&model.kernel, || source::gram(model, n))?;
-        let plan = |plan: &mut Plan, boxes: u32| {
-            let (sums, end) = (fields.narrowed as u32, fields.end as u32);
-            plan.chain(
-                &program,
-                Uniforms {
-                    boxes,
-                    items: boxes,
-                    rows: rows as u32,
-                    sums,
-                    maxima: end,
-                    fields: end,
-                    limit: above(radius),
-                    ..Default::default()
-                },
-            );
-        };
-        let number = |gram: &Gram, i: usize| match (gram.sides.get(i), gram.coefficients.get(i.wrapping_sub(n))) {
-            (Some(&side), _) => pack(side),
-            (_, Some(&range)) => {
-                let [lo, hi, centre, _] = pack(range);
-                [lo, hi, centre, hi.max(-lo)]
-            }
-            _ => [(1.0 / gram.scale).clamp(1e-18, 1e18) as f32; 4],
-        };
-        // A product takes 5 roundings, and then one for each other term of its slice and of each
-        // level of the reduction. By Cauchy-Schwarz the products' magnitudes sum to at most n_a n_b.
-        let levels = std::iter::successors(Some(rows.div_ceil(ROWS_IN_SLICE as usize)), |slices| {
-            Some(slices.div_ceil(FAN_IN as usize))
-        });
-        let merged: usize = levels.take_while(|&slices| slices > 1).map(|slices| slices.min(FAN_IN as usize)).sum();
-        let error = (rows.min(ROWS_IN_SLICE as usize) * model.equations() + merged + 6) as f64 * E * 1.01;
-        let unpack = |part: &mut [Gram], inputs: &[[f32; 4]], records: &[Records]| {
-            let boxes = part.len();
-            for (at, gram) in part.iter_mut().enumerate() {
-                let (field, input) = (
-                    |field: usize| f64::from(records[0].field(at, field)),
-                    |i: usize| inputs[i * boxes + at].map(f64::from),
-                );
-                gram.undefined = model.same_domain && records[0].domain(at).empty;
-                let stray = model
-                    .branched
-                    .iter()
-                    .map(|&i| &gram.sides[i])
-                    .chain(&gram.coefficients)
-                    .any(|&x| is_out_of_range(x));
-                gram.saturated = stray || program.out_of_range || 2.0 * field(3) > (rows * model.equations()) as f64;
-                (gram.error, gram.least_norm, gram.weight) = (error, LEAST_NORM, field(2));
-                (gram.floor, gram.remainder) = (field(0) * (1.0 - error), field(1).sqrt() * (1.0 + error) + LEAST_NORM);
-                gram.set_matrix(m, |entry| field(fields.matrix + entry));
-                gram.blame.splice(
-                    ..,
-                    (fields.blame..fields.matrix)
-                        .map(|j| Some(field(j)).filter(|blame| (0.0..1e30).contains(blame)).unwrap_or(0.0)),
-                );
-                gram.frame.splice(.., model.branched.iter().map(|&i| frame(inputs[i * boxes + at])));
-                gram.centres.splice(.., (0..count).map(|k| input(n + k)[2]));
-                let ends = |k: usize| [0, 1].map(|end| -records[0].field(at, fields.narrowed + 2 * k + end));
-                gram.narrowed
-                    .splice(.., (0..count).map(ends).map(|[minus_lo, hi]| super::number::unpack(minus_lo, hi)));
-                if !gram.undefined && !(gram.floor + gram.remainder + gram.matrix.iter().sum::<f64>()).is_finite() {
-                    return Err(Error::system("a shader returned a number that is not finite"));
-                }
-            }
-            Ok(())
-        };
-        self.in_parts(batch, plan, |part| packed(part, n + count + 1, number), unpack)
+        self.gram_of_batch(model, rows, radius, batch)
     }
 }

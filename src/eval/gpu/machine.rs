@@ -3,7 +3,7 @@
 //! it do not grow with the formulas.
 
 use super::number::pack;
-use super::source::{INTERVALS, binary_name, call};
+use super::source::{DISPATCH, FUNCTIONS, binary_name, call};
 use super::special::{self, Use};
 use crate::error::{Error, Result};
 use crate::eval::{Network, Projection};
@@ -210,7 +210,7 @@ impl Machine {
         let (files, signature, nothing) = match phase {
             Phase::Forward => (shaders!("sweep/run", "sweep/forward"), ") -> vec2f", "x"),
             Phase::Backward => {
-                (shaders!("sweep/run", "sweep/solving", "sweep/backward"), ", r: vec2f) -> vec4f", "vec4f(x, y)")
+                (shaders!("sweep/run", "sweep/solving", "sweep/inverse", "sweep/backward"), ", r: vec2f) -> vec4f", "vec4f(x, y)")
             }
             Phase::Planes => {
                 (shaders!("sweep/run", "affine", "lines", "sweep/planes"), ", r: vec2f) -> Plane", "level(r)")
@@ -255,7 +255,7 @@ impl Machine {
         let cases: String =
             self.operations.iter().chain(&shared).enumerate().filter(|_| phase != Phase::Forms).map(case).collect();
         format!(
-            "{INTERVALS}{rare}{}{files}const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;\n\
+            "{FUNCTIONS}{DISPATCH}{rare}{}{files}const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;\n\
              const REGISTERS = {SHAVING_REGISTERS}u;\nconst ROUNDS = {SHAVING_ROUNDS}u;\n\
              const BRANCHES = {branches_from}u;\nconst HAS_BRANCHES = {has_branches};\n\
              fn operate(kind: u32, x: vec2f, y: vec2f{signature} {{\nswitch min(kind, {powers_from}u) {{\n{cases}default: {{ return {nothing}; }}\n}}\n}}\n",

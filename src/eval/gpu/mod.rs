@@ -5,12 +5,19 @@ macro_rules! shaders {
     ($($name:literal),*) => { concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),*) };
 }
 
+/// Appends a line of generated code.
+macro_rules! emit {
+    ($code:expr, $($line:tt)*) => { writeln!($code, $($line)*).expect("a string takes any text") };
+}
+
 mod adapters;
 pub mod background;
 mod buffers;
 mod caller;
 mod compile;
 mod evaluator;
+mod gram;
+mod gram_source;
 mod lines;
 mod machine;
 mod number;
@@ -18,12 +25,14 @@ mod panics;
 mod passes;
 mod plan;
 mod programs;
+pub mod search;
 mod self_test;
 mod shave;
 mod sizing;
 mod source;
 mod special;
 mod submit;
+mod style;
 mod surrogate;
 mod sweep;
 #[cfg(test)]
@@ -33,6 +42,7 @@ mod turns;
 pub use adapters::{Choice, Opened, WHAT_TO_INSTALL, survey};
 pub use caller::{Caller, MustStop};
 pub use panics::guarded;
+pub use style::Style;
 
 use super::{Busy, Evaluator};
 use crate::error::{Error, Result};
@@ -53,9 +63,7 @@ pub struct Gpu {
     pub busy: Busy,
     /// Runs while the adapter is opened and tested, and while a shader compiles.
     pub setup: Busy,
-    /// Whether shaders may use `f64`.
-    #[allow(dead_code)]
-    has_f64: bool,
+    pub style: Style,
     device: wgpu::Device,
     queue: wgpu::Queue,
     /// The first error that the device has reported, or that it hangs.
@@ -110,7 +118,7 @@ impl Gpu {
             name: describe(adapter),
             busy: Busy::default(),
             setup: Busy::default(),
-            has_f64: device.features().contains(wgpu::Features::SHADER_F64),
+            style: Style::of(device.features().contains(wgpu::Features::SHADER_F64), is_software),
             trouble,
             turns: Default::default(),
             submitter: background::Thread::start("boxbound-submit")?,

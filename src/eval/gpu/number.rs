@@ -2,6 +2,8 @@
 
 use crate::interval::{Interval, Lanes};
 
+/// The relative error of one operation, 2^-23.
+pub const E: f64 = f32::EPSILON as f64;
 const TINY: f32 = 1.0 / (1u64 << 60) as f32;
 const BIG: f32 = (1u64 << 60) as f32;
 /// Beyond this, an end is unbounded.

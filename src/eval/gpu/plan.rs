@@ -9,7 +9,7 @@ use std::sync::Arc;
 pub const ROWS_IN_SLICE: u32 = 32;
 pub const FAN_IN: u32 = 16;
 /// The nonce, the count of rows and the domain.
-const HEADER: u32 = 3;
+pub const HEADER: u32 = 3;
 
 /// A compiled kernel with its constants and columns.
 pub struct Program {

@@ -47,6 +47,8 @@ impl Shaders {
         if 4 * numbers.len() as u64 > MOST_WORDS {
             return Err(failure("the problem does not fit in one GPU buffer"));
         }
+        // A binding cannot be empty.
+        let numbers = if numbers.is_empty() { &[[0.0; 4]] } else { numbers };
         let (contents, usage) = (bytemuck::cast_slice(numbers), wgpu::BufferUsages::STORAGE);
         let descriptor = wgpu::util::BufferInitDescriptor { label: None, contents, usage };
         self.0.exclusively(&self.1, || Ok(self.0.device().create_buffer_init(&descriptor)))
@@ -54,14 +56,37 @@ impl Shaders {
 
     /// The table of a kernel's constants and columns, and whether 32 bits lose much of one.
     pub(super) fn upload(&self, kernel: &Kernel) -> Result<(wgpu::Buffer, bool)> {
-        let tape = &kernel.tape;
-        let cells =
-            (0..kernel.rows).flat_map(|row| (0..tape.columns.len()).map(move |column| kernel.load::<f64>(column, row)));
-        let numbers: Vec<[f32; 4]> =
-            tape.constants.iter().copied().chain(cells).chain([Interval::ZERO]).map(pack).collect();
+        let mut table = Table::default();
+        table.add_kernel(kernel);
+        Ok((self.table(&table.numbers)?, table.is_out_of_range))
+    }
+}
+
+/// The numbers that shaders read.
+#[derive(Default)]
+pub struct Table {
+    pub(super) numbers: Vec<[f32; 4]>,
+    /// Whether 32 bits lose much of a constant or a column.
+    pub is_out_of_range: bool,
+}
+
+impl Table {
+    /// Adds the constants of a kernel, and then each row's columns. Returns where they start.
+    pub fn add_kernel(&mut self, kernel: &Kernel) -> u32 {
+        let (tape, start) = (&kernel.tape, self.add(kernel.tape.constants.iter().copied()));
+        for row in 0..kernel.rows {
+            self.numbers.extend((0..tape.columns.len()).map(|column| pack(kernel.load::<f64>(column, row))));
+        }
         let extent = |column| (0..kernel.rows).fold(Interval::ZERO, |all, row| all.hull(kernel.load(column, row)));
         let mut extents = tape.constants.iter().copied().chain((0..tape.columns.len()).map(extent));
-        Ok((self.table(&numbers)?, extents.any(is_out_of_range)))
+        self.is_out_of_range |= extents.any(is_out_of_range);
+        start
+    }
+
+    pub(super) fn add(&mut self, ranges: impl Iterator<Item = Interval>) -> u32 {
+        let start = self.numbers.len() as u32;
+        self.numbers.extend(ranges.map(pack));
+        start
     }
 }
 

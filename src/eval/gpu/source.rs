@@ -2,19 +2,16 @@
 //! Only numbers are ever written into a shader, never a user's text.
 
 use super::special::{self, Use};
-use crate::eval::{Separated, Variable};
+use crate::eval::Separated;
 use crate::formula::{Binary, Op, Tape, members};
 use crate::interval::Function;
 use std::fmt::Write;
 
-/// Appends a line of generated code.
-macro_rules! emit {
-    ($code:expr, $($line:tt)*) => { writeln!($code, $($line)*).expect("a string takes any text") };
-}
-
 pub const PRIMITIVES: &str = shaders!("primitives");
-pub const INTERVALS: &str = shaders!("rounding", "interval", "elementary", "functions", "select", "dispatch");
-pub const REDUCE: &str = shaders!("rounding", "dispatch", "reduce");
+pub const FUNCTIONS: &str = shaders!("rounding", "interval", "elementary", "functions", "select");
+/// For a pass whose boxes come from the host.
+pub const DISPATCH: &str = shaders!("dispatch", "records");
+pub const REDUCE: &str = shaders!("rounding", "dispatch", "records", "reduce");
 
 /// The passes that run a tape in interval arithmetic.
 #[derive(Clone, Copy)]
@@ -52,27 +49,32 @@ pub fn binary_name(binary: Binary) -> &'static str {
     }
 }
 
-fn rare_functions(tape: &Tape, purpose: Use) -> String {
+pub fn rare_functions(tape: &Tape, purpose: Use) -> String {
     special::files(tape.steps.iter().map(|step| step.op), purpose)
 }
 
 fn cell(tape: &Tape, column: usize) -> String {
-    format!("table[{}u + row * {}u]", tape.constants.len() + column, tape.columns.len())
+    format!("tabled({}u + row * {}u)", tape.constants.len() + column, tape.columns.len())
+}
+
+/// The range of a step, from those of its operands `v{a}`.
+pub fn interval_step(tape: &Tape, op: Op) -> String {
+    match op {
+        Op::Constant(i) => format!("tabled({i}u).xy"),
+        Op::Parameter(i) => format!("input({i}u)"),
+        Op::Column(i) => format!("{}.xy", cell(tape, i)),
+        Op::Neg(a) => format!("negative(v{a})"),
+        Op::Apply(function, a) => format!("{}.range", call("image", function, &format!("v{a}"))),
+        Op::Binary(binary, a, b) => format!("{}(v{a}, v{b})", binary_name(binary)),
+        Op::Select(test, yes, no) => format!("branch(v{test}, v{yes}, v{no})"),
+    }
 }
 
 /// A shader, but for its primitives, that runs a tape with `parameters` real parameters.
 pub fn intervals(pass: Pass, tape: &Tape, parameters: usize) -> String {
     let mut code = [String::new(), String::new()];
     for (at, step) in tape.steps.iter().enumerate() {
-        let value = match step.op {
-            Op::Constant(i) => format!("table[{i}].xy"),
-            Op::Parameter(i) => format!("input({i}u)"),
-            Op::Column(i) => format!("{}.xy", cell(tape, i)),
-            Op::Neg(a) => format!("negative(v{a})"),
-            Op::Apply(function, a) => format!("{}.range", call("image", function, &format!("v{a}"))),
-            Op::Binary(binary, a, b) => format!("{}(v{a}, v{b})", binary_name(binary)),
-            Op::Select(test, yes, no) => format!("branch(v{test}, v{yes}, v{no})"),
-        };
+        let value = interval_step(tape, step.op);
         emit!(code[usize::from(at >= tape.first_row_step)], "let v{at} = {value};");
     }
     for (output, step) in tape.outputs.iter().enumerate() {
@@ -87,7 +89,7 @@ pub fn intervals(pass: Pass, tape: &Tape, parameters: usize) -> String {
     let main = shaders!("rows").replace("// @box", &code[0]).replace("// @row", &code[1]);
     let rare = rare_functions(tape, Use::Ranges);
     format!(
-        "{INTERVALS}{rare}{own}{main}const OUTPUTS = {}u;\nconst PARAMETERS = {}u;\n",
+        "{FUNCTIONS}{DISPATCH}{rare}{own}{main}const OUTPUTS = {}u;\nconst PARAMETERS = {}u;\n",
         tape.outputs.len(),
         parameters.max(1)
     )
@@ -97,8 +99,7 @@ pub fn intervals(pass: Pass, tape: &Tape, parameters: usize) -> String {
 fn affine_step(code: &mut String, tape: &Tape, at: usize) {
     let (step, own) = (tape.steps[at], at.to_string());
     let parameters = || members(step.parameters);
-    let term =
-        |a: usize, p: usize| if tape.steps[a].parameters >> p & 1 == 1 { format!("t{a}_{p}") } else { "ZERO".into() };
+    let term = |a: usize, p: usize| term(tape, a, p);
     // An operation is a function for each term, and one that completes the form from their tally.
     let operation = |code: &mut String, name: &str, kind: &str, forms: &str, terms: &dyn Fn(usize) -> String| {
         emit!(code, "var tally{name} = NO_TALLY;");
@@ -115,7 +116,7 @@ fn affine_step(code: &mut String, tape: &Tape, at: usize) {
         parameters().for_each(|p| emit!(code, "let t{name}_{p} = kept(f{name}, d{name}_{p});"));
     };
     match step.op {
-        Op::Constant(i) => emit!(code, "let f{at} = constant(table[{i}]);"),
+        Op::Constant(i) => emit!(code, "let f{at} = constant(tabled({i}u));"),
         Op::Column(i) => emit!(code, "let f{at} = constant({});", cell(tape, i)),
         Op::Parameter(i) if step.parameters == 0 => emit!(code, "let f{at} = constant(side({i}u));"),
         Op::Parameter(i) => {
@@ -159,94 +160,28 @@ fn affine_step(code: &mut String, tape: &Tape, at: usize) {
     }
 }
 
-/// The fields of a record of the affine pass, after the four totals.
-pub struct GramFields {
-    pub blame: usize,
-    pub matrix: usize,
-    /// The lower end and minus the upper end of each coefficient, which are maximized.
-    pub narrowed: usize,
-    pub end: usize,
+/// The term of step `at` for a parameter.
+pub fn term(tape: &Tape, at: usize, parameter: usize) -> String {
+    if tape.steps[at].parameters >> parameter & 1 == 1 { format!("t{at}_{parameter}") } else { "ZERO".into() }
 }
 
-impl GramFields {
-    pub fn of(model: &Separated) -> Self {
-        let (matrix, m) = (4 + model.branched.len(), model.variables.len());
-        let narrowed = matrix + m * (m + 1) / 2;
-        Self { blame: 4, matrix, narrowed, end: narrowed + 2 * model.coefficients }
-    }
-}
-
-/// Adds one equation of one row to the sums `s{field}`.
-fn gather(code: &mut String, model: &Separated, phi: &[usize]) {
-    let (fields, count) = (GramFields::of(model), model.coefficients);
-    let has = |k: usize, j: usize| model.kernel.tape.steps[phi[k]].parameters >> model.branched[j] & 1 == 1;
-    let term =
-        |k: usize, j: usize| if has(k, j) { format!("t{}_{}", phi[k], model.branched[j]) } else { "ZERO".into() };
-    let over_terms = |function: &str, part: &str, j: usize| {
-        let users = (0..count).filter(|&k| has(k + 1, j));
-        users
-            .fold(format!("{}.{part}", term(0, j)), |sum, k| format!("{function}({sum}, gamma{k}, {})", term(k + 1, j)))
-    };
-    emit!(code, "{{\nlet r0 = first_term(f{});", phi[0]);
-    (0..count).for_each(|k| emit!(code, "let r{} = next_term(r{k}, gamma{k}, f{});", k + 1, phi[k + 1]));
-    emit!(code, "var allowed = vec2f(-job.limit, job.limit);");
-    for k in (0..count).rev() {
-        emit!(code, "narrow{k} = narrowed(narrow{k}, allowed, r{k}, f{});", phi[k + 1]);
-        emit!(code, "allowed = less_term(allowed, gamma{k}, f{});", phi[k + 1]);
-    }
-    emit!(code, "let weight = weigh(r{count}, inverse_scale);\nvar all = 0.0;");
-    for (a, variable) in model.variables.iter().enumerate() {
-        let value = match *variable {
-            Variable::One => format!("r{count}.centre"),
-            Variable::Offset { k } => format!("f{}.centre", phi[k + 1]),
-            Variable::Step { j } => over_terms("more_slope", "x", j),
-            Variable::Cross { k, j } | Variable::Scaled { k, j } => format!("{}.x", term(k + 1, j)),
-        };
-        emit!(code, "let b{a} = weighted({value}, weight.x);");
-        (0..=a).for_each(|b| emit!(code, "s{0} = mad(b{a}, b{b}, s{0});", fields.matrix + a * (a + 1) / 2 + b));
-    }
-    let branched = 0..model.branched.len();
-    branched
-        .clone()
-        .for_each(|j| emit!(code, "let blame{j} = {};\nall += blame{j};", over_terms("more_blame", "y", j)));
-    branched.for_each(|j| emit!(code, "s{0} = blamed(s{0}, blame{j}, all, weight.y);", fields.blame + j));
-    emit!(code, "}}");
-}
-
-/// The shader of the affine pass, but for its primitives. A box is its `sides` parameters, its
-/// coefficients, and the inverse of its scale.
-pub fn gram(model: &Separated, sides: usize) -> String {
-    let (tape, fields) = (&model.kernel.tape, GramFields::of(model));
-    let [mut per_box, mut per_row, mut end] = [const { String::new() }; 3];
-    for at in 0..tape.steps.len() {
-        affine_step(if at < tape.first_row_step { &mut per_box } else { &mut per_row }, tape, at);
-    }
-    tape.outputs.chunks(model.coefficients + 1).for_each(|phi| gather(&mut per_row, model, phi));
-    emit!(per_box, "let inverse_scale = side({}u).x;", sides + model.coefficients);
-    for k in 0..model.coefficients {
-        emit!(per_box, "let gamma{k} = side({}u);\nvar narrow{k} = gamma{k}.xy;", sides + k);
-        emit!(end, "put_range({}u, -narrow{k});", fields.narrowed + 2 * k);
-    }
-    for field in fields.blame..fields.narrowed {
-        emit!(per_box, "var s{field} = 0.0;");
-        emit!(end, "put({field}u, s{field});");
-    }
-    let main = shaders!("gram").replace("// @box", &per_box).replace("// @row", &per_row).replace("// @end", &end);
-    let rare = rare_functions(tape, Use::Lines);
-    format!("{INTERVALS}{rare}{}{main}const SAME_DOMAIN = {};\n", shaders!("affine", "lines"), model.same_domain)
+/// All steps in affine arithmetic: those that are the same for every row, and the others.
+pub fn affine_steps(tape: &Tape) -> [String; 2] {
+    let mut code = [String::new(), String::new()];
+    (0..tape.steps.len()).for_each(|at| affine_step(&mut code[usize::from(at >= tape.first_row_step)], tape, at));
+    code
 }
 
 /// The shader of the lines, but for its primitives.
 pub fn lines(model: &Separated) -> String {
-    let (tape, mut code) = (&model.kernel.tape, String::new());
-    (0..tape.steps.len()).for_each(|at| affine_step(&mut code, tape, at));
+    let tape = &model.kernel.tape;
+    let mut code = affine_steps(tape).concat();
     for (&at, field) in tape.outputs.iter().zip((0..).step_by(4 + 2 * model.branched.len())) {
         emit!(code, "put_form({field}u, f{at});");
-        for (j, p) in model.branched.iter().enumerate() {
-            let term = if tape.steps[at].parameters >> p & 1 == 1 { format!("t{at}_{p}") } else { "ZERO".into() };
-            emit!(code, "put_term({}u, {term});", field + 4 + 2 * j);
+        for (j, &p) in model.branched.iter().enumerate() {
+            emit!(code, "put_term({}u, {});", field + 4 + 2 * j, term(tape, at, p));
         }
     }
     let rare = rare_functions(tape, Use::Lines);
-    format!("{INTERVALS}{rare}{}{}", shaders!("affine", "lines"), shaders!("each_row").replace("// @row", &code))
+    format!("{FUNCTIONS}{DISPATCH}{rare}{}{}", shaders!("affine", "lines"), shaders!("each_row").replace("// @row", &code))
 }

@@ -14,7 +14,7 @@ use std::ops::Range;
 
 /// A set of variables, in which those that are [`MARKS`] apart share a bit.
 pub type Marks = u32;
-const MARKS: usize = 24;
+pub const MARKS: usize = 24;
 pub const ALL_MARKS: Marks = (1 << MARKS) - 1;
 
 /// An interval in each lane of the smallest batch. A sweep keeps one for each step, output and slope.

@@ -30,6 +30,17 @@ pub enum Variable {
     Scaled { k: usize, j: usize },
 }
 
+/// Where a cell keeps the range of a coefficient.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coefficient {
+    /// It is this side.
+    Side(usize),
+    /// It is the reciprocal of this side.
+    Reciprocal(usize),
+    /// It is this side, measured from the point at which the view holds it.
+    Offset(usize),
+}
+
 pub struct Separated {
     /// Its outputs are `phi_0, phi_1, ...` for each residual in turn.
     pub kernel: Kernel,

@@ -4,7 +4,7 @@ use super::combined::{Combined, confine};
 use super::loss::Losses;
 use super::thresholds::Threshold;
 use crate::eval::cpu::Host;
-use crate::eval::{Evaluators, Kernel, Network, Rows, Separated};
+use crate::eval::{Coefficient, Evaluators, Kernel, Network, Rows, Separated};
 use crate::formula::separate::{Separation, simple_coefficient};
 use crate::formula::{Coordinates, Graph, Node, Op, ParameterSet, Pole, Tape, members, separate};
 use crate::interval::{Binary, Function, Interval};
@@ -16,17 +16,6 @@ const STEEP: f64 = 15.0;
 /// Each sign that is branched on doubles the cells that reach all the poles.
 const MOST_SIGNS: usize = 4;
 const MOST_THRESHOLDS: usize = 16;
-
-/// Where a cell keeps the range of a coefficient.
-#[derive(Clone, Copy, Debug)]
-pub enum Coefficient {
-    /// It is this side.
-    Side(usize),
-    /// It is the reciprocal of this side.
-    Reciprocal(usize),
-    /// It is this side, measured from the point at which the view holds it.
-    Offset(usize),
-}
 
 pub struct View {
     pub model: Separated,
