@@ -1,5 +1,6 @@
 //! What a search has found and proved.
 
+use crate::error::Error;
 use crate::estimate::{Gradient, Inverse};
 use crate::interval::Interval;
 use crate::problem::{Kind, Loss};
@@ -239,6 +240,22 @@ impl Answer {
     pub fn best(&self, parameter: &str) -> Option<f64> {
         Some(self.best.as_ref()?[self.names.iter().position(|name| name == parameter)?])
     }
+}
+
+/// The fit of the rows that have one value in a column, or why there is none.
+#[derive(Clone, Debug)]
+pub struct GroupFit {
+    pub group: String,
+    pub answer: Result<Answer, Error>,
+}
+
+/// A fit for each value of a column, in the order of the file.
+pub struct Fits {
+    pub column: String,
+    pub fits: Vec<GroupFit>,
+    /// Those that are about the table or the devices, and no single fit.
+    pub warnings: Vec<String>,
+    pub stats: Stats,
 }
 
 /// Some of the names, for a sentence.

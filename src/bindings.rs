@@ -7,7 +7,7 @@ use crate::destination::Destination;
 use crate::error::{Error, Result};
 use crate::eval::Devices;
 use crate::formula::Part;
-use crate::problem::{Options, Problem, options};
+use crate::problem::{Input, Options, Problem, options};
 use crate::report::curve::BestFit;
 use crate::report::{Outputs, html, new_data, plots};
 use crate::run::checkpointer::Checkpointer;
@@ -23,9 +23,7 @@ pub fn option_names() -> Vec<&'static str> {
 
 /// See [`Problem::from_file`]. The file holds `bytes`, and its data file holds `table` if that is given.
 pub fn problem(path: &Path, bytes: Vec<u8>, table: Option<Vec<u8>>, options: &Options) -> Result<Problem> {
-    let mut problem = Problem::from_bytes(path, bytes, table, options)?;
-    problem.files.push(path.to_owned());
-    Ok(problem)
+    Input::from_bytes(path, bytes, table, options)?.single()
 }
 
 pub fn data_file(problem: &Problem) -> Option<PathBuf> {

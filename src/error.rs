@@ -43,6 +43,13 @@ impl Error {
         }
     }
 
+    /// For a cell of a table.
+    pub(crate) fn on_one_line(&self) -> String {
+        let (place, help) =
+            (self.place.iter().map(|place| format!("{place}: ")), self.help.iter().map(|help| format!("; {help}")));
+        printable(&place.chain([self.message.clone()]).chain(help).collect::<String>())
+    }
+
     /// Whether the input is at fault, rather than a device or the system.
     pub fn is_bad_input(&self) -> bool {
         self.input

@@ -53,6 +53,8 @@ mod tasks;
 
 mod solve;
 
+mod each;
+
 mod report;
 
 mod cli;

@@ -83,12 +83,17 @@ fn run(
                 log.of_stopped_setup(problem, resources.devices, reached.get())
             }
         };
-    preview::mark(problem, &mut answer);
-    add_derived(problem, &mut answer);
-    answer.warnings.splice(..0, problem.data.notes.iter().chain(resources.devices.warnings()).cloned());
+    complete(problem, resources.devices, &mut answer);
     answer.warnings.extend(resources.checkpointer.and_then(Checkpointer::warning));
     answer.stats.seconds = start.elapsed().as_secs_f64();
     Ok(answer)
+}
+
+/// Adds what no task has to think of.
+pub fn complete(problem: &Problem, devices: &Devices, answer: &mut Answer) {
+    preview::mark(problem, answer);
+    add_derived(problem, answer);
+    answer.warnings.splice(..0, problem.data.notes.iter().chain(devices.warnings()).cloned());
 }
 
 fn run_task(

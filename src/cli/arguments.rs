@@ -13,6 +13,7 @@ Examples:
   boxbound fit data.csv --model 'y = a*exp(-b*x)'
   boxbound fit data.csv --model 'y = a*exp(-b*x)' --param a=0.. --param b=0..5
   boxbound fit data.csv --model 'y = a*x + b' --param a=-1..1 --param b=0..9 --sigma dy --report fit.html
+  boxbound fit plate.csv --model 'y = a*exp(-b*x)' --each well --table-out fits.csv
   boxbound minimize 'x*sin(x) + y^2' --param x=-10..10 --param y=-inf..inf --subject-to 'x + y >= 1'
   boxbound roots 'x^2 + y^2 = 1' 'y = sin(3*x)' --param x=-2..2 --param y=-2..2
   boxbound region data.csv --model 'y = a*exp(-b*x)' --param a=0..10 --param b=0..5 --error 0.1
@@ -174,7 +175,7 @@ pub fn command() -> clap::Command {
         let name = command.get_name().to_owned();
         let options = ALL.iter().filter(|option| match name.as_str() {
             "solve" => true,
-            _ if option.name == "curve_out" => name == "fit",
+            _ if ["curve_out", "each", "table_out"].contains(&option.name) => name == "fit",
             "fit" | "region" => option.name != "preview" && option.group != "Tuning",
             "minimize" | "maximize" | "roots" => !["Data", "Fit", "Region", "Tuning"].contains(&option.group),
             "range" => option.group == "Data" || ["device", "json"].contains(&option.name),

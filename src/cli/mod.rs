@@ -7,10 +7,10 @@ use crate::error::{Error, printable};
 use crate::eval::{Devices, gpu};
 use crate::interval::lanes::Simd;
 use crate::problem::table::{Mentions, Table};
-use crate::problem::{Kind, Options, Problem, Settings, Statement};
+use crate::problem::{Curves, Input, Kind, Options, Problem, Settings, Statement};
 
-use crate::answer::Status;
-use crate::report::{Outputs, json, table, text};
+use crate::answer::{Answer, Status};
+use crate::report::{Outputs, each, json, table, text};
 use crate::solve::Control;
 use crate::tasks::range::Ranges;
 use anstyle::{AnsiColor, Style};
@@ -34,7 +34,7 @@ pub fn main() -> ExitCode {
     }
     run().unwrap_or_else(|error| {
         label(AnsiColor::Red, "error", &format!("{error:#}"));
-        ExitCode::from(if error.downcast_ref().is_some_and(Error::is_bad_input) { 2 } else { 1 })
+        ExitCode::from(error.downcast_ref().map_or(1, code_of_error))
     })
 }
 
@@ -60,9 +60,9 @@ fn print(text: &str) -> Result<()> {
 fn run() -> Result<ExitCode> {
     let (start, matches) = (Instant::now(), arguments::command().get_matches_from(arguments::words()));
     let options = arguments::options(&matches)?;
-    let stated = |statement| solve(&Problem::new(statement, &options)?, start);
+    let stated = |statement| solve(Input::new(statement, &options)?, start);
     match Arguments::from_arg_matches(&matches)?.command {
-        Command::Solve { file } => return solve(&Problem::from_file(file, &options)?, start),
+        Command::Solve { file } => return solve(Input::from_file(&file, &options)?, start),
         Command::Fit { data, model, space, sigma } => {
             return stated(space.statement(Kind::Fit)?.with_model(&data, &model, sigma.as_deref()));
         }
@@ -87,16 +87,58 @@ fn run() -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
-    let settings = &problem.settings;
-    let outputs = Outputs::of(problem)?;
-    // The first Ctrl-C or SIGTERM ends the search with its bounds; a second ends the process.
+fn solve(input: Input, start: Instant) -> Result<ExitCode> {
+    match input {
+        Input::One(problem) => solve_one(&problem, start),
+        Input::Each(curves) => fit_each(&curves, start),
+    }
+}
+
+/// The first Ctrl-C or SIGTERM ends the search with its bounds; a second ends the process.
+fn catch_interrupts() -> Result<()> {
     ctrlc::set_handler(|| {
         if INTERRUPT.swap(true, Ordering::Relaxed) {
             std::process::exit(130);
         }
     })
-    .context("cannot handle Ctrl-C")?;
+    .context("cannot handle Ctrl-C")
+}
+
+fn code_of_error(error: &Error) -> u8 {
+    if error.is_bad_input() { 2 } else { 1 }
+}
+
+fn code_of_answer(answer: &Answer) -> u8 {
+    if matches!(answer.status, Status::Limit | Status::Precision) { 3 } else { 0 }
+}
+
+fn fit_each(curves: &Curves, start: Instant) -> Result<ExitCode> {
+    let (settings, table) = (&curves.settings, each::TableFile::of(curves)?);
+    catch_interrupts()?;
+    let fits = {
+        let (line, devices) = (progress::Line::new(), Devices::open(&settings.device)?);
+        let watch = |done| line.show_count(done, curves.len(), start);
+        crate::each::fit(curves, 0..curves.len(), &devices, (start, &INTERRUPT), &watch)?
+    };
+    if settings.json {
+        each::json(&fits, settings.threads(), &mut |text| print(text))?;
+    } else {
+        print(&each::text(&fits))?;
+    }
+    warn(&fits.warnings);
+    if settings.json {
+        warn(&each::trouble(&fits));
+    }
+    table.write(&fits)?;
+    // A failure is worse than bad input, and that is worse than a stop with valid bounds.
+    let codes = fits.fits.iter().map(|fit| fit.answer.as_ref().map_or_else(code_of_error, code_of_answer));
+    Ok(ExitCode::from(codes.filter(|&code| code != 0).min().unwrap_or(0)))
+}
+
+fn solve_one(problem: &Problem, start: Instant) -> Result<ExitCode> {
+    let settings = &problem.settings;
+    let outputs = Outputs::of(problem)?;
+    catch_interrupts()?;
     let answer = {
         let line = progress::Line::new();
         let control = Control { start, interrupt: &INTERRUPT, watch: &mut |now| line.show(now) };
@@ -105,7 +147,7 @@ fn solve(problem: &Problem, start: Instant) -> Result<ExitCode> {
     print(&if settings.json { answer.to_json() + "\n" } else { answer.to_string() })?;
     warn(&answer.warnings);
     outputs.write(problem, &answer)?;
-    Ok(ExitCode::from(if matches!(answer.status, Status::Limit | Status::Precision) { 3 } else { 0 }))
+    Ok(ExitCode::from(code_of_answer(&answer)))
 }
 
 fn range(formula: &str, parameters: &[String], boxes: Option<&Path>, options: &Options) -> Result<()> {

@@ -3,6 +3,7 @@
 use crate::answer::Progress;
 use crate::interval::decimal::{text_above, text_below, text_nearest};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+use std::time::Instant;
 
 /// A search that ends sooner than this shows nothing.
 const QUIET_SECONDS: f64 = 0.3;
@@ -18,6 +19,14 @@ impl Line {
                 .with_style(style)
                 .with_finish(ProgressFinish::AndClear),
         )
+    }
+
+    /// For many fits, of which so many are `done`.
+    pub fn show_count(&self, done: usize, all: usize, start: Instant) {
+        let seconds = start.elapsed().as_secs_f64();
+        if seconds >= QUIET_SECONDS && !self.0.is_hidden() {
+            self.0.set_message(format!("{seconds:.0} s  {done} of {all} fits  {:.0} fits/s", done as f64 / seconds));
+        }
     }
 
     pub fn show(&self, now: &Progress) {

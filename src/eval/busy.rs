@@ -5,10 +5,21 @@ use std::time::{Duration, Instant};
 
 /// Wall time during which at least one thread was at some work. Clones share one clock.
 #[derive(Clone, Default)]
-pub struct Busy(Arc<Mutex<(usize, Option<Instant>, Duration)>>);
+pub struct Busy {
+    state: Arc<Mutex<(usize, Option<Instant>, Duration)>>,
+    is_off: bool,
+}
 
 impl Busy {
+    /// One that stays at zero, for work in pieces so small that reading the time would show.
+    pub fn off() -> Self {
+        Self { is_off: true, ..Self::default() }
+    }
+
     pub fn during<R>(&self, work: impl FnOnce() -> R) -> R {
+        if self.is_off {
+            return work();
+        }
         self.change(|(threads, since, _)| {
             *threads += 1;
             since.get_or_insert_with(Instant::now);
@@ -30,6 +41,6 @@ impl Busy {
     }
 
     fn change<R>(&self, change: impl FnOnce(&mut (usize, Option<Instant>, Duration)) -> R) -> R {
-        change(&mut self.0.lock().expect("no holder panics"))
+        change(&mut self.state.lock().expect("no holder panics"))
     }
 }

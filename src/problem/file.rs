@@ -162,7 +162,7 @@ impl File<'_> {
         let (required, optional): (&[&str], &[&str]) = match statement.kind {
             Kind::Fit => (
                 &["model", "data"],
-                &["sigma", "subject_to", "confidence", "loss", "loss_scale", "where", "absolute_sigma"],
+                &["sigma", "subject_to", "confidence", "loss", "loss_scale", "where", "each", "absolute_sigma"],
             ),
             Kind::Region => {
                 const KEYS: [&str; 9] = [
@@ -206,6 +206,7 @@ impl File<'_> {
                 "model" => statement.models = self.formulas(value)?,
                 "sigma" => statement.sigma = Some(self.formula(value)?),
                 "where" => statement.row_condition = Some(self.formula(value)?),
+                "each" => statement.each = Some(self.formula(value)?),
                 "subject_to" => statement.constraints = self.formulas(value)?,
                 "command" => {
                     let expected =

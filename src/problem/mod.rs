@@ -2,6 +2,7 @@
 
 mod black_box;
 mod criterion;
+mod curves;
 mod decisions;
 mod derived;
 pub mod encoding;
@@ -15,6 +16,7 @@ mod model;
 mod ode;
 pub mod options;
 mod parameter;
+mod pattern;
 pub mod rules;
 mod scope;
 mod statement;
@@ -23,12 +25,14 @@ mod window;
 mod zeros;
 
 pub use criterion::Criterion;
+pub use curves::{Chunk, Curves};
 pub use grouping::Grouping;
 pub use loss::Loss;
 pub use model::Equation;
 pub use ode::Ode;
 pub use options::{Options, Settings};
 pub use parameter::Parameter;
+pub use pattern::Pattern;
 pub use scope::Scope;
 pub use statement::{BlackBox, Declaration, OdeText, Statement};
 
@@ -140,28 +144,81 @@ pub struct Problem {
     pub(crate) files: Vec<PathBuf>,
 }
 
+/// What a file or a command line asks for.
+pub enum Input {
+    One(Box<Problem>),
+    Each(Box<Curves>),
+}
+
+impl Input {
+    pub fn from_file(path: &Path, options: &Options) -> Result<Self> {
+        Self::from_bytes(path, encoding::read(path, MOST_BYTES)?, None, options)
+    }
+
+    /// What the file at `path` would state if it held these bytes, and its data file held `table`.
+    pub fn from_bytes(path: &Path, bytes: Vec<u8>, table: Option<Vec<u8>>, options: &Options) -> Result<Self> {
+        let name = path.display().to_string();
+        let source = Source::new(encoding::decode(bytes, &name)?, name);
+        let mut input = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("bch" | "mbx") if options.values("each").next().is_some() => {
+                return Err(Error::input("--each is for a fit"));
+            }
+            Some("bch" | "mbx") => Self::One(Box::new(Problem {
+                minibex: Some(source.text.clone()),
+                ..minibex::parse(&source, Settings::from_layers([options]))?
+            })),
+            _ => {
+                let statement = file::parse(&source, path.parent().unwrap_or(Path::new("")))?;
+                Self::new(Statement { table, ..statement }, options)?
+            }
+        };
+        match &mut input {
+            Self::One(problem) => problem.files.push(path.to_owned()),
+            Self::Each(curves) => curves.first.files.push(path.to_owned()),
+        }
+        Ok(input)
+    }
+
+    pub fn new(mut statement: Statement, options: &Options) -> Result<Self> {
+        statement.take_formulas(options)?;
+        let bytes = statement.table.take();
+        let settings = Settings::from_layers([&statement.options, options]);
+        Curves::check_options(&statement, &settings)?;
+        if statement.models.is_empty() && statement.kind != Kind::Fit {
+            return Ok(Self::One(Problem::with_table(&statement, None, settings)?.into()));
+        }
+        let mentions = statement.mentions();
+        let table = match bytes {
+            Some(bytes) => Table::from_bytes(bytes, statement.data.display().to_string(), &settings.table, &mentions),
+            None => Table::read(&statement.data, &settings.table, &mentions),
+        };
+        let table = table.map_err(|error| statement.data_place.iter().fold(error, Error::at))?;
+        let rows = window::wanted_rows(&statement, &table, &settings)?;
+        statement.is_inferred = statement.kind == Kind::Fit && statement.parameters.is_empty();
+        if statement.is_inferred {
+            let window = Window { table: &table, rows: &rows, settings: &settings.table };
+            statement.parameters = inference::parameters(&statement, window)?;
+        }
+        Ok(match statement.each.take() {
+            Some(column) => Self::Each(Curves::new(statement, &column, table, rows, settings)?.into()),
+            None => Self::One(Problem::of_rows(&statement, &table, &rows, settings)?.into()),
+        })
+    }
+
+    pub fn single(self) -> Result<Problem> {
+        match self {
+            Self::One(problem) => Ok(*problem),
+            Self::Each(_) => Err(Error::input("`each` asks for many fits, and this call gives one answer")
+                .help("use the command, or `boxbound.fit_each` in Python")),
+        }
+    }
+}
+
 impl Problem {
     /// Reads a problem file: Minibex if its name ends in `.bch` or `.mbx`, else TOML. `options`
     /// win over those in the file.
     pub fn from_file(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        let mut problem = Self::from_bytes(path.as_ref(), encoding::read(path.as_ref(), MOST_BYTES)?, None, options)?;
-        problem.files.push(path.as_ref().to_owned());
-        Ok(problem)
-    }
-
-    /// What the file at `path` would state if it held these bytes, and its data file held `table`.
-    pub(crate) fn from_bytes(path: &Path, bytes: Vec<u8>, table: Option<Vec<u8>>, options: &Options) -> Result<Self> {
-        let name = path.display().to_string();
-        let source = Source::new(encoding::decode(bytes, &name)?, name);
-        match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
-            Some("bch" | "mbx") => Ok(Self {
-                minibex: Some(source.text.clone()),
-                ..minibex::parse(&source, Settings::from_layers([options]))?
-            }),
-            _ => {
-                Self::new(Statement { table, ..file::parse(&source, path.parent().unwrap_or(Path::new("")))? }, options)
-            }
-        }
+        Input::from_file(path.as_ref(), options)?.single()
     }
 
     /// A fit of `models` such as `y = a*exp(-b*x)` to a data file, with `parameters` such as
@@ -179,33 +236,19 @@ impl Problem {
         )
     }
 
-    pub(crate) fn new(mut statement: Statement, options: &Options) -> Result<Self> {
-        statement.take_formulas(options)?;
-        let bytes = statement.table.take();
-        let settings = Settings::from_layers([&statement.options, options]);
-        if statement.models.is_empty() && statement.kind != Kind::Fit {
-            return Self::with_table(&statement, None, settings);
-        }
-        let mentions = statement.mentions();
-        let table = match bytes {
-            Some(bytes) => Table::from_bytes(bytes, statement.data.display().to_string(), &settings.table, &mentions),
-            None => Table::read(&statement.data, &settings.table, &mentions),
-        };
-        let table = table.map_err(|error| statement.data_place.iter().fold(error, Error::at))?;
-        let rows = window::wanted_rows(&statement, &table, &settings)?;
-        let is_inferred = statement.kind == Kind::Fit && statement.parameters.is_empty();
-        if is_inferred {
-            let window = Window { table: &table, rows: &rows, settings: &settings.table };
-            statement.parameters = inference::parameters(&statement, window)?;
-        }
-        let mut problem = Self::with_rows(&statement, Some((&table, &rows)), settings.clone())?;
+    pub(crate) fn new(statement: Statement, options: &Options) -> Result<Self> {
+        Input::new(statement, options)?.single()
+    }
+
+    fn of_rows(statement: &Statement, table: &Table, rows: &[usize], settings: Settings) -> Result<Self> {
+        let mut problem = Self::with_rows(statement, Some((table, rows)), settings.clone())?;
         // A group whose rows have all been dropped gets no parameters.
         if !problem.groupings.is_empty() && problem.data.rows() < rows.len() {
             let (rows, notes) = (table.rows_of(&problem.data), std::mem::take(&mut problem.data.notes));
-            problem = Self::with_rows(&statement, Some((&table, &rows)), settings)?;
+            problem = Self::with_rows(statement, Some((table, &rows)), settings)?;
             problem.data.notes = notes;
         }
-        Ok(Self { is_inferred, ..problem })
+        Ok(Self { is_inferred: statement.is_inferred, ..problem })
     }
 
     /// One that has neither formulas nor data yet.

@@ -178,7 +178,7 @@ impl Problem {
     }
 
     /// Evaluators take it as given that whatever depends on the row alone is defined in every row.
-    fn check_rows(&self, model: &Source, sigma: Option<(&Source, Node)>) -> Result<()> {
+    pub(super) fn check_rows(&self, model: &Source, sigma: Option<(&Source, Node)>) -> Result<()> {
         if self.data.names.is_empty() {
             return Err(model.error(0, format!("the model uses no column of {}", self.data.file)));
         }

@@ -143,6 +143,7 @@ pub struct Settings {
     pub report: Option<PathBuf>,
     pub boxes_out: Option<PathBuf>,
     pub curve_out: Option<PathBuf>,
+    pub table_out: Option<PathBuf>,
     pub checkpoint: Option<PathBuf>,
     pub checkpoint_interval: f64,
     pub resume: Option<PathBuf>,
@@ -179,6 +180,7 @@ impl Default for Settings {
             report: None,
             boxes_out: None,
             curve_out: None,
+            table_out: None,
             checkpoint: None,
             checkpoint_interval: 10.0,
             resume: None,
@@ -250,6 +252,7 @@ pub const ALL: &[Description] = options! {
         loss "LOSS" "squares, huber, soft_l1, cauchy, absolute or poisson [default: squares]" => loss = loss;
         loss_scale "SIZE" "The residual at which huber, soft_l1 and cauchy leave squares [default: 1]" => loss_scale = loss_scale;
         where "CONDITION" "Use only the rows for which this holds, such as 'x > 2 and x < 9'";
+        each "COLUMN" "A separate fit for each value of this column";
         derive "NAME=FORMULA" "A quantity to report with the parameters, such as 'half = log(2)/k'; repeat it for several";
         absolute_sigma "" "Standard errors take sigma as it is, and not only as relative weights" => absolute_sigma = flag;
     }
@@ -273,6 +276,7 @@ pub const ALL: &[Description] = options! {
         report "FILE" "Write a self-contained HTML report" => report = path;
         boxes_out "FILE" "Write the solution boxes, or the paving, as CSV" => boxes_out = path;
         curve_out "FILE" "Write each row of a fit with its fitted value, residual and 95% band, as CSV" => curve_out = path;
+        table_out "FILE" "With --each: write a row for each fit, as CSV" => table_out = path;
         checkpoint "FILE" "Save the search at intervals, and when it stops" => checkpoint = path;
         checkpoint_interval "SECONDS" "The time between two saves [default: 10]" => checkpoint_interval = amount;
         resume "FILE" "Go on from a checkpoint" => resume = path;

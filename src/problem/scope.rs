@@ -380,7 +380,7 @@ impl Names for Scope<'_> {
             let at = graph.integer(at as i128);
             return Ok(graph.equal(cell, at));
         }
-        let all = table.labels(place, table.rows(), settings).names;
+        let all = table.all_labels(place, settings);
         if all.iter().any(|known| known == label) {
             return Ok(Graph::ZERO);
         }

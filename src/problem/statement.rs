@@ -65,6 +65,8 @@ pub struct Statement {
     pub place: Option<String>,
     pub constants: Vec<(Source, Source)>,
     pub parameters: Vec<Declaration>,
+    /// Whether those were taken from the formulas, since none was declared.
+    pub is_inferred: bool,
     pub definitions: Vec<(Source, Source)>,
     pub objective: Option<Source>,
     /// The equations of a system.
@@ -73,6 +75,8 @@ pub struct Statement {
     pub sigma: Option<Source>,
     /// Only the rows for which this holds are used.
     pub row_condition: Option<Source>,
+    /// The column for each of whose values there is a separate fit.
+    pub each: Option<Source>,
     pub derived: Vec<(Source, Source)>,
     pub ode: Option<OdeText>,
     /// Bounds on the residuals, and on the errors of named columns.
@@ -117,6 +121,9 @@ impl Statement {
         if let Some(condition) = self.row_condition.as_ref().filter(|_| self.models.is_empty()) {
             return Err(condition.error(0, "`where` picks rows, so it needs a model and data"));
         }
+        if let Some(column) = own.values("each").chain(options.values("each")).last() {
+            self.each = Some(Source::new(column, "--each"));
+        }
         for text in own.values("derive").chain(options.values("derive")) {
             let source = Source::new(text, "--derive");
             let malformed = || source.error(0, "expected a name and a formula, as in `half = log(2)/k`");
@@ -131,13 +138,14 @@ impl Statement {
         let states = || self.ode.iter().flat_map(|ode| &ode.states);
         let formulas = self.models.iter().chain(&self.sigma).chain(&self.errors).chain(&self.row_condition);
         let formulas = formulas.chain(self.definitions.iter().map(|(_, formula)| formula));
-        // The time may be a column's bare name, whatever characters that has.
-        let time = self.ode.as_ref().map(|ode| format!("`{0}` {0}", ode.time.text.trim_matches('`')));
+        // These may be a column's bare name, whatever characters that has.
+        let bare = self.ode.iter().map(|ode| &ode.time).chain(&self.each);
+        let bare: Vec<String> = bare.map(|name| format!("`{0}` {0}", name.text.trim_matches('`'))).collect();
         let named = self.constants.iter().chain(&self.definitions).map(|(name, _)| name);
         let declared = self.parameters.iter().map(|declaration| &declaration.name).chain(named);
         let declared: Vec<&str> =
             declared.chain(states().map(|[name, ..]| name)).map(|name| name.text.trim()).collect();
-        Mentions::new(formulas.map(|source| source.text.as_str()).chain(time.as_deref()), &declared)
+        Mentions::new(formulas.map(|source| source.text.as_str()).chain(bare.iter().map(String::as_str)), &declared)
     }
 
     /// Each formula, after what it is for. Checkpoints hold a hash of this, so it must not change.

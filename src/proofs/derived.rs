@@ -24,6 +24,9 @@ fn enclose<'a>(graph: &Graph, formula: Node, boxes: impl Iterator<Item = &'a [In
 /// Every solution lies in one of the answer's boxes, also after a stop. So the hull of a formula's
 /// enclosures over all of them holds its value at each solution at which it has one.
 pub fn add_derived(problem: &Problem, answer: &mut Answer) {
+    if problem.derived.is_empty() {
+        return;
+    }
     let mut graph = problem.graph.clone();
     let point: Option<Vec<Interval>> =
         answer.best.as_ref().map(|best| best.iter().map(|&x| Interval::point(x)).collect());

@@ -1,10 +1,11 @@
 //! JSON, format 1.
 
-use crate::answer::{Answer, Derived, Envelope, Paving, Statistics, Status};
+use crate::answer::{Answer, Derived, Diagnosis, Envelope, GroupFit, Paving, Statistics, Stats, Status};
+use crate::error::Error;
 use crate::interval::Interval;
 use crate::interval::decimal::{printable_above, printable_below};
 use crate::problem::Kind;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
 /// With more parameters, the covariance and the correlations would make up nearly all of the output.
@@ -20,11 +21,20 @@ fn inward(side: &Interval) -> [f64; 2] {
     Some([printable_above(side.lo), printable_below(side.hi)]).filter(|[lo, hi]| lo <= hi).unwrap_or([side.lo, side.hi])
 }
 
-fn by_name<T: Serialize>(names: &[String], values: impl IntoIterator<Item = T>) -> Map<String, Value> {
-    names.iter().cloned().zip(values.into_iter().map(|value| json!(value))).collect()
+/// An object with a value for each name.
+struct ByName<'a, N, T>(&'a [N], Vec<T>);
+
+impl<N: Serialize, T: Serialize> Serialize for ByName<'_, N, T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().zip(&self.1))
+    }
 }
 
-fn matrix(names: &[String], entry: impl Fn(usize, usize) -> f64) -> Option<Map<String, Value>> {
+fn by_name<N, T>(names: &[N], values: impl IntoIterator<Item = T>) -> ByName<'_, N, T> {
+    ByName(names, values.into_iter().collect())
+}
+
+fn matrix(names: &[String], entry: impl Fn(usize, usize) -> f64) -> Option<impl Serialize> {
     let row = |i: usize| by_name(names, (0..names.len()).map(|j| entry(i, j)));
     (names.len() <= LARGEST_MATRIX).then(|| by_name(names, (0..names.len()).map(row)))
 }
@@ -83,60 +93,131 @@ impl Status {
     }
 }
 
+/// Writes an object key by key. Building a tree first would take as long as a small fit.
+struct Object(Vec<u8>);
+
+impl Object {
+    fn new() -> Self {
+        Self(Vec::with_capacity(2048))
+    }
+
+    fn put(&mut self, key: &str, value: impl Serialize) {
+        self.0.extend([if self.0.is_empty() { b"{\"" } else { b",\"" }, key.as_bytes(), b"\":"].into_iter().flatten());
+        serde_json::to_writer(&mut self.0, &value).expect("every key is text");
+    }
+
+    fn text(mut self) -> String {
+        self.0.push(b'}');
+        String::from_utf8(self.0).expect("JSON is text")
+    }
+}
+
+#[derive(Serialize)]
+struct Bounds {
+    lower: f64,
+    upper: f64,
+}
+
+#[derive(Serialize)]
+struct SolutionBox<T> {
+    r#box: T,
+    unique: bool,
+}
+
+pub fn stats(stats: &Stats) -> Value {
+    json!({
+        "seconds": stats.seconds,
+        "setup_seconds": stats.setup_seconds,
+        "device_seconds": stats.device_seconds,
+        "gpu_seconds": stats.gpu_seconds,
+        "boxes": stats.boxes,
+        "gpu_boxes": stats.gpu_boxes,
+        "device": stats.device,
+    })
+}
+
 impl Answer {
     /// The JSON object that `--json` prints.
     pub fn to_json(&self) -> String {
-        let (names, stats, statistics, [lower, upper]) =
-            (&self.names, &self.stats, self.statistics.as_ref(), ends(self.objective));
-        let solutions = self.solutions.iter().map(|solution| {
-            json!({ "box": by_name(names, solution.sides.iter().copied().map(ends)), "unique": solution.unique })
+        self.object().text()
+    }
+
+    fn object(&self) -> Object {
+        let (names, statistics, [lower, upper]) = (&self.names, self.statistics.as_ref(), ends(self.objective));
+        let solutions = self.solutions.iter().map(|solution| SolutionBox {
+            r#box: by_name(names, solution.sides.iter().copied().map(ends)),
+            unique: solution.unique,
         });
         let named = |parameters: &[usize]| parameters.iter().map(|&i| &names[i]).collect::<Vec<_>>();
-        let mut object = json!({
-            "format": 1,
-            "task": self.kind.name(),
-            "status": self.status.name(),
-            "objective": (self.kind.has_objective() || self.best.is_some() && self.tuned.is_none()).then(|| json!({ "lower": lower, "upper": upper })),
-            "best": self.best.as_ref().map(|point| by_name(names, point)),
-            "solutions": solutions.collect::<Vec<_>>(),
-            "standard_errors": statistics.map(|s| by_name(names, &s.standard_errors)),
-            "correlations": statistics.and_then(|s| matrix(names, |i, j| s.correlation(i, j))),
-            "covariance": statistics.and_then(|s| matrix(names, |i, j| s.covariance(i, j))),
-            "goodness": statistics.map(goodness),
-            "derived": self.derived.iter().map(derived).collect::<Map<_, _>>(),
-            "diagnosis": {
-                "on_bound": named(&self.diagnosis.on_bound),
-                "unidentified": named(&self.diagnosis.unidentified),
-                "runaway": named(&self.diagnosis.runaway),
-            },
-            "warnings": self.warnings,
-            "stats": {
-                "seconds": stats.seconds,
-                "setup_seconds": stats.setup_seconds,
-                "device_seconds": stats.device_seconds,
-                "gpu_seconds": stats.gpu_seconds,
-                "boxes": stats.boxes,
-                "gpu_boxes": stats.gpu_boxes,
-                "device": stats.device,
-            },
-        });
+        let Diagnosis { on_bound, unidentified, runaway, .. } = &self.diagnosis;
+        let has_objective = self.kind.has_objective() || self.best.is_some() && self.tuned.is_none();
+        let mut object = Object::new();
+        object.put("format", 1);
+        object.put("task", self.kind.name());
+        object.put("status", self.status.name());
+        object.put("objective", has_objective.then_some(Bounds { lower, upper }));
+        object.put("best", self.best.as_ref().map(|point| by_name(names, point)));
+        object.put("solutions", solutions.collect::<Vec<_>>());
+        object.put("standard_errors", statistics.map(|s| by_name(names, &s.standard_errors)));
+        object.put("correlations", statistics.and_then(|s| matrix(names, |i, j| s.correlation(i, j))));
+        object.put("covariance", statistics.and_then(|s| matrix(names, |i, j| s.covariance(i, j))));
+        object.put("goodness", statistics.map(goodness));
+        object.put("derived", self.derived.iter().map(derived).collect::<Map<_, _>>());
+        object.put(
+            "diagnosis",
+            by_name(
+                &["on_bound", "unidentified", "runaway"],
+                [on_bound, unidentified, runaway].map(|list| named(list)),
+            ),
+        );
+        object.put("warnings", &self.warnings);
+        object.put("stats", stats(&self.stats));
         if self.kind == Kind::Fit {
-            object["search_box"] = json!(by_name(names, self.search_box.iter().map(|side| [side.lo, side.hi])));
-            object["loss"] = json!(self.loss.name());
-            object["chosen"] = json!(named(&self.chosen));
+            object.put("search_box", by_name(names, self.search_box.iter().map(|side| [side.lo, side.hi])));
+            object.put("loss", self.loss.name());
+            object.put("chosen", named(&self.chosen));
         }
         if self.kind == Kind::Fit && self.status == Status::Limit {
             let within = self.proved_within.as_ref().map(|near| by_name(names, near.sides.iter().map(inward)));
-            object["proved_within"] = json!(within);
+            object.put("proved_within", within);
         }
         if let Some(paving) = &self.paving {
-            object["region"] = region(names, paving, &self.envelopes);
+            object.put("region", region(names, paving, &self.envelopes));
         }
         if let Some(tuned) = &self.tuned {
-            (object["estimate"], object["evaluations"]) = (json!(tuned.estimate), json!(tuned.readings.len()));
+            object.put("estimate", tuned.estimate);
+            object.put("evaluations", tuned.readings.len());
         }
-        object.to_string()
+        object
     }
+}
+
+impl GroupFit {
+    pub fn status(&self) -> &'static str {
+        self.answer.as_ref().map_or("error", |answer| answer.status.name())
+    }
+}
+
+/// A fit's usual object, and its group. One that has an error has no numbers.
+pub fn group_object(fit: &GroupFit) -> String {
+    let mut object = fit.answer.as_ref().map_or_else(failed, Answer::object);
+    object.put("group", &fit.group);
+    object.text()
+}
+
+fn failed(error: &Error) -> Object {
+    let (mut object, message) = (Object::new(), error.on_one_line());
+    object.put("format", 1);
+    object.put("task", Kind::Fit.name());
+    object.put("status", "error");
+    object.put("error", &message);
+    for key in ["objective", "best", "standard_errors", "correlations", "covariance", "goodness"] {
+        object.put(key, Value::Null);
+    }
+    object.put("solutions", json!([]));
+    object.put("warnings", [message]);
+    object.put("stats", json!({}));
+    object
 }
 
 /// One line of `range --json`.

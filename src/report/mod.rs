@@ -4,6 +4,7 @@ mod arrangement;
 mod boxes;
 mod chart;
 pub mod curve;
+pub mod each;
 mod estimates;
 mod fit_charts;
 pub mod html;
@@ -45,6 +46,9 @@ impl Outputs {
         .concat();
         if settings.curve_out.is_some() && problem.kind != Kind::Fit {
             return Err(Error::input("--curve-out is for a fit"));
+        }
+        if settings.table_out.is_some() {
+            return Err(Error::input("--table-out has a row for each of many fits, so it needs --each"));
         }
         let mut claim = |path: &Option<PathBuf>| {
             let destination = path.as_ref().map(|path| Destination::new(path, &taken)).transpose();

@@ -6,6 +6,7 @@ use crate::interval::{Interval, Lanes};
 use crate::problem::table::Data;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// The rows of a table, in an order of which every beginning is spread over the whole table.
@@ -56,28 +57,41 @@ pub struct Kernel {
     pub columns_defined: bool,
     /// For each column, its lower ends and then its upper ends, padded with the last row.
     ends: Vec<[Vec<f64>; 2]>,
+    /// Computes those columns from the file's.
+    recipe: Option<Arc<Tape>>,
 }
 
 impl Kernel {
     /// A kernel for `outputs`, of which the first `guarded` decide the domain.
     pub fn new(graph: &Graph, outputs: &[Node], guarded: usize, rows: &Rows) -> Self {
         let tape = Tape::new(graph, outputs, guarded);
+        let recipe = Some(Tape::from_data(graph, &tape.columns).into());
+        Self { recipe, ..Self::without_rows(tape) }.filled(graph, rows)
+    }
+
+    /// The same tape with other rows. `graph` is the one that it was made from.
+    pub fn with_rows(&self, graph: &Graph, rows: &Rows) -> Self {
+        Self { recipe: self.recipe.clone(), ..Self::without_rows(self.tape.clone()) }.filled(graph, rows)
+    }
+
+    fn filled(self, graph: &Graph, rows: &Rows) -> Self {
+        let Some(recipe) = &self.recipe else { return self };
         let count = rows.order.len();
         let order = || (0..count.next_multiple_of(MAX_WIDTH)).map(|row| rows.order[row.min(count - 1)] as usize);
         let ends = |column: Vec<Interval>| {
             [order().map(|row| column[row].lo).collect(), order().map(|row| column[row].hi).collect()]
         };
-        let (columns, undefined) = rows.data.compute(graph, &tape.columns);
+        let (columns, undefined) = rows.data.run(graph, recipe, &[]);
         Self {
             rows: count,
             ends: columns.into_iter().map(ends).collect(),
             columns_defined: undefined.is_none(),
-            ..Self::without_rows(tape)
+            ..self
         }
     }
 
     pub fn without_rows(tape: Tape) -> Self {
-        Self { id: next_id(), tape, rows: 1, columns_defined: true, ends: Vec::new() }
+        Self { id: next_id(), tape, rows: 1, columns_defined: true, ends: Vec::new(), recipe: None }
     }
 
     /// The cells of a column from row `first` on, one to a lane.

@@ -32,6 +32,7 @@ pub enum Stage {
 }
 
 /// What one output depends on.
+#[derive(Clone)]
 pub struct Cone {
     /// Its steps but for constants, the output first.
     pub steps: Vec<usize>,
@@ -39,6 +40,7 @@ pub struct Cone {
     pub terms: Range<usize>,
 }
 
+#[derive(Clone)]
 pub struct Network {
     /// As for a [`crate::eval::Kernel`].
     pub id: u64,

@@ -36,6 +36,13 @@ impl Objective {
         })
     }
 
+    /// As [`Kernel::with_rows`].
+    pub fn with_rows(&self, graph: &Graph, rows: &Rows) -> Self {
+        let [residuals, first, second] =
+            [&*self.residuals, &self.first, &self.second].map(|kernel| kernel.with_rows(graph, rows));
+        Self { parameters: self.parameters, residuals: residuals.into(), first, second }
+    }
+
     pub fn work(&self, depth: Depth) -> u64 {
         let (n, rows) = (self.parameters as u64, self.residuals.rows);
         let passes = [self.residuals.work(rows), n * self.first.work(rows), n * (n + 1) / 2 * self.second.work(rows)];

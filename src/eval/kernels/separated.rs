@@ -112,6 +112,20 @@ impl Separated {
         )
     }
 
+    /// As [`Kernel::with_rows`].
+    pub fn with_rows(&self, graph: &Graph, rows: &Rows) -> Self {
+        Self {
+            kernel: self.kernel.with_rows(graph, rows),
+            branched: self.branched.clone(),
+            variables: self.variables.clone(),
+            slots: self.slots.clone(),
+            pairs: self.pairs.clone(),
+            tested: self.tested.clone(),
+            output_terms: self.output_terms.clone(),
+            ..*self
+        }
+    }
+
     pub fn equations(&self) -> usize {
         self.kernel.tape.outputs.len() / (self.coefficients + 1)
     }

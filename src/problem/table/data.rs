@@ -1,5 +1,6 @@
 //! The numbers of a table, and formulas computed over its rows.
 
+use super::field::Field;
 use crate::formula::{Graph, Node, Op, Tape};
 use crate::interval::lanes::{MAX_WIDTH, OnLanes, Simd};
 use crate::interval::{Domain, Interval, Lanes};
@@ -17,6 +18,8 @@ pub struct Data {
     pub notes: Vec<String>,
     /// Columns of which it is known that cells with one enclosure hold one number.
     pub repeats_exactly: Vec<usize>,
+    /// What each of the first columns was read from.
+    pub fields: Vec<Field>,
     /// For each column that was read from the file: its labels, if it holds places among those.
     pub labels: Arc<[Option<Vec<String>>]>,
 }
@@ -38,6 +41,7 @@ impl Data {
             lines: rows.iter().map(|&row| self.lines[row]).collect(),
             notes: Vec::new(),
             repeats_exactly: self.repeats_exactly.clone(),
+            fields: self.fields.clone(),
             labels: self.labels.clone(),
         }
     }
@@ -50,12 +54,16 @@ impl Data {
 
     /// [`Self::compute`], with a range for each parameter.
     pub fn compute_at(&self, graph: &Graph, nodes: &[Node], sides: &[Interval]) -> (Vec<Vec<Interval>>, Option<usize>) {
-        let tape = Tape::from_data(graph, nodes);
+        self.run(graph, &Tape::from_data(graph, nodes), sides)
+    }
+
+    /// [`Self::compute_at`], for the outputs of a tape that reads only the file's columns.
+    pub fn run(&self, graph: &Graph, tape: &Tape, sides: &[Interval]) -> (Vec<Vec<Interval>>, Option<usize>) {
         let inputs = tape.columns.iter().map(|&node| match graph.op(node) {
             Op::Column(column) => &self.columns[column][..],
             _ => unreachable!("this tape reads only the file's columns"),
         });
-        Simd::best().run(EachRow { inputs: inputs.collect(), tape: &tape, sides, rows: self.rows() })
+        Simd::best().run(EachRow { inputs: inputs.collect(), tape, sides, rows: self.rows() })
     }
 }
 
@@ -76,7 +84,8 @@ impl OnLanes for EachRow<'_> {
             || {
                 let mut values = vec![Interval::<L>::exactly(0.0); tape.steps.len()];
                 let mut loaded = vec![Interval::<L>::exactly(0.0); inputs.len()];
-                let (mut outputs, mut undefined) = (vec![Vec::new(); tape.outputs.len()], None);
+                let (mut outputs, mut undefined) = (Vec::new(), None);
+                outputs.resize_with(tape.outputs.len(), || Vec::with_capacity(rows));
                 let (mut lo, mut hi) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
                 for first in (0..rows).step_by(L::WIDTH) {
                     for (input, loaded) in inputs.iter().zip(&mut loaded) {

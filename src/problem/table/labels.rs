@@ -21,15 +21,14 @@ impl Table {
         let exact = |cell: &str| number::decimal(cell, mark?)?.exact;
         let is_numeric = cells.iter().all(|cell| number::is_missing(cell) || exact(cell).is_some());
         let (mut places, mut names) = (HashMap::default(), Vec::new());
-        let mut place_of = |cell: &str| {
-            let key =
-                if is_numeric { Ok(exact(cell)?) } else { Err(Some(cell.to_owned()).filter(|cell| !cell.is_empty())?) };
+        let place_of = |cell| {
+            let key = if is_numeric { Ok(exact(cell)?) } else { Err(Some(cell).filter(|cell| !cell.is_empty())?) };
             Some(*places.entry(key).or_insert_with(|| {
-                names.push(cell.to_owned());
+                names.push(String::from(cell));
                 names.len() - 1
             }))
         };
-        let of_rows = cells.iter().map(|cell| place_of(cell)).collect();
+        let of_rows = cells.iter().map(|cell| &**cell).map(place_of).collect();
         Labels { names, of_rows }
     }
 }

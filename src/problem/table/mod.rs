@@ -10,6 +10,7 @@ mod data;
 mod decimal_mark;
 mod delimiter;
 mod doubts;
+mod field;
 mod grid;
 mod header;
 mod labels;
@@ -20,6 +21,7 @@ mod names;
 mod naming;
 mod number;
 mod outline;
+mod parts;
 mod shape;
 mod summary;
 #[cfg(test)]
@@ -31,11 +33,12 @@ mod values;
 mod workbook;
 
 pub use data::Data;
+pub use field::Field;
 pub use left_out::listed as listed_lines;
 pub use mentions::Mentions;
 pub use outline::Outline;
 pub use time_column::TimeUnit;
-pub use values::{ExactCells, Field};
+pub use values::ExactCells;
 
 use super::encoding;
 use super::options::TableSettings;
@@ -57,6 +60,8 @@ pub struct Table {
     pub file: String,
     grid: Grid,
     layout: Layout,
+    /// If it is read in many parts.
+    whole: Option<parts::Whole>,
 }
 
 fn grid(bytes: Vec<u8>, file: &str, settings: &TableSettings, mentions: &Mentions) -> Result<Grid> {
@@ -88,7 +93,7 @@ impl Table {
     pub fn from_bytes(bytes: Vec<u8>, file: String, settings: &TableSettings, mentions: &Mentions) -> Result<Self> {
         let grid = grid(bytes, &file, settings, mentions)?;
         if grid.origin == Origin::Arrays {
-            return Ok(Self { layout: Layout::of_arrays(&grid, &file)?, file, grid });
+            return Ok(Self { layout: Layout::of_arrays(&grid, &file)?, file, grid, whole: None });
         }
         let layout = Layout::find(&grid, &file, settings, mentions);
         // A date and its time are two columns if the header or the formulas count them so.
@@ -96,10 +101,10 @@ impl Table {
             .as_ref()
             .is_ok_and(|layout| layout.naming.line.is_some() || mentions.numbered(usize::MAX).next().is_some());
         if let Some(grid) = grid.with_phrases().filter(|_| !is_settled && settings.columns.is_empty()) {
-            return Ok(Self { layout: Layout::find(&grid, &file, settings, mentions)?, file, grid });
+            return Ok(Self { layout: Layout::find(&grid, &file, settings, mentions)?, file, grid, whole: None });
         }
         let layout = layout?;
-        Ok(Self { file, grid, layout })
+        Ok(Self { file, grid, layout, whole: None })
     }
 
     pub fn names(&self) -> &[String] {
@@ -114,6 +119,10 @@ impl Table {
     /// The places of the rows that `data` was read from.
     pub fn rows_of(&self, data: &Data) -> Vec<usize> {
         data.lines.iter().map(|&line| self.grid.row_from(line)).collect()
+    }
+
+    pub fn place(&self, row: usize) -> String {
+        self.grid.place(&self.file, row)
     }
 
     pub fn warnings(&self) -> &[String] {

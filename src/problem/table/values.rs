@@ -1,9 +1,11 @@
 //! Reads the columns that formulas use as numbers.
 
 use super::decimal_mark::Cells;
+use super::field::Field;
 use super::grid::Origin;
 use super::left_out::{line_ranges, listed};
 use super::naming::shortened;
+use super::parts::Measured;
 use super::time_column::{self, TimeUnit};
 use super::{Data, ROWS_PER_THREAD, Table, number, time};
 use crate::error::{Error, Result};
@@ -14,26 +16,6 @@ use rayon::prelude::*;
 /// A last row that is the sum or the mean of the others to this share is reported, if there are this many.
 const SUMMARY_TOLERANCE: f64 = 5e-3;
 const FEWEST_SUMMED: usize = 4;
-
-/// What a formula takes from a table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Field {
-    Numbers(usize),
-    Times(usize, TimeUnit),
-    /// The place of a cell's value among the column's labels, from 0.
-    Labels(usize),
-    /// The count of data rows, from 1.
-    Row,
-}
-
-impl Field {
-    pub fn column(self) -> Option<usize> {
-        match self {
-            Self::Numbers(column) | Self::Times(column, _) | Self::Labels(column) => Some(column),
-            Self::Row => None,
-        }
-    }
-}
 
 /// The rows that are read, and what has been noted of them.
 struct Reader<'a> {
@@ -70,17 +52,16 @@ impl Table {
         settings: &TableSettings,
         unbounded: bool,
     ) -> Result<Data> {
-        let mut reader =
-            Reader { table: self, settings, wanted, rows: wanted.to_vec(), notes: self.warnings().to_vec() };
+        let notes = if self.whole.is_some() { Vec::new() } else { self.warnings().to_vec() };
+        let mut reader = Reader { table: self, settings, wanted, rows: wanted.to_vec(), notes };
         if settings.drop_missing {
             reader.drop_missing(fields)?;
         }
         let mark = reader.decimal_mark(fields)?;
         let mut read = |field: &Field| match *field {
             Field::Numbers(column) => reader.numbers(column, mark, unbounded),
-            Field::Times(column, unit) => reader.times(column, unit),
             Field::Labels(column) => reader.labels(column),
-            Field::Row => reader.counts(),
+            Field::Times(..) | Field::Row => reader.measured(*field),
         };
         let (mut columns, mut faults) = (Vec::new(), Vec::new());
         fields
@@ -107,6 +88,7 @@ impl Table {
             lines,
             notes: reader.notes,
             repeats_exactly: Vec::new(),
+            fields: fields.to_vec(),
             labels: fields.iter().map(labels).collect(),
         })
     }
@@ -176,9 +158,13 @@ impl Reader<'_> {
         }
         let numbers = fields.iter().filter(|field| matches!(field, Field::Numbers(_)));
         let columns: Vec<usize> = numbers.filter_map(|field| field.column()).collect();
-        Cells { grid, rows: &self.rows, columns: &columns }
-            .decimal_mark()
-            .map_err(|(row, error)| error.at(self.place(row)))
+        let among = |rows: &[usize]| {
+            Cells { grid, rows, columns: &columns }.decimal_mark().map_err(|(row, error)| error.at(self.place(row)))
+        };
+        match &self.table.whole {
+            Some(whole) => whole.decimal_mark(among),
+            None => among(&self.rows),
+        }
     }
 
     /// The error for a cell that is not `wanted`.
@@ -200,11 +186,15 @@ impl Reader<'_> {
     fn numbers(&mut self, column: usize, mark: char, unbounded: bool) -> Column {
         let (grid, name) = (&self.table.grid, &self.table.names()[column]);
         let value = |&row: &usize| number::parse(&grid.cell(row, column), mark, unbounded).unwrap_or(Interval::ENTIRE);
-        let values: Vec<Interval> = self.rows.par_iter().with_min_len(ROWS_PER_THREAD).map(value).collect();
+        let values: Vec<Interval> = match self.rows.len() < ROWS_PER_THREAD {
+            true => self.rows.iter().map(value).collect(),
+            false => self.rows.par_iter().with_min_len(ROWS_PER_THREAD).map(value).collect(),
+        };
         if let Some(at) = values.iter().position(|&x| x == Interval::ENTIRE) {
             return Err(self.fault(self.rows[at], column, "a finite number"));
         }
-        let has_percent_sign = grid.holds('%');
+        let has_percent_sign =
+            self.table.whole.as_ref().map_or_else(|| grid.holds('%'), |whole| whole.has_percent_sign);
         let is_percentage = |row: usize| grid.text(row).contains('%') && grid.cell(row, column).ends_with('%');
         if let Some(&first) = self.rows.iter().filter(|_| has_percent_sign).find(|&&row| is_percentage(row)) {
             if let Some((&row, _)) =
@@ -227,16 +217,29 @@ impl Reader<'_> {
         self.rows.iter().map(place).collect()
     }
 
-    /// Times are measured alike whichever rows are wanted, so the others count too if they have one.
-    fn times(&mut self, column: usize, unit: TimeUnit) -> Column {
-        let has_time = |row: usize| time::parse(&self.table.grid.cell(row, column)).is_some();
-        let others = self.table.rows().iter().filter(|row| self.wanted.binary_search(row).is_err() && has_time(**row));
-        let mut all: Vec<usize> = others.chain(&self.rows).copied().collect();
-        all.sort_unstable();
-        let own = std::mem::replace(&mut self.rows, all);
-        let values = self.times_of_rows(column, unit);
-        let all = std::mem::replace(&mut self.rows, own);
-        values.map(|values| self.rows.iter().map(|row| values[all.partition_point(|other| other < row)]).collect())
+    /// Times and counts are measured alike whichever rows are wanted, so the others count too.
+    fn measured(&mut self, field: Field) -> Column {
+        let (grid, all) = (&self.table.grid, self.table.rows());
+        let Field::Times(column, unit) = field else {
+            let counts = || Ok(Measured { rows: all.to_vec(), values: self.counts()?, notes: Vec::new() });
+            return Ok(self.table.measured(field, counts)?.of(&self.rows));
+        };
+        let has_time = |row: &usize| time::parse(&grid.cell(*row, column)).is_some();
+        if let Some(&row) = self.rows.iter().find(|row| !has_time(row)) {
+            return Err(self.fault(row, column, "a date, a time or a duration"));
+        }
+        let is_dropped = |row: &usize| {
+            self.table.whole.is_none()
+                && self.wanted.binary_search(row).is_ok()
+                && self.rows.binary_search(row).is_err()
+        };
+        let times = self.table.measured(field, || {
+            let rows = all.iter().copied().filter(|row| has_time(row) && !is_dropped(row)).collect();
+            let mut reader = Reader { rows, notes: Vec::new(), ..*self };
+            Ok(Measured { values: reader.times_of_rows(column, unit)?, rows: reader.rows, notes: reader.notes })
+        })?;
+        self.notes.extend(times.notes.iter().cloned());
+        Ok(times.of(&self.rows))
     }
 
     fn times_of_rows(&mut self, column: usize, unit: TimeUnit) -> Column {
@@ -259,7 +262,8 @@ impl Reader<'_> {
         Ok(values)
     }
 
-    /// A row keeps its number when others are dropped. A blank line may be a row whose cells are all missing.
+    /// The number of each row of the table. A row keeps it when others are dropped.
+    /// A blank line may be a row whose cells are all missing.
     fn counts(&self) -> Column {
         let (grid, all) = (&self.table.grid, &self.table.layout.rows);
         let gaps: Vec<usize> = all.iter().map(|&row| if row == all[0] { 0 } else { grid.blanks_above(row) }).collect();
@@ -274,12 +278,7 @@ impl Reader<'_> {
             *count += 1 + if is_spaced_out { 0 } else { gap };
             Some(*count)
         };
-        let counts: Vec<usize> = gaps.iter().scan(0, count).collect();
-        Ok(self
-            .rows
-            .iter()
-            .map(|row| Interval::point(counts[all.partition_point(|other| other < row)] as f64))
-            .collect())
+        Ok(gaps.iter().scan(0, count).map(|count| Interval::point(count as f64)).collect())
     }
 
     /// A last row without a label may still be a total or a mean.

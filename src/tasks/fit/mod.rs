@@ -3,10 +3,13 @@
 mod affine_pass;
 mod anchor_pass;
 mod bin_pass;
+mod blueprint;
 mod by_groups;
 mod classical_pass;
 mod cover;
 mod dual_pass;
+pub mod each;
+mod early_pass;
 mod first_pass;
 mod group_pass;
 mod hull_pass;

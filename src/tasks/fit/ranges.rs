@@ -37,7 +37,7 @@ struct Plan {
     start: Option<Vec<f64>>,
 }
 
-fn needs_a_plan(problem: &Problem) -> bool {
+pub fn needs_a_plan(problem: &Problem) -> bool {
     let is_automatic =
         [Rule::Local, Rule::Eliminate, Rule::Affine].iter().all(|&rule| problem.settings.rules.has(rule))
             && !problem.settings.rules.has_any(Rules::CLASSICAL)

@@ -6,6 +6,7 @@ use super::first_pass::first_cells;
 use super::neighbourhood::proved_within;
 use super::proof::objective::LeastSquares;
 use super::statistics;
+use super::steering::local_search::Trials;
 use super::task::{Fit, Purpose};
 use super::trial::try_without_hull;
 use super::warnings::{Circumstances, allowed_gap, costliest, diagnose, status};
@@ -31,7 +32,7 @@ use crate::{setup, tally};
 /// The share of the allowed gap that a best point may use, which leaves room for rounding.
 const GAP_MARGIN: f64 = 0.999;
 
-fn check(problem: &Problem) -> Result<()> {
+pub fn check(problem: &Problem) -> Result<()> {
     let rules = problem.settings.rules;
     if !rules.has_any(Rules::of(&[Rule::Affine, Rule::Bound])) {
         return Err(Error::input("for a fit, --rules needs `affine` or `bound`"));
@@ -44,46 +45,71 @@ fn check(problem: &Problem) -> Result<()> {
 }
 
 pub fn solve(problem: &Problem, resources: Resources, log: ProgressLog) -> Result<Answer> {
-    if problem.is_taken_by_groups() {
-        return check(problem).and_then(|()| by_groups::solve(problem, resources, log));
-    }
     let mut answer = search(problem, resources, log)?;
-    answer.proved_within = proved_within(problem, resources, &answer, search);
+    if !problem.is_taken_by_groups() {
+        answer.proved_within = proved_within(problem, resources, &answer, search);
+    }
     Ok(answer)
 }
 
-fn search(problem: &Problem, resources: Resources, mut log: ProgressLog) -> Result<Answer> {
+/// Solves a fit, and takes no time after a limit to prove a neighbourhood.
+pub fn search(problem: &Problem, resources: Resources, log: ProgressLog) -> Result<Answer> {
     check(problem)?;
-    let (mut fit, mut best) = (Fit::new(problem, resources, Purpose::Isolate), Incumbent::NONE);
+    if problem.is_taken_by_groups() {
+        return by_groups::solve(problem, resources, log);
+    }
     let eval = &mut Evaluators::new(resources.devices);
-    let ((cells, trials), tally) = tally::measure(|| first_cells(&fit, eval, &mut best));
-    if fit.accuracy.data_size == 0.0 {
-        // In a model such as `0 = f(x, y)`, only the residuals have a size.
-        fit.accuracy.assume_size(trials.least_value.unwrap_or(1.0).min(1e300));
+    Started::new(Fit::new(problem, resources, Purpose::Isolate), eval).finish(eval, log)
+}
+
+/// A fit with its first cells and its first good point.
+pub struct Started<'a> {
+    pub fit: Fit<'a>,
+    pub search: SearchOf<Fit<'a>>,
+    trials: Trials,
+}
+
+impl<'a> Started<'a> {
+    pub fn new(mut fit: Fit<'a>, eval: &mut Evaluators) -> Self {
+        let mut best = Incumbent::NONE;
+        let ((cells, trials), tally) = tally::measure(|| first_cells(&fit, eval, &mut best));
+        if fit.accuracy.data_size == 0.0 {
+            // In a model such as `0 = f(x, y)`, only the residuals have a size.
+            fit.accuracy.assume_size(trials.least_value.unwrap_or(1.0).min(1e300));
+        }
+        let mut search = Search::new(fit.root_cell(), fit.squares.problem.settings.order, best, tally);
+        search.replace(cells);
+        Self { fit, search, trials }
     }
-    let mut search = Search::new(fit.root_cell(), problem.settings.order, best, tally);
-    search.replace(cells);
-    if resources.is_resumed() {
-        fit.take_up_hull(eval, &mut search.best);
-    } else {
-        setup::end();
-        try_without_hull(&mut fit, eval, &mut search);
+
+    /// Runs the search to its end.
+    pub fn finish(self, eval: &mut Evaluators, mut log: ProgressLog) -> Result<Answer> {
+        let Self { mut fit, mut search, trials } = self;
+        let (problem, resources) = (fit.squares.problem, fit.resources);
+        if resources.is_resumed() {
+            fit.take_up_hull(eval, &mut search.best);
+        } else {
+            setup::end();
+            try_without_hull(&mut fit, eval, &mut search);
+        }
+        let limit =
+            resources.search(&fit.layout(), &mut fit, &mut search, |search| log.note(|| Progress::of(search)))?;
+        if resources.is_shard() {
+            return Ok(log.of_shard(problem, resources.devices));
+        }
+        let met_undefined = search.tally.undefined > 0;
+        let costliest = limit.and_then(|_| costliest(&fit, search.cells().map(|cell| &cell.sides[..])));
+        let mut answer = fit.answer(eval, search, limit, log);
+        answer.diagnosis.costliest = costliest;
+        answer.warnings.extend(fit.squares.model.trouble());
+        diagnose(&Circumstances::of(&fit), &mut answer, met_undefined, trials.found_undefined);
+        if let Some(point) = answer.best.as_ref().filter(|_| problem.ode.is_some()) {
+            let sides: Vec<Interval> = points(point).collect();
+            answer.envelopes =
+                envelopes(problem, resources.devices, resources.limits, &Tree::new(&sides, point.len()), 0);
+        }
+        Ok(answer)
     }
-    let limit = resources.search(&fit.layout(), &mut fit, &mut search, |search| log.note(|| Progress::of(search)))?;
-    if resources.is_shard() {
-        return Ok(log.of_shard(problem, resources.devices));
-    }
-    let met_undefined = search.tally.undefined > 0;
-    let costliest = limit.and_then(|_| costliest(&fit, search.cells().map(|cell| &cell.sides[..])));
-    let mut answer = fit.answer(eval, search, limit, log);
-    answer.diagnosis.costliest = costliest;
-    answer.warnings.extend(fit.squares.model.trouble());
-    diagnose(&Circumstances::of(&fit), &mut answer, met_undefined, trials.found_undefined);
-    if let Some(point) = answer.best.as_ref().filter(|_| problem.ode.is_some()) {
-        let sides: Vec<Interval> = points(point).collect();
-        answer.envelopes = envelopes(problem, resources.devices, resources.limits, &Tree::new(&sides, point.len()), 0);
-    }
-    Ok(answer)
 }
 
 impl Fit<'_> {

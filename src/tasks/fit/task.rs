@@ -46,7 +46,7 @@ pub enum Purpose {
 }
 
 pub struct Fit<'a> {
-    purpose: Purpose,
+    pub purpose: Purpose,
     pub resources: Resources<'a>,
     pub squares: LeastSquares<'a>,
     pub views: Views,
@@ -98,18 +98,30 @@ impl<'a> Fit<'a> {
         let has_terms =
             problem.settings.rules.has(Rule::Hull) && problem.ode.is_none() && problem.settings.loss == Loss::Squares;
         let terms = has_terms.then(|| Terms::find(problem, &mut graph)).flatten();
+        let squares = LeastSquares::new(problem, &mut graph, &rows, host, resources.limits);
+        let mirrors = mirrors_for(problem, &views, resources);
+        Self { purpose, ..Self::of_parts(squares, views, terms, mirrors, resources) }
+    }
+
+    pub fn of_parts(
+        squares: LeastSquares<'a>,
+        views: Views,
+        terms: Option<Terms>,
+        mirrors: Mirrors,
+        resources: Resources<'a>,
+    ) -> Self {
         Self {
             // A view that splits fewer parameters, as one that lifts phases does, beats the hull.
             terms: terms.filter(|terms| terms.dimensions() <= views.leanest().model.branched.len()),
             hull: None,
-            purpose,
+            purpose: Purpose::Isolate,
             resources,
             anchor: None,
             anchored: f64::INFINITY,
-            squares: LeastSquares::new(problem, &mut graph, &rows, host, resources.limits),
-            mirrors: mirrors_for(problem, &views, resources),
+            accuracy: Accuracy::new(squares.problem),
+            squares,
+            mirrors,
             views,
-            accuracy: Accuracy::new(problem),
             budget: Budget::default(),
             work: 0,
             explorers: 0,

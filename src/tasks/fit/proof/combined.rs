@@ -3,6 +3,7 @@
 use crate::eval::{Evaluators, Network, Stage};
 use crate::interval::Interval;
 
+#[derive(Clone)]
 pub struct Combined {
     /// The place of that view.
     pub view: usize,

@@ -24,6 +24,32 @@ pub enum Model<'a> {
     Ode(Box<Squares<'a>>, u64),
 }
 
+impl Formulas {
+    pub fn new(problem: &Problem, graph: &mut Graph, rows: &Rows) -> Self {
+        let (residuals, n) = (problem.residuals(), problem.parameters.len());
+        let mut outputs = residuals.clone();
+        (0..n).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
+        let objective = Objective::new(graph, &residuals, n, rows);
+        let own = || Arc::new(Kernel::new(graph, &residuals, residuals.len(), rows));
+        Self {
+            residuals: objective.as_ref().map_or_else(own, |objective| objective.residuals.clone()),
+            jacobian: Kernel::new(graph, &outputs, residuals.len(), rows),
+            objective,
+        }
+    }
+
+    /// As [`Kernel::with_rows`].
+    pub fn with_rows(&self, graph: &Graph, rows: &Rows) -> Self {
+        let objective = self.objective.as_ref().map(|objective| objective.with_rows(graph, rows));
+        let own = || Arc::new(self.residuals.with_rows(graph, rows));
+        Self {
+            residuals: objective.as_ref().map_or_else(own, |objective| objective.residuals.clone()),
+            jacobian: self.jacobian.with_rows(graph, rows),
+            objective,
+        }
+    }
+}
+
 impl<'a> Model<'a> {
     pub fn new(problem: &'a Problem, graph: &mut Graph, rows: &Rows, host: &mut dyn Host, limits: Limits<'a>) -> Self {
         if problem.ode.is_some() {
@@ -34,16 +60,7 @@ impl<'a> Model<'a> {
             );
             return Self::Ode(squares.into(), price);
         }
-        let (residuals, n) = (problem.residuals(), problem.parameters.len());
-        let mut outputs = residuals.clone();
-        (0..n).for_each(|i| outputs.extend(graph.partials(&residuals, i)));
-        let objective = Objective::new(graph, &residuals, n, rows);
-        let own = || Arc::new(Kernel::new(graph, &residuals, residuals.len(), rows));
-        Self::Formulas(Box::new(Formulas {
-            residuals: objective.as_ref().map_or_else(own, |objective| objective.residuals.clone()),
-            jacobian: Kernel::new(graph, &outputs, residuals.len(), rows),
-            objective,
-        }))
+        Self::Formulas(Formulas::new(problem, graph, rows).into())
     }
 
     pub fn value(&self, host: &mut dyn Host, sides: &[Interval]) -> (Interval, Domain) {

@@ -34,7 +34,12 @@ pub struct LeastSquares<'a> {
 
 impl<'a> LeastSquares<'a> {
     pub fn new(problem: &'a Problem, graph: &mut Graph, rows: &Rows, host: &mut dyn Host, limits: Limits<'a>) -> Self {
-        let (model, scale) = (Model::new(problem, graph, rows, host, limits), Scale::of(problem));
+        let model = Model::new(problem, graph, rows, host, limits);
+        Self::of_model(problem, model, graph, rows, host)
+    }
+
+    pub fn of_model(problem: &'a Problem, model: Model<'a>, graph: &Graph, rows: &Rows, host: &mut dyn Host) -> Self {
+        let scale = Scale::of(problem);
         let constrained = problem.conditions.iter().map(|condition| graph.parameters(condition.node));
         Self {
             problem,

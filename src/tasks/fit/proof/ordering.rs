@@ -26,7 +26,7 @@ pub fn keep_ordered(sides: &mut [Interval], orderings: &[(usize, usize)]) -> boo
 }
 
 /// Exchanges of parameters that change neither the residuals nor the search box.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Mirrors {
     /// The parameters from 0 to 1 whose complements `1 - f` the model has. Exchanges count each
     /// complement as a further parameter, after the real ones.

@@ -180,6 +180,28 @@ impl Views {
         (builder.views.all.remove(view), Combined { view, formulas, sides })
     }
 
+    /// The same tapes with other rows, whose cells lie within those that the views were made from.
+    /// Nothing if there are thresholds, which hold cells of their own, or if a column is not defined.
+    pub fn with_rows(&self, graph: &Graph, rows: &Rows) -> Option<Self> {
+        let moved = |view: &View| View {
+            model: view.model.with_rows(graph, rows),
+            bases: view.bases.as_ref().map(|bases| bases.with_rows(graph, rows)),
+            coefficients: view.coefficients.clone(),
+            sources: view.sources.clone(),
+            pole: view.pole,
+        };
+        let all: Vec<View> = self.all.iter().map(moved).collect();
+        (self.thresholds.is_empty() && all.iter().all(|view| view.model.kernel.columns_defined)).then(|| Self {
+            all,
+            lifts: self.lifts.clone(),
+            combined: self.combined.clone(),
+            signs: self.signs.clone(),
+            thresholds: Vec::new(),
+            further_sides: self.further_sides.as_ref().map(|formulas| formulas.with_rows(graph, rows)),
+            ..*self
+        })
+    }
+
     /// The view that splits the fewest parameters, but for the combined one.
     pub fn leanest(&self) -> &View {
         &self.all[self.lifted.unwrap_or(0)]

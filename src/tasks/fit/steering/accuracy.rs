@@ -86,6 +86,11 @@ impl Accuracy {
         self.noise = noise_of(value).min(self.rounding_cap);
     }
 
+    /// Sets the relative gap to which cells are closed, and returns the one before.
+    pub fn replace_rel_gap(&mut self, rel_gap: f64) -> f64 {
+        std::mem::replace(&mut self.rel_gap, rel_gap)
+    }
+
     /// Asks for all points below the best value, in cells that each lose no more than this.
     pub fn cover_to(&mut self, loss: f64) {
         (self.is_covering, self.abs_gap, self.resolution) = (true, Some(loss), Some(loss));
