@@ -6,6 +6,7 @@ alias Wide = vec2f;
 fn wide(x: f32) -> Wide { return vec2f(x, 0.0); }
 fn rounded(x: Wide) -> f32 { return x.x; }
 fn pair_of(x: Wide) -> vec2f { return x; }
+fn wide_of_stored(pair: vec2f) -> Wide { return pair; }
 
 // The sum of two floats, to within E^2 of it. However `sum` is rounded, it is either exact or
 // within a factor of 2 of the larger term. So their difference is exact.

@@ -12,19 +12,30 @@ const SWEEP_OVERHEAD: u64 = 150;
 pub struct Evaluators {
     pub host: Box<dyn Host>,
     pub devices: Devices,
+    /// Whether the GPUs are kept for a search that runs on them.
+    pub spares_gpus: bool,
     /// For the few boxes of a sweep that stays on the CPU.
     pub scratch: Batch,
 }
 
 impl Evaluators {
     pub fn new(devices: &Devices) -> Self {
-        Self { host: cpu::new(devices.simd, devices.busy.clone()), devices: devices.clone(), scratch: Batch::default() }
+        Self {
+            host: cpu::new(devices.simd, devices.busy.clone()),
+            devices: devices.clone(),
+            spares_gpus: false,
+            scratch: Batch::default(),
+        }
+    }
+
+    pub fn has_gpu(&self) -> bool {
+        !self.spares_gpus && self.devices.gpu().is_some()
     }
 
     /// Does `work` on a GPU if that is wanted and possible, or else on the CPU. Says whether a GPU did it.
     pub fn run<R>(&mut self, on_gpu: bool, mut work: impl FnMut(&mut dyn Evaluator) -> Result<R>) -> (R, bool) {
         self.devices.collect_work();
-        match on_gpu.then(|| self.devices.run_on_gpu(&mut work)).flatten() {
+        match (on_gpu && !self.spares_gpus).then(|| self.devices.run_on_gpu(&mut work)).flatten() {
             Some(result) => (result, true),
             None => (work(&mut *self.host).expect("the CPU does not fail"), false),
         }

@@ -3,6 +3,7 @@
 pub mod best;
 pub mod budget;
 pub mod checkpointer;
+pub mod descents;
 pub mod diagnosis;
 pub mod parts;
 pub mod preview;

@@ -93,8 +93,8 @@ impl<'a> Resources<'a> {
     }
 
     /// For a task that sweeps cells at about this `price` each, unless the user sets the `batch`.
-    pub fn granularity_of_sweeps(self, price: u64, batch: Option<usize>) -> Granularity {
-        let granularity = match self.devices.gpu() {
+    pub fn granularity_of_sweeps(self, price: u64, batch: Option<usize>, on_gpu: bool) -> Granularity {
+        let granularity = match self.devices.gpu().filter(|_| on_gpu) {
             Some(_) => Granularity { batch: 2048, jobs: self.threads.max(2), budget: 20_000_000 },
             None => Granularity {
                 batch: if price < DEAR_SWEEP { 16 } else { 8 },

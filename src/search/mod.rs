@@ -2,17 +2,19 @@
 //!
 //! It runs in rounds. Each job of a round takes a few waiting cells and works depth first until
 //! its budget is spent. Jobs share nothing, so on the CPU the answer depends neither on timing
-//! nor, up to 32 threads, on the number of threads.
+//! nor, up to 32 threads, on the number of threads. A device that searches by itself is one more job.
 
 mod cell;
 pub mod cluster;
 mod frontier;
 mod limits;
+mod on_device;
 pub mod scale;
 pub mod tree;
 
 pub use cell::{Cell, Incumbent, Next, Steerable, Verdict, can_split, cut};
 pub use limits::{Limit, Limits};
+pub use on_device::{DeviceGrain, Quota};
 
 use crate::problem::options::Order;
 use crate::tally;
@@ -20,6 +22,7 @@ use crate::tally::Tally;
 use frontier::Frontier;
 use rayon::prelude::*;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 pub type CellOf<T> = Cell<<T as Task>::Facts, <T as Task>::Hints>;
 pub type SearchOf<T> = Search<<T as Task>::Facts, <T as Task>::Hints>;
@@ -38,6 +41,27 @@ pub trait Task: Sync {
 
     /// Bounds and narrows each cell, and sets its verdict.
     fn examine(&self, worker: &mut Self::Worker, cells: &mut [CellOf<Self>], job: &mut Job);
+
+    /// Nothing unless devices search by themselves in this round.
+    fn device_grain(&self) -> Option<DeviceGrain> {
+        None
+    }
+
+    /// Whether they can take a cell. Only points whose value is at most `upper` matter.
+    fn suits_device(&self, _cell: &CellOf<Self>, _upper: f64) -> bool {
+        false
+    }
+
+    /// Takes such cells through the device whose number is the job's. What is left holds all their solutions.
+    fn descend_on_device(
+        &self,
+        _worker: &mut Self::Worker,
+        cells: Vec<CellOf<Self>>,
+        _quota: Quota,
+        _job: &mut Job,
+    ) -> Vec<CellOf<Self>> {
+        cells
+    }
 
     /// Looks for a better incumbent at the end of a job.
     fn conclude(&self, _worker: &mut Self::Worker, _job: &mut Job) {}
@@ -170,38 +194,77 @@ impl<F: Copy + Send, H: Copy + Send> Search<F, H> {
                 return Some(limit);
             }
 
-            // Depth first, a job holds about a batch of cells for each level that it goes down.
-            let (granularity, free) = (task.granularity(), room - held);
-            let jobs = granularity.jobs.min(free / 256).min(self.frontier.len()).max(1);
-            let plan = Plan {
-                batch: granularity.batch.min(free / (jobs * 64)).max(1),
-                budget: granularity.budget.min(SERIAL_WORK / 8 + self.tally.work / jobs as u64 / 2),
-                boxes: (limits.boxes - self.tally.boxes).div_ceil(jobs as u64),
-                room: free / jobs,
-                descend: self.frontier.order != Order::Oldest && self.frontier.order != Order::Alternating,
-                limits,
-            };
-            let mut stacks: Vec<Vec<Cell<F, H>>> = (0..jobs).map(|_| Vec::new()).collect();
-            (0..jobs * plan.batch)
-                .map_while(|i| Some((i, self.frontier.pop()?)))
-                .for_each(|(i, cell)| stacks[i % jobs].push(cell));
-            let (task, best) = (&*task, &self.best);
-            let work = |(index, stack)| {
+            let plan = self.plan(task, limits, room - held);
+            let (shares, best) = (self.deal(task, &plan), &self.best);
+            let (task, on_devices) = (&*task, plan.busy_devices.load(Relaxed));
+            let work = |(index, cells)| {
                 let (mut worker, mut job) = (with_worker(task), Job { index, best: best.clone() });
-                let (cells, tally) = tally::measure(|| plan.descend(task, &mut worker, stack, &mut job));
+                let (cells, tally) = tally::measure(|| match index < on_devices {
+                    true => plan.descend_on_device(task, &mut worker, cells, &mut job),
+                    false => plan.descend(task, &mut worker, cells, &mut job),
+                });
                 release(worker);
                 Outcome { best: job.best, tally, cells }
             };
-            let parallel = threads > 1 && jobs > 1 && self.tally.work > SERIAL_WORK;
-            let start = || rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok();
-            let results: Vec<_> = match parallel.then(|| pool.get_or_insert_with(start).as_ref()).flatten() {
-                Some(pool) => pool.install(|| stacks.into_par_iter().enumerate().with_max_len(1).map(work).collect()),
-                None => stacks.into_iter().enumerate().map(work).collect(),
+            // A thread that waits for a device takes no core.
+            let size = threads + plan.grain.map_or(0, |grain| grain.devices);
+            let parallel = size > 1 && shares.len() > 1 && (self.tally.work > SERIAL_WORK || on_devices > 0);
+            pool.take_if(|(known, _)| *known != size);
+            let start = || (size, rayon::ThreadPoolBuilder::new().num_threads(size).build().ok());
+            let results: Vec<_> = match parallel.then(|| pool.get_or_insert_with(start).1.as_ref()).flatten() {
+                Some(pool) => pool.install(|| shares.into_par_iter().enumerate().with_max_len(1).map(work).collect()),
+                None => shares.into_iter().enumerate().map(work).collect(),
             };
             for outcome in results {
                 self.absorb(outcome, held > room / 2);
             }
         }
+    }
+
+    /// `free` is the room for further cells.
+    fn plan<'a, T: Task>(&self, task: &T, limits: Limits<'a>, free: usize) -> Plan<'a> {
+        // The orders by age forbid a job to go on to the halves of its cells.
+        let descend = self.frontier.order != Order::Oldest && self.frontier.order != Order::Alternating;
+        let (granularity, grain) = (task.granularity(), task.device_grain());
+        // Depth first, a job holds about a batch of cells for each level that it goes down.
+        let (free, boxes) = (if grain.is_some() { free / 2 } else { free }, limits.boxes - self.tally.boxes);
+        let jobs = granularity.jobs.min(free / 256).min(self.frontier.len()).max(1);
+        let quota = |jobs: usize| Quota { boxes: boxes.div_ceil(jobs as u64), room: free / jobs, limits };
+        let for_device = quota(grain.map_or(1, |grain| grain.devices));
+        Plan {
+            jobs,
+            batch: granularity.batch.min(free / (jobs * 64)).max(1),
+            budget: granularity.budget.min(SERIAL_WORK / 8 + self.tally.work / jobs as u64 / 2),
+            quota: quota(jobs),
+            descend,
+            grain: grain.map(|grain| DeviceGrain { cells: grain.cells.min(for_device.room / 8).max(1), ..grain }),
+            for_device,
+            busy_devices: AtomicUsize::new(0),
+        }
+    }
+
+    /// The cells of each job that has any. Those of devices come first, and are counted in the plan.
+    fn deal<T: Task<Facts = F, Hints = H>>(&mut self, task: &T, plan: &Plan) -> Vec<Vec<Cell<F, H>>> {
+        let DeviceGrain { devices, cells, with_cpu } =
+            plan.grain.unwrap_or(DeviceGrain { devices: 0, cells: 0, with_cpu: true });
+        let mut shares: Vec<Vec<Cell<F, H>>> = (0..devices + plan.jobs).map(|_| Vec::new()).collect();
+        let (mut to_devices, mut to_cpu, full) = (0, 0, plan.jobs * plan.batch);
+        for cell in (0..full + devices * cells).map_while(|_| self.frontier.pop()) {
+            let is_cpus_turn = with_cpu && to_cpu < full.min(to_devices);
+            if to_devices < devices * cells && !is_cpus_turn && task.suits_device(&cell, self.best.value()) {
+                shares[to_devices % devices].push(cell);
+                to_devices += 1;
+            } else {
+                shares[devices + to_cpu % plan.jobs].push(cell);
+                to_cpu += 1;
+            }
+            if !with_cpu && to_devices == devices * cells {
+                break;
+            }
+        }
+        shares.retain(|cells| !cells.is_empty());
+        plan.busy_devices.store(to_devices.min(devices), Relaxed);
+        shares
     }
 
     /// Whether cells wait again.
@@ -237,16 +300,34 @@ struct Outcome<F, H> {
 
 /// What each job of a round may do.
 struct Plan<'a> {
+    /// For the jobs on the CPU: their number, and for each the cells at once, the work and the rest.
+    jobs: usize,
     batch: usize,
     budget: u64,
-    boxes: u64,
-    room: usize,
-    /// Whether a job may go on to the halves of its cells. The orders by age forbid it.
+    quota: Quota<'a>,
+    /// Whether a job may go on to the halves of its cells.
     descend: bool,
-    limits: Limits<'a>,
+    grain: Option<DeviceGrain>,
+    for_device: Quota<'a>,
+    /// While there are any, the CPU goes on beyond its budget rather than wait.
+    busy_devices: AtomicUsize,
 }
 
 impl Plan<'_> {
+    fn descend_on_device<T: Task>(
+        &self,
+        task: &T,
+        worker: &mut T::Worker,
+        cells: Vec<CellOf<T>>,
+        job: &mut Job,
+    ) -> Vec<CellOf<T>> {
+        let boxes = if self.descend { self.for_device.boxes } else { self.for_device.boxes.min(cells.len() as u64) };
+        let left = task.descend_on_device(worker, cells, Quota { boxes, ..self.for_device }, job);
+        self.busy_devices.fetch_sub(1, Relaxed);
+        task.conclude(worker, job);
+        left
+    }
+
     /// Returns the cells that are left, settled or not.
     fn descend<T: Task>(
         &self,
@@ -256,12 +337,15 @@ impl Plan<'_> {
         job: &mut Job,
     ) -> Vec<CellOf<T>> {
         let (mut batch, mut settled, mut spare) = (Vec::new(), Vec::new(), Vec::new());
+        let (Quota { boxes, room, limits }, is_leftover) =
+            (self.quota, self.grain.is_some_and(|grain| !grain.with_cpu));
         stack.reverse();
-        while !stack.is_empty() && self.limits.passed().is_none() {
+        while !stack.is_empty() && limits.passed().is_none() {
             // A cell whose lower bound exceeds a known value holds no minimizer.
             let top = stack.drain(stack.len().saturating_sub(self.batch)..);
             batch.extend(top.filter(|cell| cell.lower <= job.best.value()));
             task.examine(worker, &mut batch, job);
+            let waiting = stack.len();
             for mut cell in batch.drain(..) {
                 match cell.verdict {
                     _ if cell.lower > job.best.value() => spare.push(cell.sides),
@@ -273,8 +357,13 @@ impl Plan<'_> {
                     }
                 }
             }
-            let (full, done) = (stack.len() + settled.len() >= self.room, tally::so_far());
-            if !self.descend || full || done.work >= self.budget || done.boxes >= self.boxes {
+            if is_leftover {
+                // The CPU only does what devices cannot.
+                settled.extend(stack.extract_if(waiting.., |cell| task.suits_device(cell, job.best.value())));
+            }
+            let (full, done) = (stack.len() + settled.len() >= room, tally::so_far());
+            let is_spent = done.work >= self.budget && self.busy_devices.load(Relaxed) == 0;
+            if !self.descend || full || is_spent || done.boxes >= boxes {
                 break;
             }
         }

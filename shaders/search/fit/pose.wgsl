@@ -25,7 +25,7 @@ fn pose() {
     for (var i = 0u; i < SIDES; i++) { // @unroll
         put_input(i, framed(sides[i]));
     }
-    for (var k = 0u; k < COEFFICIENT_COUNT; k++) {
+    for (var k = 0u; k < COEFFICIENT_COUNT; k++) { // @unroll
         let i = COEFFICIENTS[k].y;
         var range = sides[i];
         if COEFFICIENTS[k].x == OF_RECIPROCAL {

@@ -6,13 +6,19 @@
 
 const GRAM = 0u;
 const TABLEAU = 1u;
+// The vectors that are kept beside them. All but the first are guesses, which tableau.wgsl describes.
+const INVERSE_NORMS = 0u;
+const POINT = 1u;
+const UNIT = 2u;
+const UNIT_NORMAL = 3u;
+const RIDGE = 4u;
+const VECTORS = 5u;
 // Its square exceeds all that is flushed to zero in a sum of products, by more than 1/WIDE_E.
 const LEAST_NORM = 1e-11;
 // Keeps the sums of a cut far from overflow.
 const LARGEST_SPAN = 1e16;
 const ONE_BITS = 0x3f800000u;
 
-var<private> inverse_norms: array<f32, M>;
 var<private> bounds: array<vec2f, M>;
 // At least |x|_1 on the box.
 var<private> span = 0.0;
@@ -40,25 +46,22 @@ fn set_relaxation(ranges: array<vec2f, M>) -> bool {
         for (var tile = 0u; tile < TILES; tile++) {
             is_signed &= (tile_word(group, tile, NONCE) == own_nonce()) & (tile_word(group, tile, COUNT) == 1u);
         }
-        for (var a = 0u; a < M; a++) { // @unroll on software
+        for (var a = 0u; a < M; a++) { // @unroll
             squares[a] = add(squares[a], summed_product(group, a, a).x);
         }
     }
     // (sqrt(G_aa) + LEAST_NORM)^2 <= 1.1 G_aa + 11 LEAST_NORM^2, and the norm is the next power of two.
-    for (var a = 0u; a < M; a++) { // @unroll on software
+    for (var a = 0u; a < M; a++) { // @unroll
         let exponent = ((bitcast<u32>(mad(squares[a], 1.11, 12.0 * LEAST_NORM * LEAST_NORM)) >> 23u) + 129u) >> 1u;
-        inverse_norms[a] = bitcast<f32>((254u - exponent) << 23u);
+        set_element(INVERSE_NORMS, a, vec2f(bitcast<f32>((254u - exponent) << 23u), 0.0));
         bounds[a] = rescaled(ranges[a], bitcast<f32>(exponent << 23u));
         span = add(span, magnitude(bounds[a]));
-        for (var b = 0u; b <= a; b++) { // @unroll on software
-            set_entry(GRAM, a, b, Wide());
-        }
     }
     for (var group = 0u; group < groups; group++) {
         for (var a = 0u; a < M; a++) { // @unroll on software
             for (var b = 0u; b <= a; b++) { // @unroll on software
-                let scale = wide(mul(inverse_norms[a], inverse_norms[b]));
-                set_entry(GRAM, a, b, wide_mad(wide_of(summed_product(group, a, b)), scale, entry(GRAM, a, b)));
+                let scale = wide(mul(element(INVERSE_NORMS, a).x, element(INVERSE_NORMS, b).x));
+                set_entry(GRAM, a, b, wide_mad(wide_of_stored(summed_product(group, a, b)), scale, select(entry(GRAM, a, b), Wide(), group == 0u)));
             }
         }
     }
@@ -72,12 +75,14 @@ fn set_relaxation(ranges: array<vec2f, M>) -> bool {
 fn rescaled(x: vec2f, factor: f32) -> vec2f { return vec2f(down(corner(x.x, factor)), up(corner(x.y, factor))); }
 
 fn multiply_by_gram() {
-    for (var a = 0u; a < M; a++) { // @unroll on software
-        var sum = Wide();
-        for (var b = 0u; b < M; b++) { // @unroll on software
-            sum = wide_mad(entry(GRAM, a, b), direction[b], sum);
+    for (var a = 0u; a < M; a++) { // @unroll
+        normal[a] = Wide();
+    }
+    for (var b = 0u; b < M; b++) { // @unroll on software
+        let y = direction[b];
+        for (var a = 0u; a < M; a++) { // @unroll
+            normal[a] = wide_mad(entry(GRAM, a, b), y, normal[a]);
         }
-        normal[a] = sum;
     }
 }
 
@@ -99,12 +104,12 @@ fn root_below(x: f32) -> f32 { let y = max(x, 1e-36); return select(0.0, -above(
 // once it is rounded. Each sum of M terms errs by at most (M + 8) E of their magnitudes, with that.
 fn make_cut() -> Cut {
     var size = TINY;
-    for (var a = 0u; a < M; a++) { // @unroll on software
+    for (var a = 0u; a < M; a++) { // @unroll
         size += abs(rounded(direction[a]));
     }
     let shrink = 0.5 / size;
     var weight = 1e-3;
-    for (var a = 0u; a < M; a++) { // @unroll on software
+    for (var a = 0u; a < M; a++) { // @unroll
         let bits = bitcast<vec2u>(pair_of(wide_mad(direction[a], wide(shrink), Wide())));
         let is_small = max(bits.x & ~SIGN, bits.y & ~SIGN) <= ONE_BITS;
         direction[a] = wide_of(bitcast<vec2f>(select(vec2u(0u), bits, is_small)));
@@ -113,7 +118,7 @@ fn make_cut() -> Cut {
     multiply_by_gram();
     // The least normal'x and y'normal, and the magnitudes of their terms.
     var sums = vec4f(0.0);
-    for (var a = 0u; a < M; a++) { // @unroll on software
+    for (var a = 0u; a < M; a++) { // @unroll
         let n = rounded(normal[a]);
         let term = mul(n, rounded(direction[a]));
         sums = vec4f(mad(n, select(bounds[a].y, bounds[a].x, n > 0.0), sums.x), add(term, sums.y), mad(abs(n), magnitude(bounds[a]), sums.z), add(abs(term), sums.w));
@@ -132,7 +137,7 @@ fn bound_of(cut: Cut) -> f32 { return -div_up(-max(cut.least, 0.0), cut.length);
 // was made. False if that is nowhere.
 fn narrow_by(cut: Cut, radius: f32) -> bool {
     let slack = add_up(up(corner(cut.length, radius)), -cut.least);
-    for (var a = 0u; a < M; a++) { // @unroll on software
+    for (var a = 0u; a < M; a++) { // @unroll
         let n = rounded(normal[a]);
         let reach = div_up(max(slack, 0.0), max(abs(n), TINY));
         let usable = (abs(n) >= TINY) & (max(slack, reach) < LIMIT);

@@ -24,7 +24,7 @@ fn row_word(slice: u32, field: u32) -> u32 { return work[job.row_records.x + (fi
 fn row_field(slice: u32, field: u32) -> f32 { return bitcast<f32>(row_word(slice, FIRST_FIELD + field)); }
 
 fn gather_slices() {
-    for (var k = 0u; k < COEFFICIENT_COUNT; k++) {
+    for (var k = 0u; k < COEFFICIENT_COUNT; k++) { // @unroll
         narrowed[k] = side(SIDES + k).xy;
     }
     var sums = vec4f(0.0);
@@ -34,10 +34,10 @@ fn gather_slices() {
         is_undefined |= SAME_DOMAIN & ((row_word(slice, DOMAIN) & EMPTY) != 0u);
         count += row_word(slice, COUNT);
         sums = vec4f(add(sums.x, row_field(slice, 0u)), add(sums.y, row_field(slice, 1u)), sums.zw + vec2f(row_field(slice, 2u), row_field(slice, 3u)));
-        for (var j = 0u; j < BRANCHED_COUNT; j++) {
+        for (var j = 0u; j < BRANCHED_COUNT; j++) { // @unroll
             blames[j] += row_field(slice, 4u + j);
         }
-        for (var k = 0u; k < COEFFICIENT_COUNT; k++) {
+        for (var k = 0u; k < COEFFICIENT_COUNT; k++) { // @unroll
             let field = 4u + BRANCHED_COUNT + 2u * k;
             let left = vec2f(row_field(slice, field), -row_field(slice, field + 1u));
             none |= left.x > left.y;
@@ -51,7 +51,7 @@ fn gather_slices() {
 
 // Narrows the cell to where each coefficient lies in its narrowed range.
 fn confine_coefficients() {
-    for (var k = 0u; k < COEFFICIENT_COUNT; k++) {
+    for (var k = 0u; k < COEFFICIENT_COUNT; k++) { // @unroll
         let i = COEFFICIENTS[k].y;
         if COEFFICIENTS[k].x == OF_RECIPROCAL {
             sides[i] = solving(sides[i], narrowed[k], ONE);
@@ -62,7 +62,7 @@ fn confine_coefficients() {
 }
 
 fn set_ranges() {
-    for (var a = 0u; a < M; a++) {
+    for (var a = 0u; a < M; a++) { // @unroll
         let k = VARIABLES[a].y;
         let offset = minus(narrowed[k], side(SIDES + k).zz);
         let reach = select(select(1.0, magnitude(offset), VARIABLES[a].x == CROSS), magnitude(narrowed[k]), VARIABLES[a].x == SCALED);
@@ -72,10 +72,10 @@ fn set_ranges() {
 
 // Narrows the coefficients and the sides to the ranges of their variables. The offsets come first.
 fn confine_to_ranges() {
-    for (var k = 0u; k < COEFFICIENT_COUNT; k++) {
+    for (var k = 0u; k < COEFFICIENT_COUNT; k++) { // @unroll
         narrowed[k] = overlap(narrowed[k], plus(ranges[1u + k], side(SIDES + k).zz));
     }
-    for (var j = 0u; j < BRANCHED_COUNT; j++) {
+    for (var j = 0u; j < BRANCHED_COUNT; j++) { // @unroll
         let a = 1u + COEFFICIENT_COUNT + j;
         let factor = select(ONE, narrowed[VARIABLES[a].y], VARIABLES[a].x == SCALED);
         let steps = solving(vec2f(-1.0, 1.0), factor, ranges[a]);
@@ -94,13 +94,14 @@ fn apply_relaxation() {
     none |= !narrow_by(cut, reach);
     let room = reach * sqrt(max(1.0 - min(least / reach, 1.0) * min(least / reach, 1.0), gram_error));
     prepare_to_contract(cut, room);
-    for (var turn = 2u; (turn < 2u * (1u + COEFFICIENT_COUNT + BRANCHED_COUNT)) & !none; turn++) {
+    for (var turn = 2u; (turn < 2u * (1u + NARROWED_COUNT)) & !none; turn++) {
         aim_at_end(turn / 2u, select(1.0, -1.0, (turn & 1u) == 1u), least, room);
         none |= !narrow_by(make_cut(), reach);
     }
-    for (var a = 0u; a < M; a++) { // @unroll on software
-        ranges[a] = rescaled(bounds[a], inverse_norms[a]);
-        least_at[a] = point[a] * inverse_norms[a];
+    for (var a = 0u; a < M; a++) { // @unroll
+        let inverse_norm = element(INVERSE_NORMS, a).x;
+        ranges[a] = rescaled(bounds[a], inverse_norm);
+        least_at[a] = element(POINT, a).x * inverse_norm;
         effects[a] = width(bounds[a]);
     }
 }

@@ -31,11 +31,11 @@ fn again() -> Next {
 
 fn least_kept() -> f32 {
     var kept = 1.0;
-    for (var j = 0u; j < BRANCHED_COUNT; j++) {
+    for (var j = 0u; j < BRANCHED_COUNT; j++) { // @unroll
         let i = BRANCHED[j];
         kept = select(kept, min(kept, kept_share(side(i).xy, sides[i])), is_resolved(sides[i], BLURRED));
     }
-    for (var k = 0u; k < COEFFICIENT_COUNT; k++) {
+    for (var k = 0u; k < COEFFICIENT_COUNT; k++) { // @unroll
         // A side that holds zero cannot keep what the pass has learnt of its reciprocal.
         let is_unkept = (COEFFICIENTS[k].x == OF_RECIPROCAL) & holds_zero(sides[COEFFICIENTS[k].y]);
         narrowed[k] = select(narrowed[k], side(SIDES + k).xy, is_unkept);
@@ -48,10 +48,10 @@ fn least_kept() -> f32 {
 fn nonlinearity(count: f32) -> f32 {
     let lost_rows = min(own_scale() * sqrt(max(count - totals.weight, 0.0)), 1e18);
     var total = sqrt(totals.remainder * totals.remainder + lost_rows * lost_rows);
-    for (var a = 1u + COEFFICIENT_COUNT; a < M; a++) {
+    for (var a = 1u; a < M; a++) { // @unroll
         let range = narrowed[VARIABLES[a].y];
         let share = select(1.0, min(width(range) / max(magnitude(range), TINY), 1.0), VARIABLES[a].x == SCALED);
-        let lost = select(PRODUCT_LOSS * share * effects[a], 0.0, VARIABLES[a].x == STEP);
+        let lost = select(PRODUCT_LOSS * share * effects[a], 0.0, VARIABLES[a].x <= STEP);
         let blame = min(lost / own_scale(), 1.0);
         total += lost;
         blames[VARIABLES[a].z] += blame * blame;
@@ -63,14 +63,14 @@ fn nonlinearity(count: f32) -> f32 {
 fn prospect() -> f32 {
     var before = 1e-30;
     var after = 1e-30;
-    for (var j = 0u; j < BRANCHED_COUNT; j++) {
+    for (var j = 0u; j < BRANCHED_COUNT; j++) { // @unroll
         let kept = kept_share(side(BRANCHED[j]).xy, sides[BRANCHED[j]]);
         before += blames[j];
         blames[j] *= kept * kept;
         after += blames[j];
     }
     var sizes = f32(COEFFICIENT_COUNT == 0u);
-    for (var k = 0u; k < COEFFICIENT_COUNT; k++) {
+    for (var k = 0u; k < COEFFICIENT_COUNT; k++) { // @unroll
         sizes += select(1.0, magnitude(narrowed[k]) / side(SIDES + k).w, magnitude(narrowed[k]) < side(SIDES + k).w);
     }
     return after / before * sizes / f32(max(COEFFICIENT_COUNT, 1u));
@@ -86,10 +86,10 @@ fn next_scale(count: f32) -> f32 {
 
 fn is_saturated(count: f32) -> bool {
     var is_stray = 2.0 * totals.too_large > count;
-    for (var j = 0u; j < BRANCHED_COUNT; j++) {
+    for (var j = 0u; j < BRANCHED_COUNT; j++) { // @unroll
         is_stray |= is_out_of_range(side(BRANCHED[j]).xy);
     }
-    for (var k = 0u; k < COEFFICIENT_COUNT; k++) {
+    for (var k = 0u; k < COEFFICIENT_COUNT; k++) { // @unroll
         is_stray |= is_out_of_range(narrowed[k]);
     }
     return is_stray;
@@ -99,10 +99,10 @@ fn is_saturated(count: f32) -> bool {
 fn offer_guess(remainder: f32) {
     let length = (least + remainder) * sqrt(f32(setting_bits(ALL_ROWS) * EQUATIONS) / max(totals.weight, 1e-6));
     if least < 0.0 || !is_best_guess(length) { return; }
-    for (var i = 0u; i < SIDES; i++) {
+    for (var i = 0u; i < SIDES; i++) { // @unroll
         put_guess(i, middle(sides[i]));
     }
-    for (var a = 1u; a <= COEFFICIENT_COUNT + BRANCHED_COUNT; a++) {
+    for (var a = 1u; a <= NARROWED_COUNT; a++) { // @unroll
         let k = VARIABLES[a].y;
         let gamma = side(SIDES + k).z + least_at[1u + k];
         let inverse = select(0.0, 1.0 / gamma, abs(gamma) > TINY);
@@ -116,26 +116,35 @@ fn offer_guess(remainder: f32) {
     }
 }
 
-// Blame is least reliable for rows that lost weight, so there a side that is still wide gets a
-// bonus. Nor may blame leave one side whole while it grinds another to dust.
-fn side_to_split(count: f32, remainder: f32) -> u32 {
-    let bonus = WIDTH_BONUS * max(1.0 - totals.weight / count, 0.0);
-    var blamed = BRANCHED[0];
-    var coarsest = BRANCHED[0];
-    var most = 0.0;
-    for (var j = 0u; j < BRANCHED_COUNT; j++) {
-        let i = BRANCHED[j];
-        let merit = select(0.0, blames[j] * pow(share_of_root(i), bonus), width(sides[i]) > 0.0);
-        blamed = select(blamed, i, merit > most);
-        most = max(most, merit);
-        coarsest = select(coarsest, i, share_of_root(i) > share_of_root(coarsest));
-    }
-    let is_uneven = (remainder > FAR_FROM_LINEAR * own_radius()) & (share_of_root(blamed) < MOST_UNEVEN * share_of_root(coarsest));
-    return select(blamed, coarsest, is_uneven | (most == 0.0));
+// A side, its range, and its share of the search box.
+struct Choice {
+    side: u32,
+    range: vec2f,
+    share: f32,
 }
 
-fn split(i: u32, remainder: f32) -> Next {
-    let range = sides[i];
+// Blame is least reliable for rows that lost weight, so there a side that is still wide gets a
+// bonus. Nor may blame leave one side whole while it grinds another to dust.
+fn side_to_split(count: f32, remainder: f32) -> Choice {
+    let bonus = WIDTH_BONUS * max(1.0 - totals.weight / count, 0.0);
+    var blamed = Choice();
+    var coarsest = Choice();
+    var most = 0.0;
+    for (var j = 0u; j < BRANCHED_COUNT; j++) { // @unroll
+        let i = BRANCHED[j];
+        let merit = select(0.0, blames[j] * pow(share_of_root(i), bonus), width(sides[i]) > 0.0);
+        if merit > most { blamed = Choice(i, sides[i], share_of_root(i)); }
+        if share_of_root(i) > coarsest.share { coarsest = Choice(i, sides[i], share_of_root(i)); }
+        most = max(most, merit);
+    }
+    let is_uneven = (remainder > FAR_FROM_LINEAR * own_radius()) & (blamed.share < MOST_UNEVEN * coarsest.share);
+    if is_uneven | (most == 0.0) { return coarsest; }
+    return blamed;
+}
+
+fn split(choice: Choice, remainder: f32) -> Next {
+    let i = choice.side;
+    let range = choice.range;
     if !is_resolved(range, SINGLE_PRECISION) { return to_host(CPU_FOR_GOOD); }
     cell.hints[FLAGS] = select(0u, CLEARED, HAS_CLEARED & (remainder > WORTH_CLEARING * own_radius()));
     let is_at_pole = (((DIVISORS >> i) & 1u) == 1u) & (range.x < 0.0) & (0.0 < range.y);

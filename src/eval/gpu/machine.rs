@@ -209,9 +209,11 @@ impl Machine {
         use Function::{Abs, Cbrt, Sign, Sqrt};
         let (files, signature, nothing) = match phase {
             Phase::Forward => (shaders!("sweep/run", "sweep/forward"), ") -> vec2f", "x"),
-            Phase::Backward => {
-                (shaders!("sweep/run", "sweep/solving", "sweep/inverse", "sweep/backward"), ", r: vec2f) -> vec4f", "vec4f(x, y)")
-            }
+            Phase::Backward => (
+                shaders!("sweep/run", "sweep/solving", "sweep/inverse", "sweep/backward"),
+                ", r: vec2f) -> vec4f",
+                "vec4f(x, y)",
+            ),
             Phase::Planes => {
                 (shaders!("sweep/run", "affine", "lines", "sweep/planes"), ", r: vec2f) -> Plane", "level(r)")
             }

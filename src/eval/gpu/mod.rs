@@ -2,7 +2,7 @@
 
 /// The text of these files of `shaders/`, one after another.
 macro_rules! shaders {
-    ($($name:literal),*) => { concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),*) };
+    ($($name:literal),*) => { concat!($(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders/", $name, ".wgsl"))),*) };
 }
 
 /// Appends a line of generated code.
@@ -31,8 +31,8 @@ mod shave;
 mod sizing;
 mod source;
 mod special;
-mod submit;
 mod style;
+mod submit;
 mod surrogate;
 mod sweep;
 #[cfg(test)]
@@ -166,4 +166,18 @@ impl Drop for Gpu {
             std::mem::forget(self.queue.clone());
         }
     }
+}
+
+// DEVHOOK
+#[allow(non_snake_case)]
+fn DEV(text: String) -> String {
+    use std::io::Write;
+    let Ok(hook) = std::env::var("HOOK") else { return text };
+    let mut child = std::process::Command::new(hook)
+        .stdin(std::process::Stdio::piped())
+        .stdout(std::process::Stdio::piped())
+        .spawn()
+        .unwrap();
+    child.stdin.take().unwrap().write_all(text.as_bytes()).unwrap();
+    String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap()
 }

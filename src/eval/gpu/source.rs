@@ -183,5 +183,9 @@ pub fn lines(model: &Separated) -> String {
         }
     }
     let rare = rare_functions(tape, Use::Lines);
-    format!("{FUNCTIONS}{DISPATCH}{rare}{}{}", shaders!("affine", "lines"), shaders!("each_row").replace("// @row", &code))
+    format!(
+        "{FUNCTIONS}{DISPATCH}{rare}{}{}",
+        shaders!("affine", "lines"),
+        shaders!("each_row").replace("// @row", &code)
+    )
 }

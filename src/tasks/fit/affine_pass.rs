@@ -41,7 +41,7 @@ pub struct AffinePass {
 }
 
 pub fn wants_gpu(cell: &FitCell, eval: &Evaluators) -> bool {
-    cell.hints.placement == Placement::Gpu && eval.devices.gpu().is_some()
+    cell.hints.placement == Placement::Gpu && eval.has_gpu()
 }
 
 /// The work of bounding one cell from a Gram matrix of so many variables.

@@ -4,9 +4,9 @@
 use super::proof::affine::{Bound, Finding, Scratch, pose};
 use super::proof::dual::LinearRows;
 use super::proof::loss::Losses;
-use super::proof::views::{Coefficient, View};
+use super::proof::views::View;
 use super::steering::slopes::Slopes;
-use crate::eval::{Evaluators, Gram, Lines};
+use crate::eval::{Coefficient, Evaluators, Gram, Lines};
 use crate::interval::lanes::Simd;
 use crate::interval::{Interval, Lanes};
 use crate::tally;

@@ -7,6 +7,7 @@ mod blueprint;
 mod by_groups;
 mod classical_pass;
 mod cover;
+mod device_pass;
 mod dual_pass;
 pub mod each;
 mod early_pass;

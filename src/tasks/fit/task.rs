@@ -3,6 +3,7 @@
 use super::affine_pass::{AffinePass, FitCell};
 use super::anchor_pass::AnchorPass;
 use super::classical_pass::classical_pass;
+use super::device_pass::{self, DeviceViews, OnDevice};
 use super::hull_pass::{Hull, HullPass};
 use super::isolation::Isolation;
 use super::proof::anchor::Anchor;
@@ -14,10 +15,13 @@ use super::proof::views::Views;
 use super::steering::accuracy::Accuracy;
 use super::steering::anchoring;
 use super::steering::branching::Branching;
-use super::steering::hints::Hints;
+use super::steering::candidate::Candidate;
+use super::steering::hints::{Hints, Placement};
 use super::steering::hull_use::HullUse;
 use super::steering::local_search::LocalSearch;
 use super::steering::scouting::Scouting;
+use crate::eval::gpu::search::fit::{GUESSES, Shape};
+use crate::eval::gpu::search::{Cells, Left, Table};
 use crate::eval::{Evaluators, Rows};
 use crate::interval::Interval;
 use crate::problem::rules::{Rule, Rules};
@@ -25,13 +29,16 @@ use crate::problem::{Loss, Problem};
 use crate::proofs::minimizer::MinimizerFacts;
 use crate::run::budget::{Budget, Prospect};
 use crate::run::checkpointer::Resumable;
+use crate::run::descents::Descents;
 use crate::run::resources::Resources;
-use crate::search::{Cell, Granularity, Incumbent, Job, Summary, Task, Verdict};
+use crate::search::{Cell, DeviceGrain, Granularity, Incumbent, Job, Quota, Summary, Task, Verdict};
 use crate::tally;
 use crate::tally::Tally;
 
 /// Next to a batch of this many cells, a local search costs little.
 const LARGE_BATCH: usize = 256;
+/// The points of a descent on a device that the host looks at.
+const FOLLOWED_GUESSES: usize = 4;
 /// The sub-boxes of the hull bound are forgotten beyond this size.
 const MOST_TREE_BYTES: u64 = 1 << 30;
 /// A candidate is promising if it seems to gain this share of the gap.
@@ -64,6 +71,9 @@ pub struct Fit<'a> {
     /// How many jobs of this round may search locally on the off chance.
     explorers: usize,
     scouting: Scouting,
+    /// Known once there is a GPU, and then nothing if that cannot search by itself.
+    on_device: Option<Option<OnDevice>>,
+    descents: Descents,
 }
 
 pub struct Worker {
@@ -126,6 +136,8 @@ impl<'a> Fit<'a> {
             work: 0,
             explorers: 0,
             scouting: Scouting::default(),
+            on_device: None,
+            descents: Descents::default(),
         }
     }
 
@@ -216,6 +228,45 @@ impl<'a> Fit<'a> {
         views.narrow_further_sides(&mut *eval.host, sides, &mut worker.ranges)
     }
 
+    /// Nothing if the fit needs rules that only the host has.
+    pub fn device_shape(&self) -> Option<(DeviceViews, Shape<'_>)> {
+        let views = DeviceViews::of(&self.squares, &self.views, &self.mirrors)?;
+        let is_wanted = !self.accuracy.is_covering && self.branching().first_hints().placement == Placement::Gpu;
+        is_wanted.then(|| (views, views.shape(&self.squares, &self.views, &self.mirrors)))
+    }
+
+    fn searches_on_device(&self) -> bool {
+        self.on_device.flatten().is_some()
+    }
+
+    /// Lets the GPUs search by themselves, if they can.
+    fn prepare_devices(&mut self) {
+        if self.resources.devices.gpu().is_none() && self.on_device.is_none() {
+            return;
+        }
+        let mut descents = std::mem::take(&mut self.descents);
+        let load =
+            |table: &mut Table| self.device_shape().and_then(|(views, shape)| OnDevice::new(views, &shape, table));
+        let on_device = self.on_device.unwrap_or_else(|| load(&mut Table::default()));
+        if let Some(OnDevice { views, .. }) = on_device {
+            descents.begin_round(self.resources.devices, |style| {
+                let (shape, mut table) = (views.shape(&self.squares, &self.views, &self.mirrors), Table::default());
+                load(&mut table);
+                (shape.recipe(style, self.squares.rows, GUESSES), table)
+            });
+        }
+        (self.on_device, self.descents) = (Some(on_device), descents);
+    }
+
+    /// Searches locally from a candidate that promises a gain, or if its `rank` is that of an explorer.
+    pub fn follow(&self, eval: &mut Evaluators, mut candidate: Candidate, rank: usize, best: &mut Incumbent) {
+        let upper = best.value();
+        let gain = PROMISING_GAIN * self.accuracy.gap(upper).min(self.accuracy.tolerance(upper));
+        let (promising, explorer) = (candidate.has_all_rows && candidate.value < upper - gain, rank < self.explorers);
+        tally::as_local_search(|| candidate.meet_combinations(&self.squares, &self.views, eval));
+        self.local_search().follow(eval, candidate.point, promising, explorer, best);
+    }
+
     /// Whether this search has all the cells, and wants their minimizers.
     fn isolates(&self) -> bool {
         self.purpose == Purpose::Isolate && !self.accuracy.is_covering && !self.resources.is_shard()
@@ -261,7 +312,7 @@ impl Task for Fit<'_> {
 
     fn granularity(&self) -> Granularity {
         let (problem, rows, threads) = (self.squares.problem, self.squares.rows, self.resources.threads);
-        let own = match self.resources.devices.gpu() {
+        let own = match self.resources.devices.gpu().filter(|_| !self.searches_on_device()) {
             Some(_) => {
                 Granularity { batch: ((1 << 23) / rows).clamp(4, 4096), jobs: threads.max(2), budget: 200_000_000 }
             }
@@ -276,6 +327,7 @@ impl Task for Fit<'_> {
         if self.budget.is_spent(self.work) {
             return cells.iter_mut().for_each(|cell| cell.verdict = Verdict::Settle);
         }
+        worker.eval.spares_gpus = self.searches_on_device();
         for cell in cells.iter_mut() {
             cell.verdict = self.prepare(worker, &mut cell.sides).map_or(Verdict::Discard, |()| Verdict::Again);
         }
@@ -298,20 +350,40 @@ impl Task for Fit<'_> {
         }
     }
 
+    fn device_grain(&self) -> Option<DeviceGrain> {
+        self.descents.grain().filter(|_| !self.budget.is_spent(self.work))
+    }
+
+    fn suits_device(&self, cell: &FitCell, upper: f64) -> bool {
+        self.on_device.flatten().is_some_and(|own| own.views.stack_for(self.branching(), cell, upper).is_some())
+            && !self.hull.as_ref().is_some_and(|hull| hull.usage.beats_device(&cell.hints, upper))
+    }
+
+    fn descend_on_device(&self, worker: &mut Worker, cells: Vec<FitCell>, quota: Quota, job: &mut Job) -> Vec<FitCell> {
+        let (Some(own), branching, mut packed) = (self.on_device.flatten(), self.branching(), Cells::default()) else {
+            return cells;
+        };
+        let shape = own.views.shape(&self.squares, &self.views, &self.mirrors);
+        own.pack((branching, &shape), job.best.value(), &cells, 0, &mut packed);
+        let (device, revise) = ((self.resources.devices, job.index), |cell: &mut _, left: Left| {
+            device_pass::revise(branching, cell, left)
+        });
+        let (cells, guesses) = self.descents.descend(device, (cells, &packed), quota, device_pass::WORTH, revise);
+        for (rank, guess) in guesses.into_iter().enumerate().take(FOLLOWED_GUESSES) {
+            self.follow(&mut worker.eval, Candidate::of_guess(&self.squares, &self.views, guess), rank, &mut job.best);
+        }
+        cells
+    }
+
     fn conclude(&self, worker: &mut Worker, job: &mut Job) {
         // What a job does must not depend on the jobs that its thread did before.
         worker.hull.last.clear();
         worker.anchor.curvature = None;
         self.scouting.take_turn(self.local_search(), &mut worker.eval, job.index, &mut job.best);
-        let (mut candidate, upper) = (std::mem::take(&mut worker.affine.candidate), job.best.value());
-        if candidate.point.is_empty() || self.accuracy.is_covering {
-            return;
+        let candidate = std::mem::take(&mut worker.affine.candidate);
+        if !candidate.point.is_empty() && !self.accuracy.is_covering {
+            self.follow(&mut worker.eval, candidate, job.index, &mut job.best);
         }
-        let gain = PROMISING_GAIN * self.accuracy.gap(upper).min(self.accuracy.tolerance(upper));
-        let (promising, explorer) =
-            (candidate.has_all_rows && candidate.value < upper - gain, job.index < self.explorers);
-        tally::as_local_search(|| candidate.meet_combinations(&self.squares, &self.views, &mut worker.eval));
-        self.local_search().follow(&mut worker.eval, candidate.point, promising, explorer, &mut job.best);
     }
 
     fn begin_round(&mut self, worker: &mut Worker, best: &Incumbent, tally: &Tally) {
@@ -326,6 +398,7 @@ impl Task for Fit<'_> {
             }
         }
         self.resources.escalate(tally);
+        self.prepare_devices();
         let has_its_point = self.accuracy.is_covering || self.budget.has_settled();
         self.explorers = if has_its_point { 0 } else { self.local_search().explorers(tally, self.hull.is_some()) };
         self.work = tally.work;

@@ -47,11 +47,14 @@ pub fn solve(problem: &Problem, resources: Resources, mut log: ProgressLog) -> R
     let (count, view) = (problems.len() as f64, |now| as_asked(problem, now));
     let mut parts = parts::start(&problems, resources, |problem| {
         let mut task = Optimum::new(problem, resources);
-        task.gaps.abs_gap /= count;
+        (task.gaps.abs_gap, task.is_worth_a_shader) = (task.gaps.abs_gap / count, problems.len() == 1);
         let search = task.search();
         (task, search)
     })?;
-    let learn_floors = |part: &mut Part<Optimum>| part.task.learn_floors(&mut part.search.tally);
+    let learn_floors = |part: &mut Part<Optimum>| {
+        part.task.is_worth_a_shader = true;
+        part.task.learn_floors(&mut part.search.tally);
+    };
     // A search that has reached a cluster is known to be hard.
     parts.iter_mut().filter(|part| resources.is_shard() && !part.is_empty()).for_each(learn_floors);
     let mut limit = parts::finish(&mut parts, resources, &mut log, view, learn_floors);

@@ -1,5 +1,6 @@
 //! The parts of an optimum, and what they do in each round of the search.
 
+use super::device_pass::DevicePass;
 use super::isolation::Isolation;
 use super::pass::{OptimumCell, Pass};
 use super::proof::formulas::OptimumFormulas;
@@ -17,7 +18,9 @@ use crate::proofs::minimizer::MinimizerFacts;
 use crate::run::checkpointer::Resumable;
 use crate::run::parts::{FIRST_TURN, restricted};
 use crate::run::resources::Resources;
-use crate::search::{Cell, Granularity, Incumbent, Job, Limits, Search, SearchOf, Summary, Task, Verdict};
+use crate::search::{
+    Cell, DeviceGrain, Granularity, Incumbent, Job, Limits, Quota, Search, SearchOf, Summary, Task, Verdict,
+};
 use crate::tally;
 use crate::tally::Tally;
 
@@ -37,6 +40,10 @@ pub struct Optimum<'a> {
     isolates: bool,
     /// The work that was done before this round.
     work: u64,
+    /// Whether the search is worth the time that a shader of its own takes to compile.
+    pub is_worth_a_shader: bool,
+    /// Known once there is a GPU, and then nothing if that cannot search by itself.
+    device_pass: Option<Option<DevicePass>>,
 }
 
 pub struct Worker {
@@ -54,11 +61,17 @@ impl<'a> Optimum<'a> {
             cooperation: Cooperation::new(&problem.parameters),
             isolates: !resources.is_shard(),
             work: 0,
+            is_worth_a_shader: false,
+            device_pass: None,
         }
     }
 
     fn local_search(&self) -> LocalSearch<'_> {
         LocalSearch { formulas: &self.formulas, gaps: &self.gaps, limits: self.resources.limits }
+    }
+
+    fn device_pass(&self) -> Option<&DevicePass> {
+        self.device_pass.as_ref()?.as_ref()
     }
 
     pub fn isolation(&self) -> Isolation<'_> {
@@ -86,7 +99,9 @@ impl<'a> Optimum<'a> {
     pub fn learn_floors(&mut self, tally: &mut Tally) {
         for SmallTerm { variables, node } in std::mem::take(&mut self.formulas.terms) {
             let problem = restricted(self.formulas.problem, &self.formulas.graph, node, &[], &variables);
-            let mut task = Optimum { isolates: false, ..Optimum::new(&problem, self.resources) };
+            let cpu = self.resources.devices.without_gpus();
+            let mut task =
+                Optimum { isolates: false, ..Optimum::new(&problem, Resources { devices: &cpu, ..self.resources }) };
             task.gaps.rel_gap = FLOOR_GAP;
             let mut search = task.search();
             search.run(&mut task, Limits { boxes: FIRST_TURN, ..self.resources.limits }, 1, |_| {});
@@ -122,19 +137,54 @@ impl Task for Optimum<'_> {
     fn granularity(&self) -> Granularity {
         let OptimumFormulas { problem, network, conditions, .. } = &self.formulas;
         let price = if conditions.is_empty() { network.work(Stage::Affine, 1) } else { u64::MAX };
-        self.resources.granularity_of_sweeps(price, problem.settings.batch)
+        self.resources.granularity_of_sweeps(price, problem.settings.batch, self.device_pass().is_none())
     }
 
     fn examine(&self, worker: &mut Worker, cells: &mut [OptimumCell], job: &mut Job) {
         if self.refinement.budget.is_spent(self.work) {
             return cells.iter_mut().for_each(|cell| cell.verdict = Verdict::Settle);
         }
+        worker.eval.spares_gpus = self.device_pass().is_some();
         for (group, on_gpu) in self.resources.by_device(cells, |hints| hints.on_cpu) {
             worker.pass.run(self.local_search(), &mut worker.eval, group, on_gpu, &mut job.best);
         }
     }
 
+    fn device_grain(&self) -> Option<DeviceGrain> {
+        self.device_pass()?.grain().filter(|_| !self.refinement.budget.is_spent(self.work))
+    }
+
+    fn suits_device(&self, cell: &OptimumCell, _: f64) -> bool {
+        !cell.hints.on_cpu && !cell.facts.unique && cell.sides.iter().all(|side| side.width().is_finite())
+    }
+
+    fn descend_on_device(
+        &self,
+        worker: &mut Worker,
+        cells: Vec<OptimumCell>,
+        quota: Quota,
+        job: &mut Job,
+    ) -> Vec<OptimumCell> {
+        let Some(pass) = self.device_pass() else { return cells };
+        let known = (&self.formulas, &self.gaps, job.best.value());
+        let (cells, guesses) = pass.descend(known, (self.resources.devices, job.index), cells, quota);
+        for guess in guesses {
+            let point: Vec<f64> = guess
+                .point
+                .iter()
+                .zip(&self.formulas.scale.root)
+                .map(|(x, side)| x.max(side.lo).min(side.hi))
+                .collect();
+            if guess.value < job.best.value() {
+                self.local_search().offer(&mut worker.eval, &point, &mut job.best);
+            }
+            worker.pass.candidates.consider(guess.value, point.into_iter());
+        }
+        cells
+    }
+
     fn conclude(&self, Worker { eval, pass }: &mut Worker, job: &mut Job) {
+        eval.spares_gpus = self.device_pass().is_some();
         let candidates = std::mem::take(&mut pass.candidates);
         tally::as_local_search(|| {
             self.cooperation.conclude(self.local_search(), eval, job.index, candidates, &mut job.best)
@@ -145,6 +195,12 @@ impl Task for Optimum<'_> {
         self.cooperation.begin_round(&self.gaps, best.value(), tally, !self.refinement.budget.has_settled());
         self.gaps.begin_round(&self.formulas, &mut worker.eval, best, tally.work);
         self.resources.escalate(tally);
+        if self.is_worth_a_shader && self.resources.devices.gpu().is_some() {
+            self.device_pass.get_or_insert_with(|| DevicePass::new(&self.formulas));
+        }
+        if let Some(Some(pass)) = &mut self.device_pass {
+            pass.begin_round(&self.formulas, self.resources.devices);
+        }
         self.work = tally.work;
     }
 

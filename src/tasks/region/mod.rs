@@ -1,6 +1,7 @@
 //! The set of all parameters that agree with the data or obey constraints, as a task for the search.
 
 mod confidence;
+mod device_pass;
 mod pass;
 mod proof;
 mod solve;

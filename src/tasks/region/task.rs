@@ -1,5 +1,6 @@
 //! The parts of a region, and what they do in each round of the search.
 
+use super::device_pass::DevicePass;
 use super::pass::{Pass, RegionCell};
 use super::proof::set::{RegionFacts, Set};
 use super::steering::branching::Branching;
@@ -10,13 +11,15 @@ use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::run::checkpointer::Resumable;
 use crate::run::resources::Resources;
-use crate::search::{Cell, Granularity, Incumbent, Job, Task};
+use crate::search::{Cell, DeviceGrain, Granularity, Incumbent, Job, Quota, Task};
 use crate::tally::Tally;
 
 pub struct Region<'a> {
     resources: Resources<'a>,
     pub set: Set<'a>,
     pub stages: Stages,
+    /// Known once there is a GPU, and then nothing if that cannot search by itself.
+    device_pass: Option<Option<DevicePass>>,
 }
 
 pub struct Worker {
@@ -27,7 +30,15 @@ pub struct Worker {
 impl<'a> Region<'a> {
     pub fn new(problem: &'a Problem, resources: Resources<'a>) -> Self {
         let set = Set::new(problem, &mut *Evaluators::new(resources.devices).host, resources.limits);
-        Self { resources, stages: Stages::new(problem, set.is_flat), set }
+        Self { resources, stages: Stages::new(problem, set.is_flat), set, device_pass: None }
+    }
+
+    fn device_pass(&self) -> Option<&DevicePass> {
+        self.device_pass.as_ref()?.as_ref()
+    }
+
+    fn branching(&self) -> Branching<'_, 'a> {
+        Branching { set: &self.set, stages: &self.stages }
     }
 }
 
@@ -53,7 +64,7 @@ impl Task for Region<'_> {
 
     fn granularity(&self) -> Granularity {
         let rows = self.set.problem.data.rows().max(1);
-        let granularity = match self.resources.devices.gpu() {
+        let granularity = match self.resources.devices.gpu().filter(|_| self.device_pass().is_none()) {
             Some(_) => Granularity {
                 batch: ((1 << 18) / rows).clamp(1, 4096),
                 jobs: self.resources.threads.max(2),
@@ -69,14 +80,40 @@ impl Task for Region<'_> {
     }
 
     fn examine(&self, worker: &mut Worker, cells: &mut [RegionCell], _: &mut Job) {
+        worker.eval.spares_gpus = self.device_pass().is_some();
         for (group, on_gpu) in self.resources.by_device(cells, |hints| hints.on_cpu) {
-            worker.pass.run(Branching { set: &self.set, stages: &self.stages }, &mut worker.eval, group, on_gpu);
+            worker.pass.run(self.branching(), &mut worker.eval, group, on_gpu);
         }
+    }
+
+    fn device_grain(&self) -> Option<DeviceGrain> {
+        self.device_pass()?.grain()
+    }
+
+    fn suits_device(&self, cell: &RegionCell, _: f64) -> bool {
+        !cell.facts.is_inner && cell.facts.slab.is_none() && Branching::suits_device(&cell.hints, &cell.sides)
+    }
+
+    fn descend_on_device(
+        &self,
+        _: &mut Worker,
+        cells: Vec<RegionCell>,
+        quota: Quota,
+        job: &mut Job,
+    ) -> Vec<RegionCell> {
+        let Some(pass) = self.device_pass() else { return cells };
+        pass.descend(self.branching(), (self.resources.devices, job.index), cells, quota)
     }
 
     fn begin_round(&mut self, _: &mut Worker, _: &Incumbent, tally: &Tally) {
         self.resources.escalate(tally);
         self.stages.tally = *tally;
+        if self.resources.devices.gpu().is_some() {
+            self.device_pass.get_or_insert_with(|| DevicePass::new(&self.set));
+        }
+        if let Some(Some(pass)) = &mut self.device_pass {
+            pass.begin_round(&self.set, self.resources.devices);
+        }
     }
 
     fn review(&mut self, _: &mut Worker, settled: &mut Vec<RegionCell>, _: &mut Job) {

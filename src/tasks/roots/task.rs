@@ -82,8 +82,11 @@ impl Task for Roots<'_> {
     }
 
     fn granularity(&self) -> Granularity {
-        self.resources
-            .granularity_of_sweeps(self.system.network.work(Stage::Affine, 1), self.system.problem.settings.batch)
+        self.resources.granularity_of_sweeps(
+            self.system.network.work(Stage::Affine, 1),
+            self.system.problem.settings.batch,
+            true,
+        )
     }
 
     fn examine(&self, worker: &mut Worker, cells: &mut [RootCell], _: &mut Job) {

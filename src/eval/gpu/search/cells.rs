@@ -30,9 +30,15 @@ pub struct Cells {
     pub(super) settings: Vec<u32>,
     pub(super) owners: usize,
     pub(super) count: usize,
+    /// One more than the largest origin.
+    pub(super) origins: usize,
 }
 
 impl Cells {
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
     pub fn add_owner(&mut self, settings: impl IntoIterator<Item = u32>) -> usize {
         self.settings.extend(settings);
         self.owners += 1;
@@ -46,7 +52,7 @@ impl Cells {
         words.extend([marks.origin as u32, marks.owner as u32, marks.splits, 0, (-above(f64::INFINITY)).to_bits()]);
         words.extend(marks.hints);
         sides.for_each(|side| words.extend([-above(-side.lo), above(side.hi)].map(f32::to_bits)));
-        self.count += 1;
+        (self.count, self.origins) = (self.count + 1, self.origins.max(marks.origin + 1));
     }
 }
 

@@ -2,9 +2,9 @@
 //! host reads only the accounts until the descent ends.
 
 use super::accounts::{self, Accounts, Orders};
-use super::recipe::{Recipe, PLAN};
 use super::cells::{Cells, Guess, Left, cell_words};
 use super::memory::{Memory, Room, layout_entries};
+use super::recipe::{PLAN, Recipe};
 use crate::error::Result;
 use crate::eval::gpu::compile::Compilation;
 use crate::eval::gpu::evaluator::Shaders;
@@ -188,7 +188,7 @@ impl Engine {
             let is_spent = work >= allowance.work || accounts.taken >= allowed_cells;
             if waiting(&accounts) == 0 || taken == 0 || is_crowded || is_late || is_spent {
                 let ran_dry = waiting(&accounts) == 0;
-                return Ok(Descent { work, ran_dry, ..self.collect(memory, caller, accounts)? });
+                return Ok(Descent { work, ran_dry, ..self.collect(memory, caller, accounts, cells.origins)? });
             }
         }
     }
@@ -231,29 +231,40 @@ impl Engine {
             }
         }
         drop(pass);
-        let returned = self.gpu.submit(caller, encoder, &memory.counters, std::slice::from_ref(&(0..accounts::WORDS)))?;
+        let returned =
+            self.gpu.submit(caller, encoder, &memory.counters, std::slice::from_ref(&(0..accounts::WORDS)))?;
         *seconds = returned.seconds;
         Ok(Accounts::read(&returned.words))
     }
 
     /// Reads the stacks and the guesses. The accounts before and after them show that the copy is fresh.
-    fn collect(&self, memory: &Memory, caller: &Caller, accounts: Accounts) -> Result<Descent> {
+    fn collect(&self, memory: &Memory, caller: &Caller, accounts: Accounts, origins: usize) -> Result<Descent> {
         let (counters, sides) = (memory.copied_counters.clone(), self.recipe.sides);
         let mut encoder = self.gpu.device().create_command_encoder(&Default::default());
         let (start, bytes) = (4 * counters.start as u64, 4 * counters.len() as u64);
         encoder.copy_buffer_to_buffer(&memory.counters, 0, &memory.work, start, bytes);
         let stacks = accounts.heights.iter().enumerate().map(|(stack, &height)| memory.stack(stack, height as usize));
         let (head, tail) = (counters.start..memory.points.end, counters.start..counters.start + accounts::WORDS);
-        let stretches: Vec<_> = [head.clone()].into_iter().chain(stacks).chain([tail]).filter(|s| !s.is_empty()).collect();
+        let stretches: Vec<_> =
+            [head.clone()].into_iter().chain(stacks).chain([tail]).filter(|s| !s.is_empty()).collect();
         let words = self.gpu.submit(caller, encoder, &memory.work, &stretches)?.words;
         let cells = head.len()..words.len() - accounts::WORDS;
         let (keys, points) = words[accounts::WORDS..head.len()].split_at(memory.room.guesses);
         let guesses = guesses(keys, points.chunks_exact(sides), self.recipe.guesses_each);
         let is_fresh = [0, cells.end].iter().all(|&at| Accounts::read(&words[at..]) == accounts);
         let (boxes, undefined) = (accounts.taken.into(), accounts.undefined.into());
-        let descent =
-            Descent { words, cells, cell_words: cell_words(sides), guesses, boxes, undefined, work: 0.0, ran_dry: false };
-        if is_fresh && descent.cells().all(Left::is_whole) { Ok(descent) } else { Err(failure("a copy was cut short")) }
+        let descent = Descent {
+            words,
+            cells,
+            cell_words: cell_words(sides),
+            guesses,
+            boxes,
+            undefined,
+            work: 0.0,
+            ran_dry: false,
+        };
+        let is_whole = |cell: Left| cell.is_whole() && cell.marks().origin < origins;
+        if is_fresh && descent.cells().all(is_whole) { Ok(descent) } else { Err(failure("a copy was cut short")) }
     }
 }
 

@@ -1,7 +1,8 @@
 //! The shaders of a fit's search, and the words of its cells.
 
-use super::recipe::{Recipe, Common, Constants, Generation, JUDGE, MOST_SIDES, Step, roughly, whole_width};
 use super::cells::Left;
+use super::recipe::{Common, Constants, Generation, JUDGE, MOST_SIDES, Recipe, Step, roughly, whole_width};
+use crate::eval::gpu::Style;
 use crate::eval::gpu::evaluator::check_terms;
 use crate::eval::gpu::gram_source::{self, GramLayout};
 use crate::eval::gpu::number::above;
@@ -9,7 +10,6 @@ use crate::eval::gpu::plan::{HEADER, ROWS_IN_SLICE};
 use crate::eval::gpu::programs::{self, Table};
 use crate::eval::gpu::source::{FUNCTIONS, interval_step, rare_functions};
 use crate::eval::gpu::special::Use;
-use crate::eval::gpu::Style;
 use crate::eval::{Coefficient, Kernel, Separated, Variable};
 use crate::interval::{Interval, Lanes};
 use std::fmt::Write;
@@ -85,7 +85,8 @@ impl Shape<'_> {
     pub fn is_like(&self, other: &Self) -> bool {
         let same_tape = |a: &Kernel, b: &Kernel| {
             let [a, b] = [a, b].map(|kernel| &kernel.tape);
-            let sizes = [a, b].map(|tape| (tape.constants.len(), tape.columns.len(), tape.first_row_step, &tape.outputs));
+            let sizes =
+                [a, b].map(|tape| (tape.constants.len(), tape.columns.len(), tape.first_row_step, &tape.outputs));
             let [a, b] = [a, b].map(|tape| tape.steps.iter().map(|step| (step.op, step.parameters)));
             sizes[0] == sizes[1] && a.eq(b)
         };
@@ -136,13 +137,17 @@ impl Shape<'_> {
         let (model, style) = (self.views[stack].model, common.style);
         let layout = GramLayout::of(model, style);
         let counts = [("COEFFICIENT_COUNT", model.coefficients), ("BRANCHED_COUNT", model.branched.len())];
-        let own = [&layout.constants()[..], &counts, &[("CELL_PRICE", CELL_PRICE), ("DIVISORS", self.divisors)]].concat();
+        let own =
+            [&layout.constants()[..], &counts, &[("CELL_PRICE", CELL_PRICE), ("DIVISORS", self.divisors)]].concat();
         let complete = |source: &str| common.complete(&[source, shaders!("search/fit/posed")].concat(), &own);
 
         let (span, group_span) = (rows.div_ceil(MOST_SLICES).max(ROWS_IN_SLICE as usize), layout.group_span(rows));
         let (slices, tiles) = (rows.div_ceil(span), rows.div_ceil(group_span) * layout.tiles());
         let mut words = 4 * (self.sides + model.coefficients + 1);
-        let mut reserve = |more: usize| std::mem::replace(&mut words, words + more);
+        let mut reserve = |more: usize| {
+            words += more;
+            words - more
+        };
         let row_records = reserve(slices * (HEADER as usize + layout.fields));
         let tile_records = reserve(tiles * (HEADER as usize + layout.tile_fields()));
         let entries = reserve(layout.entries(rows));
@@ -151,7 +156,12 @@ impl Shape<'_> {
         let steps = vec![
             Step::for_each_cell(complete(&self.stage(stack))),
             Step { source: weigher, slices, span, records: row_records },
-            Step { source: complete(&gram_source::tiles(style)), slices: tiles, span: group_span, records: tile_records },
+            Step {
+                source: complete(&gram_source::tiles(style)),
+                slices: tiles,
+                span: group_span,
+                records: tile_records,
+            },
             Step::for_each_cell(complete(&self.judge(stack, style))),
         ];
         let errors = [layout.totals_error(span.min(rows), slices), layout.matrix_error(rows)].map(above);
@@ -203,7 +213,11 @@ impl Shape<'_> {
         };
         emit!(code, "const VARIABLES = array({});", model.variables.iter().map(variable).collect::<String>());
         emit!(code, "const COEFFICIENTS = array({}vec2u());", coefficients.iter().map(coefficient).collect::<String>());
-        emit!(code, "const BRANCHED = array({}0u);", model.branched.iter().map(|i| format!("{i}u, ")).collect::<String>());
+        emit!(
+            code,
+            "const BRANCHED = array({}0u);",
+            model.branched.iter().map(|i| format!("{i}u, ")).collect::<String>()
+        );
         code
     }
 }

@@ -1,8 +1,8 @@
 //! The buffers of a search on the device, and the dispatches of a generation.
 
 use super::accounts;
-use super::recipe::{Recipe, Generation};
 use super::cells::cell_words;
+use super::recipe::{Generation, Recipe};
 use crate::eval::gpu::buffers::{self, MOST_WORDS, zeroed};
 use std::ops::Range;
 use wgpu::{BufferBindingType, BufferUsages};
@@ -121,7 +121,8 @@ impl Memory {
         let mut groups = Vec::new();
         for (stack, generation) in recipe.stacks.iter().enumerate() {
             let bind = |(at, pass): (usize, Uniforms)| {
-                let (offset, size) = (((stack * (MOST_STEPS + 1) + at) * SLOT) as u64, wgpu::BufferSize::new(SLOT as u64));
+                let (offset, size) =
+                    (((stack * (MOST_STEPS + 1) + at) * SLOT) as u64, wgpu::BufferSize::new(SLOT as u64));
                 queue.write_buffer(&uniforms, offset, bytemuck::bytes_of(&pass));
                 let slot = wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &uniforms, offset, size });
                 let others = [&counters, table, if at == 0 { &sizes } else { &work }];
@@ -167,6 +168,9 @@ fn passes_of(generation: &Generation, common: Uniforms) -> Vec<Uniforms> {
         matrices: place(generation.matrices),
         ..common
     };
-    let steps = (0..generation.steps.len()).map(records);
-    [plan].into_iter().chain(steps.map(|[records, slices, span, _]| Uniforms { records, slices, span, ..plan })).collect()
+    let mut passes = vec![plan];
+    for [records, slices, span, _] in (0..generation.steps.len()).map(records) {
+        passes.push(Uniforms { records, slices, span, ..plan });
+    }
+    passes
 }

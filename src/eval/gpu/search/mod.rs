@@ -5,15 +5,15 @@
 //! `shaders/search/`. Each is the twin of one in a task's `proof/`, and one suite tests both.
 
 mod accounts;
-mod recipe;
 mod cells;
 mod engine;
 pub mod fit;
 mod memory;
 pub mod optimum;
+mod recipe;
 pub mod region;
 
 pub use super::programs::Table;
-pub use recipe::{Recipe, Constants};
 pub use cells::{Cells, Guess, Left, Marks};
 pub use engine::{Allowance, Descent, Engine};
+pub use recipe::{Constants, Recipe};

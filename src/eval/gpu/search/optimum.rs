@@ -1,13 +1,13 @@
 //! The shader of an optimum's search, and the words of its cells.
 
-use super::recipe::{Recipe, Common, Constants, JUDGE, roughly, set_of, whole_width};
 use super::cells::Left;
+use super::recipe::{Common, Constants, JUDGE, Recipe, roughly, set_of, whole_width};
+use crate::eval::gpu::Style;
 use crate::eval::gpu::evaluator::check_terms;
 use crate::eval::gpu::number::above;
 use crate::eval::gpu::programs::{self, Table};
 use crate::eval::gpu::source::{FUNCTIONS, affine_steps, binary_name, call, interval_step, term};
 use crate::eval::gpu::special::{self, Use};
-use crate::eval::gpu::Style;
 use crate::eval::{MARKS, Network, Separated};
 use crate::formula::{Binary, Node, Op};
 use crate::interval::{Function, Interval};

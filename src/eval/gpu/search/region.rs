@@ -1,7 +1,7 @@
 //! The shader of a region's search, and the words of its cells.
 
-use super::recipe::{Recipe, Common, Constants, JUDGE, MOST_SIDES, roughly, set_of, whole_width};
 use super::cells::Left;
+use super::recipe::{Common, Constants, JUDGE, MOST_SIDES, Recipe, roughly, set_of, whole_width};
 use crate::eval::Separated;
 use crate::eval::gpu::Style;
 use crate::eval::gpu::evaluator::check_terms;
@@ -43,9 +43,8 @@ impl Shape<'_> {
     pub fn table(&self) -> Table {
         let mut table = Table::default();
         table.add_kernel(&self.model.kernel);
-        let rounded = |[outer, inner]: &[Interval; 2]| {
-            [-above(-outer.lo), above(outer.hi), above(inner.lo), -above(-inner.hi)]
-        };
+        let rounded =
+            |[outer, inner]: &[Interval; 2]| [-above(-outer.lo), above(outer.hi), above(inner.lo), -above(-inner.hi)];
         table.numbers.extend(self.goals.iter().map(rounded));
         table
     }
@@ -55,12 +54,15 @@ impl Shape<'_> {
         let (kernel, tape) = (&self.model.kernel, &self.model.kernel.tape);
         let goals = tape.constants.len() + kernel.rows * tape.columns.len();
         let first: [u32; SETTINGS] = [kernel.rows as u32, goals as u32, roughly(finest.log2())];
-        first.into_iter().chain(self.search_box.iter().flat_map(move |side| [whole_width(side.width()), roughly(narrowest)]))
+        first
+            .into_iter()
+            .chain(self.search_box.iter().flat_map(move |side| [whole_width(side.width()), roughly(narrowest)]))
     }
 
     pub fn recipe(&self, style: Style) -> Recipe {
         let (kernel, tape, sides) = (&self.model.kernel, &self.model.kernel.tape, self.search_box.len());
-        let common = Common { style, sides, owner_words: SETTINGS + 2 * sides, guesses_each: 1, steering: self.steering };
+        let common =
+            Common { style, sides, owner_words: SETTINGS + 2 * sides, guesses_each: 1, steering: self.steering };
         let [per_box, mut per_row] = affine_steps(tape);
         for (output, &at) in tape.outputs.iter().enumerate() {
             let terms: String = (0..sides).map(|i| term(tape, at, i) + ", ").collect();

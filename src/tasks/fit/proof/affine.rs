@@ -2,8 +2,8 @@
 
 use super::relaxation::Relaxation;
 use super::tableau::Padded;
-use super::views::{Coefficient, View};
-use crate::eval::{Gram, Variable};
+use super::views::View;
+use crate::eval::{Coefficient, Gram, Variable};
 use crate::interval::lanes::OnLanes;
 use crate::interval::{Interval, Lanes};
 

@@ -150,7 +150,7 @@ impl Trees {
         batch: &mut Vec<Lines>,
     ) {
         let new: Vec<&SubBox> = boxes.iter().copied().filter(|own| own.known.get().is_none()).collect();
-        let on_gpu = new.len() >= FEWEST_FOR_GPU && eval.devices.gpu().is_some();
+        let on_gpu = new.len() >= FEWEST_FOR_GPU && eval.has_gpu();
         for new in new
             .chunks(if on_gpu { 16 * FEWEST_FOR_GPU } else { 1 })
             .filter(|new| on_gpu || new[0].known.get().is_none())

@@ -5,6 +5,8 @@ use super::accuracy::Accuracy;
 use super::hints::{Hints, Placement, SteerableFit};
 use super::outcome::{Outcome, kept};
 use crate::eval::Sums;
+use crate::eval::gpu::search::Constants;
+use crate::eval::gpu::search::fit::{self, Handover};
 use crate::formula::{ParameterSet, members};
 use crate::interval::Interval;
 use crate::problem::rules::Rule;
@@ -63,6 +65,23 @@ const MOST_UNEVEN: f64 = 1e-6;
 const FURTHER_COARSENESS: f64 = 1e-5;
 /// A larger coefficient is as good as unbounded.
 const UNBOUNDED: f64 = 1e100;
+
+/// The constants that `shaders/search/fit/steering.wgsl` shares.
+pub const FOR_SHADERS: &Constants = &[
+    ("ROW_GROWTH", ROW_GROWTH as f64),
+    ("WORTH_MORE_ROWS", WORTH_MORE_ROWS),
+    ("SINGLE_PRECISION", SINGLE_PRECISION),
+    ("SHRUNK", SHRUNK),
+    ("CLEARING_GAINS", CLEARING_GAINS),
+    ("WORTH_CLEARING", WORTH_CLEARING),
+    ("NEARLY_LINEAR", NEARLY_LINEAR),
+    ("WORTH_AGAIN", WORTH_AGAIN),
+    ("MOST_ROUNDS", MOST_ROUNDS as f64),
+    ("PRODUCT_LOSS", PRODUCT_LOSS),
+    ("WIDTH_BONUS", WIDTH_BONUS),
+    ("FAR_FROM_LINEAR", FAR_FROM_LINEAR),
+    ("MOST_UNEVEN", MOST_UNEVEN),
+];
 
 #[derive(Clone, Copy)]
 pub struct Branching<'a, 'p> {
@@ -126,6 +145,26 @@ impl Branching<'_, '_> {
         let cleared = self.views.cleared.filter(|_| hints.cleared);
         let lifted = self.views.lifted.filter(|_| hints.lifted);
         pole.or(combined).or(cleared).or(lifted).unwrap_or(0)
+    }
+
+    /// The lower bound from which a device hands a cell back.
+    pub fn closed_for_shaders(self, upper: f64) -> f64 {
+        (NEARLY_CLOSED * upper).min(upper - self.accuracy.gap(upper))
+    }
+
+    /// Takes on the hints of a cell that comes back from a search on a device.
+    pub fn after_device(self, cell: SteerableFit, found: &fit::Hints) {
+        let (hints, rows) = (cell.hints, found.rows.clamp(1, self.squares.rows as u32));
+        (hints.rows, hints.scale, hints.loss, hints.rounds) = (rows, found.scale, found.loss, 0);
+        if self.views.combined.is_none() {
+            hints.cleared = found.cleared;
+        }
+        match found.handover {
+            Some(Handover::ForAWhile) => hints.placement = Placement::CpuFor(CPU_PASSES),
+            Some(Handover::ForGood) => hints.placement = Placement::Cpu,
+            Some(Handover::LiftingSpent) => hints.lifted = false,
+            None => {}
+        }
     }
 
     /// The cleared view cannot tell which side to split, so the next one has a turn once it stalls.

@@ -2,6 +2,7 @@
 
 use super::outcome::Outcome;
 use crate::eval::Evaluators;
+use crate::eval::gpu::search::Guess;
 use crate::formula::members;
 use crate::interval::Interval;
 use crate::tasks::fit::proof::combined::confine;
@@ -23,6 +24,15 @@ pub struct Candidate {
 }
 
 impl Candidate {
+    /// From a search on a device, whose values are lengths and whose points have all the sides.
+    pub fn of_guess(squares: &LeastSquares, views: &Views, Guess { value, mut point, .. }: Guess) -> Self {
+        let combinations =
+            views.combined.iter().flat_map(|combined| &combined.sides).map(|&side| point[side]).collect();
+        point.truncate(squares.parameters());
+        point.iter_mut().zip(&squares.scale.root).for_each(|(x, side)| *x = x.max(side.lo).min(side.hi));
+        Self { point, value: value * value, has_all_rows: true, combinations }
+    }
+
     /// Takes the most promising point of a cell instead, if its guessed `value` is less.
     pub fn consider(&mut self, squares: &LeastSquares, sides: &[Interval], pass: &Outcome, rows: usize, value: f64) {
         if value < self.value || self.point.is_empty() {

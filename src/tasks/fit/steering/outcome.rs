@@ -1,12 +1,12 @@
 //! What steering reads from the affine pass over a cell.
 
-use crate::eval::{Gram, Variable};
+use crate::eval::{Coefficient, Gram, Variable};
 use crate::interval::Interval;
 use crate::search::can_split;
 use crate::tasks::fit::proof::affine::Finding;
 use crate::tasks::fit::proof::combined::Combined;
 use crate::tasks::fit::proof::relaxation::Relaxation;
-use crate::tasks::fit::proof::views::{Coefficient, View};
+use crate::tasks::fit::proof::views::View;
 
 /// The outcome of one affine pass over a cell.
 pub struct Outcome<'a> {

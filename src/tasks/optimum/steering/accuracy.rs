@@ -61,6 +61,11 @@ impl Gaps {
         lower >= upper - self.tolerance(upper) || lower >= self.ceiling - self.gap(self.ceiling) || lower > 1e300
     }
 
+    /// About the lower bound from which a cell is closed.
+    pub fn closed_from(&self, upper: f64) -> f64 {
+        (upper - self.gap(upper)).min(self.ceiling - self.gap(self.ceiling))
+    }
+
     /// Whether a stuck cell keeps the gap open, however much this lower bound may still rise.
     pub fn is_futile(&self, lower: f64, upper: f64) -> bool {
         lower >= self.ceiling - self.gap(self.ceiling) && self.ceiling < upper

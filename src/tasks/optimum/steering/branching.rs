@@ -2,6 +2,7 @@
 
 use super::accuracy::Gaps;
 use crate::eval::Batch;
+use crate::eval::gpu::search::Constants;
 use crate::interval::Interval;
 use crate::proofs::minimizer::MinimizerFacts;
 use crate::search::{Next, Steerable, can_split};
@@ -20,6 +21,18 @@ const LEAST_LOSS_IN_ROUNDINGS: f64 = 64.0;
 /// The magnitudes of sides, and the losses, that shaders can hold.
 const SIDES_FOR_SHADERS: std::ops::Range<f64> = 1e-12..1e15;
 const LOSSES_FOR_SHADERS: std::ops::Range<f64> = 1e-14..1e17;
+
+/// The constants that `shaders/search/optimum/steering.wgsl` shares.
+pub const FOR_SHADERS: &Constants = &[
+    ("KEPT_VOLUME", KEPT_VOLUME),
+    ("KEPT_SIDE", KEPT_SIDE),
+    ("LEAST_BLAME", LEAST_BLAME),
+    ("SINGLE_PRECISION", SINGLE_PRECISION),
+    ("LEAST_LOSS_IN_ROUNDINGS", LEAST_LOSS_IN_ROUNDINGS),
+    ("LARGEST_SIDE", SIDES_FOR_SHADERS.end),
+    ("LEAST_LOSS", LOSSES_FOR_SHADERS.start),
+    ("LARGEST_LOSS", LOSSES_FOR_SHADERS.end),
+];
 
 #[derive(Clone, Copy, Debug)]
 pub struct Hints {

@@ -129,7 +129,7 @@ impl Cooperation {
         seeds: &[(f64, Vec<f64>)],
     ) -> Option<(Vec<f64>, Score)> {
         let (Problem { parameters, settings, .. }, network) = (formulas.problem, &formulas.values);
-        let size = if eval.devices.gpu().is_some() { 256 } else { (8 * parameters.len()).clamp(32, 96) };
+        let size = if eval.has_gpu() { 256 } else { (8 * parameters.len()).clamp(32, 96) };
         let breeding = (size * (60 + 8 * parameters.len())) as u64;
         let generations =
             (self.turn.allowance / 2 / (network.work(Stage::Forward, size) + breeding)).min(MOST_GENERATIONS);

@@ -1,7 +1,8 @@
 //! What becomes of a cell that is neither inside the set nor outside.
 
-use super::hints::{CellState, SteerableRegion};
+use super::hints::{CellState, Hints, SteerableRegion};
 use super::stages::Stages;
+use crate::eval::gpu::search::{Constants, region};
 use crate::interval::Interval;
 use crate::problem::rules::Rule;
 use crate::search::{Next, can_split, cut};
@@ -21,6 +22,14 @@ const NARROWEST: f64 = 1e-12;
 const SINGLE_PRECISION: f64 = 1e-4;
 const SINGLE_PRECISION_OF_ODE: f64 = 4e-3;
 const SIDES_FOR_SHADERS: std::ops::Range<f64> = 1e-12..1e15;
+
+/// The constants that `shaders/search/region/steering.wgsl` shares.
+pub const FOR_SHADERS: &Constants = &[
+    ("LEAST_SLAB", LEAST_SLAB),
+    ("WORTH_AGAIN", WORTH_AGAIN),
+    ("WIDTH_BONUS", WIDTH_BONUS),
+    ("SINGLE_PRECISION", SINGLE_PRECISION),
+];
 
 #[derive(Clone, Copy)]
 pub struct Branching<'a, 'p> {
@@ -80,6 +89,24 @@ impl Branching<'_, '_> {
         };
         cell.decide(next);
         None
+    }
+
+    /// Whether shaders can hold and split a cell that is neither inside nor stuck.
+    pub fn suits_device(hints: &Hints, sides: &[Interval]) -> bool {
+        !hints.on_cpu
+            && hints.state != CellState::Stuck
+            && sides.iter().all(|side| side.magnitude() < SIDES_FOR_SHADERS.end)
+    }
+
+    /// Takes on the hints of a cell that comes back from a search on a device.
+    pub fn after_device(self, mut cell: SteerableRegion, found: &region::Hints) {
+        if found.has_interior {
+            self.stages.note_interior();
+        }
+        let boundary = found.boundary.filter(|&side| self.splittable(cell.sides).any(|i| i == usize::from(side)));
+        let state = boundary.map_or(CellState::Unexamined, |side| CellState::Boundary { side });
+        *cell.hints = Hints { state, credit: found.credit, on_cpu: found.on_cpu || boundary != found.boundary };
+        cell.decide(if boundary.is_some() { Next::Settle } else { Next::Again });
     }
 
     fn splittable(self, sides: &[Interval]) -> impl Iterator<Item = usize> {

@@ -59,7 +59,12 @@ impl Stages {
     }
 
     pub fn is_large(&self, credit: u8, size: f64) -> bool {
-        credit > 0 && size > self.finest && (self.hull_limit.is_some() || self.tally.work < self.patience)
+        credit > 0 && size > self.finest()
+    }
+
+    /// A cell of at most this volume is not split now.
+    pub fn finest(&self) -> f64 {
+        if self.hull_limit.is_some() || self.tally.work < self.patience { self.finest } else { f64::INFINITY }
     }
 
     pub fn note_interior(&self) {
