@@ -15,6 +15,7 @@ fn a_straight_line_has_the_textbook_answer() {
             is_close(&answer["standard_errors"]["a"], 0.18f64.sqrt(), 1e-9)
                 && is_close(&answer["standard_errors"]["b"], 0.63f64.sqrt(), 1e-9)
         );
+        assert_eq!(number(&answer["stats"]["submissions"]) > 0.0, device == "gpu");
         assert!(is_close(&answer["correlations"]["a"]["b"], -1.5 / 3.5f64.sqrt(), 1e-9));
         assert!(
             is_close(&answer["goodness"]["r_squared"], 1.0 - 1.8 / 26.0, 1e-9)

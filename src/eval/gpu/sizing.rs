@@ -40,9 +40,10 @@ impl SubmissionSize {
 
     /// How much work fits in the next submission.
     pub fn fitting(&self) -> f64 {
-        match self.last {
-            Some(last) if self.alike >= MOST_ALIKE && last.seconds < MOST_SECONDS => {
-                self.fitting.max(PROBE * last.work)
+        let is_short = |sample: Sample| sample.seconds < MOST_SECONDS;
+        match self.reference.zip(self.last) {
+            Some((reference, last)) if self.alike >= MOST_ALIKE && is_short(reference) && is_short(last) => {
+                self.fitting.max(PROBE * reference.work)
             }
             _ => self.fitting,
         }
