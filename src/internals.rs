@@ -5,6 +5,8 @@ use crate::eval::{Depth, Devices, Evaluators, Gram, Objective, Rows, Separated, 
 use crate::formula::{Binary, Graph, Node, Op, separate};
 use crate::interval::{Function, Interval};
 use crate::problem::{Condition, Criterion, Ode, Problem};
+use crate::solve::{Control, solve};
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 /// Its table in a problem file, or `ode` for a fit or a region with states.
@@ -115,4 +117,19 @@ pub fn kernel_rates(problem: &Problem, device: &str, boxes: usize) -> Result<[f6
     });
     let warning = devices.warnings().next();
     warning.map_or(Ok(rates), |warning| Err(Error::system(warning)))
+}
+
+/// The source and the entry point of each shader that a search on the best adapter compiles.
+pub fn shaders(problem: &Problem) -> Result<Vec<(String, String)>> {
+    let devices = Devices::open("gpu")?.waiting_for_shaders();
+    let of_self_test = devices.trusted_gpu().map_or(0, |gpu| gpu.shaders().len());
+    solve(
+        problem,
+        &devices,
+        Control { start: Instant::now(), interrupt: &AtomicBool::new(false), watch: &mut |_| {} },
+    )?;
+    match devices.trusted_gpu() {
+        Some(gpu) => Ok(gpu.shaders().split_off(of_self_test)),
+        None => Err(Error::system(devices.warnings().cloned().collect::<String>())),
+    }
 }

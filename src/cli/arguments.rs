@@ -163,7 +163,11 @@ pub enum Command {
         model: Vec<String>,
     },
     /// List each adapter and the result of its self-test
-    Devices,
+    Devices {
+        /// Compare each adapter with the CPU on some simulated problems, in under a minute
+        #[arg(long)]
+        benchmark: bool,
+    },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }

@@ -1,11 +1,12 @@
 //! The `boxbound` command.
 
 mod arguments;
+mod benchmark;
+mod devices;
 mod progress;
 
 use crate::error::{Error, printable};
 use crate::eval::{Devices, gpu};
-use crate::interval::lanes::Simd;
 use crate::problem::table::{Mentions, Table};
 use crate::problem::{Kind, Options, Problem, Settings, Statement};
 
@@ -16,6 +17,7 @@ use crate::tasks::range::Ranges;
 use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use arguments::{Arguments, Command};
+use benchmark::Benchmark;
 use clap::FromArgMatches;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
@@ -80,7 +82,7 @@ fn run() -> Result<u8> {
         }
         Command::Range { formula, param, boxes } => range(&formula, &param, boxes.as_deref(), &options)?,
         Command::Table { data, model } => show_table(&data, &model, &options)?,
-        Command::Devices => devices(Settings::from_layers([&options]).json)?,
+        Command::Devices { benchmark } => show_devices(benchmark, Settings::from_layers([&options]).json, start)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut arguments::command(), "boxbound", &mut script);
@@ -135,17 +137,14 @@ fn show_table(data: &Path, models: &[String], options: &Options) -> Result<()> {
     Ok(())
 }
 
-fn devices(as_json: bool) -> Result<()> {
-    let (cpu, adapters) = (format!("cpu ({})", Simd::best().name()), gpu::survey());
-    if as_json {
-        let adapter = |(index, (name, failure)): (usize, &(String, Option<String>))| serde_json::json!({ "index": index, "name": name, "passed": failure.is_none(), "failure": failure });
-        let adapters: Vec<_> = adapters.iter().enumerate().map(adapter).collect();
-        return print(&format!("{}\n", serde_json::json!({ "format": 1, "cpu": cpu, "adapters": adapters })));
+fn show_devices(with_benchmark: bool, as_json: bool, start: Instant) -> Result<()> {
+    let adapters = gpu::survey();
+    if !as_json {
+        print(&devices::text(&adapters, with_benchmark))?;
     }
-    print(&format!("{cpu}\n"))?;
-    for (index, (name, failure)) in adapters.iter().enumerate() {
-        let result = failure.as_ref().map_or("self-test passed".into(), |why| format!("self-test failed: {why}"));
-        print(&format!("{index}: {}: {}\n", printable(name), printable(&result)))?;
+    match with_benchmark.then(|| Benchmark::run(&adapters, start)).transpose()? {
+        benchmark if as_json => print(&devices::json(&adapters, benchmark.as_ref())),
+        Some(benchmark) => print(&benchmark.text()),
+        None => Ok(()),
     }
-    print(&if adapters.is_empty() { format!("no GPU adapter: {}\n", gpu::WHAT_TO_INSTALL) } else { String::new() })
 }

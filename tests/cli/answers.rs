@@ -5,6 +5,21 @@ use super::*;
 const LINE: &[u8] = b"x,y,s\n0,1,1\n1,3,1\n2,4,2\n3,8,2\n";
 
 #[test]
+fn the_benchmark_searches_each_problem_on_the_cpu_and_on_an_adapter() {
+    let folder = Folder::with(&[]);
+    let mut command = folder.command("devices --benchmark --json");
+    command.env("WGPU_BACKEND", if cfg!(target_os = "linux") { "vulkan" } else { "metal,dx12" });
+    let report: serde_json::Value = serde_json::from_slice(&command.output().unwrap().stdout).unwrap();
+    assert!(report["adapters"][0]["driver"].is_string() && report["benchmark"]["version"].is_string());
+    for (index, device) in ["cpu", "0"].into_iter().enumerate() {
+        let measured = &report["benchmark"]["devices"][index];
+        assert!(measured["device"] == device && measured["warnings"] == serde_json::json!([]), "{measured}");
+        let problems = measured["searches"].as_array().unwrap().iter().map(|search| &search["problem"]);
+        assert!(problems.eq(["fit", "optimum", "region"].iter()));
+    }
+}
+
+#[test]
 fn a_straight_line_has_the_textbook_answer() {
     for device in ["cpu", "gpu"] {
         let answer = Folder::with(&[("d", LINE)])

@@ -46,12 +46,25 @@ pub fn adapters() -> Vec<wgpu::Adapter> {
     adapters
 }
 
-/// Each adapter, and why it failed its self-test, if it did.
-pub fn survey() -> Vec<(String, Option<String>)> {
+pub struct Surveyed {
+    pub name: String,
+    /// Its name and version, as far as they are known.
+    pub driver: String,
+    /// Why the adapter failed its self-test, if it did.
+    pub failure: Option<String>,
+}
+
+/// Tests each adapter.
+pub fn survey() -> Vec<Surveyed> {
     let test = |adapter: &wgpu::Adapter| {
-        Gpu::tested(adapter, source::PRIMITIVES, Instant::now()).err().map(|error| error.to_string())
+        let info = adapter.get_info();
+        Surveyed {
+            name: describe(adapter),
+            driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
+            failure: Gpu::tested(adapter, source::PRIMITIVES, Instant::now()).err().map(|error| error.to_string()),
+        }
     };
-    adapters().iter().map(|adapter| (describe(adapter), test(adapter))).collect()
+    adapters().iter().map(test).collect()
 }
 
 impl Gpu {

@@ -18,9 +18,9 @@ pub struct Compilation {
 
 /// An entry point of a WGSL module, but for the primitives.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Shader {
-    pub source: String,
-    pub entry: String,
+struct Shader {
+    source: String,
+    entry: String,
 }
 
 #[derive(Default)]
@@ -97,6 +97,18 @@ impl Gpu {
             && locked(&self.compilations.unfinished).front().is_some_and(|&since| self.time_since(since) >= patience)
     }
 
+    /// The whole source and the entry point of each shader that has been asked for, in that order.
+    pub fn shaders(&self) -> Vec<(String, String)> {
+        let all = locked(&self.compilations.all);
+        let mut shaders: Vec<_> = all.iter().collect();
+        shaders.sort_by_key(|(_, compilation)| compilation.requested);
+        shaders.into_iter().map(|(shader, _)| (self.whole_source(shader), shader.entry.clone())).collect()
+    }
+
+    fn whole_source(&self, shader: &Shader) -> String {
+        format!("{}{}", self.primitives, shader.source)
+    }
+
     fn build(
         &self,
         shader: &Shader,
@@ -117,7 +129,7 @@ impl Gpu {
     }
 
     fn create_pipeline(&self, shader: &Shader, layout: &wgpu::BindGroupLayout) -> Result<wgpu::ComputePipeline> {
-        let source = wgpu::ShaderSource::Wgsl(format!("{}{}", self.primitives, shader.source).into());
+        let source = wgpu::ShaderSource::Wgsl(self.whole_source(shader).into());
         let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
         let layout = wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(layout)], ..Default::default() };
         let pipeline = self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {

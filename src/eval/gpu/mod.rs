@@ -30,7 +30,7 @@ mod sweep;
 pub mod tests;
 mod turns;
 
-pub use adapters::{Choice, Opened, WHAT_TO_INSTALL, survey};
+pub use adapters::{Choice, Opened, Surveyed, WHAT_TO_INSTALL, survey};
 pub use caller::{Caller, MustStop};
 pub use panics::guarded;
 

@@ -22,10 +22,13 @@ fn open(primitives: &str) -> Result<Arc<Gpu>> {
     Gpu::tested(adapters().first().expect("the tests need a GPU adapter"), primitives, Instant::now())
 }
 
-/// Every adapter, and then the first with hostile primitives.
+/// Every adapter, and then the first with hostile primitives, unless `NO_HOSTILE=1` leaves those out.
 pub static ALL: LazyLock<Vec<(String, Arc<Gpu>)>> = LazyLock::new(|| {
     let adapters = adapters();
-    for backend in [wgpu::Backend::Vulkan, wgpu::Backend::Gl].into_iter().filter(|_| cfg!(target_os = "linux")) {
+    // `WGPU_BACKEND` leaves the others out on purpose.
+    let chosen = wgpu::Backends::from_env().unwrap_or(wgpu::Backends::all());
+    let is_needed = |&backend: &wgpu::Backend| cfg!(target_os = "linux") && chosen.contains(backend.into());
+    for backend in [wgpu::Backend::Vulkan, wgpu::Backend::Gl].into_iter().filter(is_needed) {
         assert!(
             adapters.iter().any(|adapter| adapter.get_info().backend == backend),
             "the tests need a {backend} adapter"
@@ -33,7 +36,9 @@ pub static ALL: LazyLock<Vec<(String, Arc<Gpu>)>> = LazyLock::new(|| {
     }
     let real = adapters.iter().map(|adapter| Gpu::tested(adapter, PRIMITIVES, Instant::now()).unwrap());
     let hostile = |lean| format!("{}const LEAN = {lean:?};\n", include_str!("../../../shaders/tests/hostile.wgsl"));
-    let hostile = [0.0, 1.0, -1.0].map(|lean| (format!("hostile {lean}"), open(&hostile(lean)).unwrap()));
+    let leans =
+        if std::env::var_os("NO_HOSTILE").is_some_and(|value| value == "1") { &[][..] } else { &[0.0, 1.0, -1.0] };
+    let hostile = leans.iter().map(|lean| (format!("hostile {lean}"), open(&hostile(lean)).unwrap()));
     real.map(|gpu| (gpu.name.clone(), gpu)).chain(hostile).collect()
 });
 

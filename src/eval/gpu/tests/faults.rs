@@ -86,6 +86,23 @@ fn auto_uses_a_gpu_only_as_far_as_it_helps() {
 }
 
 #[test]
+fn a_search_that_keeps_changing_devices_loses_nothing() {
+    let (gpu, readings) = (gpu(), AtomicU64::new(0));
+    // With this clock, each trial and each term is over when it is next looked at.
+    let clock = move || 4f64.powi(readings.fetch_add(1, SeqCst).min(500) as i32);
+    let devices = Devices::automatic(move || Some(Ok(gpu)), clock).waiting_for_shaders();
+    while devices.trusted_gpu().is_none() {
+        devices.escalate();
+    }
+    let mut watch = |_: &_| devices.escalate();
+    let control = Control { start: Instant::now(), interrupt: &AtomicBool::new(false), watch: &mut watch };
+    let (answer, truth) = (solve(&waves(), &devices, control).unwrap(), waves().solve().unwrap());
+    assert!(answer.status == Status::Proved && answer.objective.intersect(truth.objective).is_some());
+    assert_eq!(answer.solutions.len(), truth.solutions.len());
+    assert!((1..answer.stats.boxes).contains(&answer.stats.gpu_boxes), "{:?}", answer.stats);
+}
+
+#[test]
 fn auto_searches_on_while_the_adapter_opens() {
     let gate = Gate::default();
     let wait = gate.waiter();
