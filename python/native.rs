@@ -1,7 +1,7 @@
 //! `boxbound._native`: the solver, for the Python sources beside this file. `_native.pyi` has its types.
 
 use boxbound::bindings;
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyBaseException, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -31,6 +31,12 @@ fn interruptible<R: Send>(
     py: Python,
     work: impl FnOnce(&AtomicBool) -> Result<R, boxbound::Error> + Send,
 ) -> PyResult<R> {
+    let (outcome, signal) = until_signal(py, work)?;
+    signal.and(outcome.map_err(raised))
+}
+
+/// Also returns what a signal that interrupted the `work` has raised.
+fn until_signal<R: Send>(py: Python, work: impl FnOnce(&AtomicBool) -> R + Send) -> PyResult<(R, PyResult<()>)> {
     py.detach(|| {
         let (interrupt, (alive, ended), mut signal) = (&AtomicBool::new(false), channel::<()>(), Ok(()));
         std::thread::scope(|scope| {
@@ -42,7 +48,7 @@ fn interruptible<R: Send>(
             }
             interrupt.store(true, Ordering::Relaxed);
             let outcome = worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            signal.and(outcome.map_err(raised))
+            Ok((outcome, signal))
         })
     })
 }
@@ -148,6 +154,78 @@ impl Answer {
 }
 
 #[pyclass(frozen)]
+struct Curves(bindings::Curves);
+
+#[pymethods]
+impl Curves {
+    #[new]
+    fn new(
+        py: Python,
+        path: PathBuf,
+        text: &[u8],
+        table: Option<&[u8]>,
+        pairs: Vec<(String, String)>,
+    ) -> PyResult<Self> {
+        let options = options(pairs)?;
+        interruptible(py, |_| bindings::Curves::new(&path, text.to_vec(), table.map(<[u8]>::to_vec), &options))
+            .map(Self)
+    }
+
+    fn labels(&self) -> &[String] {
+        self.0.labels()
+    }
+
+    fn data_file(&self) -> Option<PathBuf> {
+        self.0.data_file()
+    }
+
+    fn time_limit(&self) -> Option<f64> {
+        self.0.time_limit()
+    }
+
+    /// Also returns what Ctrl-C has raised, so that the finished fits are not lost.
+    fn fit(
+        &self,
+        py: Python,
+        wanted: Vec<usize>,
+        seconds: Option<f64>,
+    ) -> PyResult<(Fits, Option<Py<PyBaseException>>)> {
+        let (fits, signal) = until_signal(py, |interrupt| self.0.fit(wanted, seconds, interrupt))?;
+        Ok((Fits(fits.map_err(raised)?), signal.err().map(|error| error.into_value(py))))
+    }
+
+    fn text(&self, rows: Vec<Vec<u8>>) -> PyResult<String> {
+        self.0.text(&rows).map_err(raised)
+    }
+
+    fn table_out(&self) -> PyResult<Option<PathBuf>> {
+        self.0.table_out().map_err(raised)
+    }
+
+    fn write_table(&self, rows: Vec<Vec<u8>>, path: PathBuf) -> PyResult<()> {
+        self.0.write_table(&rows, path).map_err(raised)
+    }
+}
+
+#[pyclass(frozen)]
+struct Fits(bindings::Fits);
+
+#[pymethods]
+impl Fits {
+    fn records(&self) -> Vec<(String, Vec<u8>, bool)> {
+        self.0.records()
+    }
+
+    fn about_run(&self) -> String {
+        self.0.about_run()
+    }
+
+    fn answer(&self, at: usize) -> Option<Answer> {
+        self.0.answer(at).map(|(problem, answer)| Answer(problem.into(), answer))
+    }
+}
+
+#[pyclass(frozen)]
 struct Stepper(Mutex<bindings::Stepper>);
 
 #[pymethods]
@@ -224,6 +302,8 @@ impl Tuner {
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Problem>()?;
     module.add_class::<Answer>()?;
+    module.add_class::<Curves>()?;
+    module.add_class::<Fits>()?;
     module.add_class::<Stepper>()?;
     module.add_class::<Pool>()?;
     module.add_class::<Tuner>()?;

@@ -44,6 +44,16 @@ def substrate(t: float) -> float:
     return high
 
 
+def plate() -> None:
+    """Eight dose-response curves. In the last well, the doses end before the response does."""
+    source, lines = random.Random(2), ["well,dose,y"]
+    for well in range(1, 9):
+        half, slope = 10 ** source.uniform(-1, 1) if well < 8 else 150, source.uniform(0.8, 2)
+        for dose in 2 * [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100]:
+            lines.append(f"A{well},{dose},{5 + 95 / (1 + (dose / half) ** slope) + source.gauss(0, 3):.1f}")
+    (ROOT / "problems/plate.csv").write_text("\n".join(lines) + "\n")
+
+
 def main() -> None:
     noise = random.Random(1).gauss
     uptake = ((x, 240 * (1 - math.exp(-0.0012 * x)) + noise(0, 1.5)) for x in grid(50, 1500, 30))
@@ -54,6 +64,7 @@ def main() -> None:
     write("problems/poly2d.csv", "x,y", ((x, poly2d(x) + noise(0, 0.5)) for x in grid(-5, 5, 200)))
     write("problems/tones.csv", "x,y", ((x, tones(x) + noise(0, 0.05)) for x in grid(0, 1, 200)))
     write("problems/enzyme.csv", "t,substrate", ((t, substrate(t) + noise(0, 0.05)) for t in grid(1, 14, 14)))
+    plate()
 
 
 if __name__ == "__main__":

@@ -247,11 +247,12 @@ impl Answer {
 pub struct GroupFit {
     pub group: String,
     pub answer: Result<Answer, Error>,
+    /// Whether more time for the run would leave it as it is.
+    pub is_final: bool,
 }
 
 /// A fit for each value of a column, in the order of the file.
 pub struct Fits {
-    pub column: String,
     pub fits: Vec<GroupFit>,
     /// Those that are about the table or the devices, and no single fit.
     pub warnings: Vec<String>,

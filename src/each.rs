@@ -14,7 +14,6 @@ use crate::search::{Limit, Limits};
 use crate::solve::complete;
 use crate::tally::Tally;
 use crate::tasks::fit::each::{Attempt, Schedule, check, fit_chunk};
-use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
@@ -23,6 +22,7 @@ const CHUNK_CURVES: usize = 2048;
 const CHUNK_ROWS: usize = 1 << 16;
 /// The turns of the first pass, unless that is over this share of the time limit.
 const FIRST_TURN: Duration = Duration::from_millis(250);
+const SHORTEST_TURN: Duration = Duration::from_millis(5);
 const SHARE_OF_LIMIT: f64 = 0.05;
 /// The turns grow by this factor from pass to pass, so starting again wastes little.
 const GROWTH: u32 = 8;
@@ -32,7 +32,16 @@ const PATIENCE: u64 = 4;
 const STACK_BYTES: usize = 8 << 20;
 
 /// Is told how many fits are finished.
-pub type Watch<'a> = &'a (dyn Fn(usize) + Sync);
+type Watch<'a> = &'a (dyn Fn(usize) + Sync);
+
+/// What a caller may do to the fits while they run.
+pub struct Control<'a> {
+    /// They stop so many `seconds` after this.
+    pub start: Instant,
+    pub seconds: Option<f64>,
+    pub interrupt: &'a AtomicBool,
+    pub watch: Watch<'a>,
+}
 
 struct Passes<'a> {
     /// Those of the whole run, but with the memory and the threads of one fit.
@@ -54,52 +63,53 @@ enum Outcome {
     NotStarted,
 }
 
-/// Fits some of the curves. The time limit counts from `start`.
-pub fn fit(
-    curves: &Curves,
-    wanted: Range<usize>,
-    devices: &Devices,
-    (start, interrupt): (Instant, &AtomicBool),
-    watch: Watch,
-) -> Result<Fits> {
+/// Fits the `wanted` curves.
+pub fn fit(curves: &Curves, wanted: &[usize], devices: &Devices, control: Control) -> Result<Fits> {
     check(&curves.first)?;
-    let (threads, time_limit) = (curves.settings.threads(), curves.settings.time_limit);
+    let (Control { start, seconds, interrupt, watch }, threads) = (control, curves.settings.threads());
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
     let pool = pool.map_err(|error| Error::system(format!("cannot start {threads} threads: {error}")))?;
-    // No fit is worth compiling shaders for.
+    // No single curve is worth compiling shaders for.
     let mut cpu = devices.without_gpus();
     cpu.busy = Busy::off();
-    let mut resources = Resources::new(&curves.first, &cpu, start, interrupt, None);
-    resources.limits.deadline = resources.limits.deadline.filter(|_| time_limit.is_some());
-    let (finished, nanoseconds) = Default::default();
-    let mut passes =
-        Passes { resources, has_time_limit: time_limit.is_some(), turn: None, finished, nanoseconds, watch };
+    let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let resources = Resources::new(&curves.first, &cpu, start, interrupt, None);
+    let limits = Limits { deadline: time.and_then(|time| start.checked_add(time)), ..resources.limits };
+    let mut passes = Passes {
+        resources: Resources { limits, ..resources },
+        has_time_limit: curves.settings.time_limit.is_some(),
+        turn: None,
+        finished: AtomicUsize::new(0),
+        nanoseconds: AtomicU64::new(0),
+        watch,
+    };
 
-    let mut outcomes: Vec<Outcome> = wanted.clone().map(|_| Outcome::NotStarted).collect();
-    let (mut waiting, limits): (Vec<usize>, _) = (wanted.clone().collect(), resources.limits);
-    let share = time_limit.and_then(|seconds| Duration::try_from_secs_f64(SHARE_OF_LIMIT * seconds).ok());
-    let (mut turn, mut boxes, mut gpu_boxes) = (FIRST_TURN.min(share.unwrap_or(FIRST_TURN)), 0, 0);
+    let (mut outcomes, mut tally): (Vec<_>, _) =
+        (wanted.iter().map(|_| Outcome::NotStarted).collect(), Tally::default());
+    let mut waiting = Vec::from_iter(0..wanted.len());
+    let mut turn = time.map_or(FIRST_TURN, |time| time.mul_f64(SHARE_OF_LIMIT).clamp(SHORTEST_TURN, FIRST_TURN));
     while !waiting.is_empty() && limits.passed().is_none() {
         let at_once = threads.min(waiting.len());
         passes.turn = (waiting.len() > threads).then_some(turn);
         passes.resources.threads = threads / at_once;
         passes.resources.limits.bytes = Some(limits.memory(u64::MAX) / at_once as u64);
-        for chunk in chunks(curves, &waiting).take_while(|_| limits.passed().is_none()) {
-            let found = devices.busy.during(|| pool.install(|| fit_chunk(&curves.chunk(chunk), &passes)));
-            for (&curve, outcome) in chunk.iter().zip(found) {
-                if let Outcome::Final(Ok(answer)) | Outcome::Unfinished(answer) = &outcome {
-                    (boxes, gpu_boxes) = (boxes + answer.stats.boxes, gpu_boxes + answer.stats.gpu_boxes);
-                }
-                outcomes[curve - wanted.start].improve(outcome);
+        for places in chunks(&waiting, threads, |at| curves.rows(wanted[at])).take_while(|_| limits.passed().is_none())
+        {
+            let chunk: Vec<usize> = places.iter().map(|&at| wanted[at]).collect();
+            let found = devices.busy.during(|| pool.install(|| fit_chunk(&curves.chunk(&chunk), &passes)));
+            for (&at, outcome) in places.iter().zip(found) {
+                tally += outcome.tally();
+                outcomes[at].improve(outcome);
             }
         }
-        waiting.retain(|curve| !matches!(outcomes[curve - wanted.start], Outcome::Final(_)));
-        turn = turn.saturating_mul(GROWTH).max(Duration::from_millis(1));
+        waiting.retain(|&at| !matches!(outcomes[at], Outcome::Final(_)));
+        turn = turn.saturating_mul(GROWTH);
     }
 
     let limit = limits.passed();
-    let fit = |(outcome, curve): (Outcome, usize)| GroupFit {
+    let fit = |(outcome, &curve): (Outcome, &usize)| GroupFit {
         group: curves.labels[curve].clone(),
+        is_final: matches!(outcome, Outcome::Final(_)),
         answer: match outcome {
             Outcome::Final(answer) => answer,
             Outcome::Unfinished(answer) => Ok(Answer { limit: answer.limit.and(limit), ..answer }),
@@ -107,22 +117,21 @@ pub fn fit(
         },
     };
     Ok(Fits {
-        column: curves.column.clone(),
         fits: outcomes.into_iter().zip(wanted).map(fit).collect(),
         warnings: curves.warnings.iter().chain(devices.warnings()).cloned().collect(),
-        stats: stats(curves, devices, start, Tally { boxes, gpu_boxes, ..Tally::default() }),
+        stats: stats(curves, devices, start, tally),
     })
 }
 
-fn chunks<'a>(curves: &'a Curves, mut waiting: &'a [usize]) -> impl Iterator<Item = &'a [usize]> {
+fn chunks(mut waiting: &[usize], threads: usize, rows_of: impl Fn(usize) -> usize) -> impl Iterator<Item = &[usize]> {
     std::iter::from_fn(move || {
         let mut rows = 0;
         let has_room = |curve: &&usize| {
-            rows += curves.rows(**curve);
+            rows += rows_of(**curve);
             rows <= CHUNK_ROWS
         };
         // Even the longest curves leave no thread idle.
-        let count = waiting.iter().take(CHUNK_CURVES).take_while(has_room).count().max(curves.settings.threads());
+        let count = waiting.iter().take(CHUNK_CURVES).take_while(has_room).count().max(threads);
         waiting.split_off(..count.min(waiting.len())).filter(|chunk| !chunk.is_empty())
     })
 }
@@ -142,6 +151,11 @@ fn not_started(curves: &Curves, curve: usize, devices: &Devices, limit: Option<L
 }
 
 impl Outcome {
+    fn tally(&self) -> Tally {
+        let (Self::Final(Ok(answer)) | Self::Unfinished(answer)) = self else { return Tally::default() };
+        Tally { boxes: answer.stats.boxes, gpu_boxes: answer.stats.gpu_boxes, ..Tally::default() }
+    }
+
     /// A later turn that the end of the run has cut short may have found less than an earlier one.
     fn improve(&mut self, later: Self) {
         match (&*self, &later) {

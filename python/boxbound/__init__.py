@@ -10,6 +10,7 @@ Bad input raises ValueError, and a failure of a device or of the system raises R
 from typing import TYPE_CHECKING
 
 from ._curve_fit import ChosenRangesWarning, UnprovedWarning, curve_fit
+from ._each import Results, fit_each
 from ._native import VERSION as __version__
 from ._result import Derived, Interval, Result, Solution
 from ._tasks import fit, maximize, minimize, region, roots, solve
@@ -33,12 +34,14 @@ __all__ = [
     "FitWarning",
     "Interval",
     "Result",
+    "Results",
     "Solution",
     "Tuner",
     "UnprovedWarning",
     "__version__",
     "curve_fit",
     "fit",
+    "fit_each",
     "maximize",
     "minimize",
     "region",

@@ -2,16 +2,20 @@
 
 The pool keeps each shard on its books until its result is back. The answer always comes from one
 last run on the merged checkpoint, so it is proved only if no cell is missing.
+
+Many fits are dealt out curve by curve instead.
 """
 
 import logging
 import math
 import time
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from . import _native
+from ._records import Record, Records
 from ._request import Request
 
 log = logging.getLogger("boxbound")
@@ -21,9 +25,14 @@ FIRST_SLICE = 0.25
 #: Slices grow with the run, up to this.
 LONGEST_SLICE = 10.0
 RETRIES = 8
+#: Of many fits, a shard has at most this many curves, and each worker gets about so many shards.
+MOST_CURVES, SHARDS_PER_SLOT = 2048, 4
+#: The curves that a slice leaves unfinished wait for one that is this many times as long.
+GROWTH = 4
 
 #: The problem that this worker process had last.
 loaded: tuple[Request, _native.Stepper] | None = None
+loaded_curves: tuple[Request, _native.Curves] | None = None
 
 
 def advance(request: Request, shard: bytes, seconds: float) -> tuple[bytes, bool, float]:
@@ -35,7 +44,9 @@ def advance(request: Request, shard: bytes, seconds: float) -> tuple[bytes, bool
     return *loaded[1].advance(shard, seconds), time.monotonic() - start
 
 
-def for_workers(ray: Any, request: Request, problem: _native.Problem) -> tuple[Request, dict[str, int]]:
+def for_workers(
+    ray: Any, request: Request, problem: _native.Problem | _native.Curves
+) -> tuple[Request, dict[str, int]]:
     """A request that needs no file, and the resources of one task."""
     path = problem.data_file() if request.table is None else None
     device = request.options.get("device", "auto")
@@ -45,6 +56,12 @@ def for_workers(ray: Any, request: Request, problem: _native.Problem) -> tuple[R
     if not any(node["Alive"] and node["Resources"].get("CPU", 0) >= resources["num_cpus"] for node in ray.nodes()):
         raise ValueError(f"no node of the cluster has {resources['num_cpus']} CPUs for one task")
     return replace(request, table=path.read_bytes() if path else request.table, options=options), resources
+
+
+def count_slots(ray: Any, resources: dict[str, int]) -> int:
+    """How many tasks the cluster can run at once."""
+    total = ray.cluster_resources()
+    return max(1, int(min(total.get(kind[4:7].upper(), 0) // need for kind, need in resources.items() if need)))
 
 
 def spread(
@@ -58,10 +75,7 @@ def spread(
     longest = math.inf if pool.is_paving() else LONGEST_SLICE
     try:
         while (running or pool.waiting()) and time.monotonic() < deadline + (2 if running else 0):
-            total = ray.cluster_resources()
-            slots = max(
-                1, int(min(total.get(kind[4:7].upper(), 0) // need for kind, need in resources.items() if need))
-            )
+            slots = count_slots(ray, resources)
             seconds = min(longest, FIRST_SLICE + (time.monotonic() - start) / 8) + 4 * overhead
             while len(running) < slots and pool.waiting() and (left := deadline - time.monotonic()) > 0:
                 sent = time.monotonic()
@@ -82,11 +96,16 @@ def spread(
             ray.cancel(pending)
 
 
-def solve_on_ray(request: Request, address: str) -> _native.Answer:
+def imported_ray() -> Any:
     try:
         import ray
     except ImportError as error:
         raise ImportError("a cluster needs Ray: pip install 'boxbound[ray]'") from error
+    return ray
+
+
+def solve_on_ray(request: Request, address: str) -> _native.Answer:
+    ray = imported_ray()
     start, problem = time.monotonic(), request.problem()
     if not ray.is_initialized():
         ray.init(address=address)
@@ -104,3 +123,51 @@ def solve_on_ray(request: Request, address: str) -> _native.Answer:
     finally:
         pool.save()
     return problem.solve(pool.whole(), time.monotonic() - start)
+
+
+def fit_shard(request: Request, wanted: list[int], seconds: float) -> tuple[list[Record], str]:
+    global loaded_curves
+    if loaded_curves is None or loaded_curves[0] != request:
+        loaded_curves = request, request.curves()
+    fits, interrupt = loaded_curves[1].fit(wanted, seconds)
+    if interrupt:
+        raise interrupt
+    return fits.records(), fits.about_run()
+
+
+def shards_of(curves: list[int], slots: int, seconds: float) -> list[tuple[list[int], float]]:
+    size = max(1, min(MOST_CURVES, math.ceil(len(curves) / (SHARDS_PER_SLOT * slots))))
+    return [(curves[at : at + size], seconds) for at in range(0, len(curves), size)]
+
+
+def fit_on_ray(request: Request, curves: _native.Curves, records: Records, address: str) -> BaseException | None:
+    """Gives each curve a record. Returns what Ctrl-C has raised, if it has."""
+    ray, limit = imported_ray(), curves.time_limit()
+    deadline = time.monotonic() + (math.inf if limit is None else limit)
+    if not ray.is_initialized():
+        ray.init(address=address)
+    shipped, resources = for_workers(ray, request, curves)
+    task, shared = ray.remote(max_retries=RETRIES, **resources)(fit_shard), ray.put(shipped)
+    everyone, interrupt = list(range(len(records.texts))), None
+    first_slice = min(LONGEST_SLICE, math.inf if limit is None else limit / (2 * SHARDS_PER_SLOT))
+    waiting = deque(shards_of(everyone, count_slots(ray, resources), max(first_slice, FIRST_SLICE)))
+    running: dict[Any, tuple[list[int], float]] = {}
+    try:
+        while (running or waiting) and time.monotonic() < deadline + (2 if running else 0):
+            slots = count_slots(ray, resources)
+            while len(running) < slots and waiting and (left := deadline - time.monotonic()) > 0:
+                wanted, seconds = waiting.popleft()
+                running[task.remote(shared, wanted, min(seconds, left))] = wanted, seconds
+            for done in ray.wait(list(running), timeout=1)[0]:
+                (wanted, seconds), (found, about_run) = running.pop(done), ray.get(done)
+                records.add(wanted, found, about_run)
+                unfinished = [curve for curve, (_, _, is_final) in zip(wanted, found, strict=True) if not is_final]
+                waiting += shards_of(unfinished, slots, GROWTH * seconds)
+    except KeyboardInterrupt as error:
+        interrupt = error
+    finally:
+        for pending in running:
+            ray.cancel(pending)
+    # With no time, each of these says that it was not started.
+    untouched = [curve for curve in everyone if not records.texts[curve]]
+    return (records.fit_here(curves, untouched, 0) if untouched else None) or interrupt

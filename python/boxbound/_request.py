@@ -4,10 +4,10 @@ import difflib
 import numbers
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,7 +23,9 @@ UNMARKED = str.maketrans(ROW_MARK + CELL_MARK, "  ")
 VALUE_MARK = "\0"
 #: Options that give way to a parameter of the same name.
 YIELDING_OPTIONS = {"lines", "columns", "cells", "date_order", "clock"}
-YIELDING_OPTIONS |= {"loss", "loss_scale", "where", "derive", "absolute_sigma", "curve_out"}
+YIELDING_OPTIONS |= {"loss", "loss_scale", "where", "derive", "absolute_sigma", "curve_out", "each", "table_out"}
+
+Read = TypeVar("Read")
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,15 @@ class Request:
     options: dict[str, str]
 
     def problem(self) -> _native.Problem:
+        return self._read(_native.Problem)
+
+    def curves(self) -> _native.Curves:
+        return self._read(_native.Curves)
+
+    def _read(self, reader: Callable[[str, bytes, bytes | None, list[tuple[str, str]]], Read]) -> Read:
         pairs = [(name, each) for name, values in self.options.items() for each in values.split(VALUE_MARK)]
         try:
-            return _native.Problem(self.path, self.text, self.table, pairs)
+            return reader(self.path, self.text, self.table, pairs)
         except ValueError as error:
             # The user has not seen the text, so its line stands in for the place.
             lines = self.text.decode(errors="replace").split("\n")

@@ -1,5 +1,6 @@
 """What a run has found."""
 
+import html
 import json
 import math
 import os
@@ -73,10 +74,19 @@ class Result:
     """The fields of the command's JSON. Those that a task does not have are None, or empty."""
 
     def __init__(self, answer: _native.Answer) -> None:
-        self._json, self._text, self._summary = answer.json(), answer.text(), answer.summary()
-        self._answer: _native.Answer | None = answer
+        self._read(answer.json(), answer.text(), answer.summary(), answer)
+
+    @classmethod
+    def _of_json(cls, fields: str, text: str) -> "Result":
+        """One of many fits that has failed, or was made in another process."""
+        result = cls.__new__(cls)
+        result._read(fields, text, f"<pre>{html.escape(text)}</pre>", None)
+        return result
+
+    def _read(self, as_json: str, text: str, summary: str, answer: _native.Answer | None) -> None:
+        self._json, self._text, self._summary, self._answer = as_json, text, summary, answer
         fields = self.to_dict()
-        #: "proved", "infeasible", "limit", "precision" or "unverified".
+        #: "proved", "infeasible", "limit", "precision" or "unverified"; in `fit_each`, also "error".
         self.status: str = fields["status"]
         #: Holds the optimum, whatever the status.
         self.objective: Interval = interval(**fields["objective"] or {"lower": None, "upper": None})
@@ -138,7 +148,7 @@ class Result:
         if self._answer is not None:
             entries = self._answer.covariance()
             return None if entries is None else np.reshape(entries, (len(self.best), -1))
-        # An earlier release has pickled this result.
+        # A cluster has sent this result, or an earlier release has pickled it.
         correlations, errors = self.to_dict().get("correlations"), list(self.standard_errors.values())
         rows = [list(row.values()) for row in (correlations or {}).values()]
         return np.array(rows, dtype=float) * np.outer(errors, errors) if rows else None
@@ -207,7 +217,12 @@ class Result:
 
     def _live(self) -> _native.Answer:
         if self._answer is None:
-            raise ValueError("a result that was pickled has its numbers, but no charts and no model to predict with")
+            if self.status == "error":
+                raise ValueError(f"this curve was not fitted: {self.warnings[0]}")
+            raise ValueError(
+                "a result that was pickled, or comes from `fit_each` on a cluster, has its numbers,"
+                " but no charts and no model to predict with"
+            )
         return self._answer
 
     def __getstate__(self) -> dict[str, Any]:

@@ -77,3 +77,18 @@ def test_a_shard_that_never_returns_is_still_searched(tmp_path):
     (tmp_path / "shard").write_bytes(shard)
     with pytest.raises(ValueError, match="one shard"):
         boxbound.minimize(WAVES, bounds=BOUNDS, resume=tmp_path / "shard")
+
+
+def test_many_fits_are_dealt_out_curve_by_curve(ray, monkeypatch):
+    # A slice this short leaves curves for a longer one.
+    monkeypatch.setattr(_cluster, "LONGEST_SLICE", 0.0)
+    monkeypatch.setattr(_cluster, "FIRST_SLICE", 0.002)
+    data = {
+        "x": range(6),
+        "y": [[(2 + k / 9) * math.exp(-x) + math.sin(k + x) / 50 for x in range(6)] for k in range(90)],
+    }
+    here, there = (boxbound.fit_each("y = a*exp(-b*x)", data, a=(0, 99), b=(0, 5), cluster=on) for on in (None, "auto"))
+    assert (there.status == "proved").all() and there.best["a"] == pytest.approx(here.best["a"])
+    assert there[89].covariance == pytest.approx(here[89].covariance) and repr(there) == repr(here)
+    stopped = boxbound.fit_each("y = a*exp(-b*x)", data, a=(0, 99), b=(0, 5), cluster="auto", time_limit=0)
+    assert (stopped.status == "limit").all()

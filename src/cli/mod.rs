@@ -1,7 +1,7 @@
 //! The `boxbound` command.
 
 mod arguments;
-mod progress;
+pub mod progress;
 
 use crate::error::{Error, printable};
 use crate::eval::{Devices, gpu};
@@ -10,6 +10,7 @@ use crate::problem::table::{Mentions, Table};
 use crate::problem::{Curves, Input, Kind, Options, Problem, Settings, Statement};
 
 use crate::answer::{Answer, Status};
+use crate::report::fit_row::FitRow;
 use crate::report::{Outputs, each, json, table, text};
 use crate::solve::Control;
 use crate::tasks::range::Ranges;
@@ -17,6 +18,7 @@ use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use arguments::{Arguments, Command};
 use clap::FromArgMatches;
+use std::cell::LazyCell;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::process::ExitCode;
@@ -113,23 +115,24 @@ fn code_of_answer(answer: &Answer) -> u8 {
 }
 
 fn fit_each(curves: &Curves, start: Instant) -> Result<ExitCode> {
-    let (settings, table) = (&curves.settings, each::TableFile::of(curves)?);
+    let (settings, column) = (&curves.settings, &curves.column);
+    let table = each::table_file(curves, settings.table_out.as_ref())?;
     catch_interrupts()?;
     let fits = {
         let (line, devices) = (progress::Line::new(), Devices::open(&settings.device)?);
-        let watch = |done| line.show_count(done, curves.len(), start);
-        crate::each::fit(curves, 0..curves.len(), &devices, (start, &INTERRUPT), &watch)?
+        let watch = &|done| line.show_count(done, curves.len(), start);
+        let control = crate::each::Control { start, seconds: settings.time_limit, interrupt: &INTERRUPT, watch };
+        crate::each::fit(curves, &Vec::from_iter(0..curves.len()), &devices, control)?
     };
+    let rows = LazyCell::new(|| fits.fits.iter().map(FitRow::of).collect::<Vec<_>>());
     if settings.json {
-        each::json(&fits, settings.threads(), &mut |text| print(text))?;
+        each::json(&fits, settings.threads(), print)?;
+        warn(&each::trouble(&fits.fits));
     } else {
-        print(&each::text(&fits))?;
+        print(&format!("{}{}\n", each::text(column, &rows), text::effort(&fits.stats, false)))?;
     }
     warn(&fits.warnings);
-    if settings.json {
-        warn(&each::trouble(&fits));
-    }
-    table.write(&fits)?;
+    table.iter().try_for_each(|file| file.write(|to| each::csv(column, &rows, to)))?;
     // A failure is worse than bad input, and that is worse than a stop with valid bounds.
     let codes = fits.fits.iter().map(|fit| fit.answer.as_ref().map_or_else(code_of_error, code_of_answer));
     Ok(ExitCode::from(codes.filter(|&code| code != 0).min().unwrap_or(0)))

@@ -17,6 +17,7 @@ mod numerator;
 mod orders;
 mod poles;
 pub mod separate;
+mod sigmoids;
 mod slope;
 mod source;
 mod structure;

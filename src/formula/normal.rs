@@ -36,7 +36,7 @@ impl Graph {
         }
     }
 
-    fn factors_of(&self, node: Node) -> Vec<Factor> {
+    pub(super) fn factors_of(&self, node: Node) -> Vec<Factor> {
         let mut factors = Vec::new();
         self.gather_factors(node, false, &mut factors, 0);
         factors

@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::formula::symmetry::{self, Exchange};
 use crate::formula::syntax::Comparison;
 use crate::formula::{Graph, Node, Op, ParameterSet, Part, Related, Source, Tape};
+use std::borrow::Cow;
 
 /// Where the largest `left/sigma` must lie, unless it is zero.
 const OBSERVED: std::ops::RangeInclusive<f64> = 1e-100..=1e90;
@@ -116,7 +117,8 @@ impl Problem {
             self.decide_conditions(scope)?;
         }
         self.check_times()?;
-        self.check_rows(&statement.models[0], sigma.map(|(source, _)| (source, self.equations[0].sigma)))
+        self.check_sizes(&statement.models[0], sigma.map(|(source, _)| (source, self.equations[0].sigma)))?;
+        self.check_rows()
     }
 
     /// Only a plain fit can take its groups one by one.
@@ -177,8 +179,8 @@ impl Problem {
         Self { equations: self.equations.clone(), settings: self.settings.clone(), ..bare }
     }
 
-    /// Evaluators take it as given that whatever depends on the row alone is defined in every row.
-    pub(super) fn check_rows(&self, model: &Source, sigma: Option<(&Source, Node)>) -> Result<()> {
+    /// The data must be there, and of a size that can be squared.
+    pub(super) fn check_sizes(&self, model: &Source, sigma: Option<(&Source, Node)>) -> Result<()> {
         if self.data.names.is_empty() {
             return Err(model.error(0, format!("the model uses no column of {}", self.data.file)));
         }
@@ -188,15 +190,26 @@ impl Problem {
                 return Err(source.error(0, format!("sigma is not a positive number for {}", self.data.place(row))));
             }
         }
-        let mut graph = self.graph.clone();
+        let mut graph = Cow::Borrowed(&self.graph);
         let measured = self.equations.iter().filter(|equation| self.graph.parameters(equation.left) == 0);
-        let measured: Vec<Node> = measured.map(|equation| graph.div(equation.left, equation.sigma)).collect();
+        let measured: Vec<Node> = measured
+            .map(
+                |&Equation { left, sigma, .. }| {
+                    if sigma == Graph::ONE { left } else { graph.to_mut().div(left, sigma) }
+                },
+            )
+            .collect();
         let largest =
             self.data.compute(&graph, &measured).0.iter().flatten().map(|y| y.magnitude()).fold(0.0, f64::max);
         if largest != 0.0 && !OBSERVED.contains(&largest) {
             let error = model.error(0, format!("the left side reaches {largest:.1e} at most, and the squares of such numbers do not fit 64-bit floats"));
             return Err(error.help(format!("change the units, or give --sigma {largest:.0e}")));
         }
+        Ok(())
+    }
+
+    /// Evaluators take it as given that whatever depends on the row alone is defined in every row.
+    fn check_rows(&self) -> Result<()> {
         match self.first_undefined_row() {
             None => Ok(()),
             Some(row) => {

@@ -93,6 +93,6 @@ impl Pattern {
     pub fn with_data(&self, data: Data, statement: &Statement) -> Result<Problem> {
         let problem = Problem { data, ..self.problem.clone() };
         let sigma = statement.sigma.as_ref().map(|source| (source, problem.equations[0].sigma));
-        problem.check_rows(&statement.models[0], sigma).map(|()| problem)
+        problem.check_sizes(&statement.models[0], sigma).map(|()| problem)
     }
 }

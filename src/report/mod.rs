@@ -7,6 +7,7 @@ pub mod curve;
 pub mod each;
 mod estimates;
 mod fit_charts;
+pub mod fit_row;
 pub mod html;
 pub mod json;
 mod landscape;

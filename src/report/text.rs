@@ -1,6 +1,6 @@
 //! The answer in words and tables.
 
-use crate::answer::{Answer, Precision, Status};
+use crate::answer::{Answer, Precision, Stats, Status};
 use crate::error::printable;
 use crate::interval::Interval;
 use crate::interval::decimal::{text_above, text_below, text_nearest, text_significant};
@@ -217,9 +217,13 @@ impl Answer {
     }
 
     pub(crate) fn effort(&self) -> String {
-        let done = self.tuned.as_ref().map_or(format!("{} boxes", self.stats.boxes), |_| "Tuned".into());
-        format!("{done} in {:.3} s on {}.", self.stats.seconds, printable(&self.stats.device))
+        effort(&self.stats, self.tuned.is_some())
     }
+}
+
+pub fn effort(stats: &Stats, is_tuned: bool) -> String {
+    let done = if is_tuned { "Tuned".into() } else { format!("{} boxes", stats.boxes) };
+    format!("{done} in {:.3} s on {}.", stats.seconds, printable(&stats.device))
 }
 
 impl fmt::Display for Answer {

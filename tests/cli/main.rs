@@ -3,6 +3,7 @@
 mod answers;
 mod candour;
 mod checkpoints;
+mod each;
 mod errors;
 mod layouts;
 mod limits;

@@ -37,7 +37,8 @@ fn follow(page: &str) -> usize {
 #[test]
 fn the_readme_and_the_manual_can_be_followed() {
     assert!(follow("README.md") >= 1 && follow("docs/tutorial.md") >= 4);
-    for page in ["results", "ranges", "problems", "optima", "roots", "regions", "ode", "tuning", "checkpoints"] {
+    for page in ["results", "each", "ranges", "problems", "optima", "roots", "regions", "ode", "tuning", "checkpoints"]
+    {
         assert!(follow(&format!("docs/{page}.md")) >= 1);
     }
 }

@@ -51,7 +51,8 @@ pub fn next_id() -> u64 {
 pub struct Kernel {
     /// Differs between any two kernels, so that a device can keep what it compiled for one.
     pub id: u64,
-    pub tape: Tape,
+    /// Kernels that differ only in their rows share it.
+    pub tape: Arc<Tape>,
     pub rows: usize,
     /// Whether every column is proved to be defined in every row. No evaluator checks that.
     pub columns_defined: bool,
@@ -64,7 +65,10 @@ pub struct Kernel {
 impl Kernel {
     /// A kernel for `outputs`, of which the first `guarded` decide the domain.
     pub fn new(graph: &Graph, outputs: &[Node], guarded: usize, rows: &Rows) -> Self {
-        let tape = Tape::new(graph, outputs, guarded);
+        Self::of_tape(Tape::new(graph, outputs, guarded), graph, rows)
+    }
+
+    pub fn of_tape(tape: Tape, graph: &Graph, rows: &Rows) -> Self {
         let recipe = Some(Tape::from_data(graph, &tape.columns).into());
         Self { recipe, ..Self::without_rows(tape) }.filled(graph, rows)
     }
@@ -90,8 +94,8 @@ impl Kernel {
         }
     }
 
-    pub fn without_rows(tape: Tape) -> Self {
-        Self { id: next_id(), tape, rows: 1, columns_defined: true, ends: Vec::new(), recipe: None }
+    pub fn without_rows(tape: impl Into<Arc<Tape>>) -> Self {
+        Self { id: next_id(), tape: tape.into(), rows: 1, columns_defined: true, ends: Vec::new(), recipe: None }
     }
 
     /// The cells of a column from row `first` on, one to a lane.

@@ -8,7 +8,7 @@
 
 use super::kernel::{Kernel, Rows};
 use crate::formula::separate::Separation;
-use crate::formula::{Graph, Node, Op, ParameterSet, members};
+use crate::formula::{Graph, Node, Op, ParameterSet, Tape, members};
 use crate::interval::affine::Pairing;
 use crate::interval::lanes::MAX_WIDTH;
 use crate::interval::{Function, Interval};
@@ -54,8 +54,9 @@ pub struct Separated {
 impl Separated {
     pub fn new(graph: &mut Graph, separation: &Separation, same_domain: bool, rows: &Rows) -> Self {
         let bases = graph.for_affine_arithmetic(&separation.bases);
-        let (mut kernel, coefficients) = (Kernel::new(graph, &bases, bases.len(), rows), separation.coefficients.len());
-        kernel.tape.steps.iter_mut().for_each(|step| step.parameters &= !separation.held);
+        let (mut tape, coefficients) = (Tape::new(graph, &bases, bases.len()), separation.coefficients.len());
+        tape.steps.iter_mut().for_each(|step| step.parameters &= !separation.held);
+        let kernel = Kernel::of_tape(tape, graph, rows);
         let steps = &kernel.tape.steps;
         let mut varying: Vec<ParameterSet> = Vec::new();
         for step in steps {

@@ -54,7 +54,15 @@ impl Data {
 
     /// [`Self::compute`], with a range for each parameter.
     pub fn compute_at(&self, graph: &Graph, nodes: &[Node], sides: &[Interval]) -> (Vec<Vec<Interval>>, Option<usize>) {
-        self.run(graph, &Tape::from_data(graph, nodes), sides)
+        // Laying out a tape takes longer than a small table does.
+        let as_it_is = |&node: &Node| match graph.op(node) {
+            Op::Column(column) => Some(self.columns[column].clone()),
+            _ => graph.value(node).map(|value| vec![value; self.rows()]),
+        };
+        match nodes.iter().map(as_it_is).collect() {
+            Some(columns) => (columns, None),
+            None => self.run(graph, &Tape::from_data(graph, nodes), sides),
+        }
     }
 
     /// [`Self::compute_at`], for the outputs of a tape that reads only the file's columns.

@@ -4,6 +4,7 @@ use super::blueprint::Blueprint;
 use super::early_pass::isolate_early;
 use super::ranges::{in_suitable_ranges, needs_a_plan};
 use super::solve::{Started, search};
+use super::steering::local_search::Effort;
 use super::task::{Fit, Purpose};
 use crate::answer::Answer;
 use crate::error::Result;
@@ -45,6 +46,7 @@ pub struct Curve<'a> {
     /// Nothing if its fit is no single search of the written ranges.
     pub started: Option<Started<'a>>,
     /// Curves of a chunk with the same number have the same tapes and as many rows. Only their columns differ.
+    #[allow(dead_code)]
     pub blueprint: Option<usize>,
     time: Duration,
     is_cut_short: bool,
@@ -91,7 +93,7 @@ impl<'a> Curve<'a> {
             let shared = blueprint.and_then(|(_, blueprint)| blueprint.fit(problem, resources, eval));
             place = blueprint.filter(|_| shared.is_some()).map(|(place, _)| place);
             let own = || is_one_search(problem).then(|| Fit::new(problem, resources, Purpose::Isolate));
-            Some(Started::new(shared.or_else(own)?, eval))
+            Some(Started::new(shared.or_else(own)?, eval, Effort::Brief))
         };
         let started = limits.passed().is_none().then(|| set_up(limits, work)).flatten().flatten();
         Self { problem, started, blueprint: place, time: start.elapsed(), is_cut_short: limits.passed().is_some() }
@@ -107,8 +109,10 @@ impl<'a> Curve<'a> {
             Some(mut started) => {
                 let eval = &mut Evaluators::new(resources.devices);
                 started.fit.resources.limits.deadline = limits.deadline;
-                isolate_early(&mut started.fit, eval, &mut started.search);
-                started.finish(eval, log)
+                match isolate_early(&mut started.fit, eval, &mut started.search) {
+                    true => Ok(started.answer(eval, None, log)),
+                    false => started.finish(eval, log),
+                }
             }
             None => set_up(limits, || in_suitable_ranges(problem, resources, limits, log, 1.0, search)).unwrap_or_else(
                 || {

@@ -4,30 +4,33 @@ use super::affine_pass::FitCell;
 use super::task::{Fit, Purpose};
 use crate::eval::Evaluators;
 use crate::problem::Loss;
-use crate::search::{Cell, SearchOf, Verdict};
+use crate::search::{Cell, Incumbent, SearchOf, Verdict};
 use crate::tally;
 
-pub fn isolate_early(fit: &mut Fit, eval: &mut Evaluators, search: &mut SearchOf<Fit>) {
+/// The relative gaps of the coarse searches. The first leaves most fits a box on which convexity can be proved.
+const GAPS: [f64; 2] = [1e-4, 1e-5];
+
+/// Says whether the search has ended. If not, its cells wait again.
+pub fn isolate_early(fit: &mut Fit, eval: &mut Evaluators, search: &mut SearchOf<Fit>) -> bool {
     let (problem, resources) = (fit.squares.problem, fit.resources);
     // A sum of terms has a trial of its own, and the other losses are not smooth enough.
     if fit.terms.is_some() || problem.settings.loss != Loss::Squares {
-        return;
+        return false;
     }
-    static GAPS: std::sync::LazyLock<Vec<f64>> = std::sync::LazyLock::new(|| {
-        std::env::var("GAPS").unwrap_or("1e-2,1e-3".into()).split(',').map(|x| x.parse().unwrap()).collect()
-    });
-    for gap in GAPS.iter().copied().filter(|&gap| gap > problem.settings.rel_gap) {
+    for gap in GAPS.into_iter().filter(|&gap| gap > problem.settings.rel_gap) {
         let wanted = (fit.accuracy.replace_rel_gap(gap), std::mem::replace(&mut fit.purpose, Purpose::Bound));
         let limit = search.run(fit, resources.limits, resources.threads, |_| {});
         fit.accuracy.replace_rel_gap(wanted.0);
         fit.purpose = wanted.1;
         let (cell, tally) = tally::measure(|| limit.is_none().then(|| only_cell(fit, eval, search)).flatten());
         search.tally += tally;
-        match cell {
-            Some(cell) => return search.replace([cell]),
-            None => search.reopen(|cell| cell.verdict = Verdict::Again),
+        if let Some(cell) = cell {
+            search.replace([cell]);
+            return true;
         }
+        search.reopen(|cell| cell.verdict = Verdict::Again);
     }
+    false
 }
 
 /// Every minimizer lies in the hull of the cells. If that holds only one, a cell around it replaces them all.
@@ -40,5 +43,14 @@ fn only_cell(fit: &Fit, eval: &mut Evaluators, search: &mut SearchOf<Fit>) -> Op
     }
     let mut settled = vec![hull];
     fit.isolation().isolate(eval, &mut settled, &root, &mut search.best);
-    settled.pop().filter(|cell| cell.facts.unique && fit.accuracy.is_closed(cell.lower, search.best.value()))
+    let cell = settled.pop().filter(|cell| {
+        cell.facts.unique && fit.squares.scale.wide_sides(&cell.sides[..fit.squares.parameters()]).is_empty()
+    })?;
+    // Rounding may rate a point outside the cell higher, but the best point is to lie in it.
+    let (middle, mut inside): (Vec<f64>, _) =
+        (cell.sides[..fit.squares.parameters()].iter().map(|side| side.middle()).collect(), Incumbent::NONE);
+    fit.squares.offer(eval, &middle, &mut inside);
+    (inside.value().is_finite() && fit.accuracy.is_closed(cell.lower, inside.value())).then_some(())?;
+    search.best = inside;
+    Some(cell)
 }

@@ -2,7 +2,7 @@
 
 use super::affine_pass::FitCell;
 use super::proof::groups::Groups;
-use super::steering::local_search::Trials;
+use super::steering::local_search::{Effort, Trials};
 use super::task::Fit;
 use super::{bin_pass, group_pass};
 use crate::eval::Evaluators;
@@ -24,7 +24,7 @@ fn may_narrow(fit: &Fit) -> bool {
 }
 
 /// Cells that hold every minimizer, and what the trial points have shown.
-pub fn first_cells(fit: &Fit, eval: &mut Evaluators, best: &mut Incumbent) -> (Vec<FitCell>, Trials) {
+pub fn first_cells(fit: &Fit, eval: &mut Evaluators, effort: Effort, best: &mut Incumbent) -> (Vec<FitCell>, Trials) {
     let (problem, root, rules) = (fit.squares.problem, fit.root_cell(), fit.squares.problem.settings.rules);
     let cell = |(sides, lower): (Vec<_>, f64)| Cell { sides: fit.views.extended(&sides), lower, ..root.clone() };
     let nonlinear = fit.views.nonlinear();
@@ -38,7 +38,7 @@ pub fn first_cells(fit: &Fit, eval: &mut Evaluators, best: &mut Incumbent) -> (V
             return (cells, Trials::default());
         }
     }
-    let trials = fit.local_search().first_guesses(eval, best);
+    let trials = fit.local_search().first_guesses(eval, effort, best);
     match (may_narrow(fit) && rules.has(Rule::Groups)).then(|| Groups::find(problem, nonlinear)).flatten() {
         Some(groups) => {
             setup::end();

@@ -1,5 +1,6 @@
 //! Searches of a smaller fit, which tell the search of the whole where to start.
 
+use super::steering::local_search::Effort;
 use super::task::{Fit, Purpose};
 use super::trial::try_without_hull;
 use crate::eval::Evaluators;
@@ -55,7 +56,7 @@ impl SideSearch<'_> {
         let eval = &mut Evaluators::new(resources.devices);
         match cover {
             Some(loss) => fit.accuracy.cover_to(loss),
-            None => drop(fit.local_search().first_guesses(eval, &mut best)),
+            None => drop(fit.local_search().first_guesses(eval, Effort::Thorough, &mut best)),
         }
         fit.budget.cap(self.most_work);
         let root = fit.root_cell();

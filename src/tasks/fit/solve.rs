@@ -6,7 +6,7 @@ use super::first_pass::first_cells;
 use super::neighbourhood::proved_within;
 use super::proof::objective::LeastSquares;
 use super::statistics;
-use super::steering::local_search::Trials;
+use super::steering::local_search::{Effort, Trials};
 use super::task::{Fit, Purpose};
 use super::trial::try_without_hull;
 use super::warnings::{Circumstances, allowed_gap, costliest, diagnose, status};
@@ -59,7 +59,7 @@ pub fn search(problem: &Problem, resources: Resources, log: ProgressLog) -> Resu
         return by_groups::solve(problem, resources, log);
     }
     let eval = &mut Evaluators::new(resources.devices);
-    Started::new(Fit::new(problem, resources, Purpose::Isolate), eval).finish(eval, log)
+    Started::new(Fit::new(problem, resources, Purpose::Isolate), eval, Effort::Thorough).finish(eval, log)
 }
 
 /// A fit with its first cells and its first good point.
@@ -70,9 +70,9 @@ pub struct Started<'a> {
 }
 
 impl<'a> Started<'a> {
-    pub fn new(mut fit: Fit<'a>, eval: &mut Evaluators) -> Self {
+    pub fn new(mut fit: Fit<'a>, eval: &mut Evaluators, effort: Effort) -> Self {
         let mut best = Incumbent::NONE;
-        let ((cells, trials), tally) = tally::measure(|| first_cells(&fit, eval, &mut best));
+        let ((cells, trials), tally) = tally::measure(|| first_cells(&fit, eval, effort, &mut best));
         if fit.accuracy.data_size == 0.0 {
             // In a model such as `0 = f(x, y)`, only the residuals have a size.
             fit.accuracy.assume_size(trials.least_value.unwrap_or(1.0).min(1e300));
@@ -83,20 +83,26 @@ impl<'a> Started<'a> {
     }
 
     /// Runs the search to its end.
-    pub fn finish(self, eval: &mut Evaluators, mut log: ProgressLog) -> Result<Answer> {
-        let Self { mut fit, mut search, trials } = self;
+    pub fn finish(mut self, eval: &mut Evaluators, mut log: ProgressLog) -> Result<Answer> {
+        let Self { fit, search, .. } = &mut self;
         let (problem, resources) = (fit.squares.problem, fit.resources);
         if resources.is_resumed() {
             fit.take_up_hull(eval, &mut search.best);
         } else {
             setup::end();
-            try_without_hull(&mut fit, eval, &mut search);
+            try_without_hull(fit, eval, search);
         }
-        let limit =
-            resources.search(&fit.layout(), &mut fit, &mut search, |search| log.note(|| Progress::of(search)))?;
+        let limit = resources.search(&fit.layout(), fit, search, |search| log.note(|| Progress::of(search)))?;
         if resources.is_shard() {
             return Ok(log.of_shard(problem, resources.devices));
         }
+        Ok(self.answer(eval, limit, log))
+    }
+
+    /// That of a search which has ended, or reached a `limit`.
+    pub fn answer(self, eval: &mut Evaluators, limit: Option<Limit>, log: ProgressLog) -> Answer {
+        let Self { mut fit, search, trials } = self;
+        let (problem, resources) = (fit.squares.problem, fit.resources);
         let met_undefined = search.tally.undefined > 0;
         let costliest = limit.and_then(|_| costliest(&fit, search.cells().map(|cell| &cell.sides[..])));
         let mut answer = fit.answer(eval, search, limit, log);
@@ -108,7 +114,7 @@ impl<'a> Started<'a> {
             answer.envelopes =
                 envelopes(problem, resources.devices, resources.limits, &Tree::new(&sides, point.len()), 0);
         }
-        Ok(answer)
+        answer
     }
 }
 

@@ -11,6 +11,7 @@ use crate::problem::{Loss, Problem};
 use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::function::gamma::ln_gamma;
+use std::borrow::Cow;
 
 /// With this many degrees of freedom, Student's t is as good as normal.
 const MOST_FREEDOM: usize = 100_000;
@@ -145,9 +146,10 @@ fn of_counts(problem: &Problem, point: &[f64]) -> Estimate {
 /// The sum of squares that is left when what each equation observes is fitted by a constant.
 /// Nothing if a constant may fit it exactly.
 pub fn variation(problem: &Problem) -> Option<f64> {
-    let (mut graph, mut total, mut varies) = (problem.graph.clone(), 0.0, false);
+    let (mut graph, mut total, mut varies) = (Cow::Borrowed(&problem.graph), 0.0, false);
     for equation in &problem.equations {
-        let weight = graph.div(Graph::ONE, equation.sigma);
+        let weight =
+            if equation.sigma == Graph::ONE { Graph::ONE } else { graph.to_mut().div(Graph::ONE, equation.sigma) };
         let columns = problem.data.compute(&graph, &[equation.observed, weight]).0;
         let rows = || columns[0].iter().zip(&columns[1]);
         varies |= rows().try_fold(Interval::ENTIRE, |common, (&y, &w)| common.intersect(y.over(w))).is_none();

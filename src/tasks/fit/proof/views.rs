@@ -57,6 +57,8 @@ pub struct Views {
     pub redundant: ParameterSet,
     /// The parameters that have a pole at zero, and are cut there.
     pub divisors: ParameterSet,
+    /// The parameters of which the exact view takes the logarithm.
+    pub logarithmic: ParameterSet,
     /// The further sides that hold the sign of any other divisor: -1, 1, or both until they are split.
     pub signs: Vec<usize>,
     /// The further sides that stand for thresholds of branches.
@@ -74,6 +76,8 @@ struct Builder<'a> {
     views: Views,
     further_sides: Vec<Node>,
     wants_bases: bool,
+    /// Whether each parameter stands for itself, and so lies in the search box.
+    has_own_parameters: bool,
     /// Equal to the problem's wherever those are defined. The second are in terms of the signs.
     normal: Vec<Node>,
     residuals: Vec<Node>,
@@ -98,6 +102,14 @@ pub fn normal_form(problem: &Problem, graph: &mut Graph) -> Vec<Node> {
         true => graph.in_normal_form(&problem.residuals(), is_positive),
         false => problem.residuals(),
     }
+}
+
+fn logarithmic(tape: &Tape) -> ParameterSet {
+    let logarithms = tape.steps.iter().filter_map(|step| match step.op {
+        Op::Apply(Function::Log | Function::LogOfBase, x) => Some(tape.steps[x]),
+        _ => None,
+    });
+    logarithms.filter(|x| matches!(x.op, Op::Parameter(_))).fold(0, |set, x| set | x.parameters)
 }
 
 /// Whether a side can stand in a formula as a parameter.
@@ -136,6 +148,8 @@ impl Views {
             builder.views.lifted = builder.add_lifted(&exact, candidates);
             builder.views.lifts = builder.views.lifted.and_then(|view| builder.lifts(view));
         }
+        // A sigmoid needs no clearing.
+        let residuals = builder.with_sigmoids(&residuals);
         if let Some(cleared) =
             rules.has(Rule::Clear).then(|| builder.graph.with_cleared_denominators(&residuals)).flatten()
         {
@@ -159,6 +173,7 @@ impl Views {
         }
         let Builder { views, further_sides, .. } = builder;
         Self {
+            logarithmic: logarithmic(&views.all[0].model.kernel.tape),
             further_sides: (!further_sides.is_empty())
                 .then(|| Kernel::without_rows(Tape::new(graph, &further_sides, further_sides.len()))),
             ..views
@@ -170,7 +185,7 @@ impl Views {
     /// One view without further sides, in which formulas take the places of some parameters: the
     /// `sides` of the second part, which has those formulas. That spares the error of linearising them.
     pub fn in_own_coordinates(problem: &Problem, graph: &mut Graph, rows: &Rows) -> (View, Combined) {
-        let mut builder = Builder::new(problem, graph, rows);
+        let mut builder = Builder { has_own_parameters: false, ..Builder::new(problem, graph, rows) };
         let (residuals, replaced) = builder.graph.with_formulas_as_parameters(&builder.normal.clone());
         let (sides, formulas): (Vec<usize>, Vec<Node>) = replaced.into_iter().unzip();
         let formulas = Network::new(builder.graph, &formulas, problem.parameters.len(), sides.len(), 0);
@@ -210,6 +225,11 @@ impl Views {
     /// The parameters that even the leanest view splits.
     pub fn nonlinear(&self) -> ParameterSet {
         self.leanest().model.branched.iter().fold(0, |set, i| set | 1 << i)
+    }
+
+    /// The geometric mean of a side, if the model takes its logarithm and that differs from its middle.
+    pub fn middle_of_logarithm(&self, i: usize, Interval { lo, hi }: Interval) -> Option<f64> {
+        (self.logarithmic >> i & 1 == 1 && lo > 0.0 && hi > 1.1 * lo && hi.is_finite()).then(|| lo.sqrt() * hi.sqrt())
     }
 
     /// A box of parameters, with further sides that know nothing yet.
@@ -276,6 +296,7 @@ impl<'a> Builder<'a> {
             views,
             further_sides: Vec::new(),
             wants_bases: false,
+            has_own_parameters: true,
             residuals: normal.clone(),
             normal,
         }
@@ -295,12 +316,25 @@ impl<'a> Builder<'a> {
         (exact, candidates)
     }
 
+    /// The ranges of further sides are not known here, so a formula of those has no sign.
+    fn with_sigmoids(&mut self, roots: &[Node]) -> Vec<Node> {
+        let (problem, n) = (self.problem, self.problem.parameters.len() as u32);
+        let range = |graph: &Graph, node: Node| match graph.parameters(node).checked_shr(n).unwrap_or(0) {
+            0 => ranges(problem, graph, node).into_iter().reduce(Interval::hull).unwrap_or(Interval::ENTIRE),
+            _ => Interval::ENTIRE,
+        };
+        match self.has_own_parameters && problem.settings.rules.has(Rule::Normal) && !self.views.zero_powers {
+            true => self.graph.with_sigmoids(roots, &range),
+            false => roots.to_vec(),
+        }
+    }
+
     /// Returns the place of the new view.
     fn add(&mut self, separation: &Separation, same_domain: bool) -> usize {
         let bases = if self.views.zero_powers {
             self.graph.with_exact_zero_powers(&separation.bases)
         } else {
-            separation.bases.clone()
+            self.with_sigmoids(&separation.bases)
         };
         let separation = &Separation { bases, ..separation.clone() };
         let coefficient = |&node: &Node| match simple_coefficient(self.graph, node) {

@@ -348,7 +348,8 @@ impl Branching<'_, '_> {
         match self.squares.scale.root.get(side) {
             Some(_) if self.views.divisors >> side & 1 == 1 && range.lo < 0.0 && 0.0 < range.hi => 0.0,
             Some(root) if root.width().is_infinite() => self.squares.scale.cut(side, range),
-            _ => cut(range),
+            Some(_) => self.views.middle_of_logarithm(side, range).unwrap_or(cut(range)),
+            None => cut(range),
         }
     }
 

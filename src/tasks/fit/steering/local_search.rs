@@ -31,9 +31,10 @@ const SAMPLE_MARGIN: f64 = 1.2;
 const FEW_SAMPLES: usize = 8;
 /// A rough descent is carried on if it ends within this factor of the best value.
 const WORTH_POLISHING: f64 = 1.01;
-/// The tolerances of a rough descent, a polishing one and one within a solution box. The values of
-/// an ODE are too noisy for the last two.
+/// The tolerances of a rough descent, a brief one, a polishing one and one within a solution box. The
+/// values of an ODE are too noisy for the last two.
 const ROUGH: f64 = 1e-3;
+const BRIEF: f64 = 1e-4;
 const POLISHED: f64 = 1e-15;
 const EXHAUSTIVE: f64 = 1e-18;
 const ODE_TOLERANCE: f64 = 1e-11;
@@ -66,6 +67,14 @@ pub struct Trials {
     pub least_value: Option<f64>,
 }
 
+/// How hard the first good point is looked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Effort {
+    Thorough,
+    /// For one of many small fits, whose search costs little more than a few descents.
+    Brief,
+}
+
 /// The work of one step among so many parameters, beside its evaluation.
 fn price_of_step(parameters: usize) -> u64 {
     100 * (parameters as u64 + 2).pow(2)
@@ -88,10 +97,20 @@ impl LocalSearch<'_, '_> {
     }
 
     /// Searches locally from the user's start, and tries some random points.
-    pub fn first_guesses(self, eval: &mut Evaluators, best: &mut Incumbent) -> Trials {
+    pub fn first_guesses(self, eval: &mut Evaluators, effort: Effort, best: &mut Incumbent) -> Trials {
         let (problem, mut trials) = (self.squares.problem, Trials::default());
+        let is_plain = self.is_enabled() && !problem.is_constrained() && self.squares.rows <= SAMPLE_ROWS;
+        if effort == Effort::Brief && is_plain {
+            self.search_briefly(eval, best);
+        }
+        let descents = if effort == Effort::Brief && is_plain { 0 } else { 2 };
+        // The trials look for points where the model is undefined, and for a size if the data has none.
+        let has_trials = self.squares.domain_on_root.partial || self.data_size == 0.0 || problem.ode.is_some();
         let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(problem.settings.seed);
         for attempt in 0..TRIAL_POINTS {
+            if !has_trials && attempt >= descents && best.value().is_finite() {
+                break;
+            }
             if attempt > 0 && problem.ode.is_some() && self.limits.passed().is_some() {
                 break;
             }
@@ -108,11 +127,26 @@ impl LocalSearch<'_, '_> {
                     trials.least_value = Some(trials.least_value.map_or(value.lo, |least| least.min(value.lo)));
                 }
             }
-            if self.is_enabled() && (attempt < 2 || best.value().is_infinite()) {
+            if self.is_enabled() && (attempt < descents || best.value().is_infinite()) {
                 self.search_from(eval, point, false, best);
             }
         }
         trials
+    }
+
+    /// One descent from the start or the middle, which leaves the last digits to the proof of uniqueness.
+    fn search_briefly(self, eval: &mut Evaluators, best: &mut Incumbent) {
+        let LeastSquares { problem, rows, used, scale, .. } = self.squares;
+        let start = |(i, parameter): (usize, &Parameter)| {
+            let range = parameter.finite_range();
+            parameter.start.or(self.views.middle_of_logarithm(i, range)).unwrap_or(range.middle())
+        };
+        let mut point: Vec<f64> = problem.parameters.iter().enumerate().map(start).collect();
+        for (free, steps) in [(used & !self.views.nonlinear(), 1), (*used, 40)].into_iter().filter(|pair| pair.0 != 0) {
+            let method = LevenbergMarquardt { bounds: &scale.root, groups: &each_alone(free), steps, tolerance: BRIEF };
+            self.descend(eval, method, *rows, None, &mut point);
+        }
+        self.squares.offer(eval, &point, best);
     }
 
     /// Follows up a job's candidate. One that is not `promising` is only searched from by an `explorer`.

@@ -1,6 +1,7 @@
 //! Seeded property tests: whatever is planted in a box must survive every rule.
 
 mod branches;
+mod each;
 mod losses;
 mod open_ranges;
 mod rules;

@@ -1,5 +1,9 @@
 //! What the Python package needs. It is no part of the public interface, and may change in any release.
 
+mod each;
+
+pub use each::{Curves, Fits};
+
 use crate::answer::Answer;
 use crate::checkpoint;
 use crate::checkpoint::Checkpoint;
