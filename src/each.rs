@@ -28,6 +28,8 @@ const SHARE_OF_LIMIT: f64 = 0.05;
 const GROWTH: u32 = 8;
 /// A turn is also at least this many times the mean time of the fits that are finished.
 const PATIENCE: u64 = 4;
+/// After this long, `--device auto` looks for a GPU.
+const WORTH_A_GPU: Duration = Duration::from_secs(2);
 /// As much as a main thread has, for deeply nested formulas.
 const STACK_BYTES: usize = 8 << 20;
 
@@ -46,6 +48,8 @@ pub struct Control<'a> {
 struct Passes<'a> {
     /// Those of the whole run, but with the memory and the threads of one fit.
     resources: Resources<'a>,
+    /// With any GPUs, which only the curves together can use.
+    devices: &'a Devices,
     /// The time limit that the user has set for all fits together.
     has_time_limit: bool,
     /// The least time of a turn in this pass. Nothing if no curve waits for another.
@@ -77,6 +81,7 @@ pub fn fit(curves: &Curves, wanted: &[usize], devices: &Devices, control: Contro
     let limits = Limits { deadline: time.and_then(|time| start.checked_add(time)), ..resources.limits };
     let mut passes = Passes {
         resources: Resources { limits, ..resources },
+        devices,
         has_time_limit: curves.settings.time_limit.is_some(),
         turn: None,
         finished: AtomicUsize::new(0),
@@ -88,6 +93,7 @@ pub fn fit(curves: &Curves, wanted: &[usize], devices: &Devices, control: Contro
         (wanted.iter().map(|_| Outcome::NotStarted).collect(), Tally::default());
     let mut waiting = Vec::from_iter(0..wanted.len());
     let mut turn = time.map_or(FIRST_TURN, |time| time.mul_f64(SHARE_OF_LIMIT).clamp(SHORTEST_TURN, FIRST_TURN));
+    devices.within(&|| limits.passed().is_some(), || {
     while !waiting.is_empty() && limits.passed().is_none() {
         let at_once = threads.min(waiting.len());
         passes.turn = (waiting.len() > threads).then_some(turn);
@@ -96,6 +102,9 @@ pub fn fit(curves: &Curves, wanted: &[usize], devices: &Devices, control: Contro
         for places in chunks(&waiting, threads, |at| curves.rows(wanted[at])).take_while(|_| limits.passed().is_none())
         {
             let chunk: Vec<usize> = places.iter().map(|&at| wanted[at]).collect();
+            if start.elapsed() > WORTH_A_GPU {
+                devices.escalate();
+            }
             let found = devices.busy.during(|| pool.install(|| fit_chunk(&curves.chunk(&chunk), &passes)));
             for (&at, outcome) in places.iter().zip(found) {
                 tally += outcome.tally();
@@ -105,6 +114,7 @@ pub fn fit(curves: &Curves, wanted: &[usize], devices: &Devices, control: Contro
         waiting.retain(|&at| !matches!(outcomes[at], Outcome::Final(_)));
         turn = turn.saturating_mul(GROWTH);
     }
+    });
 
     let limit = limits.passed();
     let fit = |(outcome, &curve): (Outcome, &usize)| GroupFit {
@@ -181,6 +191,10 @@ impl Passes<'_> {
 impl Schedule for Passes<'_> {
     type Outcome = Outcome;
 
+    fn for_all(&self) -> Resources<'_> {
+        Resources { devices: self.devices, ..self.resources }
+    }
+
     fn resources(&self, problem: &Problem) -> Resources<'_> {
         let mean = self.nanoseconds.load(Relaxed) / self.finished.load(Relaxed).max(1) as u64;
         let turn = self.turn.map(|turn| turn.max(Duration::from_nanos(PATIENCE * mean)));
@@ -190,6 +204,7 @@ impl Schedule for Passes<'_> {
     }
 
     fn conclude(&self, problem: &Problem, Attempt { answer, time, is_cut_short }: Attempt) -> Outcome {
+        self.devices.collect_work();
         let Ok(mut answer) = answer else { return self.finish(answer) };
         complete(problem, self.resources.devices, &mut answer);
         answer.stats.seconds = time.as_secs_f64();

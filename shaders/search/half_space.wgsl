@@ -7,8 +7,6 @@ alias Terms = array<vec2f, SIDES>;
 
 var<private> frames: array<vec4f, SIDES>;
 
-fn side(i: u32) -> vec4f { return frames[i]; }
-
 fn frame_cell() {
     for (var i = 0u; i < SIDES; i++) { // @unroll
         frames[i] = framed(sides[i]);

@@ -26,11 +26,11 @@ var<private> price = 1u;
 fn is_best_guess(value: f32) -> bool {
     let bits = bitcast<u32>(value);
     let rising = select(bits | SIGN, ~bits, bits >= SIGN);
-    return atomicMin(&counters[GUESSES + guess_place()], rising) > rising;
+    return atomicMax(&counters[own_counter(2u + item % GUESSES_EACH)], ~rising) < ~rising;
 }
 
-fn guess_place() -> u32 { return cell.owner * GUESSES_EACH + item % GUESSES_EACH; }
-fn put_guess(i: u32, x: f32) { work[job.points + guess_place() * SIDES + i] = bitcast<u32>(x); }
+fn own_counter(i: u32) -> u32 { return OWNERS + cell.owner * (2u + GUESSES_EACH) + i; }
+fn put_guess(i: u32, x: f32) { work[job.points + (cell.owner * GUESSES_EACH + item % GUESSES_EACH) * SIDES + i] = bitcast<u32>(x); }
 
 // An end at or just above a guess, whatever bits that has.
 fn as_end(guess: f32) -> f32 { return above(guess, 0u); }
@@ -62,10 +62,11 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let next = examine();
     if is_discarded | is_undefined {
         atomicAdd(&counters[DISCARDED], 1u);
-        if is_undefined { atomicAdd(&counters[UNDEFINED], 1u); }
+        if is_undefined { atomicAdd(&counters[own_counter(1u)], 1u); }
     } else {
         pass_on(next);
     }
+    atomicAdd(&counters[own_counter(0u)], 1u);
     atomicAdd(&counters[SPENT], price);
     if is_signed & loops_have_run() { atomicAdd(&counters[JUDGED], 1u); }
 }

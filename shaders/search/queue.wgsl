@@ -5,9 +5,9 @@
 // and judges them.
 
 struct Pass {
-    // For the plan: the `slices` of each pass that follows it.
+    // For the plan: the `slices` of the passes that follow it. Any later ones are like the fourth.
     passes: vec4u,
-    // What a fit's judge reads: the offset, the slices and the span of the rows and of the tiles,
+    // What a judge reads: the offset, the slices and the span of the rows and of the tiles,
     // and the relative errors of their sums.
     row_records: vec4u,
     tile_records: vec4u,
@@ -29,7 +29,10 @@ struct Pass {
     inputs: u32,
     records: u32,
     jacobian: u32,
-    matrices: u32,
+    registers: u32,
+    // The instructions of a sweep's pass, from the first up to the second.
+    source: u32,
+    rows: u32,
 }
 
 @group(0) @binding(0) var<uniform> job: Pass;
@@ -51,9 +54,9 @@ const TAKEN = 7u;
 const JUDGED = 8u;
 const MADE = 9u;
 const DISCARDED = 10u;
-const UNDEFINED = 11u;
-// One for each stack, and then one for each point that is kept for the host.
-const HEIGHTS = 12u;
-const GUESSES = 16u;
+// One for each stack. Then each owner has a count of its cells, one of those that are nowhere
+// defined, and a key for each point that is kept.
+const HEIGHTS = 11u;
+const OWNERS = 15u;
 
 fn counted(counter: u32) -> u32 { return atomicLoad(&counters[counter]); }

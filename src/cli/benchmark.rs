@@ -3,7 +3,7 @@
 use crate::error::{Result, printable};
 use crate::eval::Devices;
 use crate::eval::gpu::Surveyed;
-use crate::problem::{Options, Problem};
+use crate::problem::{Input, Options, Problem};
 use crate::solve::{Control, solve};
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
@@ -61,7 +61,7 @@ impl Sample {
         }
         let mut options = Options::default();
         options.set("time_limit", &time_limit.to_string())?.set("max_memory", "1G")?;
-        Problem::from_bytes(Path::new("benchmark.toml"), self.file.into(), Some(table.into()), &options)
+        Input::from_bytes(Path::new("benchmark.toml"), self.file.into(), Some(table.into()), &options)?.single()
     }
 
     fn search(&self, devices: &Devices, time_limit: f64) -> Result<Search> {

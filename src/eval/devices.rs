@@ -168,7 +168,7 @@ impl Devices {
     }
 
     /// Adds what this thread has been charged to the work by which a GPU is judged.
-    pub(super) fn collect_work(&self) {
+    pub fn collect_work(&self) {
         if self.shared.automatic.is_some() {
             let work = tally::take_recent_work();
             if !self.slots().is_empty() {

@@ -10,9 +10,6 @@ use std::time::{Duration, Instant};
 
 /// The host sees a device's cells and points at least this often.
 const LONGEST: Duration = Duration::from_secs(1);
-/// A device knows no better point until its descent ends. So each may do as much work as all before
-/// it, and the first this much, in steps of a tape on one row.
-const FIRST_WORK: f64 = 4e6;
 /// A device is given at least this many cells, if they wait. That doubles whenever it runs dry.
 const FEWEST_CELLS: usize = 1024;
 
@@ -30,6 +27,9 @@ pub struct Worth {
     pub per_step: f64,
     /// The share of that which the budgets of the search see. What they pay for is done by the host.
     pub budgeted: f64,
+    /// A device learns of no better point until its descent ends. So each may do as many steps as
+    /// all before it, or this many.
+    pub least_work: f64,
 }
 
 #[derive(Default)]
@@ -85,7 +85,8 @@ impl Descents {
         let mut station = self.station(self.ready[device]);
         let soon = Instant::now() + LONGEST;
         let until = quota.limits.deadline.map_or(soon, |deadline| deadline.min(soon));
-        let allowance = Allowance { work: station.work.max(FIRST_WORK), boxes: quota.boxes, room: quota.room, until };
+        let allowance =
+            Allowance { work: station.work.max(worth.least_work), boxes: quota.boxes, room: quota.room, until };
         let gpu = station.engine.gpu.clone();
         let (descent, charged) = tally::measure(|| {
             devices.run_on(&gpu, |caller| {
@@ -94,9 +95,9 @@ impl Descents {
                 Ok((descent, work))
             })
         });
-        let Descent { boxes, undefined, work, ran_dry, .. } = *descent.as_ref()?;
+        let Descent { ref tallies, work, ran_dry, .. } = *descent.as_ref()?;
         let budgeted = (charged.work as f64 * worth.budgeted) as u64;
-        tally::add(Tally { boxes, gpu_boxes: boxes, undefined, work: budgeted, local_work: 0 });
+        tallies.iter().copied().chain([Tally { work: budgeted, ..Tally::default() }]).for_each(tally::add);
         station.work += work;
         station.intake = match ran_dry {
             true => station.intake.max(2 * cells.count()).min(station.engine.most_cells() / 2),

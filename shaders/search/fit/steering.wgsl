@@ -59,6 +59,9 @@ fn nonlinearity(count: f32) -> f32 {
     return total;
 }
 
+// About the length of the residuals at the least point, if all that their linear part leaves out counts against it.
+fn attained(remainder: f32) -> f32 { return least + totals.remainder + (remainder - totals.remainder) / PRODUCT_LOSS; }
+
 // The share of the remainder that the narrowed cell is likely to have. Updates the blame.
 fn prospect() -> f32 {
     var before = 1e-30;
@@ -174,7 +177,9 @@ fn steer() -> Next {
     let is_at_rounding_floor = has_all_rows & ((remainder < SINGLE_PRECISION * data) | (loss <= setting(LINEAR_LOSS)));
     if is_at_rounding_floor | (cell.lower > setting(CLOSED_FROM)) { return to_host(CPU_FOR_GOOD); }
     let is_blurred = sqrt(gram_error) * span > 0.5 * (radius + remainder);
-    if is_saturated(count) | ((least >= 0.0) & is_blurred) { return to_host(CPU_FOR_A_WHILE); }
+    // Below a poor best value lies a whole region, which is not worth paving before the host has a better point.
+    let has_better_point = has_all_rows & !IS_LIFTED & (attained(remainder) < setting(CLOSED_FROM));
+    if is_saturated(count) | ((least >= 0.0) & (is_blurred | has_better_point)) { return to_host(CPU_FOR_A_WHILE); }
     if !has_all_rows & (remainder < max(radius, WORTH_MORE_ROWS * data)) {
         let wanted = u32(ROW_GROWTH) * rows;
         cell.hints[ROWS] = select(wanted, setting_bits(ALL_ROWS), 2u * wanted > setting_bits(ALL_ROWS));

@@ -1,69 +1,67 @@
 // The rules for the cell of an optimum without constraints, as in
-// src/tasks/optimum/proof/first_order.rs. A sweep of the objective and its gradient, and then the
-// objective's affine form, are generated.
+// src/tasks/optimum/proof/first_order.rs. They read the record of a sweep, whose fields are
+// generated, as is the variable of each derivative and of each term of the objective's affine form.
 
-// The settings: the best value, that from which a cell is closed, and the loss that is tolerated.
-// Then for each side, how far up its lower face may reach, how far down its upper one, and its whole width.
-const UPPER = 0u;
-const CLOSED_FROM = 1u;
-const TOLERANCE = 2u;
-fn of_side(i: u32, part: u32) -> f32 { return setting(3u + 3u * i + part); }
+// As in shaders/sweep/machine.wgsl.
+const EXCLUDED = 8u;
+const MARKS_FROM = 8u;
 
-// The variables that a kink or the edge of the domain may hold in place.
-var<private> held = 0u;
+fn swept_word(field: u32) -> u32 { return work[job.row_records.x + field * job.boxes + item]; }
+fn swept(field: u32) -> f32 { return bitcast<f32>(swept_word(FIRST_FIELD + field)); }
+fn swept_range(field: u32) -> vec2f { return vec2f(-swept(field), swept(field + 1u)); }
 
-fn input(i: u32) -> vec2f { return sides[i]; }
-
-// After a step whose domain counts. Says whether the backward sweep must visit it.
-fn note_domain(variables: u32) -> bool {
-    held |= select(0u, variables, domain != 0u);
-    is_undefined |= (domain & EMPTY) != 0u;
-    return (domain & PARTIAL) != 0u;
+// If df/dp > 0 on the whole cell, a step down lowers f. So a minimizer can only lie on the lower
+// face of the search box.
+fn keep_downhill_faces(i: u32, x: vec2f, slope: vec2f) -> vec2f {
+    let faces = vec2f(of_side(i, 1u), of_side(i, 0u));
+    return overlap(x, select(ENTIRE, faces, vec2<bool>(is_free(i, x) & (slope.y < 0.0), is_free(i, x) & (slope.x > 0.0))));
 }
 
-// Narrows a step's range, and marks it as changed, if the step that tells so `applies`.
-fn update(range: ptr<function, vec2f>, is_changed: ptr<function, bool>, narrowed: vec2f, applies: bool) {
-    let is_narrower = applies & (((*range).x < narrowed.x) | (narrowed.y < (*range).y));
-    *range = select(*range, clamped(narrowed, *range), is_narrower);
-    *is_changed |= is_narrower;
-}
-
-// Ends a backward step.
-fn note_none(applies: bool) {
-    is_discarded |= none & applies;
-    none = false;
-}
-
-// Where the derivative by a variable lies at a minimizer in the cell, which is narrowed by its sign.
-//
-// If nothing holds the variable and it is off its lower face, a step down is allowed, so the
-// derivative is not positive. Off the upper face, it is not negative. So where it has one sign,
-// a minimizer can only lie on one face.
-fn stationarity(i: u32, slope: vec2f) -> vec2f {
-    let x = sides[i];
-    let is_free = (((held >> i) & 1u) == 0u) & (x.x < x.y);
-    let faces = vec2f(of_side(i, 0u), of_side(i, 1u));
-    sides[i] = select(x, clamped(faces.yx, x), vec2<bool>(is_free & (slope.y < 0.0), is_free & (slope.x > 0.0)));
-    return select(ENTIRE, ZERO, vec2<bool>(is_free & (x.y < faces.y), is_free & (x.x > faces.x)));
-}
-
-// Only a point whose value is at most a known one can be a minimizer.
-fn narrow_by_form(form: Form, terms: Terms) {
-    cell.lower = max(cell.lower, form.range.x);
-    var steps = whole_cube();
-    none |= !keep_at_most(&steps, form, terms, 1.0, setting(UPPER));
-    for (var i = 0u; i < SIDES; i++) { // @unroll
-        sides[i] = overlap(sides[i], in_frame(frames[i], steps[i]));
+// The objective lies in `offset + sum slope p`, wherever it is defined and the goals are met. With
+// p = centre + radius t, what a rounded `slope radius` leaves out goes to the offset.
+fn form_in_frame(terms: ptr<function, Terms>) -> Form {
+    var offset = swept_range(OFFSET_FIELD);
+    var slopes = 0.0;
+    for (var k = 0u; k < TERM_COUNT; k++) { // @unroll
+        let frame = frames[TERM_SIDES[k]];
+        let slope = vec2f(swept(TERM_FIELDS + 2u * k));
+        let scaled = times(slope, frame.ww);
+        let rest = magnitude(minus(scaled, scaled.xx));
+        offset = plus(plus(offset, times(slope, frame.zz)), vec2f(-rest, rest));
+        slopes = add_up(slopes, magnitude(scaled));
+        (*terms)[TERM_SIDES[k]] = vec2f(scaled.x, clamp(swept(TERM_FIELDS + 2u * k + 1u), 0.0, BIG));
     }
-    is_discarded |= none | (cell.lower > setting(UPPER));
+    let middle = framed(offset);
+    let radius = add_up(slopes, middle.w);
+    return Form(middle.z, middle.w, radius, plus(offset, vec2f(-slopes, slopes)), vec3f());
 }
 
 fn examine() -> Next {
     let before = sides;
-    // @sweep
+    let flags = swept_word(DOMAIN);
+    is_signed &= (swept_word(NONCE) == own_nonce()) & (swept_word(COUNT) == INSTRUCTIONS);
+    is_undefined = (flags & EMPTY) != 0u;
+    // What holds on a cell holds on its parts.
+    cell.facts |= ~(flags >> MARKS_FROM);
+    for (var k = 0u; k < TERM_COUNT; k++) { // @unroll
+        let i = TERM_SIDES[k];
+        sides[i] = overlap(sides[i], swept_range(NARROWED_FIELDS + 2u * i));
+    }
+    for (var k = 0u; k < SLOPE_COUNT; k++) { // @unroll
+        sides[SLOPED[k]] = keep_downhill_faces(SLOPED[k], sides[SLOPED[k]], swept_range(2u + 2u * k));
+    }
+
+    // Only a point whose value is at most a known one can be a minimizer.
     frame_cell();
-    // @form
-    narrow_by_form(objective, terms);
+    var terms: Terms;
+    let form = form_in_frame(&terms);
+    var steps = whole_cube();
+    let has_room = keep_at_most(&steps, form, terms, 1.0, setting(UPPER));
+    for (var i = 0u; i < SIDES; i++) { // @unroll
+        sides[i] = overlap(sides[i], in_frame(frames[i], steps[i]));
+    }
+    cell.lower = max(cell.lower, max(swept_range(0u).x, form.range.x));
+    is_discarded = none | !has_room | ((flags & EXCLUDED) != 0u) | (cell.lower > setting(UPPER));
     if is_discarded | is_undefined { return unsplit(0u); }
-    return steer(before, objective, terms, summands);
+    return steer(before, form, terms, (flags >> MARKS_FROM) == 0u);
 }

@@ -4,12 +4,12 @@
 // The hints.
 const ON_CPU = 0u;
 const LOSS = 1u;
-// About the rounding of a form, as a share of its largest summand.
+// About the rounding of a form, as a share of its centre.
 const ROUNDING = 8.0 * E;
 // Cuts are a little off the middle, since solutions are often at round numbers.
 const CUT_AT = 0.4921875;
 
-fn steer(before: Steps, form: Form, terms: Terms, largest_summand: f32) -> Next {
+fn steer(before: Steps, form: Form, terms: Terms, is_smooth: bool) -> Next {
     let loss = 2.0 * form.error;
     cell.hints[LOSS] = bitcast<u32>(loss);
     if form.radius < LIMIT && is_best_guess(form.centre + form.error) {
@@ -39,8 +39,8 @@ fn steer(before: Steps, form: Form, terms: Terms, largest_summand: f32) -> Next 
         volume *= kept;
         least_kept = min(least_kept, kept);
     }
-    let is_at_rounding_floor = loss < max(max(LEAST_LOSS_IN_ROUNDINGS * ROUNDING * largest_summand, setting(TOLERANCE)), LEAST_LOSS);
-    let is_beyond_floats = (loss > LARGEST_LOSS) & (held == 0u);
+    let is_at_rounding_floor = loss < max(max(LEAST_LOSS_IN_ROUNDINGS * ROUNDING * abs(form.centre), setting(TOLERANCE)), LEAST_LOSS);
+    let is_beyond_floats = (loss > LARGEST_LOSS) & is_smooth;
     if is_blurred | is_at_rounding_floor | is_beyond_floats | (cell.lower >= setting(CLOSED_FROM)) {
         cell.hints[ON_CPU] = 1u;
         return unsplit(job.for_host);

@@ -17,6 +17,8 @@ var<private> outer: Steps;
 var<private> doubt: Steps;
 var<private> is_sure = true;
 
+fn side(i: u32) -> vec4f { return frames[i]; }
+
 // A point of the set has `sign` times its formula at most `limits.x`. Any other has it above
 // `limits.y`, in some row. Says whether this bound may be broken.
 fn apply_bound(form: Form, terms: Terms, sign: f32, limits: vec2f) -> bool {

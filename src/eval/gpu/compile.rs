@@ -106,7 +106,7 @@ impl Gpu {
     }
 
     fn whole_source(&self, shader: &Shader) -> String {
-        format!("{}{}", self.primitives, shader.source)
+        [self.style.directives(), &self.primitives, &shader.source].concat()
     }
 
     fn build(

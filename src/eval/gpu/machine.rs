@@ -3,12 +3,13 @@
 //! it do not grow with the formulas.
 
 use super::number::pack;
-use super::source::{DISPATCH, FUNCTIONS, binary_name, call};
+use super::source::{FUNCTIONS, binary_name, call};
 use super::special::{self, Use};
 use crate::error::{Error, Result};
 use crate::eval::{Network, Projection};
-use crate::formula::{Binary, Op};
+use crate::formula::{Binary, Op, Tape};
 use crate::interval::{Function, Interval};
+use std::fmt::Write;
 use std::ops::Range;
 
 /// The shaders of a sweep, in their order.
@@ -26,6 +27,11 @@ impl Phase {
     pub const ALL: [Self; 4] = [Self::Forward, Self::Backward, Self::Planes, Self::Forms];
 }
 
+/// Instructions in one pass. With the loops inside them, this keeps an invocation well below the
+/// 65,535 iterations at which lavapipe ends its loops.
+pub const STRETCH: usize = 1024;
+/// The words of a step's register, in a sweep that ends with affine forms.
+pub const AFFINE_WORDS: usize = 13;
 /// Instructions hold their numbers as floats.
 const MOST_NUMBERS: usize = 1 << 24;
 /// The registers of one projection, and its rounds. Their product keeps loops far below 65,535 iterations.
@@ -74,6 +80,27 @@ pub struct Machine {
 
 fn exponent(op: Op) -> Option<u32> {
     if let Op::Apply(Function::Power(n), _) = op { Some(n) } else { None }
+}
+
+/// A software adapter runs every case of a `switch` for each instruction. So the heavy operations
+/// have a `switch` of their own, and come in runs.
+fn is_heavy(op: Op) -> bool {
+    use Function::{Abs, Sign, Square};
+    matches!(op, Op::Apply(..) | Op::Binary(Binary::Pow | Binary::Atan2, ..))
+        && !matches!(op, Op::Apply(Abs | Sign | Square, _))
+}
+
+/// The steps in an order in which they can run, with few changes between light and heavy ones.
+fn in_runs(tape: &Tape) -> Vec<usize> {
+    let mut runs: Vec<usize> = Vec::new();
+    for step in &tape.steps {
+        // Even runs are light, and odd ones heavy.
+        let earliest = step.op.operands().map(|a| runs[a]).max().unwrap_or(0);
+        runs.push(earliest + (earliest + usize::from(is_heavy(step.op))) % 2);
+    }
+    let mut order = Vec::from_iter(0..runs.len());
+    order.sort_by_key(|&at| runs[at]);
+    order
 }
 
 impl Machine {
@@ -127,7 +154,8 @@ impl Machine {
 
     pub fn new(network: &Network) -> Result<Self> {
         let (tape, fields, mut machine) = (&network.tape, Fields::of(network), Self::empty(network));
-        let inner = || (0..tape.steps.len()).filter(|&at| tape.steps[at].op.operands().next().is_some());
+        let order = in_runs(tape);
+        let inner = || order.iter().copied().filter(|&at| tape.steps[at].op.operands().next().is_some());
         let flag = |set: bool| f32::from(u8::from(set));
         let constants = |at: usize| {
             let op = tape.steps[at].op;
@@ -136,7 +164,7 @@ impl Machine {
             (operands.next().unwrap_or(0.0), operands.next())
         };
 
-        for (at, step) in tape.steps.iter().enumerate() {
+        for (at, step) in order.iter().map(|&at| (at, &tape.steps[at])) {
             let range = if let Op::Constant(i) = step.op { Some(tape.constants[i]) } else { network.known[at] };
             let [lo, hi, ..] = pack(range.unwrap_or(Interval::ENTIRE));
             machine.step(at, step.op, [lo, hi, network.marks[at] as f32, flag(step.guarded)]);
@@ -204,7 +232,7 @@ impl Machine {
         self.stretches.push(self.stretches.last().map_or(0, |last| last.end)..self.table.len() / 2);
     }
 
-    /// The shader of a phase, but for its primitives.
+    /// The shader of a phase, but for its primitives and the files that give it its boxes.
     pub fn source(&self, phase: Phase) -> String {
         use Function::{Abs, Cbrt, Sign, Sqrt};
         let (files, signature, nothing) = match phase {
@@ -226,6 +254,7 @@ impl Machine {
             _ => Use::Ranges,
         };
         let rare = special::files(self.operations.iter().copied(), purpose);
+        let has_runs = phase != Phase::Shave;
         let phase = if phase == Phase::Shave { Phase::Forward } else { phase };
         let (powers_from, branches_from, has_branches) = (self.powers_from(), self.branches_from(), self.has_branches);
         let call = |prefix: &str, function: Function, arguments: &str| match function {
@@ -254,14 +283,28 @@ impl Machine {
             format!("case {}u: {{ {first}return {value}; }}\n", REPORT + 1 + index)
         };
         let shared = self.shared_power.map(|n| Op::Apply(Function::Power(n), 0));
-        let cases: String =
-            self.operations.iter().chain(&shared).enumerate().filter(|_| phase != Phase::Forms).map(case).collect();
-        format!(
-            "{FUNCTIONS}{DISPATCH}{rare}{}{files}const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;\n\
-             const REGISTERS = {SHAVING_REGISTERS}u;\nconst ROUNDS = {SHAVING_ROUNDS}u;\n\
-             const BRANCHES = {branches_from}u;\nconst HAS_BRANCHES = {has_branches};\n\
-             fn operate(kind: u32, x: vec2f, y: vec2f{signature} {{\nswitch min(kind, {powers_from}u) {{\n{cases}default: {{ return {nothing}; }}\n}}\n}}\n",
-            shaders!("sweep/machine")
-        )
+        let operations = || self.operations.iter().chain(&shared).enumerate().filter(|_| phase != Phase::Forms);
+        let operate = |name: &str, cases: String| {
+            format!(
+                "fn {name}(kind: u32, x: vec2f, y: vec2f{signature} {{\nswitch min(kind, {powers_from}u) {{\n\
+                 {cases}default: {{ return {nothing}; }}\n}}\n}}\n"
+            )
+        };
+        let (heavy, light): (Vec<_>, Vec<_>) = operations().partition(|&(_, &op)| has_runs && is_heavy(op));
+        let mut code = [FUNCTIONS, &rare, shaders!("sweep/machine"), files].concat();
+        if has_runs {
+            let run = &files[files.rfind("fn run(").expect("it comes last")..];
+            let kinds: String =
+                heavy.iter().map(|(index, _)| format!(" | (listed == {}u)", REPORT + 1 + index)).collect();
+            code += &run.replace("fn run(", "fn run_heavy(").replace("operate(", "operate_heavy(");
+            code += &operate("operate_heavy", heavy.iter().copied().map(case).collect());
+            emit!(code, "fn is_heavy(kind: u32) -> bool {{\nlet listed = min(kind, {powers_from}u);");
+            emit!(code, "return !is_branch(kind) & (false{kinds});\n}}\nconst HAS_HEAVY = {};", !heavy.is_empty());
+        }
+        code += &operate("operate", light.into_iter().map(case).collect());
+        emit!(code, "const CONSTANT = {CONSTANT}u;\nconst INPUT = {INPUT}u;\nconst REPORT = {REPORT}u;");
+        emit!(code, "const REGISTERS = {SHAVING_REGISTERS}u;\nconst ROUNDS = {SHAVING_ROUNDS}u;");
+        emit!(code, "const BRANCHES = {branches_from}u;\nconst HAS_BRANCHES = {has_branches};");
+        code
     }
 }

@@ -114,11 +114,14 @@ impl Gpu {
         device.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string()))));
         device.set_device_lost_callback(move |_, why| drop(on_loss.set(format!("the device was lost: {why}"))));
         let is_software = adapter.get_info().device_type == DeviceType::Cpu;
+        let style = Style::of(device.features().contains(wgpu::Features::SHADER_F64), is_software);
+        #[cfg(test)]
+        let style = tests::style_for(primitives, style);
         Ok(Self {
             name: describe(adapter),
             busy: Busy::default(),
             setup: Busy::default(),
-            style: Style::of(device.features().contains(wgpu::Features::SHADER_F64), is_software),
+            style,
             trouble,
             turns: Default::default(),
             submitter: background::Thread::start("boxbound-submit")?,

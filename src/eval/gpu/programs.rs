@@ -63,7 +63,7 @@ impl Shaders {
 }
 
 /// The numbers that shaders read.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Table {
     pub(super) numbers: Vec<[f32; 4]>,
     /// Whether 32 bits lose much of a constant or a column.
@@ -83,7 +83,7 @@ impl Table {
         start
     }
 
-    pub(super) fn add(&mut self, ranges: impl Iterator<Item = Interval>) -> u32 {
+    fn add(&mut self, ranges: impl Iterator<Item = Interval>) -> u32 {
         let start = self.numbers.len() as u32;
         self.numbers.extend(ranges.map(pack));
         start

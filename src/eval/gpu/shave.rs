@@ -4,6 +4,7 @@ use super::evaluator::{Shaders, packed};
 use super::machine::{Fields, Machine, Phase, SHAVING_REGISTERS};
 use super::number::pack;
 use super::plan::{Plan, Program, Records, Uniforms};
+use super::source::DISPATCH;
 use super::sweep::plan_sweep;
 use crate::error::Result;
 use crate::eval::{Batch, Circuit, Projection};
@@ -19,7 +20,8 @@ impl Shaders {
     fn shaver(&self, circuit: &Circuit) -> Result<Arc<Program>> {
         self.cached_program(circuit.id, || {
             let machine = Machine::for_shaving(&circuit.network, short(circuit))?;
-            let pipeline = self.0.pipeline(&self.1, &self.0.compile_pass(&machine.source(Phase::Shave)))?;
+            let pipeline =
+                self.0.pipeline(&self.1, &self.0.compile_pass(&(machine.source(Phase::Shave) + DISPATCH)))?;
             let longest = short(circuit).map(|projection| projection.operations.len()).max().unwrap_or(0);
             Ok(Program { pipeline, table: self.table(&machine.table)?, steps: 16 * (longest + 4), out_of_range: false })
         })

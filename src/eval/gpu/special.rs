@@ -10,7 +10,6 @@ pub enum Use {
     Ranges,
     Lines,
     Backward,
-    LinesAndBackward,
 }
 
 fn is_rare(op: Op) -> bool {
@@ -35,7 +34,6 @@ pub fn files(operations: impl IntoIterator<Item = Op>, purpose: Use) -> String {
         Use::Ranges => "",
         Use::Lines => shaders!("special/lines"),
         Use::Backward => shaders!("special/backward"),
-        Use::LinesAndBackward => shaders!("special/lines", "special/backward"),
     };
     [shaders!("special/losses", "special/rising", "special/gamma", "special/waves"), own].concat()
 }

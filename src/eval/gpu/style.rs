@@ -20,13 +20,18 @@ impl Style {
         Self { has_f64, in_registers: has_f64 && is_software }
     }
 
+    /// What must come first in a shader.
+    pub(super) fn directives(self) -> &'static str {
+        if self.has_f64 { "enable wgpu_f64;\n" } else { "" }
+    }
+
     pub(super) fn wide_numbers(self) -> &'static str {
         if self.has_f64 { shaders!("wide/native", "wide/common") } else { shaders!("wide/pairs", "wide/common") }
     }
 
     /// Appends the constants to a shader, and writes out its loops that are marked `@unroll`, or
     /// `@unroll on software` if matrices are in registers. Those count up to a number, one of the
-    /// constants or an outer counter.
+    /// constants or an outer counter, which is below `M`.
     pub(super) fn complete(self, source: &str, constants: &[(&str, usize)]) -> String {
         let mut code = String::new();
         self.unroll(&source.lines().collect::<Vec<_>>(), constants, &mut code);
@@ -43,9 +48,10 @@ impl Style {
             };
             let indent = &line[..line.len() - line.trim_start().len()];
             let length = lines.iter().position(|line| line.strip_prefix(indent) == Some("}")).expect("a loop ends");
-            let (body, (counter, values)) = (&lines[..length], counter_of(head, known));
+            let (body, Counter { name: counter, values, guard }) = (&lines[..length], Counter::of(head, known));
             for value in values {
-                emit!(code, "{{ const {counter} = {value}u;");
+                let test = guard.iter().map(|(comparison, end)| format!("if {value}u {comparison} {end} "));
+                emit!(code, "{}{{ const {counter} = {value}u;", test.collect::<String>());
                 self.unroll(body, &[known, &[(counter, value)]].concat(), code);
                 emit!(code, "}}");
             }
@@ -54,14 +60,24 @@ impl Style {
     }
 }
 
-/// The name and the values of the counter in `for (var a = 0u; a < M; a++)`.
-fn counter_of<'a>(head: &'a str, known: &[(&str, usize)]) -> (&'a str, std::ops::Range<usize>) {
-    let value = |word: &str| {
-        let word = word.trim_end_matches(';');
-        let named = known.iter().rfind(|(name, _)| *name == word).map(|&(_, value)| value);
-        named.or_else(|| word.trim_end_matches('u').parse().ok()).expect("the ends of an unrolled loop are known")
-    };
-    let words: Vec<&str> = head.split_whitespace().collect();
-    let [_, _, counter, _, start, _, comparison, end, _] = words[..] else { unreachable!("a plain loop") };
-    (counter, value(start)..value(end) + usize::from(comparison == "<="))
+/// That of `for (var a = 0u; a < M; a++)`.
+struct Counter<'a> {
+    name: &'a str,
+    values: std::ops::Range<usize>,
+    /// The comparison with an end that is known only when the shader runs.
+    guard: Option<(&'a str, &'a str)>,
+}
+
+impl<'a> Counter<'a> {
+    fn of(head: &'a str, known: &[(&str, usize)]) -> Self {
+        let value = |word: &str| {
+            let named = known.iter().rfind(|(name, _)| *name == word).map(|&(_, value)| value);
+            named.or_else(|| word.trim_end_matches('u').parse().ok())
+        };
+        let words: Vec<&str> = head.split_whitespace().map(|word| word.trim_end_matches(';')).collect();
+        let [_, _, name, _, start, _, comparison, end, _] = words[..] else { unreachable!("a plain loop") };
+        let last = value(end).map(|end| end + usize::from(comparison == "<="));
+        let values = value(start).expect("a number")..last.or(value("M")).expect("an end is known");
+        Self { name, values, guard: last.is_none().then_some((comparison, end)) }
+    }
 }

@@ -2,18 +2,15 @@
 
 use super::evaluator::{Shaders, packed};
 use super::locked;
-use super::machine::{Fields, Machine, Phase};
+use super::machine::{AFFINE_WORDS, Fields, Machine, Phase, STRETCH};
 use super::number::pack;
 use super::plan::{Plan, Program, Records, Uniforms};
+use super::source::DISPATCH;
 use crate::error::{Error, Result};
 use crate::eval::{Batch, Flags, Network, Stage};
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
-
-/// Instructions in one pass. With the loops inside them, this keeps an invocation well below the
-/// 65,535 iterations at which lavapipe ends its loops.
-pub const STRETCH: usize = 1024;
 
 /// A network on a device.
 pub struct Loaded {
@@ -40,7 +37,9 @@ impl Shaders {
         let Loaded { machine, table, programs } = &*loaded;
         let mut ready = locked(programs).clone();
         let missing = phases.iter().skip(ready.len());
-        for compilation in missing.map(|&phase| gpu.compile_pass(&machine.source(phase))).collect::<Vec<_>>() {
+        for compilation in
+            missing.map(|&phase| gpu.compile_pass(&(machine.source(phase) + DISPATCH))).collect::<Vec<_>>()
+        {
             let pipeline = gpu.pipeline(caller, &compilation)?;
             ready.push(Arc::new(Program { pipeline, table: table.clone(), steps: 1, out_of_range: false }));
             locked(programs).clone_from(&ready);
@@ -73,7 +72,7 @@ impl Shaders {
         let (phases, words, used, inputs) = match stage {
             Stage::Forward => (1, 3, fields.narrowed, n),
             Stage::Backward => (2, 3, fields.offsets, n + outputs),
-            Stage::Affine => (4, 13, fields.end, n + outputs),
+            Stage::Affine => (4, AFFINE_WORDS, fields.end, n + outputs),
         };
         let phases = self.phases(network, &Phase::ALL[..phases])?;
         let plan = |plan: &mut Plan, boxes: u32| {

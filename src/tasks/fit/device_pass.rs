@@ -13,7 +13,7 @@ use crate::run::descents::Worth;
 
 /// A device has no anchor, and so takes more cells than the CPU would. The host's searches for good
 /// points are budgeted as if it were this much faster.
-pub const WORTH: Worth = Worth { per_step: 1.0, budgeted: 1.0 / 64.0 };
+pub const WORTH: Worth = Worth { per_step: 1.0, budgeted: 1.0 / 64.0, least_work: 1e6 };
 /// A larger best value is beyond 32 bits.
 const LARGEST_VALUE: f64 = 1e30;
 
@@ -112,7 +112,7 @@ impl OnDevice {
             let hints = Hints { cleared: stack == fit::CLEARED, rows, scale, loss, handover: None }.words();
             packed.push(
                 stack,
-                Marks { origin: first_origin + at, owner, splits: 0, hints },
+                Marks { origin: first_origin + at, owner, splits: 0, facts: 0, hints },
                 cell.sides.iter().copied(),
             );
         }
@@ -122,5 +122,6 @@ impl OnDevice {
 /// Takes on what a device has found out about a part of a cell.
 pub fn revise(branching: Branching, cell: &mut FitCell, left: Left) {
     cell.lower = cell.lower.max(fit::lower_bound(left));
+    if std::env::var_os("WHY").is_some() { let h = Hints::of(left.marks().hints); eprintln!("left {} {:.4e} {:.3e} {}", h.handover.map_or(9, |h| h as u8), cell.lower, h.loss, h.rows); } // DEVHOOK
     branching.after_device(cell.steerable(), &Hints::of(left.marks().hints));
 }

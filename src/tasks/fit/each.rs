@@ -1,4 +1,5 @@
-//! The fits of a chunk of curves, in stages: all are started, and then each is finished.
+//! The fits of a chunk of curves, in stages: all are started, a device searches them
+//! together if there is one, and then each is finished.
 
 use super::blueprint::Blueprint;
 use super::early_pass::isolate_early;
@@ -6,6 +7,7 @@ use super::ranges::{in_suitable_ranges, needs_a_plan};
 use super::solve::{Started, search};
 use super::steering::local_search::Effort;
 use super::task::{Fit, Purpose};
+use super::together_pass::search_together;
 use crate::answer::Answer;
 use crate::error::Result;
 use crate::eval::Evaluators;
@@ -22,6 +24,9 @@ pub use super::solve::check;
 /// What the fits of a chunk may use, and what becomes of their answers.
 pub trait Schedule: Sync {
     type Outcome: Send;
+
+    /// For all curves together.
+    fn for_all(&self) -> Resources<'_>;
 
     /// For one curve, whose turn starts now. Its devices are the CPU alone.
     fn resources(&self, problem: &Problem) -> Resources<'_>;
@@ -41,13 +46,10 @@ pub struct Attempt {
 }
 
 /// A curve between the stages.
-pub struct Curve<'a> {
+struct Curve<'a> {
     problem: &'a Problem,
     /// Nothing if its fit is no single search of the written ranges.
-    pub started: Option<Started<'a>>,
-    /// Curves of a chunk with the same number have the same tapes and as many rows. Only their columns differ.
-    #[allow(dead_code)]
-    pub blueprint: Option<usize>,
+    started: Option<Started<'a>>,
     time: Duration,
     is_cut_short: bool,
 }
@@ -55,14 +57,15 @@ pub struct Curve<'a> {
 /// An outcome for each problem of the chunk.
 pub fn fit_chunk<S: Schedule>(chunk: &Chunk, schedule: &S) -> Vec<S::Outcome> {
     let blueprints: Vec<Option<Blueprint>> = chunk.patterns.par_iter().map(|own| blueprint(own, schedule)).collect();
-    let curves: Vec<Result<Curve>> = (chunk.problems.par_iter().with_max_len(1))
+    let mut curves: Vec<Result<Curve>> = (chunk.problems.par_iter().with_max_len(1))
         .map(|read| {
             let (problem, pattern) = read.as_ref().map_err(Clone::clone)?;
-            let blueprint = pattern.and_then(|place| Some((place, blueprints[place].as_ref()?)));
+            let blueprint = pattern.and_then(|place| blueprints[place].as_ref());
             Ok(Curve::start(problem, blueprint, schedule.resources(problem)))
         })
         .collect();
-    // Here the searches of all curves are at hand, and none has examined a cell yet.
+    let (Resources { devices, limits, .. }, all) = (schedule.for_all(), curves.iter_mut().flatten());
+    search_together(all.filter_map(|curve| curve.started.as_mut()), devices, limits);
     let finish = |curve: Result<Curve>| match curve {
         Ok(curve) => curve.finish(schedule),
         Err(error) => schedule.pass_over(Err(error)),
@@ -86,17 +89,16 @@ fn blueprint(pattern: &Pattern, schedule: &impl Schedule) -> Option<Blueprint> {
 
 impl<'a> Curve<'a> {
     /// Sets the fit up, and looks for its first good point.
-    fn start(problem: &'a Problem, blueprint: Option<(usize, &Blueprint)>, resources: Resources<'a>) -> Self {
-        let (start, limits, mut place) = (Instant::now(), resources.limits, None);
+    fn start(problem: &'a Problem, blueprint: Option<&Blueprint>, resources: Resources<'a>) -> Self {
+        let (start, limits) = (Instant::now(), resources.limits);
         let work = || {
             let eval = &mut Evaluators::new(resources.devices);
-            let shared = blueprint.and_then(|(_, blueprint)| blueprint.fit(problem, resources, eval));
-            place = blueprint.filter(|_| shared.is_some()).map(|(place, _)| place);
+            let shared = blueprint.and_then(|blueprint| blueprint.fit(problem, resources, eval));
             let own = || is_one_search(problem).then(|| Fit::new(problem, resources, Purpose::Isolate));
             Some(Started::new(shared.or_else(own)?, eval, Effort::Brief))
         };
         let started = limits.passed().is_none().then(|| set_up(limits, work)).flatten().flatten();
-        Self { problem, started, blueprint: place, time: start.elapsed(), is_cut_short: limits.passed().is_some() }
+        Self { problem, started, time: start.elapsed(), is_cut_short: limits.passed().is_some() }
     }
 
     /// Runs the search to its end, and makes the answer.

@@ -26,6 +26,7 @@ mod steering;
 mod task;
 #[cfg(test)]
 mod tests;
+mod together_pass;
 mod trial;
 mod warnings;
 

@@ -235,6 +235,10 @@ impl<'a> Fit<'a> {
         is_wanted.then(|| (views, views.shape(&self.squares, &self.views, &self.mirrors)))
     }
 
+    pub fn shape_of(&self, own: OnDevice) -> Shape<'_> {
+        own.views.shape(&self.squares, &self.views, &self.mirrors)
+    }
+
     fn searches_on_device(&self) -> bool {
         self.on_device.flatten().is_some()
     }
@@ -248,9 +252,9 @@ impl<'a> Fit<'a> {
         let load =
             |table: &mut Table| self.device_shape().and_then(|(views, shape)| OnDevice::new(views, &shape, table));
         let on_device = self.on_device.unwrap_or_else(|| load(&mut Table::default()));
-        if let Some(OnDevice { views, .. }) = on_device {
+        if let Some(own) = on_device {
             descents.begin_round(self.resources.devices, |style| {
-                let (shape, mut table) = (views.shape(&self.squares, &self.views, &self.mirrors), Table::default());
+                let (shape, mut table) = (self.shape_of(own), Table::default());
                 load(&mut table);
                 (shape.recipe(style, self.squares.rows, GUESSES), table)
             });
@@ -258,11 +262,14 @@ impl<'a> Fit<'a> {
         (self.on_device, self.descents) = (Some(on_device), descents);
     }
 
+    pub fn is_promising(&self, candidate: &Candidate, upper: f64) -> bool {
+        let gain = PROMISING_GAIN * self.accuracy.gap(upper).min(self.accuracy.tolerance(upper));
+        candidate.has_all_rows && candidate.value < upper - gain
+    }
+
     /// Searches locally from a candidate that promises a gain, or if its `rank` is that of an explorer.
     pub fn follow(&self, eval: &mut Evaluators, mut candidate: Candidate, rank: usize, best: &mut Incumbent) {
-        let upper = best.value();
-        let gain = PROMISING_GAIN * self.accuracy.gap(upper).min(self.accuracy.tolerance(upper));
-        let (promising, explorer) = (candidate.has_all_rows && candidate.value < upper - gain, rank < self.explorers);
+        let (promising, explorer) = (self.is_promising(&candidate, best.value()), rank < self.explorers);
         tally::as_local_search(|| candidate.meet_combinations(&self.squares, &self.views, eval));
         self.local_search().follow(eval, candidate.point, promising, explorer, best);
     }
@@ -363,7 +370,7 @@ impl Task for Fit<'_> {
         let (Some(own), branching, mut packed) = (self.on_device.flatten(), self.branching(), Cells::default()) else {
             return cells;
         };
-        let shape = own.views.shape(&self.squares, &self.views, &self.mirrors);
+        let shape = self.shape_of(own);
         own.pack((branching, &shape), job.best.value(), &cells, 0, &mut packed);
         let (device, revise) = ((self.resources.devices, job.index), |cell: &mut _, left: Left| {
             device_pass::revise(branching, cell, left)

@@ -4,25 +4,25 @@ use super::pass::OptimumCell;
 use super::proof::formulas::OptimumFormulas;
 use super::steering::accuracy::Gaps;
 use super::steering::branching;
+use crate::eval::Devices;
 use crate::eval::gpu::search::optimum::{self, Hints, Settings, Shape};
 use crate::eval::gpu::search::{Cells, Guess, Marks};
-use crate::eval::{Devices, Rows, Separated};
-use crate::formula::Node;
 use crate::problem::rules::Rule;
-use crate::problem::table::Data;
 use crate::run::descents::{Descents, Worth};
 use crate::search::{DeviceGrain, Quota};
 
 /// The host's searches for good points are budgeted as if a device were this much faster.
-const WORTH: Worth = Worth { per_step: 1.0, budgeted: 1.0 / 32.0 };
+const WORTH: Worth = Worth { per_step: 2.0, budgeted: 1.0 / 32.0, least_work: 1e5 };
 const RULES: [Rule; 5] = [Rule::Affine, Rule::Contract, Rule::Propagate, Rule::Stationarity, Rule::Monotonicity];
 
 pub struct DevicePass {
-    form: Separated,
-    floored: Vec<Node>,
     descents: Descents,
     /// That of the network whose numbers the devices have.
     network_id: u64,
+}
+
+fn shape<'a>(formulas: &'a OptimumFormulas) -> Shape<'a> {
+    Shape { network: &formulas.network, sloped: &formulas.sloped, steering: branching::FOR_SHADERS }
 }
 
 impl DevicePass {
@@ -31,18 +31,12 @@ impl DevicePass {
         let OptimumFormulas { problem, rules, network, .. } = formulas;
         let is_plain = formulas.conditions.is_empty() && formulas.without_poles.is_empty();
         let has_its_rules = RULES.iter().all(|&rule| rules.has(rule)) && problem.settings.batch.is_none();
-        (is_plain && has_its_rules && network.inputs <= crate::eval::MARKS).then_some(())?;
-        let (steps, rowless) = (&network.tape.steps, Data { lines: vec![0], ..Data::default() });
-        let objective = steps[network.tape.outputs[0]].node;
-        let form = Separated::plain(&mut formulas.graph.clone(), &[objective], 0, &Rows::in_order(&rowless));
-        let known = steps.iter().zip(&network.known).filter(|(_, known)| known.is_some()).map(|(step, _)| step.node);
-        let floored = known.chain(formulas.terms.iter().map(|term| term.node)).collect();
-        let own = Self { form, floored, descents: Descents::default(), network_id: network.id };
-        shape(formulas, &own.form, &own.floored).fits_shaders().then_some(own)
+        (is_plain && has_its_rules && shape(formulas).fits_shaders())
+            .then(|| Self { descents: Descents::default(), network_id: network.id })
     }
 
     pub fn begin_round(&mut self, formulas: &OptimumFormulas, devices: &Devices) {
-        let shape = shape(formulas, &self.form, &self.floored);
+        let shape = shape(formulas);
         if std::mem::replace(&mut self.network_id, formulas.network.id) != formulas.network.id {
             self.descents.set_table(|| shape.table());
         }
@@ -61,21 +55,18 @@ impl DevicePass {
         cells: Vec<OptimumCell>,
         quota: Quota,
     ) -> (Vec<OptimumCell>, Vec<Guess>) {
-        let settings = Settings { upper, closed_from: gaps.closed_from(upper), tolerance: gaps.tolerance(upper) };
+        let settings = Settings { upper, closed_from: gaps.closed_from(upper), tolerance: gaps.in_shaders(upper) };
         let faces = formulas.problem.parameters.iter().map(|parameter| [parameter.low, parameter.high]);
         let mut packed = Cells::default();
         let owner = packed.add_owner(settings.words(faces));
         for (origin, cell) in cells.iter().enumerate().rev() {
-            let hints = Hints { on_cpu: false, loss: cell.hints.loss }.words();
-            packed.push(0, Marks { origin, owner, splits: 0, hints }, cell.sides.iter().copied());
+            let (facts, hints) = (!cell.facts.held, Hints { on_cpu: false, loss: cell.hints.loss }.words());
+            packed.push(0, Marks { origin, owner, splits: 0, facts, hints }, cell.sides.iter().copied());
         }
         self.descents.descend(device, (cells, &packed), quota, WORTH, |cell, left| {
             cell.lower = cell.lower.max(optimum::lower_bound(left));
+            cell.facts.held &= !left.marks().facts;
             Hints { on_cpu: cell.hints.on_cpu, loss: cell.hints.loss } = Hints::of(left.marks().hints);
         })
     }
-}
-
-fn shape<'a>(formulas: &'a OptimumFormulas, form: &'a Separated, floored: &'a [Node]) -> Shape<'a> {
-    Shape { network: &formulas.network, sloped: &formulas.sloped, floored, form, steering: branching::FOR_SHADERS }
 }

@@ -14,7 +14,7 @@ use crate::run::descents::{Descents, Worth};
 use crate::search::{DeviceGrain, Quota, Verdict};
 
 /// A region's budgets say how fine its answer is, so they see all the work.
-const WORTH: Worth = Worth { per_step: 4.0, budgeted: 1.0 };
+const WORTH: Worth = Worth { per_step: 4.0, budgeted: 1.0, least_work: f64::INFINITY };
 
 /// Nothing if the set needs rules that only the host has.
 fn shape<'a>(set: &'a Set) -> Option<Shape<'a>> {
@@ -63,7 +63,7 @@ impl DevicePass {
             let mut push = |splits: u8, part: &dyn Fn(usize, Interval) -> Interval| {
                 let hints = Hints::words_of_credit(cell.hints.credit.saturating_sub(splits));
                 let sides = cell.sides.iter().enumerate().map(|(i, &side)| part(i, side));
-                packed.push(0, Marks { origin, owner, splits: splits.into(), hints }, sides);
+                packed.push(0, Marks { origin, owner, splits: splits.into(), facts: 0, hints }, sides);
             };
             // A cell on the boundary has been examined as it is, so its halves go.
             let planned =

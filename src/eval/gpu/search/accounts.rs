@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::eval::gpu::failure;
 
 pub const MOST_STACKS: usize = 4;
-/// The words of the counters, which those of the guesses follow.
+/// The words of the counters, which those of the owners follow.
 pub const WORDS: usize = size_of::<Accounts>() / 4;
 
 /// What the host sets before each submission.
@@ -30,7 +30,6 @@ pub struct Accounts {
     judged: u32,
     made: u32,
     discarded: u32,
-    pub undefined: u32,
     pub heights: [u32; MOST_STACKS],
 }
 

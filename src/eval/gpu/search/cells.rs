@@ -19,6 +19,8 @@ pub struct Marks {
     pub owner: usize,
     /// How often it has been split since it left the host.
     pub splits: u32,
+    /// What is proved of it, in the terms of its task.
+    pub facts: u32,
     pub hints: [u32; 4],
 }
 
@@ -45,11 +47,17 @@ impl Cells {
         self.owners - 1
     }
 
-    /// The sides are rounded outward, and the cell has neither facts nor a lower bound.
+    /// The sides are rounded outward, and the cell has no lower bound.
     pub fn push(&mut self, stack: usize, marks: Marks, sides: impl Iterator<Item = Interval>) {
         self.stacks.resize_with(self.stacks.len().max(stack + 1), Vec::new);
         let words = &mut self.stacks[stack];
-        words.extend([marks.origin as u32, marks.owner as u32, marks.splits, 0, (-above(f64::INFINITY)).to_bits()]);
+        words.extend([
+            marks.origin as u32,
+            marks.owner as u32,
+            marks.splits,
+            marks.facts,
+            (-above(f64::INFINITY)).to_bits(),
+        ]);
         words.extend(marks.hints);
         sides.for_each(|side| words.extend([-above(-side.lo), above(side.hi)].map(f32::to_bits)));
         (self.count, self.origins) = (self.count + 1, self.origins.max(marks.origin + 1));
@@ -62,12 +70,8 @@ pub struct Left<'a>(pub(super) &'a [u32]);
 
 impl Left<'_> {
     pub fn marks(self) -> Marks {
-        let [origin, owner, splits, _, _, hints @ ..]: [u32; SIDE_WORDS] = std::array::from_fn(|at| self.0[at]);
-        Marks { origin: origin as usize, owner: owner as usize, splits, hints }
-    }
-
-    pub(super) fn facts(self) -> u32 {
-        self.0[3]
+        let [origin, owner, splits, facts, _, hints @ ..]: [u32; SIDE_WORDS] = std::array::from_fn(|at| self.0[at]);
+        Marks { origin: origin as usize, owner: owner as usize, splits, facts, hints }
     }
 
     pub(super) fn lower(self) -> f64 {

@@ -11,6 +11,7 @@ use crate::eval::gpu::evaluator::Shaders;
 use crate::eval::gpu::programs::Table;
 use crate::eval::gpu::sizing::SubmissionSize;
 use crate::eval::gpu::{Caller, Gpu, buffers, failure};
+use crate::tally::Tally;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -43,8 +44,8 @@ pub struct Descent {
     cell_words: usize,
     /// The best first.
     pub guesses: Vec<Guess>,
-    pub boxes: u64,
-    pub undefined: u64,
+    /// The boxes of each owner. The work is that of all.
+    pub tallies: Vec<Tally>,
     pub work: f64,
     /// Whether the device had no cell left to examine.
     pub ran_dry: bool,
@@ -136,11 +137,12 @@ impl Engine {
         if cells.count > capacity {
             return Err(failure("the boxes do not fit in a GPU buffer"));
         }
-        let (setting_words, guesses) = (cells.settings.len(), cells.owners * recipe.guesses_each);
+        let (setting_words, owners) = (cells.settings.len(), cells.owners);
         let suffices = |Memory { room, .. }: &Memory| {
             room.width >= width
                 && (capacity..=most).contains(&room.capacity)
-                && (room.setting_words, room.guesses) == (setting_words, guesses)
+                && room.setting_words >= setting_words
+                && room.owners >= owners
         };
         if let Some(memory) = self.memory.take().filter(suffices) {
             return Ok(memory);
@@ -151,7 +153,7 @@ impl Engine {
         };
         // Buffers are made anew only when they must double.
         let (width, capacity) = ((2 * width).min(recipe.most_width()), (2 * capacity).min(most));
-        let room = Room { width, capacity, setting_words, guesses };
+        let room = Room { width, capacity, setting_words, owners };
         Ok(Memory::new((self.gpu.device(), self.gpu.queue()), &self.layout, table, recipe, room))
     }
 
@@ -207,8 +209,8 @@ impl Engine {
         // A descent that was given up may have used stamps, but only those counted here.
         self.stamp += 1;
         let accounts = Accounts::opening(self.stamp, heights);
-        let no_guesses = vec![u32::MAX; memory.room.guesses];
-        write(&memory.counters, 0, &[bytemuck::cast_slice(&[accounts]), &no_guesses[..]].concat());
+        let of_owners = vec![0; memory.copied_counters.len() - accounts::WORDS];
+        write(&memory.counters, 0, &[bytemuck::cast_slice(&[accounts]), &of_owners[..]].concat());
         accounts
     }
 
@@ -249,35 +251,35 @@ impl Engine {
             [head.clone()].into_iter().chain(stacks).chain([tail]).filter(|s| !s.is_empty()).collect();
         let words = self.gpu.submit(caller, encoder, &memory.work, &stretches)?.words;
         let cells = head.len()..words.len() - accounts::WORDS;
-        let (keys, points) = words[accounts::WORDS..head.len()].split_at(memory.room.guesses);
+        let (of_owners, points) = words[accounts::WORDS..head.len()].split_at(counters.len() - accounts::WORDS);
+        let of_owners = || of_owners.chunks_exact(self.recipe.counters_each());
+        let keys = of_owners().flat_map(|own| &own[2..]).copied();
         let guesses = guesses(keys, points.chunks_exact(sides), self.recipe.guesses_each);
-        let is_fresh = [0, cells.end].iter().all(|&at| Accounts::read(&words[at..]) == accounts);
-        let (boxes, undefined) = (accounts.taken.into(), accounts.undefined.into());
-        let descent = Descent {
-            words,
-            cells,
-            cell_words: cell_words(sides),
-            guesses,
-            boxes,
-            undefined,
-            work: 0.0,
-            ran_dry: false,
+        let tally = |own: &[u32]| Tally {
+            boxes: own[0].into(),
+            gpu_boxes: own[0].into(),
+            undefined: own[1].into(),
+            ..Tally::default()
         };
+        let tallies = of_owners().map(tally).collect();
+        let is_fresh = [0, cells.end].iter().all(|&at| Accounts::read(&words[at..]) == accounts);
+        let descent =
+            Descent { words, cells, cell_words: cell_words(sides), guesses, tallies, work: 0.0, ran_dry: false };
         let is_whole = |cell: Left| cell.is_whole() && cell.marks().origin < origins;
         if is_fresh && descent.cells().all(is_whole) { Ok(descent) } else { Err(failure("a copy was cut short")) }
     }
 }
 
-/// The `keys` rise with the values, and are all ones where no point was offered.
-fn guesses<'a>(keys: &[u32], points: impl Iterator<Item = &'a [u32]>, each: usize) -> Vec<Guess> {
+/// The `keys` fall as the values rise, and are zero where no point was offered.
+fn guesses<'a>(keys: impl Iterator<Item = u32>, points: impl Iterator<Item = &'a [u32]>, each: usize) -> Vec<Guess> {
     let number = |bits: u32| f64::from(f32::from_bits(bits));
-    let guess = |(at, (&key, point)): (usize, (&u32, &[u32]))| Guess {
+    let guess = |(at, (key, point)): (usize, (u32, &[u32]))| Guess {
         owner: at / each,
-        value: number(if key >> 31 == 1 { key << 1 >> 1 } else { !key }),
+        value: number(if key >> 31 == 1 { key } else { !key << 1 >> 1 }),
         point: point.iter().copied().map(number).collect(),
     };
     let is_usable = |guess: &Guess| guess.point.iter().chain([&guess.value]).all(|x| x.is_finite());
-    let mut guesses: Vec<Guess> = keys.iter().zip(points).enumerate().map(guess).filter(is_usable).collect();
+    let mut guesses: Vec<Guess> = keys.zip(points).enumerate().map(guess).filter(is_usable).collect();
     guesses.sort_by(|a, b| a.value.total_cmp(&b.value));
     guesses
 }

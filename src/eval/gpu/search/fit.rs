@@ -14,8 +14,11 @@ use crate::eval::{Coefficient, Kernel, Separated, Variable};
 use crate::interval::{Interval, Lanes};
 use std::fmt::Write;
 
-/// With more of any, a judge would near the 65,535 iterations at which lavapipe ends its loops.
-const MOST_VARIABLES: usize = 22;
+/// With more, a judge would run out of registers, and take too long to compile.
+const MOST_VARIABLES: usize = 24;
+/// As in `shaders/search/fit/relaxation.wgsl`.
+const KEPT_VECTORS: usize = 5;
+/// These keep its loops far below the 65,535 iterations at which lavapipe ends them.
 const MOST_RESIDUALS: usize = 1 << 16;
 const MOST_SLICES: usize = 256;
 /// The points that are kept of a fit that has the device to itself.
@@ -136,7 +139,11 @@ impl Shape<'_> {
     fn generation(&self, common: &Common, stack: usize, rows: usize) -> Generation {
         let (model, style) = (self.views[stack].model, common.style);
         let layout = GramLayout::of(model, style);
-        let counts = [("COEFFICIENT_COUNT", model.coefficients), ("BRANCHED_COUNT", model.branched.len())];
+        let counts = [
+            ("COEFFICIENT_COUNT", model.coefficients),
+            ("BRANCHED_COUNT", model.branched.len()),
+            ("NARROWED_COUNT", model.coefficients + model.branched.len()),
+        ];
         let own =
             [&layout.constants()[..], &counts, &[("CELL_PRICE", CELL_PRICE), ("DIVISORS", self.divisors)]].concat();
         let complete = |source: &str| common.complete(&[source, shaders!("search/fit/posed")].concat(), &own);
@@ -150,22 +157,23 @@ impl Shape<'_> {
         };
         let row_records = reserve(slices * (HEADER as usize + layout.fields));
         let tile_records = reserve(tiles * (HEADER as usize + layout.tile_fields()));
-        let entries = reserve(layout.entries(rows));
-        let matrices = reserve(if style.in_registers { 0 } else { 2 * layout.variables * (layout.variables + 1) });
+        let matrices = 2 * layout.variables * (layout.variables + 1 + KEPT_VECTORS);
+        let shared = reserve(layout.entries(rows).max(matrices));
         let weigher = complete(&gram_source::rows(model, layout, self.sides));
         let steps = vec![
             Step::for_each_cell(complete(&self.stage(stack))),
-            Step { source: weigher, slices, span, records: row_records },
+            Step { source: weigher, slices, span, records: row_records, stretch: 0..0 },
             Step {
                 source: complete(&gram_source::tiles(style)),
                 slices: tiles,
                 span: group_span,
                 records: tile_records,
+                stretch: 0..0,
             },
             Step::for_each_cell(complete(&self.judge(stack, style))),
         ];
         let errors = [layout.totals_error(span.min(rows), slices), layout.matrix_error(rows)].map(above);
-        Generation { steps, entries, matrices, words, errors }
+        Generation { steps, shared, words, errors }
     }
 
     fn stage(&self, stack: usize) -> String {

@@ -9,8 +9,8 @@ use wgpu::{BufferBindingType, BufferUsages};
 
 /// The uniforms of each pass have a slot of this size.
 const SLOT: usize = 256;
-/// The plan sizes this many dispatches, with three words for each.
-const MOST_STEPS: usize = 4;
+/// The plan sizes this many dispatches, with three words for each. Any later one is like the last.
+const SIZED_STEPS: usize = 4;
 const SIZE_BYTES: u64 = 12;
 /// wgpu's default limit on a dispatch.
 const MOST_INVOCATIONS: usize = 65_535 * 64;
@@ -22,7 +22,7 @@ const MOST_STACKED: usize = MOST_WORDS as usize / 4;
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct Uniforms {
-    passes: [u32; MOST_STEPS],
+    passes: [u32; SIZED_STEPS],
     row_records: [u32; 4],
     tile_records: [u32; 4],
     errors: [f32; 2],
@@ -40,7 +40,9 @@ struct Uniforms {
     inputs: u32,
     records: u32,
     jacobian: u32,
-    matrices: u32,
+    registers: u32,
+    source: u32,
+    rows: u32,
 }
 
 pub fn layout_entries() -> Vec<wgpu::BindGroupLayoutEntry> {
@@ -55,13 +57,18 @@ pub struct Room {
     pub width: usize,
     pub capacity: usize,
     pub setting_words: usize,
-    pub guesses: usize,
+    pub owners: usize,
 }
 
 impl Recipe {
     /// For each cell of a generation: its staged copy with a stamp, and what its passes need.
     fn scratch_words(&self) -> usize {
         cell_words(self.sides) + 1 + self.stacks.iter().map(|stack| stack.words).max().unwrap_or(0)
+    }
+
+    /// An owner's two counts, and the keys of its points.
+    pub(super) fn counters_each(&self) -> usize {
+        2 + self.guesses_each
     }
 
     pub(super) fn most_width(&self) -> usize {
@@ -96,16 +103,18 @@ impl Memory {
         recipe: &Recipe,
         room: Room,
     ) -> Self {
-        let copied_counters = room.setting_words..room.setting_words + accounts::WORDS + room.guesses;
-        let points = copied_counters.end..copied_counters.end + room.guesses * recipe.sides;
+        let copied_counters =
+            room.setting_words..room.setting_words + accounts::WORDS + room.owners * recipe.counters_each();
+        let points = copied_counters.end..copied_counters.end + room.owners * recipe.guesses_each * recipe.sides;
         let (stacks, cell_words) = (points.end, cell_words(recipe.sides));
         let staged = stacks + (recipe.stacks.len() + 1) * room.capacity * cell_words;
         let buffer = |words: usize, usage| zeroed(device, 4 * words as u64, usage | BufferUsages::COPY_DST);
         let copied = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
         let counters = buffer(copied_counters.len(), copied);
         let work = buffer(staged + room.width * recipe.scratch_words(), copied);
-        let sizes = zeroed(device, SIZE_BYTES * MOST_STEPS as u64, BufferUsages::STORAGE | BufferUsages::INDIRECT);
-        let uniforms = buffer(recipe.stacks.len() * (MOST_STEPS + 1) * SLOT / 4, BufferUsages::UNIFORM);
+        let sizes = zeroed(device, SIZE_BYTES * SIZED_STEPS as u64, BufferUsages::STORAGE | BufferUsages::INDIRECT);
+        let slots = 1 + recipe.stacks.iter().map(|stack| stack.steps.len()).max().unwrap_or(0);
+        let uniforms = buffer(recipe.stacks.len() * slots * SLOT / 4, BufferUsages::UNIFORM);
         let common = Uniforms {
             boxes: room.width as u32,
             items: room.width as u32,
@@ -121,8 +130,7 @@ impl Memory {
         let mut groups = Vec::new();
         for (stack, generation) in recipe.stacks.iter().enumerate() {
             let bind = |(at, pass): (usize, Uniforms)| {
-                let (offset, size) =
-                    (((stack * (MOST_STEPS + 1) + at) * SLOT) as u64, wgpu::BufferSize::new(SLOT as u64));
+                let (offset, size) = (((stack * slots + at) * SLOT) as u64, wgpu::BufferSize::new(SLOT as u64));
                 queue.write_buffer(&uniforms, offset, bytemuck::bytes_of(&pass));
                 let slot = wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &uniforms, offset, size });
                 let others = [&counters, table, if at == 0 { &sizes } else { &work }];
@@ -147,7 +155,9 @@ impl Memory {
             pass.set_bind_group(0, group, &[]);
             match at.checked_sub(1) {
                 None => pass.dispatch_workgroups(1, 1, 1),
-                Some(step) => pass.dispatch_workgroups_indirect(&self.sizes, SIZE_BYTES * step as u64),
+                Some(step) => {
+                    pass.dispatch_workgroups_indirect(&self.sizes, SIZE_BYTES * step.min(SIZED_STEPS - 1) as u64)
+                }
             }
         }
     }
@@ -164,13 +174,15 @@ fn passes_of(generation: &Generation, common: Uniforms) -> Vec<Uniforms> {
         row_records: records(1),
         tile_records: records(2),
         errors: generation.errors,
-        jacobian: place(generation.entries),
-        matrices: place(generation.matrices),
+        jacobian: place(generation.shared),
+        registers: place(generation.shared),
         ..common
     };
     let mut passes = vec![plan];
-    for [records, slices, span, _] in (0..generation.steps.len()).map(records) {
-        passes.push(Uniforms { records, slices, span, ..plan });
+    for (at, step) in generation.steps.iter().enumerate() {
+        let ([records, slices, span, _], source, rows) =
+            (records(at), step.stretch.start as u32, step.stretch.end as u32);
+        passes.push(Uniforms { records, slices, span, source, rows, ..plan });
     }
     passes
 }

@@ -21,11 +21,13 @@ pub struct Step {
     pub(super) slices: usize,
     pub(super) span: usize,
     pub(super) records: usize,
+    /// The instructions that it runs, if it is a part of a sweep.
+    pub(super) stretch: std::ops::Range<usize>,
 }
 
 impl Step {
     pub(super) fn for_each_cell(source: String) -> Self {
-        Self { source, slices: 1, span: 0, records: 0 }
+        Self { source, slices: 1, span: 0, records: 0, stretch: 0..0 }
     }
 }
 
@@ -34,8 +36,8 @@ impl Step {
 pub struct Generation {
     /// It stages, runs any passes, and judges.
     pub steps: Vec<Step>,
-    pub(super) entries: usize,
-    pub(super) matrices: usize,
+    /// What its passes leave for each other beside records: weighted rows, or registers.
+    pub(super) shared: usize,
     pub(super) words: usize,
     pub(super) errors: [f32; 2],
 }
@@ -65,19 +67,6 @@ impl Common<'_> {
         let mut code = self.style.complete(&[source, QUEUE].concat(), &[&common, own].concat());
         self.steering.iter().for_each(|(name, value)| emit!(code, "const {name} = {value:e};"));
         code
-    }
-
-    /// For a task whose judge does everything.
-    pub fn one_judge(&self, judge: &str, own: &[(&str, usize)], largest_price: usize, steps: usize) -> Recipe {
-        let stage = self.complete(concat!(shaders!("rounding", "interval", "search/stage"), "fn pose() {}\n"), &[]);
-        let steps_of_generation = [stage, self.complete(judge, own)].map(Step::for_each_cell).into();
-        Recipe {
-            stacks: vec![Generation { steps: steps_of_generation, ..Generation::default() }],
-            sides: self.sides,
-            guesses_each: self.guesses_each,
-            largest_price,
-            steps_in_price: steps,
-        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! The shader of a region's search, and the words of its cells.
 
 use super::cells::Left;
-use super::recipe::{Common, Constants, JUDGE, MOST_SIDES, Recipe, roughly, set_of, whole_width};
+use super::recipe::{Common, Constants, Generation, JUDGE, MOST_SIDES, Recipe, Step, roughly, set_of, whole_width};
 use crate::eval::Separated;
 use crate::eval::gpu::Style;
 use crate::eval::gpu::evaluator::check_terms;
@@ -74,7 +74,15 @@ impl Shape<'_> {
         let (free, used) = (set_of(self.free.iter().copied()), set_of(self.used.iter().copied()));
         let own = [("FREE", free), ("SPLIT", free & used), ("CELL_PRICE", CELL_PRICE)];
         let judge = [FUNCTIONS, &rare_functions(tape, Use::Lines), JUDGE, shared, &rules].concat();
-        common.one_judge(&judge, &own, CELL_PRICE + kernel.rows, tape.steps.len() + 4 * sides * tape.outputs.len())
+        let stage = concat!(shaders!("rounding", "interval", "search/stage"), "fn pose() {}\n");
+        let steps = [common.complete(stage, &[]), common.complete(&judge, &own)].map(Step::for_each_cell).into();
+        Recipe {
+            stacks: vec![Generation { steps, ..Generation::default() }],
+            sides,
+            guesses_each: 1,
+            largest_price: CELL_PRICE + kernel.rows,
+            steps_in_price: tape.steps.len() + 4 * sides * tape.outputs.len(),
+        }
     }
 }
 
@@ -101,7 +109,7 @@ impl Hints {
 
 /// Whether the whole cell is proved to lie in the set.
 pub fn is_inner(cell: Left) -> bool {
-    cell.facts() & IS_INNER != 0
+    cell.marks().facts & IS_INNER != 0
 }
 
 /// A point of a side that shaders hold exactly, near `at`.

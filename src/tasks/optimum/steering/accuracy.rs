@@ -14,6 +14,8 @@ const GAP_MARGIN: f64 = 0.99;
 /// The noise is this multiple of the objective's width over a box of the next relative radius.
 const NOISE_MARGIN: f64 = 4.0;
 const NARROWEST: f64 = 8.0 * f64::EPSILON;
+/// Shaders have 29 bits fewer, and hand a cell over well before their rounding is all of its loss.
+const NOISE_IN_SHADERS: f64 = (1u64 << 30) as f64;
 /// A better upper bound may still be found after the lower one is stuck: for as much work again, and this.
 const WORK_WHEN_STUCK: u64 = 100_000_000;
 
@@ -59,6 +61,11 @@ impl Gaps {
 
     pub fn is_closed(&self, lower: f64, upper: f64) -> bool {
         lower >= upper - self.tolerance(upper) || lower >= self.ceiling - self.gap(self.ceiling) || lower > 1e300
+    }
+
+    /// The loss to which shaders refine cells.
+    pub fn in_shaders(&self, upper: f64) -> f64 {
+        self.tolerance(upper).max(NOISE_IN_SHADERS * self.noise)
     }
 
     /// About the lower bound from which a cell is closed.
