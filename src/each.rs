@@ -94,26 +94,27 @@ pub fn fit(curves: &Curves, wanted: &[usize], devices: &Devices, control: Contro
     let mut waiting = Vec::from_iter(0..wanted.len());
     let mut turn = time.map_or(FIRST_TURN, |time| time.mul_f64(SHARE_OF_LIMIT).clamp(SHORTEST_TURN, FIRST_TURN));
     devices.within(&|| limits.passed().is_some(), || {
-    while !waiting.is_empty() && limits.passed().is_none() {
-        let at_once = threads.min(waiting.len());
-        passes.turn = (waiting.len() > threads).then_some(turn);
-        passes.resources.threads = threads / at_once;
-        passes.resources.limits.bytes = Some(limits.memory(u64::MAX) / at_once as u64);
-        for places in chunks(&waiting, threads, |at| curves.rows(wanted[at])).take_while(|_| limits.passed().is_none())
-        {
-            let chunk: Vec<usize> = places.iter().map(|&at| wanted[at]).collect();
-            if start.elapsed() > WORTH_A_GPU {
-                devices.escalate();
+        while !waiting.is_empty() && limits.passed().is_none() {
+            let at_once = threads.min(waiting.len());
+            passes.turn = (waiting.len() > threads).then_some(turn);
+            passes.resources.threads = threads / at_once;
+            passes.resources.limits.bytes = Some(limits.memory(u64::MAX) / at_once as u64);
+            for places in
+                chunks(&waiting, threads, |at| curves.rows(wanted[at])).take_while(|_| limits.passed().is_none())
+            {
+                let chunk: Vec<usize> = places.iter().map(|&at| wanted[at]).collect();
+                if start.elapsed() > WORTH_A_GPU {
+                    devices.escalate();
+                }
+                let found = devices.busy.during(|| pool.install(|| fit_chunk(&curves.chunk(&chunk), &passes)));
+                for (&at, outcome) in places.iter().zip(found) {
+                    tally += outcome.tally();
+                    outcomes[at].improve(outcome);
+                }
             }
-            let found = devices.busy.during(|| pool.install(|| fit_chunk(&curves.chunk(&chunk), &passes)));
-            for (&at, outcome) in places.iter().zip(found) {
-                tally += outcome.tally();
-                outcomes[at].improve(outcome);
-            }
+            waiting.retain(|&at| !matches!(outcomes[at], Outcome::Final(_)));
+            turn = turn.saturating_mul(GROWTH);
         }
-        waiting.retain(|&at| !matches!(outcomes[at], Outcome::Final(_)));
-        turn = turn.saturating_mul(GROWTH);
-    }
     });
 
     let limit = limits.passed();

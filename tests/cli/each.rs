@@ -167,3 +167,21 @@ fn a_fault_of_the_whole_input_is_refused() {
     assert!(folder.run(&format!("fit e {DECAY} --each g --drop-missing")).err.contains("left out"));
     refuses(&format!("solve '{ROOT}/problems/can.toml' --each g"), &["--each is for a fit"]);
 }
+
+/// The curves differ in their rows, one has no good fit, and one cannot be read.
+#[test]
+fn curves_share_the_submissions_of_a_gpu() {
+    let xs: Vec<Vec<f64>> = (0..60).map(|k| (0..20 + k % 23).map(|i| f64::from(i * i % 41) / 9.0).collect()).collect();
+    let wave = |k: f64, x: f64| if k == 7.0 { x * x } else { (2.0 + k.sin()) * ((1.0 + k / 3.0) * x).sin() };
+    let text = table(&xs.iter().map(|xs| &xs[..]).collect::<Vec<_>>(), wave) + "bad,1,oops,1\n";
+    let folder = Folder::with(&[("d", text.as_bytes())]);
+    let fit = "fit d --model 'y = a*sin(b*x)' --param a=0..5 --param b=0..25 --each g --json";
+    let [gpu, cpu] = ["gpu", "cpu"].map(|device| folder.run(&format!("{fit} --device {device}")));
+    assert_eq!((gpu.code, statuses(&gpu)), (cpu.code, statuses(&cpu)));
+    for (own, truth) in fits(&gpu).iter().zip(fits(&cpu)).take(xs.len()) {
+        assert!(own["status"] == "proved" && number(&own["stats"]["gpu_boxes"]) > 0.0, "{own}");
+        assert!(number(&own["objective"]["lower"]) <= number(&truth["objective"]["upper"]), "{own}\n{truth}");
+        assert!(is_close(&own["best"]["b"], number(&truth["best"]["b"]), 1e-6), "{own}\n{truth}");
+    }
+    assert!(number(&gpu.json()["stats"]["submissions"]) < 30.0, "{}", gpu.json()["stats"]);
+}

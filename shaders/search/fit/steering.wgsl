@@ -12,6 +12,10 @@ const LEAN_STACK = 0u;
 const CLEARED_STACK = 1u;
 // A side that is narrower than this share of its magnitude does not count as having shrunk.
 const BLURRED = 1e-6;
+// Rounding alone leaves about this share of the data as remainder. A cell may come down to it from
+// SINGLE_PRECISION, as long as each pass leaves less than the next share of its loss.
+const ROUNDING_FLOOR = 1e-5;
+const STALLED = 0.9;
 
 fn to_host(reason: u32) -> Next {
     cell.hints[FLAGS] |= reason;
@@ -148,7 +152,7 @@ fn side_to_split(count: f32, remainder: f32) -> Choice {
 fn split(choice: Choice, remainder: f32) -> Next {
     let i = choice.side;
     let range = choice.range;
-    if !is_resolved(range, SINGLE_PRECISION) { return to_host(CPU_FOR_GOOD); }
+    if !is_resolved(range, ROUNDING_FLOOR) { return to_host(CPU_FOR_GOOD); }
     cell.hints[FLAGS] = select(0u, CLEARED, HAS_CLEARED & (remainder > WORTH_CLEARING * own_radius()));
     let is_at_pole = (((DIVISORS >> i) & 1u) == 1u) & (range.x < 0.0) & (0.0 < range.y);
     return Next(own_stack(), i, select(middle(range), 0.0, is_at_pole));
@@ -170,11 +174,12 @@ fn steer() -> Next {
     let remainder = nonlinearity(count);
     let loss = remainder * (2.0 * radius + remainder);
     let share = prospect();
+    let has_stalled = loss > STALLED * bitcast<f32>(cell.hints[LOSS]);
     cell.hints[SCALE] = bitcast<u32>(next_scale(count));
     cell.hints[LOSS] = bitcast<u32>(loss);
     offer_guess(remainder);
 
-    let is_at_rounding_floor = has_all_rows & ((remainder < SINGLE_PRECISION * data) | (loss <= setting(LINEAR_LOSS)));
+    let is_at_rounding_floor = has_all_rows & ((remainder < select(ROUNDING_FLOOR, SINGLE_PRECISION, has_stalled) * data) | (loss <= setting(LINEAR_LOSS)));
     if is_at_rounding_floor | (cell.lower > setting(CLOSED_FROM)) { return to_host(CPU_FOR_GOOD); }
     let is_blurred = sqrt(gram_error) * span > 0.5 * (radius + remainder);
     // Below a poor best value lies a whole region, which is not worth paving before the host has a better point.

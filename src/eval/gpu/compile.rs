@@ -106,7 +106,10 @@ impl Gpu {
     }
 
     fn whole_source(&self, shader: &Shader) -> String {
-        [self.style.directives(), &self.primitives, &shader.source].concat()
+        let source = [self.style.directives(), &self.primitives, &shader.source].concat();
+        #[cfg(test)]
+        let source = self.mock.spoilt(source);
+        source
     }
 
     fn build(

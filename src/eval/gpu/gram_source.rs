@@ -13,7 +13,7 @@ const TILE: usize = 4;
 const GROUPS: usize = 16;
 const RESIDUALS_IN_GROUP: std::ops::RangeInclusive<usize> = 256..=4096;
 /// As in `shaders/wide/common.wgsl`.
-const WIDE_E: f64 = 9.1e-13;
+pub const WIDE_E: f64 = 9.1e-13;
 /// The totals come first in the record of a slice of rows.
 pub const FIRST_BLAME: usize = 4;
 

@@ -2,11 +2,13 @@
 
 mod faults;
 pub mod mock;
+mod search;
 
-use super::Gpu;
 use super::adapters::adapters;
 use super::machine::{Machine, Phase};
-use super::source::{self, PRIMITIVES, Pass};
+use super::search::Recipe;
+use super::source::{self, DISPATCH, PRIMITIVES, Pass};
+use super::{Gpu, Style, gram};
 use crate::answer::{Answer, Status};
 use crate::error::Result;
 use crate::eval::tests::{all_formulas, is_for_shaders, linearised, problem};
@@ -20,6 +22,16 @@ use std::time::Instant;
 
 fn open(primitives: &str) -> Result<Arc<Gpu>> {
     Gpu::tested(adapters().first().expect("the tests need a GPU adapter"), primitives, Instant::now())
+}
+
+/// A software adapter has a style of its own. So two of the hostile ones take those of hardware,
+/// without 64-bit floats and with any that there are.
+pub fn style_for(primitives: &str, own: Style) -> Style {
+    match () {
+        () if primitives.contains("LEAN = 0.0") => Style::of(false, false),
+        () if primitives.contains("LEAN = 1.0") => Style::of(own.has_f64, false),
+        () => own,
+    }
 }
 
 /// Every adapter, and then the first with hostile primitives, unless `NO_HOSTILE=1` leaves those out.
@@ -44,6 +56,12 @@ pub static ALL: LazyLock<Vec<(String, Arc<Gpu>)>> = LazyLock::new(|| {
 
 fn translate(source: &str) {
     assert!(translations(&format!("{PRIMITIVES}{source}"), "main").iter().all(|text| text.contains("sign_receipt")));
+}
+
+pub fn translate_recipe(recipe: &Recipe) {
+    for source in recipe.sources() {
+        assert!(translations(&format!("{PRIMITIVES}{source}"), "main").iter().all(|text| text.contains("main")));
+    }
 }
 
 fn translations(source: &str, entry: &str) -> [String; 3] {
@@ -80,7 +98,7 @@ fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
     }
     let formulas: Vec<&str> = all_formulas().filter(|formula| is_for_shaders(formula)).collect();
     let machine = Machine::new(&crate::eval::tests::sweeps::network("a", &formulas).2).unwrap();
-    Phase::ALL.into_iter().chain([Phase::Shave]).for_each(|phase| translate(&machine.source(phase)));
+    Phase::ALL.into_iter().chain([Phase::Shave]).for_each(|phase| translate(&(machine.source(phase) + DISPATCH)));
     for formula in formulas {
         let problem = problem("x,y\n1,2\n", &format!("y = c*({formula}) + x*a"), &["a=0..1", "b=0..1", "c=0..1"], &[]);
         let (mut graph, rows) = (problem.graph.clone(), Rows::new(&problem.data));
@@ -89,7 +107,7 @@ fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
         translate(&source::intervals(Pass::Residuals, &objective.residuals.tape, 3));
         translate(&source::intervals(Pass::Gradient, &objective.first.tape, 3));
         translate(&source::intervals(Pass::Hessian, &objective.second.tape, 3));
-        translate(&source::gram(&linearised(&problem, 4), 3));
+        gram::sources(&linearised(&problem, 4), 3, Style::of(false, false)).iter().for_each(|source| translate(source));
         translate(&source::lines(&linearised(&problem, 0)));
     }
 }
@@ -107,11 +125,28 @@ fn the_self_test_catches_each_bad_primitive() {
     }
 }
 
+#[test]
+fn the_self_test_catches_wide_numbers_that_are_not() {
+    let gpu = Arc::new(Gpu::untested(&adapters()[0], PRIMITIVES).unwrap());
+    gpu.mock.on_source(|source| source.replace("put(1u, result.y)", "put(1u, 0.999 * result.y)"));
+    let error = super::self_test::run(&super::evaluator::Shaders(gpu, Default::default())).unwrap_err();
+    assert!(error.to_string().contains("lack digits"), "{error}");
+}
+
 /// Solves a fit on a GPU to which `between_rounds` may do harm, and checks that nothing is lost.
-fn survives(gpu: Arc<Gpu>, mut between_rounds: impl FnMut(u64)) -> Answer {
+/// With a size for its batches, the host judges each box.
+fn survives(gpu: Arc<Gpu>, between_rounds: impl FnMut(u64)) -> Answer {
+    survives_with(gpu, &[("batch", "256")], between_rounds)
+}
+
+fn survives_search(gpu: Arc<Gpu>, between_rounds: impl FnMut(u64)) -> Answer {
+    survives_with(gpu, &[], between_rounds)
+}
+
+fn survives_with(gpu: Arc<Gpu>, settings: &[(&str, &str)], mut between_rounds: impl FnMut(u64)) -> Answer {
     let rows: String =
         (0..40).map(|i| format!("{i},{}\n", 2.0 * (0.7 * f64::from(i)).sin() + f64::from(i % 3) / 50.0)).collect();
-    let problem = problem(&format!("x,y\n{rows}"), "y = a*sin(b*x)", &["a=0..5", "b=0..3"], &[]);
+    let problem = problem(&format!("x,y\n{rows}"), "y = a*sin(b*x)", &["a=0..5", "b=0..3"], settings);
     let control = Control {
         start: Instant::now(),
         interrupt: &AtomicBool::new(false),

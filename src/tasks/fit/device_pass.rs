@@ -122,6 +122,9 @@ impl OnDevice {
 /// Takes on what a device has found out about a part of a cell.
 pub fn revise(branching: Branching, cell: &mut FitCell, left: Left) {
     cell.lower = cell.lower.max(fit::lower_bound(left));
-    if std::env::var_os("WHY").is_some() { let h = Hints::of(left.marks().hints); eprintln!("left {} {:.4e} {:.3e} {}", h.handover.map_or(9, |h| h as u8), cell.lower, h.loss, h.rows); } // DEVHOOK
+    if std::env::var_os("WHY").is_some() {
+        let h = Hints::of(left.marks().hints);
+        eprintln!("left {} {:.4e} {:.3e} {}", h.handover.map_or(9, |h| h as u8), cell.lower, h.loss, h.rows);
+    } // DEVHOOK
     branching.after_device(cell.steerable(), &Hints::of(left.marks().hints));
 }

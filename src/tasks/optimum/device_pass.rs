@@ -21,7 +21,7 @@ pub struct DevicePass {
     network_id: u64,
 }
 
-fn shape<'a>(formulas: &'a OptimumFormulas) -> Shape<'a> {
+pub fn shape<'a>(formulas: &'a OptimumFormulas) -> Shape<'a> {
     Shape { network: &formulas.network, sloped: &formulas.sloped, steering: branching::FOR_SHADERS }
 }
 

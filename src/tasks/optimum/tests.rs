@@ -3,13 +3,16 @@
 use super::proof::removable::bound_across_poles;
 use super::task::Optimum;
 use crate::answer::Status;
+use crate::eval::gpu::Style;
+use crate::eval::gpu::tests::translate_recipe;
 use crate::eval::tests::{Random, oracle, point_of, random, random_formula};
 use crate::interval::Interval;
 use crate::problem::{Kind, Problem};
 use crate::proofs::system::points;
 use crate::run::checkpointer::Resumable;
 use crate::search::{Incumbent, Task, Verdict};
-use crate::testing::{box_around, exactly, first_job, is_feasible, is_near, resources, solved, stated};
+use crate::tally;
+use crate::testing::{Judge, box_around, exactly, first_job, is_feasible, is_near, remains, resources, solved, stated};
 use rand::RngExt;
 
 const RANGES: [&str; 3] = ["a=-2..2", "b=-2..2", "c=-2..2"];
@@ -44,27 +47,53 @@ fn planted(random: &mut Random, settings: &[(&str, &str)]) -> (Problem, Vec<f64>
 }
 
 fn keeps_the_minimizer(rules: &str) {
+    let judges = (0..80).map(|round| Judge::Host { on_gpu: round == 0 });
+    judges_keep_the_minimizer(rules, judges, |_| true);
+}
+
+/// Each judge gets a problem that `is_wanted`.
+fn judges_keep_the_minimizer(rules: &str, judges: impl Iterator<Item = Judge>, is_wanted: fn(&Problem) -> bool) {
     let (mut random, mut narrowed) = (random(700), 0);
-    for round in 0..80 {
-        let (problem, point) = planted(&mut random, &[("rules", rules)]);
-        let task = Optimum::new(&problem, resources(round == 0));
-        let (mut worker, mut job) = (task.worker(), first_job());
+    for judge in judges {
+        let mut problems = std::iter::repeat_with(|| planted(&mut random, &[("rules", rules)]));
+        let (problem, point) = problems.find(|(problem, _)| is_wanted(problem)).unwrap();
+        let mut task = Optimum::new(&problem, judge.resources());
+        task.is_worth_a_shader = true;
+        let (mut worker, mut job, gpu_boxes) = (judge.worker_for(&mut task), first_job(), tally::so_far().gpu_boxes);
         let mut cells = vec![task.root_cell(); 48];
         cells.iter_mut().for_each(|cell| cell.sides = box_around(&task.formulas.scale.root, &point, &mut random));
         let before = cells.clone();
         for _ in 0..3 {
             cells.iter_mut().for_each(|cell| cell.hints.on_cpu = false);
             job.best = Incumbent::certified(if random.random() { 0.0 } else { 1e-3 }, point.clone());
-            task.examine(&mut worker, &mut cells, &mut job);
-            for cell in &cells {
-                let survives =
-                    cell.verdict != Verdict::Discard && cell.lower <= 0.0 && is_near(&cell.sides, &point, 0.0);
-                assert!(survives && job.best.value() >= 0.0, "{:?}: {point:?} is not in {cell:?}", problem.statement);
+            let left = remains(&task, &mut worker, &cells, &mut job);
+            for (cell, parts) in cells.iter_mut().zip(left) {
+                let holder = parts.iter().find(|part| part.lower <= 0.0 && is_near(&part.sides, &point, 0.0));
+                *cell =
+                    holder.unwrap_or_else(|| panic!("{:?}: {point:?} is not in {parts:?}", problem.statement)).clone();
             }
+            assert!(job.best.value() >= 0.0, "{:?}", problem.statement);
         }
+        assert_eq!(tally::so_far().gpu_boxes > gpu_boxes, judge.uses_gpu(), "{:?}", problem.statement);
         narrowed += cells.iter().zip(&before).filter(|(cell, before)| cell.sides != before.sides).count();
     }
     assert!(narrowed > 100, "{rules}: {narrowed}");
+}
+
+#[test]
+fn the_rules_in_shaders_keep_the_minimizer() {
+    let judges = Judge::devices().chain(std::iter::repeat_n(Judge::Device(0), 12));
+    // Each further kind of operation would take shaders of its own.
+    let is_wanted =
+        |problem: &Problem| problem.conditions.is_empty() && !format!("{:?}", problem.statement).contains("atan2");
+    judges_keep_the_minimizer("default", judges, is_wanted);
+}
+
+#[test]
+fn the_shaders_of_the_search_translate_for_every_backend() {
+    let problem = stated(Kind::Minimize, &["if(a < b, sin(a*b), c^3) + erfcx(c)"], &RANGES, &[]);
+    let formulas = Optimum::new(&problem, resources(false)).formulas;
+    translate_recipe(&super::device_pass::shape(&formulas).recipe(Style::of(false, false)));
 }
 
 #[test]

@@ -17,7 +17,7 @@ use crate::search::{DeviceGrain, Quota, Verdict};
 const WORTH: Worth = Worth { per_step: 4.0, budgeted: 1.0, least_work: f64::INFINITY };
 
 /// Nothing if the set needs rules that only the host has.
-fn shape<'a>(set: &'a Set) -> Option<Shape<'a>> {
+pub fn shape<'a>(set: &'a Set) -> Option<Shape<'a>> {
     let [data] = &set.constraints[..] else { return None };
     let RowModel::Formulas(model) = &data.formulas else { return None };
     let is_plain = set.problem.conditions.is_empty()

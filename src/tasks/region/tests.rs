@@ -1,7 +1,10 @@
 //! Seeded property tests: no point of the set is lost, and no other point is called inside.
 
 use super::confidence::factor;
+use super::task::Region;
 use crate::answer::{Answer, Status};
+use crate::eval::gpu::Style;
+use crate::eval::gpu::tests::translate_recipe;
 use crate::eval::tests::oracle::exact;
 use crate::eval::tests::{Random, oracle, point_of, random, random_formula};
 use crate::formula::Source;
@@ -9,7 +12,7 @@ use crate::interval::Interval;
 use crate::problem::table::Table;
 use crate::problem::{Kind, Options, Problem, Settings, Statement};
 use crate::search::tree::{Tree, touch};
-use crate::testing::{exactly, is_feasible, is_near, solved, stated};
+use crate::testing::{Judge, exactly, is_feasible, is_near, resources, solved, solved_by, stated};
 use rand::RngExt;
 
 const RANGES: [&str; 3] = ["a=-2..2", "b=-2..2", "c=-2..2"];
@@ -88,6 +91,24 @@ fn residual(problem: &Problem, point: &[f64], row: usize, shift: f64) -> Option<
     let cell = |(name, column): (&String, &Vec<Interval>)| column[row].lo + if name == "x" { shift } else { 0.0 };
     let cells: Vec<f64> = problem.data.names.iter().zip(&problem.data.columns).map(cell).collect();
     oracle::value(&problem.graph, problem.equations[0].residual, &exactly(point), &cells)
+}
+
+#[test]
+fn bounded_errors_are_paved_soundly_by_each_judge() {
+    let (mut random, mut inner) = (random(907), 0);
+    let judges = Judge::devices().chain([Judge::Device(0), Judge::Device(0), Judge::Host { on_gpu: false }]);
+    for (round, judge) in judges.enumerate().flat_map(|judge| [judge; 4]) {
+        // In the last of these, the set reaches the edge of the domain.
+        let model = [MODELS[0], MODELS[1], "y = a*exp(-x/2) + sqrt(b - 0.3)/(4 + x)"][round % 3];
+        let problem = with_data(model, |s| s.errors.push(Source::new("0.125", "test")), &[], &mut random);
+        let is_met = |point: &[f64], row| residual(&problem, point, row, 0.0).is_some_and(|r| r.abs() <= 0.125);
+        let answer = solved_by(&problem, judge);
+        assert_eq!(answer.stats.gpu_boxes > 0, judge.uses_gpu(), "{model}");
+        inner += check(&problem, &answer, &mut random, |point| Some((0..8).all(|row| is_met(point, row))))[0];
+        let set = Region::new(&problem, resources(false)).set;
+        translate_recipe(&super::device_pass::shape(&set).unwrap().recipe(Style::of(false, false)));
+    }
+    assert!(inner > 300, "{inner}");
 }
 
 #[test]

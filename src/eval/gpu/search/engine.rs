@@ -4,7 +4,7 @@
 use super::accounts::{self, Accounts, Orders};
 use super::cells::{Cells, Guess, Left, cell_words};
 use super::memory::{Memory, Room, layout_entries};
-use super::recipe::{PLAN, Recipe};
+use super::recipe::Recipe;
 use crate::error::Result;
 use crate::eval::gpu::compile::Compilation;
 use crate::eval::gpu::evaluator::Shaders;
@@ -78,9 +78,8 @@ impl Engine {
         let entries = layout_entries();
         let layout = buffers::layout(gpu.device(), &entries);
         let compile = |source: &str| gpu.compile(source, "main", &layout, Some(&entries));
-        let sources = recipe.stacks.iter().map(|stack| stack.steps.iter().map(|step| &step.source[..]));
         Self {
-            compilations: sources.map(|steps| [PLAN].into_iter().chain(steps).map(compile).collect()).collect(),
+            compilations: recipe.shaders().map(|sources| sources.map(compile).collect()).collect(),
             gpu: gpu.clone(),
             size: SubmissionSize::new(FIRST_WORK / recipe.steps_in_price as f64),
             mean_price: recipe.largest_price as f64,

@@ -6,7 +6,7 @@ use std::fmt::Write;
 /// The files that every pass of a search has, and those that only its judge has.
 pub(super) const QUEUE: &str = shaders!("search/queue", "search/cell", "records");
 pub(super) const JUDGE: &str = shaders!("sweep/solving", "search/judge", "search/steering");
-pub(super) const PLAN: &str = shaders!("search/queue", "search/plan");
+const PLAN: &str = shaders!("search/queue", "search/plan");
 /// A set of sides is one word.
 pub(super) const MOST_SIDES: usize = 32;
 
@@ -50,6 +50,18 @@ pub struct Recipe {
     /// The most that one cell can cost, and the steps of a tape that a unit of that stands for.
     pub(super) largest_price: usize,
     pub(super) steps_in_price: usize,
+}
+
+impl Recipe {
+    /// For each stack, the shader of its plan and then that of each step.
+    pub(super) fn shaders(&self) -> impl Iterator<Item = impl Iterator<Item = &str>> {
+        self.stacks.iter().map(|stack| [PLAN].into_iter().chain(stack.steps.iter().map(|step| &step.source[..])))
+    }
+
+    #[cfg(test)]
+    pub fn sources(&self) -> impl Iterator<Item = &str> {
+        self.shaders().flatten()
+    }
 }
 
 /// What all shaders of a recipe are completed with.

@@ -6,12 +6,15 @@ use std::time::Duration;
 
 type Hook = OnceLock<Box<dyn Fn(&Gpu) + Send + Sync>>;
 
+type Spoiler = Box<dyn Fn(String) -> String + Send + Sync>;
+
 #[derive(Default)]
 pub struct Mock {
     pretended_time: Mutex<Option<Duration>>,
     /// They run on the device's own threads, as a driver would.
     on_submission: Hook,
     on_compilation: Hook,
+    on_source: OnceLock<Spoiler>,
 }
 
 impl Mock {
@@ -26,6 +29,15 @@ impl Mock {
 
     pub fn on_compilation(&self, hook: impl Fn(&Gpu) + Send + Sync + 'static) {
         assert!(self.on_compilation.set(Box::new(hook)).is_ok());
+    }
+
+    /// From now on, shaders are compiled as this changes them.
+    pub fn on_source(&self, spoil: impl Fn(String) -> String + Send + Sync + 'static) {
+        assert!(self.on_source.set(Box::new(spoil)).is_ok());
+    }
+
+    pub fn spoilt(&self, source: String) -> String {
+        self.on_source.get().into_iter().fold(source, |source, spoil| spoil(source))
     }
 
     pub fn pretended_time(&self) -> Option<Duration> {

@@ -29,8 +29,10 @@ const SINGLE_PRECISION: f64 = 2e-4;
 const ODE_ROUNDING: f64 = 25.0;
 /// Shaders cannot tell a smaller side from zero.
 const LEAST_FOR_SHADERS: f64 = 1e-15;
-/// A cell whose lower bound is above this share of the best value needs 64 bits.
+/// A cell whose lower bound is above this share of the best value needs 64 bits: the first number
+/// where the host judges, and the second in a search on a device, whose boxes cost the host nothing.
 const NEARLY_CLOSED: f64 = 0.999;
+const CLOSED_ON_DEVICE: f64 = 0.9998;
 /// The passes that a cell takes on the CPU after it was beyond a shader's numbers.
 const CPU_PASSES: u8 = 4;
 
@@ -149,7 +151,7 @@ impl Branching<'_, '_> {
 
     /// The lower bound from which a device hands a cell back.
     pub fn closed_for_shaders(self, upper: f64) -> f64 {
-        (NEARLY_CLOSED * upper).min(upper - self.accuracy.gap(upper))
+        (CLOSED_ON_DEVICE * upper).min(upper - self.accuracy.gap(upper))
     }
 
     /// Takes on the hints of a cell that comes back from a search on a device.

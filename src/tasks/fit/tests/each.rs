@@ -12,7 +12,7 @@ use crate::tasks::fit::blueprint::Blueprint;
 use crate::tasks::fit::early_pass::isolate_early;
 use crate::tasks::fit::solve::Started;
 use crate::tasks::fit::steering::local_search::Effort;
-use crate::testing::{is_near, solved};
+use crate::testing::{Judge, is_near, solved};
 use std::sync::Arc;
 
 /// Each with whether it is proved to be a sigmoid.
@@ -34,7 +34,7 @@ fn a_sigmoid_as_a_logistic_function_keeps_every_point() {
         assert_eq!(tape.steps.iter().any(|step| matches!(step.op, Op::Apply(Function::Logistic, _))), is_sigmoid);
         // The first has a row in which x is zero.
         for on_gpu in [false, true].into_iter().take(if seed == 0 { 2 } else { 1 }) {
-            keeps_every_point_within_the_radius(model.0, (&problem, best.clone()), on_gpu, &mut random);
+            keeps_every_point_within_the_radius(model.0, (&problem, best.clone()), Judge::Host { on_gpu }, &mut random);
         }
     }
 }

@@ -6,7 +6,7 @@ use super::*;
 use crate::answer::Status;
 use crate::eval::tests::{point_of, random};
 use crate::tasks::fit::proof::loss::RowLoss;
-use crate::testing::solved;
+use crate::testing::{Judge, solved};
 use rug::Float;
 
 const LOSSES: [(&str, Option<&str>); 5] =
@@ -88,7 +88,7 @@ fn the_rules_of_each_loss_keep_every_point_below_the_best_value() {
         keeps_every_point_within_the_radius(
             &format!("{} under {}", model.0, loss.0),
             (&problem, start),
-            seed % 4 == 0,
+            Judge::Host { on_gpu: seed % 4 == 0 },
             random,
         );
     }

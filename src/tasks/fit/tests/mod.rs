@@ -3,6 +3,7 @@
 mod branches;
 mod each;
 mod losses;
+mod on_device;
 mod open_ranges;
 mod rules;
 mod searches;

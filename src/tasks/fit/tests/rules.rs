@@ -8,17 +8,23 @@ use crate::search::{Cell, Incumbent, Verdict};
 use crate::tally;
 use crate::tasks::fit::affine_pass::FitCell;
 use crate::tasks::fit::proof::ordering::keep_ordered;
+use crate::tasks::fit::steering::hints::Placement;
 use crate::tasks::fit::task::{Fit, Worker};
-use crate::testing::{exactly, is_near};
+use crate::testing::{Judge, exactly, is_near, remains};
 
 /// Whatever the view, the rows and the weights, a point survives if its own value is the best known.
+/// Says whether the judge takes such a fit.
 pub fn keeps_every_point_within_the_radius(
     name: &str,
     (problem, mut best): (&Problem, Vec<f64>),
-    on_gpu: bool,
+    judge: Judge,
     random: &mut Random,
-) {
-    let (fit, mut worker, mut job) = task(problem, on_gpu);
+) -> bool {
+    let (mut fit, mut job) = (Fit::new(problem, judge.resources(), Purpose::Isolate), first_job());
+    let mut worker = judge.worker_for(&mut fit);
+    if matches!(judge, Judge::Device(_)) && fit.device_grain().is_none() {
+        return false;
+    }
     descend(&fit, &mut worker, &mut best);
     let (mut narrowed, gpu_boxes) = (0, tally::so_far().gpu_boxes);
     for _ in 0..60 {
@@ -45,17 +51,32 @@ pub fn keeps_every_point_within_the_radius(
         let before = cells.clone();
         for _ in 0..3 {
             job.best = Incumbent::certified(value.hi, Vec::new());
-            fit.examine(&mut worker, &mut cells, &mut job);
-            for (cell, before) in cells.iter().zip(&before) {
-                let survives =
-                    cell.verdict != Verdict::Discard && cell.lower <= value.hi && is_near(&cell.sides, &point, 0.0);
-                assert!(survives, "{name}: {point:?} of {before:?} is not in {cell:?}");
+            let (left, further) = (remains(&fit, &mut worker, &cells, &mut job), further_sides(&fit, &point));
+            for (cell, parts) in cells.iter_mut().zip(left) {
+                let meets =
+                    |part: &FitCell| part.sides.iter().zip(&further).all(|(side, &own)| side.intersect(own).is_some());
+                let holder = parts.iter().find(|part| part.lower <= value.hi && meets(part));
+                *cell = holder.unwrap_or_else(|| panic!("{name}: {point:?} of {cell:?} is not in {parts:?}")).clone();
+                if let Judge::Device(_) = judge {
+                    cell.hints.placement = Placement::Gpu;
+                }
             }
         }
         let parameters = |cell: &FitCell| cell.sides[..best.len()].to_vec();
         narrowed += cells.iter().zip(&before).filter(|(cell, before)| parameters(cell) != parameters(before)).count();
     }
-    assert!(narrowed > 100 && (tally::so_far().gpu_boxes > gpu_boxes) == on_gpu, "{name}: {narrowed}, GPU {on_gpu}");
+    assert!(
+        narrowed > 100 && (tally::so_far().gpu_boxes > gpu_boxes) == judge.uses_gpu(),
+        "{name}: {narrowed}, {judge:?}"
+    );
+    true
+}
+
+/// The sides of a point, with the ranges of its further sides.
+fn further_sides(fit: &Fit, point: &[f64]) -> Vec<Interval> {
+    let mut sides = fit.views.extended(&points(point).collect::<Vec<_>>());
+    fit.views.narrow_further_sides(&mut *fit.worker().eval.host, &mut sides, &mut Vec::new());
+    sides
 }
 
 #[test]
@@ -64,8 +85,24 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
     for ((seed, model), on_gpu) in models.flat_map(|model| [(model, false), (model, true)]) {
         let mut random = random(seed as u64);
         let (problem, best) = simulated_from(model, 0.05, &mut random, &[("rules", "-symmetry")]);
-        keeps_every_point_within_the_radius(model.0, (&problem, best), on_gpu, &mut random);
+        keeps_every_point_within_the_radius(model.0, (&problem, best), Judge::Host { on_gpu }, &mut random);
     }
+}
+
+/// The first adapter takes every model, and the others one with each kind of view.
+#[test]
+fn the_affine_rules_in_shaders_keep_every_point_within_the_radius() {
+    let mut taken = 0;
+    for (place, judge) in Judge::devices().enumerate() {
+        let is_sampled =
+            |&(seed, _): &(usize, Model)| place == 0 || [[0, 2], [3, 1], [18, 5], [4, 6]][place % 4].contains(&seed);
+        for (seed, model) in MODELS.into_iter().chain(RESPELT).enumerate().filter(is_sampled) {
+            let mut random = random(seed as u64);
+            let (problem, best) = simulated_from(model, [0.05, 1e-3][seed % 2], &mut random, &[("rules", "-symmetry")]);
+            taken += usize::from(keeps_every_point_within_the_radius(model.0, (&problem, best), judge, &mut random));
+        }
+    }
+    assert!(taken >= 25, "{taken}");
 }
 
 /// Local minimizers from random starts, on faces of the search box too, with a coordinate search
