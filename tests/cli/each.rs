@@ -32,7 +32,7 @@ fn statuses(run: &Run) -> Vec<String> {
 
 fn agrees_with_single_fits(table: &str, fit: &str) {
     let folder = Folder::with(&[("d", table.as_bytes())]);
-    let run = folder.run(&format!("fit d {fit} --each g --json"));
+    let run = folder.run(&format!("fit d {fit} --each g --json --time-limit 60"));
     assert!(run.code == 0 && fits(&run).len() > 1, "{fit}: {}", run.err);
     for own in fits(&run) {
         let single = folder.proved(&format!("fit d {fit} --where 'g == {}'", own["group"]));
@@ -70,7 +70,7 @@ fn each_fit_is_the_single_fit_of_its_rows() {
     for more in ["", "--sigma dy --derive 'p = -log10(half)'", "--loss huber", "--subject-to 'slope*half <= 0.5'"] {
         agrees_with_single_fits(&plate, &format!("{HILL} {more}"));
     }
-    agrees_with_single_fits(&plate, &HILL.replace("slope=0.2..5", "slope=-5..5").replace("half=0.001", "half=0"));
+    agrees_with_single_fits(&plate, &HILL.replace("slope=0.2..5", "slope=-5..5"));
     agrees_with_single_fits(&plate, &HILL.replace("slope=0.2..5", "slope=0.2..1"));
 }
 

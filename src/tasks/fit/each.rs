@@ -46,7 +46,7 @@ pub struct Curve<'a> {
     /// Nothing if its fit is no single search of the written ranges.
     pub started: Option<Started<'a>>,
     /// Curves of a chunk with the same number have the same tapes and as many rows. Only their columns differ.
-    #[allow(dead_code)]
+    #[allow(dead_code, reason = "only a search of many fits at once reads it")]
     pub blueprint: Option<usize>,
     time: Duration,
     is_cut_short: bool,

@@ -4,11 +4,13 @@ use super::affine_pass::FitCell;
 use super::task::{Fit, Purpose};
 use crate::eval::Evaluators;
 use crate::problem::Loss;
-use crate::search::{Cell, Incumbent, SearchOf, Verdict};
+use crate::search::{Cell, Incumbent, Limits, SearchOf, Verdict};
 use crate::tally;
 
 /// The relative gaps of the coarse searches. The first leaves most fits a box on which convexity can be proved.
 const GAPS: [f64; 2] = [1e-4, 1e-5];
+/// A coarse search has no budget for a continuum of minimizers, so a longer one gives way to the usual search.
+const MOST_BOXES: u64 = 20_000;
 
 /// Says whether the search has ended. If not, its cells wait again.
 pub fn isolate_early(fit: &mut Fit, eval: &mut Evaluators, search: &mut SearchOf<Fit>) -> bool {
@@ -17,9 +19,10 @@ pub fn isolate_early(fit: &mut Fit, eval: &mut Evaluators, search: &mut SearchOf
     if fit.terms.is_some() || problem.settings.loss != Loss::Squares {
         return false;
     }
+    let boxes = resources.limits.boxes.min(search.tally.boxes + MOST_BOXES);
     for gap in GAPS.into_iter().filter(|&gap| gap > problem.settings.rel_gap) {
         let wanted = (fit.accuracy.replace_rel_gap(gap), std::mem::replace(&mut fit.purpose, Purpose::Bound));
-        let limit = search.run(fit, resources.limits, resources.threads, |_| {});
+        let limit = search.run(fit, Limits { boxes, ..resources.limits }, resources.threads, |_| {});
         fit.accuracy.replace_rel_gap(wanted.0);
         fit.purpose = wanted.1;
         let (cell, tally) = tally::measure(|| limit.is_none().then(|| only_cell(fit, eval, search)).flatten());
