@@ -127,11 +127,10 @@ fn fit_each(curves: &Curves, start: Instant) -> Result<ExitCode> {
     let rows = LazyCell::new(|| fits.fits.iter().map(FitRow::of).collect::<Vec<_>>());
     if settings.json {
         each::json(&fits, settings.threads(), print)?;
-        warn(&each::trouble(&fits.fits));
     } else {
         print(&format!("{}{}\n", each::text(column, &rows), text::effort(&fits.stats, false)))?;
     }
-    warn(&fits.warnings);
+    warn(fits.warnings.iter().chain(&each::trouble(&fits.fits)));
     table.iter().try_for_each(|file| file.write(|to| each::csv(column, &rows, to)))?;
     // A failure is worse than bad input, and that is worse than a stop with valid bounds.
     let codes = fits.fits.iter().map(|fit| fit.answer.as_ref().map_or_else(code_of_error, code_of_answer));

@@ -276,7 +276,7 @@ pub const ALL: &[Description] = options! {
         report "FILE" "Write a self-contained HTML report" => report = path;
         boxes_out "FILE" "Write the solution boxes, or the paving, as CSV" => boxes_out = path;
         curve_out "FILE" "Write each row of a fit with its fitted value, residual and 95% band, as CSV" => curve_out = path;
-        table_out "FILE" "With --each: write a row for each fit, as CSV" => table_out = path;
+        table_out "FILE" "Write a row for each of the fits that --each makes, as CSV" => table_out = path;
         checkpoint "FILE" "Save the search at intervals, and when it stops" => checkpoint = path;
         checkpoint_interval "SECONDS" "The time between two saves [default: 10]" => checkpoint_interval = amount;
         resume "FILE" "Go on from a checkpoint" => resume = path;

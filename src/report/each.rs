@@ -33,7 +33,7 @@ fn counts(standings: impl Iterator<Item = Standing> + Clone, bar: Option<Standin
     Standing::ALL.into_iter().rev().filter_map(count).collect::<Vec<_>>().join("; ")
 }
 
-/// A warning for those who do not see the text, if some fits have no proof.
+/// A warning, if some fits have no proof.
 pub fn trouble(fits: &[GroupFit]) -> Option<String> {
     let first = FitRow::of(fits.iter().find(|fit| Standing::of(fit) < Standing::Infeasible)?);
     let counts = counts(fits.iter().map(Standing::of), Some(Standing::Infeasible));

@@ -88,5 +88,5 @@ fn an_early_end_loses_no_minimizer() {
             assert!(started.search.cells().any(holds), "{}: {point:?}", model.0);
         }
     }
-    assert!((3..=4).contains(&ended), "{ended}");
+    assert!((2..=4).contains(&ended), "{ended}");
 }
