@@ -11,7 +11,9 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 
 /// How long a run on GPUs alone waits for a shader, before it goes on with the CPU meanwhile.
+/// A software adapter is slow to compile, and is only named to try the shaders.
 const PATIENCE_WITHOUT_CPU: Duration = Duration::from_secs(10);
+const PATIENCE_WITH_SOFTWARE: Duration = Duration::from_secs(40);
 const MOVED: &str = "the work moved from the GPU to the CPU";
 
 /// A GPU, the threads that are on it, and why it is no longer used.
@@ -98,7 +100,12 @@ impl Devices {
     }
 
     pub(super) fn named(share: Share, gpus: Vec<Opened>) -> Self {
-        let devices = Self::new(None, share, if share == Share::Gpu { PATIENCE_WITHOUT_CPU } else { Duration::ZERO });
+        let patience = match share {
+            Share::Gpu if gpus.iter().flatten().all(|gpu| gpu.is_software) => PATIENCE_WITH_SOFTWARE,
+            Share::Gpu => PATIENCE_WITHOUT_CPU,
+            Share::Cpu | Share::Both => Duration::ZERO,
+        };
+        let devices = Self::new(None, share, patience);
         devices.shared.adopt(gpus);
         devices
     }

@@ -107,9 +107,18 @@ impl<'a> Tree<'a> {
                 self.members(at).windows(2).for_each(|pair| sets.unite(pair[0], pair[1]));
             }
             let first = sets.leader(self.members(at)[0]);
-            is_whole[at] = self.members(at).iter().all(|&member| sets.leader(member) == first);
+            is_whole[at] = self.is_led_by(first, at, &mut sets, &is_whole);
         }
         (0..self.order.len()).map(|at| sets.leader(at)).collect()
+    }
+
+    /// Whether all boxes of a branch are in the set of this leader. One stands for a branch that `is_whole`.
+    fn is_led_by(&self, leader: usize, branch: usize, sets: &mut Sets, is_whole: &[bool]) -> bool {
+        match self.children(branch) {
+            _ if is_whole[branch] => sets.leader(self.members(branch)[0]) == leader,
+            Some(children) => children.iter().all(|&child| self.is_led_by(leader, child, sets, is_whole)),
+            None => self.members(branch).iter().all(|&member| sets.leader(member) == leader),
+        }
     }
 
     /// Joins the boxes of one branch to those of another that they touch. `is_whole` says which
@@ -128,9 +137,12 @@ impl<'a> Tree<'a> {
             return children.into_iter().for_each(|child| self.join([child, small], sets, is_whole, effort));
         }
         *effort = effort.saturating_sub(left.len() * right.len());
-        for (&i, &j) in left.iter().flat_map(|i| right.iter().map(move |j| (i, j))) {
-            if touch(self.boxed(i), self.boxed(j)) {
+        for &i in left.iter().filter(|&&i| touch(self.boxed(i), self.hull(b))) {
+            for &j in right.iter().filter(|&&j| (a != b || j < i) && touch(self.boxed(i), self.boxed(j))) {
                 sets.unite(i, j);
+                if is_whole[b] {
+                    break;
+                }
             }
         }
     }

@@ -63,6 +63,7 @@ pub struct Gpu {
     pub busy: Busy,
     /// Runs while the adapter is opened and tested, and while a shader compiles.
     pub setup: Busy,
+    pub is_software: bool,
     pub style: Style,
     device: wgpu::Device,
     queue: wgpu::Queue,
@@ -121,6 +122,7 @@ impl Gpu {
             name: describe(adapter),
             busy: Busy::default(),
             setup: Busy::default(),
+            is_software,
             style,
             trouble,
             turns: Default::default(),
