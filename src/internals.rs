@@ -1,8 +1,10 @@
 //! What the benchmarks need. It is no part of the public interface, and may change in any release.
 
 use crate::error::{Error, Result};
+use crate::eval::gpu::Gpu;
 use crate::eval::{Depth, Devices, Evaluators, Gram, Objective, Rows, Separated, Sums};
 use crate::formula::{Binary, Graph, Node, Op, separate};
+use crate::interval::lanes::Simd;
 use crate::interval::{Function, Interval};
 use crate::problem::{Condition, Criterion, Ode, Problem};
 use crate::solve::{Control, solve};
@@ -119,9 +121,9 @@ pub fn kernel_rates(problem: &Problem, device: &str, boxes: usize) -> Result<[f6
     warning.map_or(Ok(rates), |warning| Err(Error::system(warning)))
 }
 
-/// The source and the entry point of each shader that a search on the best adapter compiles.
+/// The source and the entry point of each shader that a search compiles for a real GPU.
 pub fn shaders(problem: &Problem) -> Result<Vec<(String, String)>> {
-    let devices = Devices::open("gpu")?.waiting_for_shaders();
+    let devices = Devices::on(Simd::best(), [Gpu::open_as_hardware()?]);
     let of_self_test = devices.trusted_gpu().map_or(0, |gpu| gpu.shaders().len());
     solve(
         problem,

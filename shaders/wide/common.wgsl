@@ -1,8 +1,8 @@
 // Wide numbers have 40 bits or more, and the range of 32-bit floats. A Gram matrix squares the
 // condition of a fit, so it needs them. They are stored as a pair of floats that add up to them.
 //
-// `wide_mad(a, b, c)` errs by at most WIDE_E (|a b| + |c|), and by 2^-120 where parts are flushed.
-// So does storing one and loading it again. `rounded` errs by at most 2 E.
+// `wide_mad(a, b, c)` errs by at most WIDE_E (|a b| + |c|), and so does storing one and loading it
+// again. Parts that are flushed add at most 2^-120 (1 + |a| + |b|). `rounded` errs by at most 2 E.
 
 // 64 E^2
 const WIDE_E = 9.1e-13;

@@ -1,15 +1,21 @@
 // The judge's two symmetric matrices and its kept vectors in a buffer, which spares a GPU's
 // registers. They take the place of the weighted rows, which have been multiplied by now.
 
+var<private> stride: u32;
+
+// The stride is always `job.boxes`. Reading it anew stops a compiler from keeping every address
+// that it has seen in a register.
+fn forget_addresses() { stride = max(job.boxes, counted(LIVE)); }
+
 fn load_pair(place: u32) -> vec2f {
-    let word = job.jacobian + 2u * place * job.boxes + item;
-    return vec2f(number_at(word), number_at(word + job.boxes));
+    let word = job.jacobian + 2u * place * stride + item;
+    return vec2f(number_at(word), number_at(word + stride));
 }
 
 fn store_pair(place: u32, pair: vec2f) {
-    let word = job.jacobian + 2u * place * job.boxes + item;
+    let word = job.jacobian + 2u * place * stride + item;
     work[word] = bitcast<u32>(pair.x);
-    work[word + job.boxes] = bitcast<u32>(pair.y);
+    work[word + stride] = bitcast<u32>(pair.y);
 }
 
 fn matrix_place(matrix: u32, a: u32, b: u32) -> u32 { return VECTORS * M + 2u * in_triangle(max(a, b), min(a, b)) + matrix; }

@@ -4,6 +4,7 @@
 var<private> matrices: array<Wide, M * (M + 1u)>;
 var<private> vectors: array<vec2f, VECTORS * M>;
 
+fn forget_addresses() {}
 fn element(vector: u32, a: u32) -> vec2f { return vectors[vector * M + a]; }
 fn set_element(vector: u32, a: u32, pair: vec2f) { vectors[vector * M + a] = pair; }
 fn entry(matrix: u32, a: u32, b: u32) -> Wide { return matrices[2u * in_triangle(max(a, b), min(a, b)) + matrix]; }

@@ -37,8 +37,8 @@ const IS_EMPTY = 1u;
 fn input_place(i: u32, part: u32) -> u32 { return job.inputs + (4u * i + part) * job.boxes + item; }
 fn side(i: u32) -> vec4f { return vec4f(number_at(input_place(i, 0u)), number_at(input_place(i, 1u)), number_at(input_place(i, 2u)), number_at(input_place(i, 3u))); }
 
-// Any number of an owner's rows gives a bound.
-fn own_rows() -> u32 { return min(cell.hints[ROWS], setting_bits(ALL_ROWS)); }
+// Any number of an owner's rows gives a bound. Without one, there would be no matrix.
+fn own_rows() -> u32 { return min(max(cell.hints[ROWS], 1u), setting_bits(ALL_ROWS)); }
 fn own_radius() -> f32 { return setting(RADIUS); }
 
 // For the passes over the rows.

@@ -6,20 +6,20 @@
 
 const GRAM = 0u;
 const TABLEAU = 1u;
-// The vectors that are kept beside them. All but the first are guesses, which tableau.wgsl describes.
-const INVERSE_NORMS = 0u;
-const POINT = 1u;
-const UNIT = 2u;
-const UNIT_NORMAL = 3u;
-const RIDGE = 4u;
-const VECTORS = 5u;
+// The vectors that are kept beside them. All but the first two are guesses, which tableau.wgsl describes.
+const BOUNDS = 0u;
+const INVERSE_NORMS = 1u;
+const POINT = 2u;
+const UNIT = 3u;
+const UNIT_NORMAL = 4u;
+const RIDGE = 5u;
+const VECTORS = 6u;
 // Its square exceeds all that is flushed to zero in a sum of products, by more than 1/WIDE_E.
 const LEAST_NORM = 1e-11;
 // Keeps the sums of a cut far from overflow.
 const LARGEST_SPAN = 1e16;
 const ONE_BITS = 0x3f800000u;
 
-var<private> bounds: array<vec2f, M>;
 // At least |x|_1 on the box.
 var<private> span = 0.0;
 // Bounds the error in an entry of G, plus the rounding of its product with a vector.
@@ -27,6 +27,9 @@ var<private> gram_error = 0.0;
 // y, and G y.
 var<private> direction: array<Wide, M>;
 var<private> normal: array<Wide, M>;
+
+// The range of a scaled variable.
+fn bounds(a: u32) -> vec2f { return element(BOUNDS, a); }
 
 fn tile_word(group: u32, tile: u32, field: u32) -> u32 {
     return work[job.tile_records.x + (field * job.tile_records.y + group * TILES + tile) * job.boxes + item];
@@ -40,6 +43,7 @@ fn summed_product(group: u32, a: u32, b: u32) -> vec2f {
 
 // Takes on the matrix of the cell, and a range for each variable. False if the numbers are too large.
 fn set_relaxation(ranges: array<vec2f, M>) -> bool {
+    forget_addresses();
     let groups = (own_rows() + job.tile_records.z - 1u) / job.tile_records.z;
     var squares: array<f32, M>;
     for (var group = 0u; group < groups; group++) {
@@ -54,8 +58,8 @@ fn set_relaxation(ranges: array<vec2f, M>) -> bool {
     for (var a = 0u; a < M; a++) { // @unroll
         let exponent = ((bitcast<u32>(mad(squares[a], 1.11, 12.0 * LEAST_NORM * LEAST_NORM)) >> 23u) + 129u) >> 1u;
         set_element(INVERSE_NORMS, a, vec2f(bitcast<f32>((254u - exponent) << 23u), 0.0));
-        bounds[a] = rescaled(ranges[a], bitcast<f32>(exponent << 23u));
-        span = add(span, magnitude(bounds[a]));
+        set_element(BOUNDS, a, rescaled(ranges[a], bitcast<f32>(exponent << 23u)));
+        span = add(span, magnitude(bounds(a)));
     }
     for (var group = 0u; group < groups; group++) {
         for (var a = 0u; a < M; a++) { // @unroll on software
@@ -103,6 +107,7 @@ fn root_below(x: f32) -> f32 { let y = max(x, 1e-36); return select(0.0, -above(
 // With `weight >= |y|_1`, an entry of G y errs by at most `gram_error weight`, and by 2 E of itself
 // once it is rounded. Each sum of M terms errs by at most (M + 8) E of their magnitudes, with that.
 fn make_cut() -> Cut {
+    forget_addresses();
     var size = TINY;
     for (var a = 0u; a < M; a++) { // @unroll
         size += abs(rounded(direction[a]));
@@ -121,7 +126,7 @@ fn make_cut() -> Cut {
     for (var a = 0u; a < M; a++) { // @unroll
         let n = rounded(normal[a]);
         let term = mul(n, rounded(direction[a]));
-        sums = vec4f(mad(n, select(bounds[a].y, bounds[a].x, n > 0.0), sums.x), add(term, sums.y), mad(abs(n), magnitude(bounds[a]), sums.z), add(abs(term), sums.w));
+        sums = vec4f(mad(n, select(bounds(a).y, bounds(a).x, n > 0.0), sums.x), add(term, sums.y), mad(abs(n), magnitude(bounds(a)), sums.z), add(abs(term), sums.w));
     }
     let rounding = f32(M + 8u) * 1.01 * E;
     let doubt = mul(mul(weight, gram_error), 1.001);
@@ -136,13 +141,14 @@ fn bound_of(cut: Cut) -> f32 { return -div_up(-max(cut.least, 0.0), cut.length);
 // Narrows each variable to where |normal_a| d_a <= length radius - least, for the last cut that
 // was made. False if that is nowhere.
 fn narrow_by(cut: Cut, radius: f32) -> bool {
+    forget_addresses();
     let slack = add_up(up(corner(cut.length, radius)), -cut.least);
     for (var a = 0u; a < M; a++) { // @unroll
         let n = rounded(normal[a]);
         let reach = div_up(max(slack, 0.0), max(abs(n), TINY));
         let usable = (abs(n) >= TINY) & (max(slack, reach) < LIMIT);
-        let x = bounds[a];
-        bounds[a] = select(x, meet(x, vec2f(down(add(x.y, -reach)), up(add(x.x, reach)))), vec2<bool>(usable & (n < 0.0), usable & (n > 0.0)));
+        let x = bounds(a);
+        set_element(BOUNDS, a, select(x, meet(x, vec2f(down(add(x.y, -reach)), up(add(x.x, reach)))), vec2<bool>(usable & (n < 0.0), usable & (n > 0.0))));
     }
     return slack >= 0.0;
 }

@@ -98,11 +98,12 @@ fn apply_relaxation() {
         aim_at_end(turn / 2u, select(1.0, -1.0, (turn & 1u) == 1u), least, room);
         none |= !narrow_by(make_cut(), reach);
     }
+    forget_addresses();
     for (var a = 0u; a < M; a++) { // @unroll
         let inverse_norm = element(INVERSE_NORMS, a).x;
-        ranges[a] = rescaled(bounds[a], inverse_norm);
+        ranges[a] = rescaled(bounds(a), inverse_norm);
         least_at[a] = element(POINT, a).x * inverse_norm;
-        effects[a] = width(bounds[a]);
+        effects[a] = width(bounds(a));
     }
 }
 

@@ -155,7 +155,9 @@ fn split(choice: Choice, remainder: f32) -> Next {
     if !is_resolved(range, ROUNDING_FLOOR) { return to_host(CPU_FOR_GOOD); }
     cell.hints[FLAGS] = select(0u, CLEARED, HAS_CLEARED & (remainder > WORTH_CLEARING * own_radius()));
     let is_at_pole = (((DIVISORS >> i) & 1u) == 1u) & (range.x < 0.0) & (0.0 < range.y);
-    return Next(own_stack(), i, select(middle(range), 0.0, is_at_pole));
+    let is_logarithmic = (((LOGARITHMIC >> i) & 1u) == 1u) & (range.x > 0.0) & (range.y > 1.1 * range.x);
+    let cut = select(middle(range), sqrt(abs(range.x)) * sqrt(abs(range.y)), is_logarithmic);
+    return Next(own_stack(), i, select(cut, 0.0, is_at_pole));
 }
 
 fn steer() -> Next {

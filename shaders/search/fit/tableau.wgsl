@@ -7,6 +7,7 @@
 var<private> column: array<Wide, M>;
 
 fn start_tableau() {
+    forget_addresses();
     for (var a = 0u; a < M; a++) { // @unroll on software
         for (var b = 0u; b < a; b++) { // @unroll on software
             set_entry(TABLEAU, a, b, entry(GRAM, a, b));
@@ -41,7 +42,7 @@ fn sweep(pivot: u32, inverse: Wide, sign: f32) {
 fn aim_at_least(remainder: f32) {
     var point: array<f32, M>;
     for (var a = 0u; a < M; a++) { // @unroll
-        point[a] = select(middle(bounds[a]), bounds[a].x, a == 0u);
+        point[a] = select(middle(bounds(a)), bounds(a).x, a == 0u);
         direction[a] = wide(point[a]);
         set_element(RIDGE, a, ZERO);
     }
@@ -50,11 +51,12 @@ fn aim_at_least(remainder: f32) {
     // `normal` is the gradient for a fixed variable, and minus the best value for a free one.
     var free = 0u;
     for (var step = 0u; step < 3u * M; step++) {
+        forget_addresses();
         var pivot = 0u;
         var lost = 0.0;
         for (var a = 1u; a < M; a++) { // @unroll
             let goal = -rounded(normal[a]);
-            let beyond = abs(goal - clamp(goal, bounds[a].x, bounds[a].y)) / max(abs(goal - point[a]), TINY);
+            let beyond = abs(goal - clamp(goal, bounds(a).x, bounds(a).y)) / max(abs(goal - point[a]), TINY);
             let is_first = (((free >> a) & 1u) == 1u) & (beyond > lost);
             pivot = select(pivot, a, is_first);
             lost = select(lost, beyond, is_first);
@@ -65,8 +67,8 @@ fn aim_at_least(remainder: f32) {
         for (var a = 0u; a < M; a++) { // @unroll
             let slope = rounded(normal[a]);
             let is_free = ((free >> a) & 1u) == 1u;
-            point[a] = select(point[a], clamp((slope + point[a]) * lost - slope, bounds[a].x, bounds[a].y), is_free);
-            let own = slope * (point[a] - select(bounds[a].y, bounds[a].x, slope > 0.0));
+            point[a] = select(point[a], clamp((slope + point[a]) * lost - slope, bounds(a).x, bounds(a).y), is_free);
+            let own = slope * (point[a] - select(bounds(a).y, bounds(a).x, slope > 0.0));
             let is_best = !is_blocked & !is_free & (a > 0u) & (own > gain);
             pivot = select(pivot, a, is_best);
             gain = select(gain, own, is_best);
@@ -99,10 +101,11 @@ fn aim_at_least(remainder: f32) {
 // Keeps the vector of the first cut, and inverts G with a ridge. `room` is the part of the radius
 // that the least point leaves.
 fn prepare_to_contract(cut: Cut, room: f32) {
+    forget_addresses();
     for (var a = 0u; a < M; a++) { // @unroll
         set_element(UNIT, a, pair_of(wide_mad(direction[a], wide(1.0 / cut.length), Wide())));
         set_element(UNIT_NORMAL, a, vec2f(rounded(normal[a]) / cut.length, 0.0));
-        let ratio = min(room / max(width(bounds[a]), TINY), 1e6);
+        let ratio = min(room / max(width(bounds(a)), TINY), 1e6);
         set_element(RIDGE, a, vec2f(ratio * ratio, 0.0));
     }
     start_tableau();
@@ -115,6 +118,7 @@ fn prepare_to_contract(cut: Cut, room: f32) {
 // A column of the inverse singles out one variable. Adding the least point to it uses up the part
 // of the radius that no point can avoid.
 fn aim_at_end(variable: u32, sign: f32, least: f32, room: f32) {
+    forget_addresses();
     take_column(variable);
     column[0] = Wide();
     var along = 0.0;

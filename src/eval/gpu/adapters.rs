@@ -3,6 +3,7 @@
 use super::caller::Caller;
 use super::evaluator::Shaders;
 use super::panics::guarded;
+use super::style::{Style, StyleChoice};
 use super::{Gpu, describe, self_test, source};
 use crate::error::{Error, Result};
 use std::sync::Arc;
@@ -107,8 +108,23 @@ impl Gpu {
             .map_err(|why| format!("{} failed its self-test: {why}", describe(adapter)))
     }
 
+    /// The best adapter, with the shaders of a real GPU.
+    pub fn open_as_hardware() -> Result<Arc<Self>> {
+        let adapter = adapters().into_iter().next().ok_or_else(|| Error::system("no GPU adapter was found"))?;
+        Self::tested_in(Style::of_hardware, &adapter, source::PRIMITIVES, Instant::now())
+    }
+
     pub(super) fn tested(adapter: &wgpu::Adapter, primitives: &str, start: Instant) -> Result<Arc<Self>> {
-        let (gpu, mut caller) = (Arc::new(guarded(|| Self::untested(adapter, primitives))?), Caller::default());
+        Self::tested_in(Style::of, adapter, primitives, start)
+    }
+
+    pub(super) fn tested_in(
+        style: StyleChoice,
+        adapter: &wgpu::Adapter,
+        primitives: &str,
+        start: Instant,
+    ) -> Result<Arc<Self>> {
+        let (gpu, mut caller) = (Arc::new(guarded(|| Self::untested(adapter, primitives, style))?), Caller::default());
         caller.patience = LONGEST_SELF_TEST;
         guarded(|| self_test::run(&Shaders(gpu.clone(), caller)))?;
         gpu.busy.reset_to(Duration::ZERO);

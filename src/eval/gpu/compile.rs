@@ -132,7 +132,7 @@ impl Gpu {
     }
 
     fn create_pipeline(&self, shader: &Shader, layout: &wgpu::BindGroupLayout) -> Result<wgpu::ComputePipeline> {
-        let source = wgpu::ShaderSource::Wgsl(super::DEV(self.whole_source(shader)).into());
+        let source = wgpu::ShaderSource::Wgsl(self.whole_source(shader).into());
         let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
         let layout = wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(layout)], ..Default::default() };
         let pipeline = self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {

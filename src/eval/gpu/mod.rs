@@ -49,6 +49,7 @@ use crate::error::{Error, Result};
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
+use style::StyleChoice;
 use wgpu::{BufferUsages, DeviceType};
 
 /// A device hangs if one submission takes longer. A software one shares its cores with everything else.
@@ -103,7 +104,7 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Gpu {
-    fn untested(adapter: &wgpu::Adapter, primitives: &str) -> Result<Self> {
+    fn untested(adapter: &wgpu::Adapter, primitives: &str, style: StyleChoice) -> Result<Self> {
         let descriptor = wgpu::DeviceDescriptor {
             required_features: adapter.features() & wgpu::Features::SHADER_F64,
             required_limits: wgpu::Limits::downlevel_defaults(),
@@ -115,9 +116,7 @@ impl Gpu {
         device.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string()))));
         device.set_device_lost_callback(move |_, why| drop(on_loss.set(format!("the device was lost: {why}"))));
         let is_software = adapter.get_info().device_type == DeviceType::Cpu;
-        let style = Style::of(device.features().contains(wgpu::Features::SHADER_F64), is_software);
-        #[cfg(test)]
-        let style = tests::style_for(primitives, style);
+        let style = style(device.features().contains(wgpu::Features::SHADER_F64), is_software);
         Ok(Self {
             name: describe(adapter),
             busy: Busy::default(),
@@ -171,18 +170,4 @@ impl Drop for Gpu {
             std::mem::forget(self.queue.clone());
         }
     }
-}
-
-// DEVHOOK
-#[allow(non_snake_case)]
-fn DEV(text: String) -> String {
-    use std::io::Write;
-    let Ok(hook) = std::env::var("HOOK") else { return text };
-    let mut child = std::process::Command::new(hook)
-        .stdin(std::process::Stdio::piped())
-        .stdout(std::process::Stdio::piped())
-        .spawn()
-        .unwrap();
-    child.stdin.take().unwrap().write_all(text.as_bytes()).unwrap();
-    String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap()
 }

@@ -11,6 +11,9 @@ pub struct Style {
     pub in_registers: bool,
 }
 
+/// From whether an adapter has `f64`, and whether it is software. [`Style::of`] is the usual one.
+pub type StyleChoice = fn(bool, bool) -> Style;
+
 const UNROLL: &str = "{ // @unroll";
 const ON_SOFTWARE: &str = " on software";
 
@@ -18,6 +21,11 @@ impl Style {
     /// Unrolled pairs of floats would take too long to compile.
     pub fn of(has_f64: bool, is_software: bool) -> Self {
         Self { has_f64, in_registers: has_f64 && is_software }
+    }
+
+    /// For trying on any adapter what a real GPU gets.
+    pub fn of_hardware(has_f64: bool, _: bool) -> Self {
+        Self::of(has_f64, false)
     }
 
     /// What must come first in a shader.

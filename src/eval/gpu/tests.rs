@@ -8,6 +8,7 @@ use super::adapters::adapters;
 use super::machine::{Machine, Phase};
 use super::search::Recipe;
 use super::source::{self, DISPATCH, PRIMITIVES, Pass};
+use super::style::StyleChoice;
 use super::{Gpu, Style, gram};
 use crate::answer::{Answer, Status};
 use crate::error::Result;
@@ -22,16 +23,6 @@ use std::time::Instant;
 
 fn open(primitives: &str) -> Result<Arc<Gpu>> {
     Gpu::tested(adapters().first().expect("the tests need a GPU adapter"), primitives, Instant::now())
-}
-
-/// A software adapter has a style of its own. So two of the hostile ones take those of hardware,
-/// without 64-bit floats and with any that there are.
-pub fn style_for(primitives: &str, own: Style) -> Style {
-    match () {
-        () if primitives.contains("LEAN = 0.0") => Style::of(false, false),
-        () if primitives.contains("LEAN = 1.0") => Style::of(own.has_f64, false),
-        () => own,
-    }
 }
 
 /// Every adapter, and then the first with hostile primitives, unless `NO_HOSTILE=1` leaves those out.
@@ -50,7 +41,10 @@ pub static ALL: LazyLock<Vec<(String, Arc<Gpu>)>> = LazyLock::new(|| {
     let hostile = |lean| format!("{}const LEAN = {lean:?};\n", include_str!("../../../shaders/tests/hostile.wgsl"));
     let leans =
         if std::env::var_os("NO_HOSTILE").is_some_and(|value| value == "1") { &[][..] } else { &[0.0, 1.0, -1.0] };
-    let hostile = leans.iter().map(|lean| (format!("hostile {lean}"), open(&hostile(lean)).unwrap()));
+    // A software adapter has a style of its own, so two take those of hardware: without `f64`, and with any that there is.
+    let styles: [StyleChoice; 3] = [|_, _| Style::of(false, false), Style::of_hardware, Style::of];
+    let open = |lean, style| Gpu::tested_in(style, &adapters[0], &hostile(lean), Instant::now()).unwrap();
+    let hostile = leans.iter().zip(styles).map(|(lean, style)| (format!("hostile {lean}"), open(lean, style)));
     real.map(|gpu| (gpu.name.clone(), gpu)).chain(hostile).collect()
 });
 
@@ -127,7 +121,7 @@ fn the_self_test_catches_each_bad_primitive() {
 
 #[test]
 fn the_self_test_catches_wide_numbers_that_are_not() {
-    let gpu = Arc::new(Gpu::untested(&adapters()[0], PRIMITIVES).unwrap());
+    let gpu = Arc::new(Gpu::untested(&adapters()[0], PRIMITIVES, Style::of).unwrap());
     gpu.mock.on_source(|source| source.replace("put(1u, result.y)", "put(1u, 0.999 * result.y)"));
     let error = super::self_test::run(&super::evaluator::Shaders(gpu, Default::default())).unwrap_err();
     assert!(error.to_string().contains("lack digits"), "{error}");

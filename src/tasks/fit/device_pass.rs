@@ -54,7 +54,8 @@ impl DeviceViews {
             sides: squares.parameters() + further.map_or(0, |formulas| formulas.tape.outputs.len()),
             further_sides: further,
             orderings: [&squares.problem.orderings[..], &mirrors.orderings].concat(),
-            divisors: views.divisors as u32 as usize,
+            divisors: views.divisors as u32,
+            logarithmic: views.logarithmic as u32,
             steering: branching::FOR_SHADERS,
         }
     }
@@ -122,9 +123,5 @@ impl OnDevice {
 /// Takes on what a device has found out about a part of a cell.
 pub fn revise(branching: Branching, cell: &mut FitCell, left: Left) {
     cell.lower = cell.lower.max(fit::lower_bound(left));
-    if std::env::var_os("WHY").is_some() {
-        let h = Hints::of(left.marks().hints);
-        eprintln!("left {} {:.4e} {:.3e} {}", h.handover.map_or(9, |h| h as u8), cell.lower, h.loss, h.rows);
-    } // DEVHOOK
     branching.after_device(cell.steerable(), &Hints::of(left.marks().hints));
 }

@@ -363,7 +363,7 @@ impl Task for Fit<'_> {
 
     fn suits_device(&self, cell: &FitCell, upper: f64) -> bool {
         self.on_device.flatten().is_some_and(|own| own.views.stack_for(self.branching(), cell, upper).is_some())
-            && !self.hull.as_ref().is_some_and(|hull| hull.usage.beats_device(&cell.hints, upper))
+            && !self.hull.as_ref().is_some_and(|hull| hull.usage.suits(&cell.hints, upper))
     }
 
     fn descend_on_device(&self, worker: &mut Worker, cells: Vec<FitCell>, quota: Quota, job: &mut Job) -> Vec<FitCell> {

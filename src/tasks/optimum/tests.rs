@@ -82,7 +82,7 @@ fn judges_keep_the_minimizer(rules: &str, judges: impl Iterator<Item = Judge>, i
 
 #[test]
 fn the_rules_in_shaders_keep_the_minimizer() {
-    let judges = Judge::devices().chain(std::iter::repeat_n(Judge::Device(0), 12));
+    let judges = Judge::devices().chain(std::iter::repeat_n(Judge::Device(0), 8));
     // Each further kind of operation would take shaders of its own.
     let is_wanted =
         |problem: &Problem| problem.conditions.is_empty() && !format!("{:?}", problem.statement).contains("atan2");

@@ -17,7 +17,7 @@ use std::fmt::Write;
 /// With more, a judge would run out of registers, and take too long to compile.
 const MOST_VARIABLES: usize = 24;
 /// As in `shaders/search/fit/relaxation.wgsl`.
-const KEPT_VECTORS: usize = 5;
+const KEPT_VECTORS: usize = 6;
 /// These keep its loops far below the 65,535 iterations at which lavapipe ends them.
 const MOST_RESIDUALS: usize = 1 << 16;
 const MOST_SLICES: usize = 256;
@@ -49,8 +49,9 @@ pub struct Shape<'a> {
     pub further_sides: Option<&'a Kernel>,
     /// The first of each pair is at most the second.
     pub orderings: Vec<(usize, usize)>,
-    /// The sides that are cut at zero.
-    pub divisors: usize,
+    /// The sets of the sides that are cut at zero, and at their geometric mean.
+    pub divisors: u32,
+    pub logarithmic: u32,
     pub steering: &'a Constants,
 }
 
@@ -97,7 +98,7 @@ impl Shape<'_> {
             let [x, y] = [a, b].map(|view| (view.coefficients, &view.model.variables, &view.model.branched));
             x == y && a.model.same_domain == b.model.same_domain && same_tape(&a.model.kernel, &b.model.kernel)
         };
-        let [a, b] = [self, other].map(|own| (own.views.len(), own.is_lifted, own.sides, &own.orderings, own.divisors));
+        let [a, b] = [self, other].map(|own| (own.views.len(), own.is_lifted, own.sides, &own.orderings));
         let same_further_sides = match (self.further_sides, other.further_sides) {
             (Some(a), Some(b)) => same_tape(a, b),
             (a, b) => a.is_none() && b.is_none(),
@@ -144,8 +145,16 @@ impl Shape<'_> {
             ("BRANCHED_COUNT", model.branched.len()),
             ("NARROWED_COUNT", model.coefficients + model.branched.len()),
         ];
-        let own =
-            [&layout.constants()[..], &counts, &[("CELL_PRICE", CELL_PRICE), ("DIVISORS", self.divisors)]].concat();
+        let own = [
+            &layout.constants()[..],
+            &counts,
+            &[
+                ("CELL_PRICE", CELL_PRICE),
+                ("DIVISORS", self.divisors as usize),
+                ("LOGARITHMIC", self.logarithmic as usize),
+            ],
+        ]
+        .concat();
         let complete = |source: &str| common.complete(&[source, shaders!("search/fit/posed")].concat(), &own);
 
         let (span, group_span) = (rows.div_ceil(MOST_SLICES).max(ROWS_IN_SLICE as usize), layout.group_span(rows));

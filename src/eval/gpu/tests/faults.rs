@@ -219,7 +219,7 @@ fn only_the_panics_of_a_guarded_driver_go_unprinted() {
 #[test]
 fn the_cpu_searches_while_a_shader_compiles() {
     // A list with the CPU does not wait at all, and a GPU alone not for ever.
-    for (share, waited) in [(Share::Both, 0.0), (Share::Gpu, 11.0)] {
+    for (share, waited) in [(Share::Both, 0.0), (Share::Gpu, 41.0)] {
         let (gpu, gate) = (gpu(), Gate::default());
         let wait = gate.waiter();
         gpu.mock.pretend(waited);

@@ -50,7 +50,7 @@ fn a_device_that_is_lost_between_two_submissions_loses_nothing() {
 fn full_stacks_lose_nothing() {
     let rows: String = (0..12).map(|i| format!("{},{}\n", i * i, (317.0 * f64::from(i * i)).sin())).collect();
     let fit = |memory| problem(&format!("x,y\n{rows}"), "y = sin(a*x)", &["a=314.5..320"], &[("max_memory", memory)]);
-    for memory in ["30k", "100k"] {
+    for memory in ["64k", "200k"] {
         let control = Control { start: Instant::now(), interrupt: &AtomicBool::new(false), watch: &mut |_| {} };
         let answer = solve(&fit(memory), &Devices::on(Simd::best(), Some(ALL[0].1.clone())), control).unwrap();
         assert!(answer.status == Status::Proved || answer.limit == Some(Limit::Memory), "{answer}");

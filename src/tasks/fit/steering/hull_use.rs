@@ -49,11 +49,6 @@ impl HullUse {
         !self.is_paused
     }
 
-    /// Whether it beats a search on a device, which in few dimensions gets through the cells sooner.
-    pub fn beats_device(&self, hints: &Hints, upper: f64) -> bool {
-        self.worthwhile_loss == WORTH_IN_MANY && self.suits(hints, upper)
-    }
-
     pub fn suits(&self, hints: &Hints, upper: f64) -> bool {
         self.is_on() && hints.loss > self.worthwhile_loss * upper
     }

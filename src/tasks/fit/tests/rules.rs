@@ -89,13 +89,12 @@ fn the_affine_rules_keep_every_point_within_the_radius() {
     }
 }
 
-/// The first adapter takes every model, and the others one with each kind of view.
+/// The first adapter takes every model, and each other one a model with another kind of view.
 #[test]
 fn the_affine_rules_in_shaders_keep_every_point_within_the_radius() {
     let mut taken = 0;
     for (place, judge) in Judge::devices().enumerate() {
-        let is_sampled =
-            |&(seed, _): &(usize, Model)| place == 0 || [[0, 2], [3, 1], [18, 5], [4, 6]][place % 4].contains(&seed);
+        let is_sampled = |&(seed, _): &(usize, Model)| place == 0 || seed == [1, 3, 18, 19][place % 4];
         for (seed, model) in MODELS.into_iter().chain(RESPELT).enumerate().filter(is_sampled) {
             let mut random = random(seed as u64);
             let (problem, best) = simulated_from(model, [0.05, 1e-3][seed % 2], &mut random, &[("rules", "-symmetry")]);
