@@ -9,6 +9,7 @@ pub mod cluster;
 mod frontier;
 mod limits;
 mod on_device;
+mod round;
 pub mod scale;
 pub mod tree;
 
@@ -21,8 +22,8 @@ use crate::tally;
 use crate::tally::Tally;
 use frontier::Frontier;
 use rayon::prelude::*;
+use round::Round;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 pub type CellOf<T> = Cell<<T as Task>::Facts, <T as Task>::Hints>;
 pub type SearchOf<T> = Search<<T as Task>::Facts, <T as Task>::Hints>;
@@ -114,9 +115,6 @@ pub struct Search<F, H> {
     pub tally: Tally,
 }
 
-/// Work below this is not worth waking another thread for.
-const SERIAL_WORK: u64 = 400_000;
-
 impl<F: Copy + Send, H: Copy + Send> Search<F, H> {
     /// `best` and `tally` are from any work that came before.
     pub fn new(root: Cell<F, H>, order: Order, best: Incumbent, tally: Tally) -> Self {
@@ -194,77 +192,28 @@ impl<F: Copy + Send, H: Copy + Send> Search<F, H> {
                 return Some(limit);
             }
 
-            let plan = self.plan(task, limits, room - held);
-            let (shares, best) = (self.deal(task, &plan), &self.best);
-            let (task, on_devices) = (&*task, plan.busy_devices.load(Relaxed));
+            let mut round = Round::new(task, &self.frontier, &self.tally, limits, room - held);
+            let shares = round.deal(task, &mut self.frontier, self.best.value());
+            let (task, best, size) = (&*task, &self.best, round.pool_size(threads, shares.len(), &self.tally));
             let work = |(index, cells)| {
                 let (mut worker, mut job) = (with_worker(task), Job { index, best: best.clone() });
-                let (cells, tally) = tally::measure(|| match index < on_devices {
-                    true => plan.descend_on_device(task, &mut worker, cells, &mut job),
-                    false => plan.descend(task, &mut worker, cells, &mut job),
-                });
+                let (cells, tally) = tally::measure(|| round.work(task, &mut worker, cells, &mut job));
                 release(worker);
-                Outcome { best: job.best, tally, cells }
+                (index, Outcome { best: job.best, tally, cells })
             };
-            // A thread that waits for a device takes no core.
-            let size = threads + plan.grain.map_or(0, |grain| grain.devices);
-            let parallel = size > 1 && shares.len() > 1 && (self.tally.work > SERIAL_WORK || on_devices > 0);
-            pool.take_if(|(known, _)| *known != size);
-            let start = || (size, rayon::ThreadPoolBuilder::new().num_threads(size).build().ok());
-            let results: Vec<_> = match parallel.then(|| pool.get_or_insert_with(start).1.as_ref()).flatten() {
-                Some(pool) => pool.install(|| shares.into_par_iter().enumerate().with_max_len(1).map(work).collect()),
-                None => shares.into_iter().enumerate().map(work).collect(),
+            pool.take_if(|(known, _)| size.is_some_and(|size| size != *known));
+            let start = |size| (size, rayon::ThreadPoolBuilder::new().num_threads(size).build().ok());
+            // Jobs start in their order, so that no device waits for a thread.
+            let jobs = shares.into_iter().enumerate();
+            let mut results: Vec<_> = match size.and_then(|size| pool.get_or_insert_with(|| start(size)).1.as_ref()) {
+                Some(pool) => pool.install(|| jobs.par_bridge().map(work).collect()),
+                None => jobs.map(work).collect(),
             };
-            for outcome in results {
+            results.sort_by_key(|&(index, _)| index);
+            for (_, outcome) in results {
                 self.absorb(outcome, held > room / 2);
             }
         }
-    }
-
-    /// `free` is the room for further cells.
-    fn plan<'a, T: Task>(&self, task: &T, limits: Limits<'a>, free: usize) -> Plan<'a> {
-        // The orders by age forbid a job to go on to the halves of its cells.
-        let descend = self.frontier.order != Order::Oldest && self.frontier.order != Order::Alternating;
-        let (granularity, grain) = (task.granularity(), task.device_grain());
-        // Depth first, a job holds about a batch of cells for each level that it goes down.
-        let (free, boxes) = (if grain.is_some() { free / 2 } else { free }, limits.boxes - self.tally.boxes);
-        let jobs = granularity.jobs.min(free / 256).min(self.frontier.len()).max(1);
-        let quota = |jobs: usize| Quota { boxes: boxes.div_ceil(jobs as u64), room: free / jobs, limits };
-        let for_device = quota(grain.map_or(1, |grain| grain.devices));
-        Plan {
-            jobs,
-            batch: granularity.batch.min(free / (jobs * 64)).max(1),
-            budget: granularity.budget.min(SERIAL_WORK / 8 + self.tally.work / jobs as u64 / 2),
-            quota: quota(jobs),
-            descend,
-            grain: grain.map(|grain| DeviceGrain { cells: grain.cells.min(for_device.room / 8).max(1), ..grain }),
-            for_device,
-            busy_devices: AtomicUsize::new(0),
-        }
-    }
-
-    /// The cells of each job that has any. Those of devices come first, and are counted in the plan.
-    fn deal<T: Task<Facts = F, Hints = H>>(&mut self, task: &T, plan: &Plan) -> Vec<Vec<Cell<F, H>>> {
-        let DeviceGrain { devices, cells, with_cpu } =
-            plan.grain.unwrap_or(DeviceGrain { devices: 0, cells: 0, with_cpu: true });
-        let mut shares: Vec<Vec<Cell<F, H>>> = (0..devices + plan.jobs).map(|_| Vec::new()).collect();
-        let (mut to_devices, mut to_cpu, full) = (0, 0, plan.jobs * plan.batch);
-        for cell in (0..full + devices * cells).map_while(|_| self.frontier.pop()) {
-            let is_cpus_turn = with_cpu && to_cpu < full.min(to_devices);
-            if to_devices < devices * cells && !is_cpus_turn && task.suits_device(&cell, self.best.value()) {
-                shares[to_devices % devices].push(cell);
-                to_devices += 1;
-            } else {
-                shares[devices + to_cpu % plan.jobs].push(cell);
-                to_cpu += 1;
-            }
-            if !with_cpu && to_devices == devices * cells {
-                break;
-            }
-        }
-        shares.retain(|cells| !cells.is_empty());
-        plan.busy_devices.store(to_devices.min(devices), Relaxed);
-        shares
     }
 
     /// Whether cells wait again.
@@ -296,79 +245,4 @@ struct Outcome<F, H> {
     best: Incumbent,
     tally: Tally,
     cells: Vec<Cell<F, H>>,
-}
-
-/// What each job of a round may do.
-struct Plan<'a> {
-    /// For the jobs on the CPU: their number, and for each the cells at once, the work and the rest.
-    jobs: usize,
-    batch: usize,
-    budget: u64,
-    quota: Quota<'a>,
-    /// Whether a job may go on to the halves of its cells.
-    descend: bool,
-    grain: Option<DeviceGrain>,
-    for_device: Quota<'a>,
-    /// While there are any, the CPU goes on beyond its budget rather than wait.
-    busy_devices: AtomicUsize,
-}
-
-impl Plan<'_> {
-    fn descend_on_device<T: Task>(
-        &self,
-        task: &T,
-        worker: &mut T::Worker,
-        cells: Vec<CellOf<T>>,
-        job: &mut Job,
-    ) -> Vec<CellOf<T>> {
-        let boxes = if self.descend { self.for_device.boxes } else { self.for_device.boxes.min(cells.len() as u64) };
-        let left = task.descend_on_device(worker, cells, Quota { boxes, ..self.for_device }, job);
-        self.busy_devices.fetch_sub(1, Relaxed);
-        task.conclude(worker, job);
-        left
-    }
-
-    /// Returns the cells that are left, settled or not.
-    fn descend<T: Task>(
-        &self,
-        task: &T,
-        worker: &mut T::Worker,
-        mut stack: Vec<CellOf<T>>,
-        job: &mut Job,
-    ) -> Vec<CellOf<T>> {
-        let (mut batch, mut settled, mut spare) = (Vec::new(), Vec::new(), Vec::new());
-        let (Quota { boxes, room, limits }, is_leftover) =
-            (self.quota, self.grain.is_some_and(|grain| !grain.with_cpu));
-        stack.reverse();
-        while !stack.is_empty() && limits.passed().is_none() {
-            // A cell whose lower bound exceeds a known value holds no minimizer.
-            let top = stack.drain(stack.len().saturating_sub(self.batch)..);
-            batch.extend(top.filter(|cell| cell.lower <= job.best.value()));
-            task.examine(worker, &mut batch, job);
-            let waiting = stack.len();
-            for mut cell in batch.drain(..) {
-                match cell.verdict {
-                    _ if cell.lower > job.best.value() => spare.push(cell.sides),
-                    Verdict::Discard => spare.push(cell.sides),
-                    Verdict::Settle => settled.push(cell),
-                    Verdict::Again => stack.push(cell),
-                    Verdict::Split { side, at } => {
-                        stack.extend([cell.split(side, at, spare.pop().unwrap_or_default()), cell])
-                    }
-                }
-            }
-            if is_leftover {
-                // The CPU only does what devices cannot.
-                settled.extend(stack.extract_if(waiting.., |cell| task.suits_device(cell, job.best.value())));
-            }
-            let (full, done) = (stack.len() + settled.len() >= room, tally::so_far());
-            let is_spent = done.work >= self.budget && self.busy_devices.load(Relaxed) == 0;
-            if !self.descend || full || is_spent || done.boxes >= boxes {
-                break;
-            }
-        }
-        task.conclude(worker, job);
-        stack.append(&mut settled);
-        stack
-    }
 }

@@ -3,7 +3,7 @@
 use super::affine_pass::{AffinePass, FitCell};
 use super::anchor_pass::AnchorPass;
 use super::classical_pass::classical_pass;
-use super::device_pass::{self, DeviceViews, OnDevice};
+use super::device_pass::DevicePass;
 use super::hull_pass::{Hull, HullPass};
 use super::isolation::Isolation;
 use super::proof::anchor::Anchor;
@@ -16,12 +16,10 @@ use super::steering::accuracy::Accuracy;
 use super::steering::anchoring;
 use super::steering::branching::Branching;
 use super::steering::candidate::Candidate;
-use super::steering::hints::{Hints, Placement};
+use super::steering::hints::Hints;
 use super::steering::hull_use::HullUse;
 use super::steering::local_search::LocalSearch;
 use super::steering::scouting::Scouting;
-use crate::eval::gpu::search::fit::{GUESSES, Shape};
-use crate::eval::gpu::search::{Cells, Left, Table};
 use crate::eval::{Evaluators, Rows};
 use crate::interval::Interval;
 use crate::problem::rules::{Rule, Rules};
@@ -29,7 +27,6 @@ use crate::problem::{Loss, Problem};
 use crate::proofs::minimizer::MinimizerFacts;
 use crate::run::budget::{Budget, Prospect};
 use crate::run::checkpointer::Resumable;
-use crate::run::descents::Descents;
 use crate::run::resources::Resources;
 use crate::search::{Cell, DeviceGrain, Granularity, Incumbent, Job, Quota, Summary, Task, Verdict};
 use crate::tally;
@@ -72,8 +69,7 @@ pub struct Fit<'a> {
     explorers: usize,
     scouting: Scouting,
     /// Known once there is a GPU, and then nothing if that cannot search by itself.
-    on_device: Option<Option<OnDevice>>,
-    descents: Descents,
+    device_pass: Option<Option<DevicePass>>,
 }
 
 pub struct Worker {
@@ -136,8 +132,7 @@ impl<'a> Fit<'a> {
             work: 0,
             explorers: 0,
             scouting: Scouting::default(),
-            on_device: None,
-            descents: Descents::default(),
+            device_pass: None,
         }
     }
 
@@ -228,38 +223,19 @@ impl<'a> Fit<'a> {
         views.narrow_further_sides(&mut *eval.host, sides, &mut worker.ranges)
     }
 
-    /// Nothing if the fit needs rules that only the host has.
-    pub fn device_shape(&self) -> Option<(DeviceViews, Shape<'_>)> {
-        let views = DeviceViews::of(&self.squares, &self.views, &self.mirrors)?;
-        let is_wanted = !self.accuracy.is_covering && self.branching().first_hints().placement == Placement::Gpu;
-        is_wanted.then(|| (views, views.shape(&self.squares, &self.views, &self.mirrors)))
-    }
-
-    pub fn shape_of(&self, own: OnDevice) -> Shape<'_> {
-        own.views.shape(&self.squares, &self.views, &self.mirrors)
-    }
-
-    fn searches_on_device(&self) -> bool {
-        self.on_device.flatten().is_some()
+    fn device_pass(&self) -> Option<&DevicePass> {
+        self.device_pass.as_ref()?.as_ref()
     }
 
     /// Lets the GPUs search by themselves, if they can.
     fn prepare_devices(&mut self) {
-        if self.resources.devices.gpu().is_none() && self.on_device.is_none() {
-            return;
+        let branching = Branching { squares: &self.squares, views: &self.views, accuracy: &self.accuracy };
+        if self.resources.devices.gpu().is_some() {
+            self.device_pass.get_or_insert_with(|| DevicePass::new(branching, &self.mirrors));
         }
-        let mut descents = std::mem::take(&mut self.descents);
-        let load =
-            |table: &mut Table| self.device_shape().and_then(|(views, shape)| OnDevice::new(views, &shape, table));
-        let on_device = self.on_device.unwrap_or_else(|| load(&mut Table::default()));
-        if let Some(own) = on_device {
-            descents.begin_round(self.resources.devices, |style| {
-                let (shape, mut table) = (self.shape_of(own), Table::default());
-                load(&mut table);
-                (shape.recipe(style, self.squares.rows, GUESSES), table)
-            });
+        if let Some(Some(pass)) = &mut self.device_pass {
+            pass.begin_round(branching, self.resources.devices);
         }
-        (self.on_device, self.descents) = (Some(on_device), descents);
     }
 
     pub fn is_promising(&self, candidate: &Candidate, upper: f64) -> bool {
@@ -319,7 +295,7 @@ impl Task for Fit<'_> {
 
     fn granularity(&self) -> Granularity {
         let (problem, rows, threads) = (self.squares.problem, self.squares.rows, self.resources.threads);
-        let own = match self.resources.devices.gpu().filter(|_| !self.searches_on_device()) {
+        let own = match self.resources.devices.gpu().filter(|_| self.device_pass().is_none()) {
             Some(_) => {
                 Granularity { batch: ((1 << 23) / rows).clamp(4, 4096), jobs: threads.max(2), budget: 200_000_000 }
             }
@@ -334,7 +310,7 @@ impl Task for Fit<'_> {
         if self.budget.is_spent(self.work) {
             return cells.iter_mut().for_each(|cell| cell.verdict = Verdict::Settle);
         }
-        worker.eval.spares_gpus = self.searches_on_device();
+        worker.eval.spares_gpus = self.device_pass().is_some();
         for cell in cells.iter_mut() {
             cell.verdict = self.prepare(worker, &mut cell.sides).map_or(Verdict::Discard, |()| Verdict::Again);
         }
@@ -358,24 +334,18 @@ impl Task for Fit<'_> {
     }
 
     fn device_grain(&self) -> Option<DeviceGrain> {
-        self.descents.grain().filter(|_| !self.budget.is_spent(self.work))
+        self.device_pass()?.grain().filter(|_| !self.budget.is_spent(self.work))
     }
 
     fn suits_device(&self, cell: &FitCell, upper: f64) -> bool {
-        self.on_device.flatten().is_some_and(|own| own.views.stack_for(self.branching(), cell, upper).is_some())
+        self.device_pass().is_some_and(|pass| pass.fit.stack_for(self.branching(), cell, upper).is_some())
             && !self.hull.as_ref().is_some_and(|hull| hull.usage.suits(&cell.hints, upper))
     }
 
     fn descend_on_device(&self, worker: &mut Worker, cells: Vec<FitCell>, quota: Quota, job: &mut Job) -> Vec<FitCell> {
-        let (Some(own), branching, mut packed) = (self.on_device.flatten(), self.branching(), Cells::default()) else {
-            return cells;
-        };
-        let shape = self.shape_of(own);
-        own.pack((branching, &shape), job.best.value(), &cells, 0, &mut packed);
-        let (device, revise) = ((self.resources.devices, job.index), |cell: &mut _, left: Left| {
-            device_pass::revise(branching, cell, left)
-        });
-        let (cells, guesses) = self.descents.descend(device, (cells, &packed), quota, device_pass::WORTH, revise);
+        let Some(pass) = self.device_pass() else { return cells };
+        let device = (self.resources.devices, job.index);
+        let (cells, guesses) = pass.descend((self.branching(), job.best.value()), device, cells, quota);
         for (rank, guess) in guesses.into_iter().enumerate().take(FOLLOWED_GUESSES) {
             self.follow(&mut worker.eval, Candidate::of_guess(&self.squares, &self.views, guess), rank, &mut job.best);
         }

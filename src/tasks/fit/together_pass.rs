@@ -4,6 +4,7 @@ use super::affine_pass::FitCell;
 use super::device_pass::{self, OnDevice};
 use super::solve::Started;
 use super::steering::candidate::Candidate;
+use crate::eval::gpu::search::fit::Shape;
 use crate::eval::gpu::search::{Cells, Descent, Guess, Left, Table};
 use crate::eval::{Devices, Evaluators};
 use crate::run::descents::{Descents, Worth, part_of};
@@ -36,14 +37,15 @@ pub fn search_together<'a: 'm, 'm>(fits: impl Iterator<Item = &'m mut Started<'a
     }
     let mut teams: Vec<(Vec<Member>, Table)> = Vec::new();
     for started in fits {
-        let Some((views, shape)) = started.fit.device_shape() else { continue };
+        let branching = started.fit.branching();
+        let Some(on_device) = OnDevice::of(branching, &started.fit.mirrors) else { continue };
         let is_like = |(team, _): &(Vec<Member>, Table)| {
-            team.first().is_none_or(|first| first.started.fit.shape_of(first.on_device).is_like(&shape))
+            team.first().is_none_or(|first| first.shape().is_like(&on_device.shape(branching)))
         };
         let place = teams.iter().position(is_like).unwrap_or(teams.len());
         teams.resize_with(teams.len().max(place + 1).min(MOST_SHAPES), Default::default);
         let Some((team, table)) = teams.get_mut(place) else { continue };
-        if let Some(on_device) = OnDevice::new(views, &shape, table) {
+        if let Some(on_device) = on_device.added_to(table, branching) {
             team.push(Member { started, on_device, suited: Vec::new(), others: Vec::new() });
         }
     }
@@ -60,8 +62,7 @@ fn search_team(mut team: Vec<Member>, table: &Table, devices: &Devices, limits: 
         member.sort(cells);
     }
     loop {
-        let Member { started, on_device, .. } = &team[0];
-        descents.begin_round(devices, |style| (started.fit.shape_of(*on_device).recipe(style, rows, 1), table.clone()));
+        descents.begin_round(devices, |style| (team[0].shape().recipe(style, rows, 1), table.clone()));
         let (packed, owners) = pack(&team, descents.most_cells().min(ROOM / 4));
         let quota = Quota { boxes: u64::MAX, room: ROOM, limits };
         let run = || (packed.count() > 0).then(|| descents.run(devices, 0, &packed, quota, WORTH)).flatten();
@@ -79,15 +80,8 @@ fn pack(team: &[Member], most_cells: usize) -> (Cells, Vec<(usize, usize)>) {
     let (mut packed, mut owners) = (Cells::default(), Vec::new());
     for (place, Member { started: Started { fit, search, .. }, on_device, suited, .. }) in team.iter().enumerate() {
         if !suited.is_empty() && packed.count() + suited.len() <= most_cells && search.tally.gpu_boxes < MOST_BOXES {
-            let first = packed.count();
-            on_device.pack(
-                (fit.branching(), &fit.shape_of(*on_device)),
-                search.best.value(),
-                suited,
-                first,
-                &mut packed,
-            );
-            owners.push((place, first));
+            owners.push((place, packed.count()));
+            on_device.pack(fit.branching(), search.best.value(), suited, &mut packed);
         }
     }
     (packed, owners)
@@ -118,11 +112,15 @@ fn take_back(team: &mut [Member], owners: &[(usize, usize)], mut descent: Descen
 }
 
 impl Member<'_, '_> {
+    fn shape(&self) -> Shape<'_> {
+        self.on_device.shape(self.started.fit.branching())
+    }
+
     fn sort(&mut self, cells: impl IntoIterator<Item = FitCell>) {
         let Started { fit, search, .. } = &*self.started;
         let upper = search.best.value();
         for cell in cells.into_iter().filter(|cell| cell.lower <= upper) {
-            let is_suited = self.on_device.views.stack_for(fit.branching(), &cell, upper).is_some();
+            let is_suited = self.on_device.stack_for(fit.branching(), &cell, upper).is_some();
             (if is_suited { &mut self.suited } else { &mut self.others }).push(cell);
         }
     }

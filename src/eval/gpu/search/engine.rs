@@ -24,6 +24,8 @@ const MOST_GENERATIONS: usize = 24;
 const WIDTHS: std::ops::RangeInclusive<usize> = 64..=1 << 16;
 /// Each stack has room for this many times the cells that are given, and as many generations.
 const GROWTH: usize = 8;
+/// A descent ends for larger buffers once the device could take this many times their cells.
+const OUTGROWN: usize = 4;
 
 /// When a descent ends, if cells still wait then.
 #[derive(Clone, Copy)]
@@ -131,7 +133,8 @@ impl Engine {
 
     fn memory_for(&mut self, caller: &Caller, cells: &Cells, allowance: Allowance) -> Result<Memory> {
         let (recipe, width) = (&self.recipe, self.wanted_width());
-        let most = recipe.most_capacity().min((allowance.room / 2).max(cells.count + 2));
+        // The room changes a little from round to round, which must not cost new buffers.
+        let most = recipe.most_capacity().min(((allowance.room + 1).next_power_of_two() / 4).max(cells.count + 2));
         let capacity = (GROWTH * cells.count.max(width)).min(most);
         if cells.count > capacity {
             return Err(failure("the boxes do not fit in a GPU buffer"));
@@ -174,20 +177,21 @@ impl Engine {
             let likely_width = width.min(2 * waiting(&accounts)).max(1) as f64;
             let generations = ((price / self.mean_price / likely_width).ceil() as usize).clamp(1, MOST_GENERATIONS);
             let orders = Orders { width: width as u32, allowed_price: price as u32, allowed_cells, spent: 0 };
-            let (before, seconds) = (accounts.taken, &mut 0.0);
-            accounts = self.submit(memory, caller, pipelines, (orders, generations), seconds)?;
+            let (after, seconds) = self.submit(memory, caller, pipelines, orders, generations)?;
+            let before = std::mem::replace(&mut accounts, after).taken;
             accounts.check(self.stamp, cells.count, memory.room.capacity)?;
 
             let (taken, spent) = (accounts.taken - before, f64::from(accounts.orders.spent));
-            self.size.note(spent, *seconds);
+            self.size.note(spent, seconds);
             if taken > 0 {
                 self.mean_price = spent / f64::from(taken);
             }
             work += spent * steps;
             let is_crowded = accounts.heights.iter().any(|&height| height as usize + width > memory.room.capacity);
-            let is_late = Instant::now() + Duration::from_secs_f64(*seconds) > allowance.until;
+            let is_outgrown = self.wanted_width().min(waiting(&accounts)) > OUTGROWN * memory.room.width;
+            let is_late = Instant::now() + Duration::from_secs_f64(seconds) > allowance.until;
             let is_spent = work >= allowance.work || accounts.taken >= allowed_cells;
-            if waiting(&accounts) == 0 || taken == 0 || is_crowded || is_late || is_spent {
+            if waiting(&accounts) == 0 || taken == 0 || is_crowded || is_outgrown || is_late || is_spent {
                 let ran_dry = waiting(&accounts) == 0;
                 return Ok(Descent { work, ran_dry, ..self.collect(memory, caller, accounts, cells.origins)? });
             }
@@ -205,7 +209,7 @@ impl Engine {
             write(&memory.work, memory.stack(stack, 0).start, words);
         }
         write(&memory.work, 0, &cells.settings);
-        // A descent that was given up may have used stamps, but only those counted here.
+        // No record that an earlier descent has left in the buffers has a later stamp.
         self.stamp += 1;
         let accounts = Accounts::opening(self.stamp, heights);
         let of_owners = vec![0; memory.copied_counters.len() - accounts::WORDS];
@@ -213,14 +217,15 @@ impl Engine {
         accounts
     }
 
+    /// Also returns the seconds that it took.
     fn submit(
         &mut self,
         memory: &Memory,
         caller: &Caller,
         pipelines: &[Vec<wgpu::ComputePipeline>],
-        (orders, generations): (Orders, usize),
-        seconds: &mut f64,
-    ) -> Result<Accounts> {
+        orders: Orders,
+        generations: usize,
+    ) -> Result<(Accounts, f64)> {
         self.gpu.queue().write_buffer(&memory.counters, 0, bytemuck::bytes_of(&orders));
         let mut encoder = self.gpu.device().create_command_encoder(&Default::default());
         let mut pass = encoder.begin_compute_pass(&Default::default());
@@ -234,8 +239,7 @@ impl Engine {
         drop(pass);
         let returned =
             self.gpu.submit(caller, encoder, &memory.counters, std::slice::from_ref(&(0..accounts::WORDS)))?;
-        *seconds = returned.seconds;
-        Ok(Accounts::read(&returned.words))
+        Ok((Accounts::read(&returned.words), returned.seconds))
     }
 
     /// Reads the stacks and the guesses. The accounts before and after them show that the copy is fresh.

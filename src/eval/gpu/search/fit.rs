@@ -48,7 +48,7 @@ pub struct Shape<'a> {
     pub sides: usize,
     pub further_sides: Option<&'a Kernel>,
     /// The first of each pair is at most the second.
-    pub orderings: Vec<(usize, usize)>,
+    pub orderings: &'a [(usize, usize)],
     /// The sets of the sides that are cut at zero, and at their geometric mean.
     pub divisors: u32,
     pub logarithmic: u32,
@@ -56,7 +56,7 @@ pub struct Shape<'a> {
 }
 
 /// Where the numbers of one fit are in a table: those of its further sides, and of each view.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Starts([u32; 3]);
 
 /// What the judge needs to know of one fit.
@@ -98,7 +98,7 @@ impl Shape<'_> {
             let [x, y] = [a, b].map(|view| (view.coefficients, &view.model.variables, &view.model.branched));
             x == y && a.model.same_domain == b.model.same_domain && same_tape(&a.model.kernel, &b.model.kernel)
         };
-        let [a, b] = [self, other].map(|own| (own.views.len(), own.is_lifted, own.sides, &own.orderings));
+        let [a, b] = [self, other].map(|own| (own.views.len(), own.is_lifted, own.sides, own.orderings));
         let same_further_sides = match (self.further_sides, other.further_sides) {
             (Some(a), Some(b)) => same_tape(a, b),
             (a, b) => a.is_none() && b.is_none(),

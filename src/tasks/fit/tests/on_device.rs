@@ -5,6 +5,7 @@ use crate::answer::Status;
 use crate::eval::gpu::Style;
 use crate::eval::gpu::tests::translate_recipe;
 use crate::eval::tests::random;
+use crate::tasks::fit::device_pass::OnDevice;
 use crate::testing::{Judge, solved_by};
 
 #[test]
@@ -12,8 +13,8 @@ fn its_shaders_translate_for_every_backend() {
     for model in MODELS.into_iter().chain(RESPELT).step_by(3) {
         let (problem, _) = simulated_from(model, 0.05, &mut random(0), &[]);
         let (fit, ..) = task(&problem, false);
-        if let Some((_, shape)) = fit.device_shape() {
-            translate_recipe(&shape.recipe(Style::of(false, false), fit.squares.rows, 1));
+        if let Some(own) = OnDevice::of(fit.branching(), &fit.mirrors) {
+            translate_recipe(&own.shape(fit.branching()).recipe(Style::of(false, false), fit.squares.rows, 1));
         }
     }
 }
