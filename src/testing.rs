@@ -83,6 +83,11 @@ pub fn remains<T: Task>(task: &T, worker: &mut T::Worker, cells: &[CellOf<T>], j
     parts
 }
 
+/// Each model takes seconds to compile, so a GPU gets every `step`th, and all only under `THOROUGH=1`.
+pub fn is_sampled(model: usize, step: usize) -> bool {
+    model.is_multiple_of(step) || std::env::var_os("THOROUGH").is_some()
+}
+
 pub fn resources(on_gpu: bool) -> Resources<'static> {
     Judge::Host { on_gpu }.resources()
 }

@@ -83,7 +83,7 @@ fn exponent(op: Op) -> Option<u32> {
 }
 
 /// A software adapter runs every case of a `switch` for each instruction. So the heavy operations
-/// have a `switch` of their own, and come in runs.
+/// come in runs, and may have a `switch` of their own.
 fn is_heavy(op: Op) -> bool {
     use Function::{Abs, Sign, Square};
     matches!(op, Op::Apply(..) | Op::Binary(Binary::Pow | Binary::Atan2, ..))
@@ -232,8 +232,9 @@ impl Machine {
         self.stretches.push(self.stretches.last().map_or(0, |last| last.end)..self.table.len() / 2);
     }
 
-    /// The shader of a phase, but for its primitives and the files that give it its boxes.
-    pub fn source(&self, phase: Phase) -> String {
+    /// The shader of a phase, but for its primitives and the files that give it its boxes. It takes longer
+    /// to compile if the heavy operations are `apart`.
+    pub fn source(&self, phase: Phase, apart: bool) -> String {
         use Function::{Abs, Cbrt, Sign, Sqrt};
         let (files, signature, nothing) = match phase {
             Phase::Forward => (shaders!("sweep/run", "sweep/forward"), ") -> vec2f", "x"),
@@ -290,7 +291,7 @@ impl Machine {
                  {cases}default: {{ return {nothing}; }}\n}}\n}}\n"
             )
         };
-        let (heavy, light): (Vec<_>, Vec<_>) = operations().partition(|&(_, &op)| has_runs && is_heavy(op));
+        let (heavy, light): (Vec<_>, Vec<_>) = operations().partition(|&(_, &op)| has_runs && apart && is_heavy(op));
         let mut code = [FUNCTIONS, &rare, shaders!("sweep/machine"), files].concat();
         if has_runs {
             let run = &files[files.rfind("fn run(").expect("it comes last")..];

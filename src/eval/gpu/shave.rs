@@ -21,7 +21,7 @@ impl Shaders {
         self.cached_program(circuit.id, || {
             let machine = Machine::for_shaving(&circuit.network, short(circuit))?;
             let pipeline =
-                self.0.pipeline(&self.1, &self.0.compile_pass(&(machine.source(Phase::Shave) + DISPATCH)))?;
+                self.0.pipeline(&self.1, &self.0.compile_pass(&(machine.source(Phase::Shave, false) + DISPATCH)))?;
             let longest = short(circuit).map(|projection| projection.operations.len()).max().unwrap_or(0);
             Ok(Program { pipeline, table: self.table(&machine.table)?, steps: 16 * (longest + 4), out_of_range: false })
         })

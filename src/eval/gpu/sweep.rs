@@ -38,7 +38,7 @@ impl Shaders {
         let mut ready = locked(programs).clone();
         let missing = phases.iter().skip(ready.len());
         for compilation in
-            missing.map(|&phase| gpu.compile_pass(&(machine.source(phase) + DISPATCH))).collect::<Vec<_>>()
+            missing.map(|&phase| gpu.compile_pass(&(machine.source(phase, false) + DISPATCH))).collect::<Vec<_>>()
         {
             let pipeline = gpu.pipeline(caller, &compilation)?;
             ready.push(Arc::new(Program { pipeline, table: table.clone(), steps: 1, out_of_range: false }));

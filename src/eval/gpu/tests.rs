@@ -92,7 +92,10 @@ fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
     }
     let formulas: Vec<&str> = all_formulas().filter(|formula| is_for_shaders(formula)).collect();
     let machine = Machine::new(&crate::eval::tests::sweeps::network("a", &formulas).2).unwrap();
-    Phase::ALL.into_iter().chain([Phase::Shave]).for_each(|phase| translate(&(machine.source(phase) + DISPATCH)));
+    Phase::ALL
+        .into_iter()
+        .chain([Phase::Shave])
+        .for_each(|phase| translate(&(machine.source(phase, false) + DISPATCH)));
     for formula in formulas {
         let problem = problem("x,y\n1,2\n", &format!("y = c*({formula}) + x*a"), &["a=0..1", "b=0..1", "c=0..1"], &[]);
         let (mut graph, rows) = (problem.graph.clone(), Rows::new(&problem.data));

@@ -89,7 +89,7 @@ impl Shape<'_> {
         let registers = records + HEADER as usize + fields.end;
         let mut steps = vec![Step::for_each_cell(complete(&stage, &own))];
         for (phase, all) in Phase::ALL.into_iter().zip(&machine.stretches) {
-            let source = complete(&machine.source(phase), &[]);
+            let source = complete(&machine.source(phase, style.in_registers), &[]);
             for start in all.clone().step_by(STRETCH) {
                 let stretch = start..all.end.min(start + STRETCH);
                 steps.push(Step { source: source.clone(), slices: 1, span: AFFINE_WORDS, records, stretch });

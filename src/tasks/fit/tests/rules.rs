@@ -10,7 +10,7 @@ use crate::tasks::fit::affine_pass::FitCell;
 use crate::tasks::fit::proof::ordering::keep_ordered;
 use crate::tasks::fit::steering::hints::Placement;
 use crate::tasks::fit::task::{Fit, Worker};
-use crate::testing::{Judge, exactly, is_near, remains};
+use crate::testing::{Judge, exactly, is_near, is_sampled, remains};
 
 /// Whatever the view, the rows and the weights, a point survives if its own value is the best known.
 /// Says whether the judge takes such a fit.
@@ -82,26 +82,32 @@ fn further_sides(fit: &Fit, point: &[f64]) -> Vec<Interval> {
 #[test]
 fn the_affine_rules_keep_every_point_within_the_radius() {
     let models = MODELS.into_iter().chain(RESPELT).chain(BRANCHED).enumerate();
-    for ((seed, model), on_gpu) in models.flat_map(|model| [(model, false), (model, true)]) {
+    for ((seed, model), on_gpu) in models
+        .flat_map(|model| [(model, false), (model, true)])
+        .filter(|&((seed, _), on_gpu)| !on_gpu || is_sampled(seed + 1, 3))
+    {
         let mut random = random(seed as u64);
         let (problem, best) = simulated_from(model, 0.05, &mut random, &[("rules", "-symmetry")]);
         keeps_every_point_within_the_radius(model.0, (&problem, best), Judge::Host { on_gpu }, &mut random);
     }
 }
 
-/// The first adapter takes every model, and each other one a model with another kind of view.
+/// The first adapter takes a sample of the models, and each other one a model with another kind of view.
 #[test]
 fn the_affine_rules_in_shaders_keep_every_point_within_the_radius() {
     let mut taken = 0;
     for (place, judge) in Judge::devices().enumerate() {
-        let is_sampled = |&(seed, _): &(usize, Model)| place == 0 || seed == [1, 3, 18, 19][place % 4];
-        for (seed, model) in MODELS.into_iter().chain(RESPELT).enumerate().filter(is_sampled) {
+        let is_taken = |&(seed, _): &(usize, Model)| {
+            if place == 0 { is_sampled(seed, 2) } else { seed == [1, 3, 18, 19][place % 4] }
+        };
+        for (seed, model) in MODELS.into_iter().chain(RESPELT).enumerate().filter(is_taken) {
             let mut random = random(seed as u64);
-            let (problem, best) = simulated_from(model, [0.05, 1e-3][seed % 2], &mut random, &[("rules", "-symmetry")]);
+            let (problem, best) =
+                simulated_from(model, [0.05, 1e-3][seed / 2 % 2], &mut random, &[("rules", "-symmetry")]);
             taken += usize::from(keeps_every_point_within_the_radius(model.0, (&problem, best), judge, &mut random));
         }
     }
-    assert!(taken >= 25, "{taken}");
+    assert!(taken >= 12, "{taken}");
 }
 
 /// Local minimizers from random starts, on faces of the search box too, with a coordinate search

@@ -6,7 +6,7 @@ use crate::eval::tests::{Random, oracle, point_of, problem, random};
 use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::search::{Incumbent, Verdict};
-use crate::testing::{exactly, is_near, solved};
+use crate::testing::{exactly, is_near, is_sampled, solved};
 
 /// No sampled point beats the lower bound, and the best point is as good as the upper bound says.
 pub fn check_bounds(problem: &Problem, answer: &Answer, random: &mut Random) {
@@ -28,7 +28,8 @@ fn a_planted_minimizer_is_reported_and_no_point_beats_the_lower_bound() {
     for (model, seed) in (0..MODELS.len()).flat_map(|model| (0..6).map(move |seed| (model, seed))) {
         let (mut random, noise) = (random(1000 + 10 * model as u64 + seed), if seed % 2 == 0 { 0.0 } else { 0.05 });
         let (problem, planted) = simulated(model, noise, &mut random, &[("max_boxes", "5e5")]);
-        let answer = solved(&problem, seed < 2);
+        // Model 7 has mirror images, and so an ordering.
+        let answer = solved(&problem, seed < 2 && (is_sampled(model, 2) || model == 7));
         // Noise can put the best fit of this model on its own 0/0, where no proof ends.
         let may_stall = noise > 0.0 && MODELS[model].0.ends_with("/(c - b)");
         assert!(answer.status == Status::Proved || may_stall, "{} with seed {seed}", MODELS[model].0);
