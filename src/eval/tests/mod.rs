@@ -131,11 +131,11 @@ pub struct Device {
 
 impl Device {
     pub fn takes(&self, formula: &str) -> bool {
-        !self.is_gpu || is_for_shaders(formula) && (self.takes_rare_functions() || !is_rare(formula))
+        !self.is_gpu || is_for_shaders(formula) && (self.takes_each_function() || !is_rare(formula))
     }
 
-    /// Each needs a large shader of its own. Only one hostile adapter compiles those, except under `THOROUGH=1`.
-    pub fn takes_rare_functions(&self) -> bool {
+    /// Only one hostile adapter compiles a large shader for each function, except under `THOROUGH=1`.
+    pub fn takes_each_function(&self) -> bool {
         !self.is_gpu || self.name == "hostile 0" || std::env::var_os("THOROUGH").is_some()
     }
 

@@ -39,7 +39,7 @@ fn linearisations_hold_the_true_residuals() {
         let samples: Vec<_> = posed.iter().map(&mut sample).collect();
         for device in devices
             .iter_mut()
-            .filter(|device| device.takes(formula) && (mixed.contains(&formula) || !device.is_spared()))
+            .filter(|device| device.takes(formula) && (mixed.contains(&formula) || device.takes_each_function()))
         {
             let (mut batch, mut tight) = (posed.clone(), 0);
             device.evaluator.gram(&model, 1, f64::INFINITY, &mut batch).unwrap();

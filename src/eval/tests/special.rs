@@ -34,7 +34,7 @@ fn the_roots_of_losses_and_their_derivatives_are_tight() {
     let sizes = [0.0, 0.5f64.powi(20), 0.125, 0.5, 0.75, 1.25, 1.5, 2.0, 2.5, 37.0, 1024.0];
     let near_one = [1.0 - 0.5f64.powi(20), 1.0, 1.0 + 0.5f64.powi(20)];
     let mut devices = devices();
-    devices.retain(Device::takes_rare_functions);
+    devices.retain(Device::takes_each_function);
     for function in LOSSES {
         let is_kink = |a: f64| function == Function::HuberRoot && (a.abs() - 1.0).abs() < 1e-3;
         let points: Vec<f64> = sizes.into_iter().chain(near_one).flat_map(|a| [a, -a]).collect();
@@ -69,7 +69,7 @@ fn the_roots_of_losses_keep_a_point_that_meets_its_goal() {
             check_network(
                 &format!("{function:?}"),
                 (graph, root, network),
-                &Device::takes_rare_functions,
+                &Device::takes_each_function,
                 side,
                 2000,
                 &mut random,
@@ -86,7 +86,7 @@ fn each_rare_function_keeps_a_point_that_meets_its_goal() {
     let more =
         ["voigt(a, b, c)", "voigt(a*a*a*a*a, b*b, c*c)", "j0(9*a)", "gamma(4*a)", "if(a > 1, voigt(c, a, b*b), c)"];
     for formula in RARE_FORMULAS.into_iter().chain(more) {
-        let takes = |device: &Device| device.takes(formula) && device.takes_rare_functions();
+        let takes = |device: &Device| device.takes(formula) && device.takes_each_function();
         let mut check = |side| check_network(formula, network(formula, &[]), &takes, side, 600, &mut random);
         check(awkward_side);
         assert!(check(moderate_side) > 10, "{formula}");
@@ -152,7 +152,7 @@ fn voigts_profile_is_a_gaussian_convolved_with_a_lorentzian() {
 fn rare_functions_are_tight_far_and_near() {
     let (ordinary, far) = ([0.0625, 0.3125, 0.75, 1.375, 2.75, 5.5, 9.25, 13.5], [1e-9, 27.25, 100.5, 1000.5, 1e9]);
     let mut devices = devices();
-    devices.retain(Device::takes_rare_functions);
+    devices.retain(Device::takes_each_function);
     for name in ["logistic", "softplus", "erfcx", "gamma", "lgamma", "j0", "j1", "i0", "i1", "lambertw", "sinc"] {
         let (graph, node, kernel) = compile(&format!("{name}(a)"));
         for device in &mut devices {
@@ -180,7 +180,7 @@ fn rare_functions_are_tight_far_and_near() {
 fn each_order_is_the_derivative_of_the_one_before() {
     use Special::*;
     let (mut random, mut devices) = (random(23), devices());
-    devices.retain(Device::takes_rare_functions);
+    devices.retain(Device::takes_each_function);
     for first in [LogRatio(0, 1), Erfcx(0), LogGamma, BesselJ(0), BesselI(0), Sinc(0)] {
         let (mut special, mut informative) = (first, 0);
         for order in 0..24 {
