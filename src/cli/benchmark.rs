@@ -11,7 +11,8 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-/// The searches share this time, which counts from the start of the command.
+/// The searches share this time, which counts from the start of the command. Each may take all that
+/// is left, since compiling may need most of it, and the best adapter comes first.
 const TOTAL_SECONDS: f64 = 50.0;
 /// A search ends with the round in which it has run this long, not counting its set-up.
 const SEARCH_SECONDS: f64 = 2.0;
@@ -117,14 +118,13 @@ impl Benchmark {
         let trusted = (0..adapters.len()).filter(|&index| adapters[index].failure.is_none());
         let names: Vec<String> = std::iter::once("cpu".into()).chain(trusted.map(|index| index.to_string())).collect();
         let seconds_left = || (TOTAL_SECONDS - start.elapsed().as_secs_f64()).max(0.0);
-        let (mut searches_left, mut all) = (names.len() * SAMPLES.len(), Vec::new());
+        let mut all = Vec::new();
         for device in names {
             let mut measured = Measured { device, searches: Vec::new(), warnings: Vec::new() };
             if seconds_left() > 0.0 {
                 let devices = Devices::open(&measured.device)?.waiting_for_shaders();
                 for sample in &SAMPLES {
-                    measured.searches.push(sample.search(&devices, seconds_left() / searches_left as f64)?);
-                    searches_left -= 1;
+                    measured.searches.push(sample.search(&devices, seconds_left())?);
                 }
                 measured.warnings.extend(devices.warnings().cloned());
             } else {

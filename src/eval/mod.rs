@@ -21,7 +21,6 @@ pub use kernels::lines::{Line, Lines};
 pub use kernels::network::{ALL_MARKS, Batch, Flags, MARKS, Marks, Network, Stage, mark};
 pub use kernels::objective::{Depth, Objective, Sums};
 pub use kernels::separated::{Coefficient, Gram, Separated, Variable};
-#[allow(unused_imports)]
 pub use sharing::Share;
 
 use crate::error::Result;

@@ -58,7 +58,7 @@ impl<'a> Round<'a> {
         }
     }
 
-    /// The cells of each job that has any. Those of devices come first, and are counted in the self.
+    /// The cells of each job that has any. Those of devices come first.
     pub fn deal<T: Task>(
         &mut self,
         task: &T,
