@@ -161,7 +161,7 @@ fn ablations(task: &str) -> &'static [&'static str] {
             "-local",
         ],
         "region" => &["default", "-contract", "-inner", "-propagate", "bound"],
-        "ode" => &["default", "-bracket", "-contract"],
+        "ode" => &["default", "-correct", "-compare", "-contract"],
         "roots" => &["default", "-propagate", "-shave", "-slices", "-affine", "-newton-inverse"],
         _ => &[
             "default",

@@ -2,21 +2,11 @@
 
 use super::Gradient;
 use super::rows::RowTape;
-use crate::eval::{Devices, Evaluators, Lines};
 use crate::formula::{Graph, Node, Op};
 use crate::interval::Interval;
-use crate::interval::lanes::Simd;
-use crate::ode::{Flow, NO_EARLY_EXIT};
+use crate::ode::{Plain, Precision};
 use crate::problem::Problem;
 use crate::problem::table::Data;
-use crate::search::Limits;
-use std::sync::atomic::AtomicBool;
-use std::time::{Duration, Instant};
-
-/// For an ODE: the relative radius of the box whose slopes stand for the gradient at its centre.
-const NUDGE: f64 = 1.0 / (1u64 << 26) as f64;
-/// The rows that an integration has not reached by then have no value.
-const LONGEST_INTEGRATION: Duration = Duration::from_secs(20);
 
 /// The parameter of a family that belongs to a row's group.
 struct Member {
@@ -61,7 +51,7 @@ impl<'a> Linearised<'a> {
     fn evaluate(&mut self, formula: Node, data: &Data, with_gradient: bool, mut visit: impl FnMut(f64, &Gradient)) {
         let (n, members) = (self.point.len(), &self.members);
         if self.problem.ode.is_some() && self.graph.variables(&[formula]).last().is_some_and(|&i| i >= n) {
-            return self.integrate(formula, data, visit);
+            return self.integrate(formula, data, with_gradient, visit);
         }
         let formula = self.graph.rewrite(&[formula], |graph, op| {
             let node = graph.node(op);
@@ -87,26 +77,13 @@ impl<'a> Linearised<'a> {
         }
     }
 
-    fn integrate(&self, formula: Node, data: &Data, mut visit: impl FnMut(f64, &Gradient)) {
-        let (interrupt, deadline) = (&AtomicBool::new(false), Some(Instant::now() + LONGEST_INTEGRATION));
-        let flow =
-            Flow::of(self.problem, &[formula], data, Limits { deadline, boxes: u64::MAX, bytes: None, interrupt });
-        let sides = self.point.iter().zip(&self.problem.parameters).map(|(&x, parameter)| {
-            let size = x.abs().max(1e-3 * parameter.finite_range().width());
-            Interval::around(x, NUDGE * size).clamp(parameter.range())
-        });
-        let (mut batch, mut eval) = ([Lines::over(sides.collect())], Evaluators::new(&Devices::on(Simd::best(), [])));
-        flow.lines(&mut *eval.host, &mut batch, NO_EARLY_EXIT).expect("the CPU does not fail");
-        let [lines] = batch;
-        for (row, line) in lines.lines.iter().enumerate() {
-            let (mut value, mut gradient) = (line.centre, Vec::new());
-            for ((&i, &(centre, radius)), slope) in flow.branched.iter().zip(&lines.frame).zip(lines.terms(row).0) {
-                if radius > 0.0 && *slope != 0.0 {
-                    gradient.push((i, slope / radius));
-                    value += slope / radius * (self.point[i] - centre);
-                }
-            }
-            visit(if line.partial || line.error.is_infinite() { f64::NAN } else { value }, &gradient);
+    fn integrate(&self, formula: Node, data: &Data, with_gradient: bool, mut visit: impl FnMut(f64, &Gradient)) {
+        let found = Plain::of(self.problem, &[formula], data).solve(self.point, with_gradient, Precision::Fine, 1.0);
+        let mut gradients = found.gradients.chunks(self.point.len());
+        for value in found.values {
+            let slopes = gradients.next().into_iter().flatten().copied().enumerate();
+            let gradient: Vec<(usize, f64)> = slopes.filter(|(_, slope)| *slope != 0.0 && slope.is_finite()).collect();
+            visit(if value.is_finite() { value } else { f64::NAN }, &gradient);
         }
     }
 }

@@ -16,6 +16,7 @@ pub use busy::Busy;
 pub use devices::Devices;
 pub use evaluators::Evaluators;
 pub use kernels::circuit::{Circuit, Projection, Revision};
+pub use kernels::flow::{Demand, FlowKernel, Orbit};
 pub use kernels::kernel::{Kernel, Rows};
 pub use kernels::lines::{Line, Lines};
 pub use kernels::network::{ALL_MARKS, Batch, Flags, MARKS, Marks, Network, Stage, mark};
@@ -41,6 +42,9 @@ pub trait Evaluator: Send {
 
     /// Linearises each row over each box, for a model without coefficients.
     fn lines(&mut self, model: &Separated, batch: &mut [Lines]) -> Result<()>;
+
+    /// Integrates an ODE system over each box, and linearises each of its outputs in each row.
+    fn integrate(&mut self, flow: &FlowKernel, demand: Demand, batch: &mut [Orbit]) -> Result<()>;
 
     /// About the relative error of one operation.
     fn precision(&self) -> f64;

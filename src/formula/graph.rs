@@ -30,6 +30,7 @@ pub enum Op {
 }
 
 impl Op {
+    #[inline]
     pub fn operands(self) -> impl Iterator<Item = Node> {
         match self {
             Self::Neg(a) | Self::Apply(_, a) => [Some(a), None, None],

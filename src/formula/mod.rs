@@ -16,6 +16,7 @@ mod normal;
 mod numerator;
 mod orders;
 mod poles;
+mod products;
 pub mod separate;
 mod sigmoids;
 mod slope;

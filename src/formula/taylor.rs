@@ -1,11 +1,10 @@
-//! Taylor coefficients of the solution of an ODE. Like derivatives, they are right wherever the
-//! rates are smooth.
+//! Taylor coefficients of a formula. Like derivatives, they are right wherever it is smooth.
 
 use super::{Binary, Graph, Node, Op};
 use crate::interval::Function;
-use foldhash::{HashMap, HashMapExt};
+use foldhash::HashMap;
 
-/// Each node as a power series in `s`, along a solution at the time `t + s h`.
+/// Each node as a power series in the change of one leaf.
 struct Series<'a> {
     graph: &'a mut Graph,
     /// The coefficient of each node and order from 1 on. A leaf that is not listed stands still.
@@ -82,23 +81,9 @@ impl Series<'_> {
 }
 
 impl Graph {
-    /// For each order `k` from 1 to `order`, the `k`-th derivative of each of the `states` times
-    /// `step^k/k!`. The states and the `time` are leaves.
-    pub fn taylor(&mut self, states: &[Node], rates: &[Node], [time, step]: [Node; 2], order: usize) -> Vec<Vec<Node>> {
-        let (nodes, mut series) = (self.needed(rates, |_| false), Series { graph: self, known: HashMap::new() });
-        series.known.insert((time, 1), step);
-        let next = |k: usize| {
-            // Operands go first, which keeps the recursion shallow.
-            for &node in &nodes {
-                series.coefficient(node, k - 1);
-            }
-            let divisor = series.graph.integer(k as i128);
-            let factor = series.graph.div(step, divisor);
-            let rates: Vec<Node> = rates.iter().map(|&rate| series.coefficient(rate, k - 1)).collect();
-            let coefficients: Vec<Node> = rates.into_iter().map(|rate| series.graph.scale(factor, rate)).collect();
-            series.known.extend(states.iter().zip(&coefficients).map(|(&state, &own)| ((state, k), own)));
-            coefficients
-        };
-        (1..=order).map(next).collect()
+    /// For each `k` from 0 to `order`, the `k`-th derivative of `root` by a leaf, over `k!`.
+    pub fn taylor(&mut self, root: Node, leaf: Node, order: usize) -> Vec<Node> {
+        let mut series = Series { graph: self, known: HashMap::from_iter([((leaf, 1), Self::ONE)]) };
+        (0..=order).map(|k| series.coefficient(root, k)).collect()
     }
 }

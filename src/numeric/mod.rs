@@ -5,6 +5,7 @@
 
 pub mod arrow;
 pub mod evolution;
+pub mod floats;
 pub mod hopping;
 pub mod lbfgs;
 pub mod levenberg_marquardt;

@@ -29,6 +29,8 @@ pub struct Factors {
 impl Pattern {
     pub fn new(n: usize, places: Vec<(usize, usize)>) -> Self {
         let analyse = || {
+            // Each job has one thread, whatever features another crate has turned on.
+            faer::set_global_parallelism(faer::Par::Seq);
             let pairs: Vec<_> = places.iter().map(|&(row, col)| Pair { row, col }).collect();
             let (pattern, order) = SymbolicSparseColMat::try_new_from_indices(n, n, &pairs).ok()?;
             let symbolic = SymbolicLu::try_new(pattern.as_ref()).ok()?;

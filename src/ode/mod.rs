@@ -1,162 +1,187 @@
-//! A validated integrator for batches of parameter boxes.
+//! ODE models: validated enclosures for batches of parameter boxes, and plain solutions at points.
 //!
-//! An evaluator sweeps the Taylor coefficients of all boxes at once. Between sweeps, the host
-//! chooses and checks each step, and chains its affine form to those before.
+//! An evaluator integrates each box in Taylor models. Where that loses a box, cruder bounds take over.
 
 mod bracket;
-mod integrate;
+mod comparison;
+mod euler;
+mod integrator;
+mod plain;
+mod schedule;
+mod separation;
+mod signs;
 mod squares;
-mod state;
-mod step;
 #[cfg(test)]
 mod tests;
 mod trouble;
 
+pub use plain::{Plain, Precision};
 pub use squares::Squares;
 
 use crate::error::Result;
-use crate::eval::{Evaluator, Line, Lines, Network};
-use crate::formula::{Binary, Graph, Node, Op, members};
+use crate::eval::kernels::flow::Cause;
+use crate::eval::{Evaluator, Lines, Orbit};
+use crate::formula::Node;
 use crate::interval::Interval;
 use crate::problem::rules::Rule;
 use crate::problem::table::Data;
-use crate::problem::{Ode, Problem};
+use crate::problem::{Kind, Problem};
 use crate::search::Limits;
-use std::collections::HashSet;
-use std::sync::OnceLock;
-use std::sync::atomic::AtomicU64;
+use bracket::Bracket;
+use comparison::Comparison;
+use integrator::{Grade, Integrator, MEDIUM, Request};
 
-/// Takes the number of a row and its lines, and says whether the rows so far rule the box out.
-/// It may keep a score for the box, which starts at zero.
-pub type EarlyExit<'a> = &'a dyn Fn(usize, &[Line], &mut f64) -> bool;
-pub const NO_EARLY_EXIT: EarlyExit = &|_, _, _| false;
+/// A box of width 1 gets the first number of steps. A narrower one gets more, up to the second.
+const FEWEST_STEPS: f64 = 400.0;
+const MOST_STEPS: f64 = 20_000.0;
+/// A region takes a wider box as a fit does. A step of a narrower one may lose this share of the square of its width.
+const WIDEST_IN_PAVING: f64 = 0.3;
+const PAVING_ACCURACY: f64 = 0.05;
+/// A box that is lost within this share of the first gap takes the crude bound, as a stiff one does.
+const EARLY: f64 = 0.5;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Method {
-    Validated,
-    /// The same steps, without their remainders.
-    Unchecked,
-    /// One Euler step from each time to the next.
-    Euler,
+fn steps_for(width: f64) -> usize {
+    (FEWEST_STEPS / width).min(MOST_STEPS) as usize
+}
+
+/// Beside a radius, which solutions matter: those whose outputs are within their reach, in all rows but some.
+#[derive(Default)]
+pub struct Goals {
+    /// By row and then by output; empty if there are none.
+    pub reaches: Vec<f64>,
+    pub outliers: usize,
 }
 
 /// Formulas of parameters, states and columns, in each row of a table.
 pub struct Flow<'a> {
-    graph: Graph,
-    /// In it, the time is the parameter after the states.
-    ode: Ode,
-    /// The number of parameters, and those that get slopes.
-    parameters: usize,
-    pub branched: Vec<usize>,
-    /// The initial values, and then the parts of the rates that depend on parameters alone.
-    initial: Network,
-    /// The inputs of the formulas are the parameters, the states and these columns.
-    formulas: Network,
-    columns: Vec<Vec<Interval>>,
-    /// The rows in the order of their times.
-    times: Vec<(Interval, usize)>,
-    /// For each order.
-    steppers: [OnceLock<step::Stepper>; step::HIGHEST_ORDER + 1],
-    /// Whether a rate may jump, and so leave the system without a solution.
-    may_jump: bool,
-    method: Method,
-    limits: Limits<'a>,
-    /// The work since a limit has passed.
-    overtime: AtomicU64,
-    bracket: Option<Box<bracket::Bracket<'a>>>,
+    integrator: Integrator<'a>,
+    root: Vec<Interval>,
+    bracket: Option<Box<Bracket<'a>>>,
+    comparison: Option<Comparison>,
+    /// Whether a preview tests the bracketing systems alone.
+    is_bracket_alone: bool,
+    is_paving: bool,
     pub trouble: trouble::Watch,
 }
 
 impl<'a> Flow<'a> {
     /// The flow of a problem's ODE, to the rows of any table with its columns.
-    pub fn of(problem: &Problem, formulas: &[Node], data: &Data, limits: Limits<'a>) -> Self {
-        let (ode, graph, settings) = (problem.ode.as_ref().expect("it has states"), &problem.graph, &problem.settings);
-        let (root, branched) = (problem.search_box(), members(problem.used_parameters()).collect());
-        let mut flow = Self::new(graph, ode, (root.len(), branched), formulas, data, limits);
-        flow.method = match settings.preview {
-            preview if preview.euler => Method::Euler,
-            preview if preview.plausibility => Method::Unchecked,
-            _ => Method::Validated,
-        };
-        if flow.method == Method::Unchecked || flow.method == Method::Validated && settings.rules.has(Rule::Bracket) {
-            flow.bracket = bracket::Bracket::find(graph, ode, &root, data, flow.method, limits).map(Box::new);
+    pub fn of(problem: &Problem, formulas: &[Node], data: &Data, goals: Goals, limits: Limits<'a>) -> Self {
+        let ((mut system, mut schedule), root) = (schedule::of(problem, formulas, data), problem.search_box());
+        let (preview, rules) = (problem.settings.preview, problem.settings.rules);
+        system.confines = signs::confines(&system, &schedule, &root);
+        if rules.has(Rule::Correct) {
+            schedule.sightings = schedule::sightings(&system, data);
         }
-        Self { trouble: trouble::Watch::over(root), ..flow }
+        if !goals.reaches.is_empty() {
+            (schedule.reaches, schedule.outliers) = (goals.reaches, goals.outliers);
+        }
+        let is_bracket_alone = preview.plausibility && !preview.euler;
+        let has_bracket = is_bracket_alone || rules.has(Rule::Bracket) && !preview.euler;
+        let bracket = has_bracket.then(|| Bracket::find(&system, &schedule, &root, limits)).flatten().map(Box::new);
+        let comparison =
+            (rules.has(Rule::Compare) && !preview.euler).then(|| Comparison::of(&system, data.columns.len())).flatten();
+        if preview.euler {
+            (system, schedule) = euler::stepped(system, schedule);
+        }
+        let integrator = Integrator::new(system, schedule, limits);
+        Self {
+            integrator,
+            root,
+            bracket,
+            comparison,
+            is_bracket_alone,
+            is_paving: problem.kind == Kind::Region,
+            trouble: Default::default(),
+        }
     }
 
-    fn new(
-        graph: &Graph,
-        ode: &Ode,
-        (n, branched): (usize, Vec<usize>),
-        formulas: &[Node],
-        data: &Data,
-        limits: Limits<'a>,
-    ) -> Self {
-        let (mut graph, s, m) = (graph.clone(), ode.rates.len(), formulas.len());
-        let mut with_inputs = |roots: &[Node], place: fn(usize) -> usize| {
-            graph.rewrite(roots, |graph, op| {
-                graph.node(if let Op::Column(i) = op { Op::Parameter(n + s + place(i)) } else { op })
-            })
-        };
-        let (rates, formulas) = (with_inputs(&ode.rates, |_| 0), with_inputs(formulas, |column| column));
-        let mut times: Vec<(Interval, usize)> = data.columns[ode.time].iter().copied().zip(0..).collect();
-        times.sort_by(|a, b| a.0.lo.total_cmp(&b.0.lo).then(a.0.hi.total_cmp(&b.0.hi)));
-        let mut moving = HashSet::new();
-        for node in graph.needed(&rates, |_| false) {
-            let op = graph.op(node);
-            moving.extend(
-                (matches!(op, Op::Parameter(i) if i >= n) || op.operands().any(|a| moving.contains(&a)))
-                    .then_some(node),
-            );
-        }
-        let is_still = |node: Node| !moving.contains(&node);
-        let steps = graph.needed(&rates, is_still);
-        let may_jump =
-            steps.iter().any(|&node| matches!(graph.op(node), Op::Binary(Binary::Atan2, ..) | Op::Select(..)));
-        let initial: Vec<Node> =
-            ode.initial.iter().copied().chain(steps.into_iter().filter(|&node| is_still(node))).collect();
-        Self {
-            initial: Network::new(&graph, &initial, n, initial.len(), s),
-            may_jump,
-            overtime: AtomicU64::new(0),
-            formulas: Network::new(&graph, &formulas, n + s + data.columns.len(), m, m),
-            graph,
-            ode: Ode { rates, ..ode.clone() },
-            parameters: n,
-            branched,
-            columns: data.columns.clone(),
-            times,
-            steppers: Default::default(),
-            method: Method::Validated,
-            limits,
-            bracket: None,
-            trouble: trouble::Watch::over(Vec::new()),
-        }
+    /// The parameter of each slope.
+    pub fn branched(&self) -> &[usize] {
+        &self.integrator.system.branched
     }
 
     pub fn is_cooperative(&self) -> bool {
         self.bracket.is_some()
     }
 
-    /// The lines of each box, up to the row that rules it out or at which its enclosure is lost.
-    /// They hold for every solution that reaches the last row. Returns the work.
-    pub fn lines(&self, evaluator: &mut dyn Evaluator, batch: &mut [Lines], early_exit: EarlyExit) -> Result<u64> {
-        let mut all: Vec<&mut Lines> = batch.iter_mut().collect();
-        if let Some(bracket) = self.bracket.as_ref().filter(|_| self.method == Method::Unchecked) {
-            all.iter_mut().for_each(|lines| self.clear(lines));
-            return bracket.narrow(self, evaluator, &mut all);
-        }
-        let (losses, mut work) = self.integrate(evaluator, &mut all, early_exit, 0.0)?;
-        let (mut lost, losses): (Vec<&mut Lines>, Vec<_>) =
-            all.into_iter().zip(losses).filter_map(|(lines, loss)| Some((lines, loss?))).unzip();
-        if let Some(bracket) = self.bracket.as_ref().filter(|_| !self.trouble.is_spent()) {
-            work += bracket.narrow(self, evaluator, &mut lost)?;
-        }
-        Ok(work + self.diagnose(evaluator, &mut lost, &losses, early_exit, work)?)
+    /// The largest width of a side, as a share of its size. One that holds zero is measured against its range.
+    fn width(&self, sides: &[Interval]) -> f64 {
+        let size =
+            |i: usize| if sides[i].holds_zero() { self.root[i].magnitude().min(1e300) } else { sides[i].magnitude() };
+        self.branched().iter().map(|&i| sides[i].width() / size(i)).fold(0.0, f64::max).min(1.0)
     }
 
-    fn clear(&self, lines: &mut Lines) {
-        let frame: Vec<(f64, f64)> = self.branched.iter().map(|&i| lines.sides[i].centre_radius()).collect();
-        lines.reset(frame.into_iter(), self.times.len() * self.formulas.cones.len());
+    /// Shaders resolve only wide boxes, and each further scheme would have to be compiled.
+    fn grade(&self, evaluator: &dyn Evaluator, sides: &[Interval]) -> Grade {
+        match self.width(sides) {
+            _ if evaluator.precision() > f64::EPSILON => Grade::Wide,
+            width if self.is_paving && (MEDIUM..WIDEST_IN_PAVING).contains(&width) => Grade::Paving,
+            width => Grade::of_width(width),
+        }
+    }
+
+    /// Integrates each box, up to the row that rules it out. Only solutions whose outputs together are
+    /// no longer than `radius` matter. Returns the work.
+    pub fn orbits(&self, evaluator: &mut dyn Evaluator, batch: &mut [Orbit], radius: f64) -> Result<u64> {
+        if let Some(bracket) = self.bracket.as_ref().filter(|_| self.is_bracket_alone) {
+            let kernel = self.integrator.kernel(Grade::Wide);
+            batch.iter_mut().for_each(|orbit| kernel.clear(orbit));
+            return bracket.narrow(&self.integrator, evaluator, &mut batch.iter_mut().collect::<Vec<_>>());
+        }
+        let grades: Vec<Grade> = batch.iter().map(|orbit| self.grade(evaluator, &orbit.lines.sides)).collect();
+        let grade = |at: usize| grades[at];
+        let (mut places, mut work) = (Vec::from_iter(0..batch.len()), 0);
+        places.sort_by_key(|&at| grade(at));
+        for same in places.chunk_by(|&a, &b| grade(a) == grade(b)) {
+            let narrowest = same.iter().map(|&at| self.width(&batch[at].lines.sides)).fold(1.0, f64::min);
+            let request = Request {
+                grade: grade(same[0]),
+                radius,
+                accuracy: if grade(same[0]) == Grade::Paving { PAVING_ACCURACY * narrowest * narrowest } else { 0.0 },
+                most_steps: steps_for(narrowest),
+            };
+            let mut part: Vec<Orbit> = same.iter().map(|&at| std::mem::take(&mut batch[at])).collect();
+            let outcome = self.integrator.run(evaluator, request, &mut part);
+            same.iter().zip(part).for_each(|(&at, orbit)| batch[at] = orbit);
+            work += outcome?;
+        }
+        Ok(work + self.bound_the_lost(evaluator, batch, radius, work)?)
+    }
+
+    /// Takes the cruder bounds for the boxes that Taylor models have lost, at the price of `spent`. Returns the work.
+    fn bound_the_lost(
+        &self,
+        evaluator: &mut dyn Evaluator,
+        batch: &mut [Orbit],
+        radius: f64,
+        spent: u64,
+    ) -> Result<u64> {
+        let (schedule, mut work) = (&*self.integrator.schedule, 0);
+        let is_open = |orbit: &&mut Orbit| orbit.loss.is_some() && !schedule.rules_out(&orbit.lines.lines, radius);
+        let mut lost: Vec<&mut Orbit> = batch.iter_mut().filter(is_open).collect();
+        if let Some(comparison) = self.comparison.as_ref().filter(|_| !lost.is_empty()) {
+            let first = schedule.stops.iter().find(|stop| stop.gap != Interval::ZERO);
+            let early = first.map_or(f64::NEG_INFINITY, |stop| stop.time.lo - (1.0 - EARLY) * stop.gap.lo);
+            let is_stiff =
+                |orbit: &Orbit| orbit.loss.is_some_and(|loss| loss.cause == Cause::Stiffness || loss.time < early);
+            let mut stiff: Vec<&mut Orbit> =
+                lost.iter_mut().map(|orbit| &mut **orbit).filter(|orbit| is_stiff(orbit)).collect();
+            work += comparison.narrow(&self.integrator, &mut stiff, radius);
+            lost.retain(is_open);
+        }
+        if let Some(bracket) = self.bracket.as_ref().filter(|_| !self.trouble.is_spent()) {
+            work += bracket.narrow(&self.integrator, evaluator, &mut lost)?;
+            lost.retain(is_open);
+        }
+        Ok(work + self.diagnose(evaluator, &mut lost, radius, spent + work)?)
+    }
+
+    /// [`Self::orbits`], for those who need only the lines.
+    pub fn lines(&self, evaluator: &mut dyn Evaluator, batch: &mut [Lines], radius: f64) -> Result<u64> {
+        let mut orbits: Vec<Orbit> = batch.iter_mut().map(|lines| Orbit::of(std::mem::take(lines))).collect();
+        let work = self.orbits(evaluator, &mut orbits, radius);
+        batch.iter_mut().zip(orbits).for_each(|(lines, orbit)| *lines = orbit.lines);
+        work
     }
 }

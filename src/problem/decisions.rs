@@ -74,7 +74,7 @@ pub fn rows_where(
             .error(0, "`where` needs a condition on columns, without parameters")
             .help("write it as `x >= 2 and x < 10`"));
     }
-    let (mut data, truth) = (scope.data(settings)?, graph.choose(condition, Graph::ONE, Graph::ZERO));
+    let (mut data, truth) = (scope.data(settings, &[])?, graph.choose(condition, Graph::ONE, Graph::ZERO));
     let truth = decided(graph, &mut data, &[truth], &mut Judge { scope, settings, cells: None }, &[])?;
     let (values, undefined) = data.compute(graph, &truth);
     if let Some(row) = undefined {

@@ -1,6 +1,6 @@
 //! The TOML problem file.
 
-use super::{Declaration, Kind, OdeText, Statement, options};
+use super::{Declaration, EventText, Kind, OdeText, Statement, options};
 use crate::error::{Error, Result};
 use crate::formula::{Source, SourceIndex};
 use std::path::Path;
@@ -140,7 +140,8 @@ impl File<'_> {
     }
 
     fn ode(&self, table: &Value) -> Result<OdeText> {
-        let [Some(time), start, Some(states)] = self.entries(table, ["time", "start", "states"])? else {
+        let keys = ["time", "start", "states", "events", "experiment"];
+        let [Some(time), start, Some(states), events, experiment] = self.entries(table, keys)? else {
             return Err(self.source.error(table.span().start, "[ode] needs `time` and `states`"));
         };
         let state = |(name, value): (&Key, &Value)| match self.entries(value, ["initial", "rate"])? {
@@ -153,7 +154,34 @@ impl File<'_> {
         if states.is_empty() {
             return Err(self.source.error(table.span().start, "[ode] has no state"));
         }
-        Ok(OdeText { time: self.formula(time)?, start: start.map(|start| self.formula(start)).transpose()?, states })
+        let formula = |value: Option<&Value>| value.map(|value| self.formula(value)).transpose();
+        let events = events.map(|events| self.events(events)).transpose()?.unwrap_or_default();
+        Ok(OdeText {
+            time: self.formula(time)?,
+            start: formula(start)?,
+            states,
+            events,
+            experiment: formula(experiment)?,
+        })
+    }
+
+    fn events(&self, list: &Value) -> Result<Vec<EventText>> {
+        let example = "write `events = [{ time = 12, state = \"gut\", add = 100 }]`";
+        let DeValue::Array(events) = list.get_ref() else {
+            return Err(self.source.error(list.span().start, "`events` is a list").help(example));
+        };
+        let event = |event: &Value| match self.entries(event, ["time", "state", "add", "set"])? {
+            [Some(time), Some(state), add @ Some(amount), None]
+            | [Some(time), Some(state), add @ None, Some(amount)] => {
+                let [time, state, amount] = [time, state, amount].map(|value| self.formula(value));
+                Ok(EventText { time: time?, state: state?, amount: amount?, adds: add.is_some() })
+            }
+            _ => {
+                let message = "an event needs a `time`, a `state`, and either `add` or `set`";
+                Err(self.source.error(event.span().start, message).help(example))
+            }
+        };
+        events.iter().map(event).collect()
     }
 
     fn task(&self, table: &Value, folder: &Path, statement: &mut Statement) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Finds the parameters of a fit that declares none, and refuses what looks like a typing error.
 
 use super::scope::Window;
-use super::{Declaration, MOST_PARAMETERS, Scope, Statement};
+use super::{Declaration, MOST_PARAMETERS, OdeText, Scope, Statement};
 use crate::error::Result;
 use crate::formula::{Graph, Related, Source};
 
@@ -20,6 +20,7 @@ pub fn parameters(statement: &Statement, window: Window) -> Result<Vec<Declarati
     if let Some(ode) = &statement.ode {
         ode.declare(&mut graph, &mut scope, 0, true)?;
         scope.named_column(&mut graph, &ode.time)?;
+        ode.experiment.iter().try_for_each(|name| scope.labelled_column(name).map(drop))?;
     }
     scope.collect_unknown_names();
     for (name, formula) in &statement.definitions {
@@ -41,7 +42,7 @@ pub fn parameters(statement: &Statement, window: Window) -> Result<Vec<Declarati
             without_column = without_column.or(side.map(|side| (source, side)));
         }
     }
-    let states = statement.ode.iter().flat_map(|ode| &ode.states).flat_map(|[_, initial, rate]| [initial, rate]);
+    let states = statement.ode.iter().flat_map(OdeText::formulas);
     for source in states.chain(&statement.sigma) {
         scope.formula(&mut graph, source)?;
     }

@@ -7,6 +7,7 @@ mod decisions;
 mod derived;
 pub mod encoding;
 mod file;
+mod gaps;
 mod grouping;
 mod inference;
 mod loss;
@@ -34,7 +35,7 @@ pub use options::{Options, Settings};
 pub use parameter::Parameter;
 pub use pattern::Pattern;
 pub use scope::Scope;
-pub use statement::{BlackBox, Declaration, OdeText, Statement};
+pub use statement::{BlackBox, Declaration, EventText, OdeText, Statement};
 
 use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;

@@ -1,6 +1,6 @@
 //! The model of a problem with data.
 
-use super::{Criterion, Kind, Loss, MOST_PARAMETERS, Problem, Scope, Statement};
+use super::{Criterion, Kind, Loss, MOST_PARAMETERS, Ode, Problem, Scope, Statement};
 use crate::error::{Error, Result};
 use crate::formula::symmetry::{self, Exchange};
 use crate::formula::syntax::Comparison;
@@ -19,6 +19,8 @@ pub struct Equation {
     pub left: Node,
     pub right: Node,
     pub sigma: Node,
+    /// 1 in the rows that it has, and 0 in those in which one of its cells is missing. The next three are 0 there too.
+    pub present: Node,
     /// What the model is fitted to, over `sigma`: the side that has columns and no parameter, or
     /// else all such terms. It is zero if there are none.
     pub observed: Node,
@@ -39,6 +41,7 @@ impl Equation {
             left: residual,
             right: Graph::ZERO,
             sigma: Graph::ONE,
+            present: Graph::ONE,
             observed,
             misfit: residual,
             residual,
@@ -95,11 +98,15 @@ impl Problem {
         }
         self.ode = statement.ode.as_ref().map(|ode| self.read_ode(ode, scope)).transpose()?;
         self.criterion = self.read_criterion(statement, relations.len(), scope)?;
-        self.data = scope.data(&self.settings.table)?;
+        let bounds = if let Some(Criterion::Errors { bounds, .. }) = &self.criterion { &bounds[..] } else { &[] };
+        let needs = |(at, (_, own)): (usize, &(&Source, Related))| {
+            [own.left, own.right].into_iter().chain(sigma.map(|sigma| sigma.1)).chain(bounds.get(at).copied()).collect()
+        };
+        let presences = self.read_data(&relations.iter().enumerate().map(needs).collect::<Vec<_>>(), scope)?;
         // A cell with an error of its own is not the number that it shows.
         let are_cells_exact =
             !matches!(&self.criterion, Some(Criterion::Errors { columns, .. }) if !columns.is_empty());
-        for (source, Related { left, right, part, .. }) in relations {
+        for ((source, Related { left, right, part, .. }), present) in relations.into_iter().zip(presences) {
             let [left, right] = [left, right].map(|side| {
                 let side = if are_cells_exact { self.with_limits_at_zeros(side) } else { side };
                 scope.with_lazy_branches(&mut self.graph, side)
@@ -108,15 +115,27 @@ impl Problem {
             let (difference, observed) = (graph.sub(left, right), data_side(graph, left, right));
             let (observed, misfit) = (graph.div(observed, sigma), graph.div(difference, sigma));
             let text = source.text.clone();
-            let plain =
-                Equation { text, part, left, right, sigma, observed, misfit, residual: misfit, loss: Loss::Squares };
+            let plain = Equation {
+                text,
+                part,
+                left,
+                right,
+                sigma,
+                present,
+                observed,
+                misfit,
+                residual: misfit,
+                loss: Loss::Squares,
+            };
             let equation = self.with_loss(plain, source)?;
+            let equation = self.without_gaps(equation, scope);
             self.equations.push(equation);
         }
         if are_cells_exact {
             self.decide_conditions(scope)?;
         }
-        self.check_times()?;
+        self.check_times(&self.data)?;
+        statement.ode.iter().try_for_each(|ode| self.check_runs(ode))?;
         self.check_sizes(&statement.models[0], sigma.map(|(source, _)| (source, self.equations[0].sigma)))?;
         self.check_rows()
     }
@@ -142,7 +161,7 @@ impl Problem {
     }
 
     pub(crate) fn used_parameters(&self) -> ParameterSet {
-        let flow = self.ode.iter().flat_map(|ode| ode.initial.iter().chain(&ode.rates).copied());
+        let flow = self.ode.iter().flat_map(Ode::formulas);
         let all = self.residuals().into_iter().chain(flow).fold(0, |set, node| set | self.graph.parameters(node));
         all & ParameterSet::MAX >> MOST_PARAMETERS.saturating_sub(self.parameters.len())
     }

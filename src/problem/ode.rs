@@ -1,27 +1,65 @@
 //! States that obey ordinary differential equations.
 
-use super::{OdeText, Problem, Scope};
+use super::table::Data;
+use super::{EventText, OdeText, Problem, Scope};
 use crate::error::{Error, Result};
 use crate::formula::{Graph, Node, Op, Source, syntax};
 use crate::interval::Interval;
+use std::collections::BTreeSet;
 
 const MOST_STATES: usize = 32;
 /// Parameters and states together.
 const MOST_UNKNOWNS: usize = 64;
 /// The Taylor coefficients of longer rates would take too long.
 const MOST_OPERATIONS: usize = 2000;
+/// Times that may be the same count as the same, so that of an event must be known to this share.
+const SAME_TIME: f64 = 1e-14;
+const SET_START: &str = "set `start` in [ode] to the time of the initial values";
 
 /// After `n` parameters, state `k` is parameter `n + k` of the graph.
 #[derive(Clone)]
 pub struct Ode {
     pub names: Vec<String>,
-    /// Formulas of the parameters.
+    /// Formulas of the parameters, and of columns that are constant within a run.
     pub initial: Vec<Node>,
-    /// Formulas of the parameters, the states and the time.
+    /// They may also use the states and the time.
     pub rates: Vec<Node>,
+    /// Those at one time happen in this order.
+    pub events: Vec<Event>,
     /// The column of the time.
     pub time: usize,
     pub start: Interval,
+    /// The column of labels that tells the runs apart, if there are several.
+    pub experiment: Option<usize>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Event {
+    /// A formula of columns that are constant within a run.
+    pub time: Node,
+    pub state: usize,
+    /// The state after it, from the states before.
+    pub value: Node,
+}
+
+impl Ode {
+    fn is_before_start(&self, time: Interval) -> bool {
+        time.hi <= self.start.lo && time.lo < self.start.lo
+    }
+
+    pub fn formulas(&self) -> Vec<Node> {
+        let events = self.events.iter().flat_map(|event| [event.time, event.value]);
+        self.initial.iter().chain(&self.rates).copied().chain(events).collect()
+    }
+
+    /// The same system, with its [`Self::formulas`] replaced.
+    pub fn with_formulas(&self, formulas: &[Node]) -> Self {
+        let (states, events) = formulas.split_at(2 * self.rates.len());
+        let (initial, rates) = states.split_at(self.rates.len());
+        let event = |(event, own): (&Event, &[Node])| Event { time: own[0], value: own[1], ..*event };
+        let events = self.events.iter().zip(events.chunks(2)).map(event).collect();
+        Self { initial: initial.to_vec(), rates: rates.to_vec(), events, ..self.clone() }
+    }
 }
 
 impl OdeText {
@@ -54,35 +92,108 @@ impl Problem {
         let time = scope.named_column(&mut self.graph, &text.time)?;
         let start = text.start.as_ref().map(|start| scope.constant(&mut self.graph, start)).transpose()?;
         let start = start.and_then(|start| self.graph.value(start)).unwrap_or(Interval::ZERO);
-        let mut ode = Ode { names: Vec::new(), initial: Vec::new(), rates: Vec::new(), time, start };
+        let experiment = text.experiment.as_ref().map(|name| scope.labelled_column(name)).transpose()?;
+        let (names, initial, rates, events) = Default::default();
+        let mut ode = Ode { names, initial, rates, events, time, start, experiment };
         for [name, initial, rate] in &text.states {
             let mut read = |source: &Source| scope.formula(&mut self.graph, source);
             let (value, change) = (read(initial)?, read(rate)?);
-            if self.graph.has_columns(value) || self.has_states(value) {
-                return Err(initial.error(0, "an initial value may use parameters, but no column or state"));
+            if self.predictors(value).contains(&time) || self.has_states(value) {
+                return Err(initial.error(0, "an initial value may use parameters, but no state, and not the time"));
             }
+            self.check_columns(&ode, (initial, value), "an initial value may use parameters, but no column or state")?;
+            self.check_columns(
+                &ode,
+                (rate, change),
+                "a rate may use the time, but no other column: none has values between the rows",
+            )?;
             ode.names.push(syntax::declaration(name)?.0);
             ode.initial.push(value);
             ode.rates.push(change);
-            let nodes = self.graph.needed(&ode.rates, |_| false);
-            if nodes.iter().any(|&node| matches!(self.graph.op(node), Op::Column(column) if column != time)) {
-                return Err(
-                    rate.error(0, "a rate may use the time, but no other column: none has values between the rows")
-                );
-            } else if nodes.len() > MOST_OPERATIONS {
+            if self.graph.needed(&ode.rates, |_| false).len() > MOST_OPERATIONS {
                 return Err(rate.error(0, format!("the rates have more than {MOST_OPERATIONS} operations")));
             }
         }
+        ode.events = text.events.iter().map(|event| self.read_event(&ode, event, scope)).collect::<Result<_>>()?;
         Ok(ode)
     }
 
-    pub(super) fn check_times(&self) -> Result<()> {
-        let early = |ode: &Ode| {
-            self.data.columns[ode.time].iter().position(|time| time.hi <= ode.start.lo && time.lo < ode.start.lo)
+    /// Only several runs give a column other than the time a meaning.
+    fn check_columns(&self, ode: &Ode, (source, formula): (&Source, Node), fault: &str) -> Result<()> {
+        match ode.experiment.is_none() && self.predictors(formula).iter().any(|&column| column != ode.time) {
+            true => Err(source
+                .error(0, fault)
+                .help("with `experiment` in [ode], it may use a column that is constant within each run")),
+            false => Ok(()),
+        }
+    }
+
+    fn read_event(&mut self, ode: &Ode, text: &EventText, scope: &mut Scope) -> Result<Event> {
+        let name = text.state.text.trim().trim_matches('`');
+        let Some(state) = ode.names.iter().position(|known| known == name) else {
+            let error = text.state.error(0, format!("`{name}` is not a state of [ode]"));
+            return Err(error.suggest(name, ode.names.iter().map(String::as_str)));
         };
+        let (time, amount) =
+            (scope.formula(&mut self.graph, &text.time)?, scope.formula(&mut self.graph, &text.amount)?);
+        if self.graph.parameters(time) != 0 {
+            let error = text.time.error(0, "the time of an event may use no parameter or state");
+            return Err(error.help("write a lag into a rate, as in `step(t - lag)`"));
+        }
+        for (source, formula) in [(&text.time, time), (&text.amount, amount)] {
+            if self.predictors(formula).contains(&ode.time) {
+                return Err(source.error(0, "an event may not use the column of the time"));
+            }
+            self.check_columns(ode, (source, formula), "an event may use no column")?;
+        }
+        let before = self.graph.node(Op::Parameter(self.parameters.len() + state));
+        Ok(Event { time, state, value: if text.adds { self.graph.add(before, amount) } else { amount } })
+    }
+
+    /// The columns that tell the runs of the ODE apart: that of the experiment, and those that its formulas use.
+    pub(crate) fn run_columns(&self) -> Vec<usize> {
+        let Some(ode) = &self.ode else { return Vec::new() };
+        let used = ode.formulas().into_iter().flat_map(|formula| self.predictors(formula));
+        let columns: BTreeSet<usize> = used.chain(ode.experiment).filter(|&column| column != ode.time).collect();
+        columns.into_iter().collect()
+    }
+
+    /// A column that the ODE uses must be constant within a run, and no event may come before the start.
+    pub(super) fn check_runs(&self, text: &OdeText) -> Result<()> {
+        let (ode, data, columns) = (self.ode.as_ref().expect("it has been read"), &self.data, self.run_columns());
+        for rows in data.classes(ode.experiment.as_slice()) {
+            for &column in &columns {
+                if let Some(&row) = rows.iter().find(|&&row| data.columns[column][row] != data.columns[column][rows[0]])
+                {
+                    let (name, first) = (&data.names[column], data.lines[rows[0]]);
+                    let message = format!(
+                        "[ode] uses `{name}`, which is not constant within this run: line {first} has another value"
+                    );
+                    return Err(Error::input(message)
+                        .at(data.place(row))
+                        .help("only the time has values between the rows"));
+                }
+            }
+        }
+        for (event, EventText { time, .. }) in ode.events.iter().zip(&text.events) {
+            let (times, undefined) = data.compute(&self.graph, &[event.time]);
+            if undefined.is_some() || times[0].iter().any(|time| time.magnitude().is_infinite()) {
+                return Err(time.error(0, "the time of this event is not a finite number"));
+            } else if times[0].iter().any(|time| time.width() > SAME_TIME * time.magnitude()) {
+                let error = time.error(0, "rounding leaves the time of this event in doubt");
+                return Err(error.help("give it as a number, or as a column"));
+            } else if times[0].iter().any(|&time| ode.is_before_start(time)) {
+                return Err(time.error(0, "this event comes before the start of the integration").help(SET_START));
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check_times(&self, data: &Data) -> Result<()> {
+        let early = |ode: &Ode| data.columns[ode.time].iter().position(|&time| ode.is_before_start(time));
         self.ode.as_ref().and_then(early).map_or(Ok(()), |row| {
-            let error = Error::input("this row's time is before the start of the integration").at(self.data.place(row));
-            Err(error.help("set `start` in [ode] to the time of the initial values"))
+            let error = Error::input("this row's time is before the start of the integration").at(data.place(row));
+            Err(error.help(SET_START))
         })
     }
 }

@@ -38,11 +38,13 @@ pub enum Rule {
     Inner,
     Grid,
     Bracket,
+    Correct,
+    Compare,
 }
 
 use Rule::*;
 
-const NAMES: [(&str, Rule); 34] = [
+const NAMES: [(&str, Rule); 36] = [
     ("affine", Affine),
     ("contract", Contract),
     ("eliminate", Eliminate),
@@ -77,6 +79,8 @@ const NAMES: [(&str, Rule); 34] = [
     ("inner", Inner),
     ("grid", Grid),
     ("bracket", Bracket),
+    ("correct", Correct),
+    ("compare", Compare),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,9 +90,9 @@ impl Rules {
     /// The default for a fit, for a region, and for the other tasks.
     const FIT: Self = Self::of(&[
         Affine, Contract, Eliminate, Lift, Clear, Combine, Hull, Anchor, Normal, Groups, Bins, Dual, Rows, Symmetry,
-        Local, Bracket,
+        Local, Correct, Compare,
     ]);
-    const REGION: Self = Self::of(&[Affine, Contract, Inner, Propagate, Bracket]);
+    const REGION: Self = Self::of(&[Affine, Contract, Inner, Propagate, Correct, Compare]);
     const OTHERS: Self = Self::of(&[
         Affine,
         Contract,

@@ -237,9 +237,9 @@ impl<'a> Scope<'a> {
         if value.magnitude().is_finite() { Ok(node) } else { Err(not_finite()) }
     }
 
-    /// The numbers in the columns that formulas have used.
-    pub fn data(&self, settings: &TableSettings) -> Result<Data> {
-        self.window().table.numbers_in(self.window().rows, &self.used, settings, false)
+    /// The numbers in the columns that formulas have used. [`Table::numbers_for`] explains `needs`.
+    pub fn data(&self, settings: &TableSettings, needs: &[Vec<usize>]) -> Result<Data> {
+        self.window().table.numbers_for(self.window().rows, (&self.used, needs), settings, false)
     }
 
     pub fn exact_cells(&self, data: &Data, settings: &TableSettings) -> Result<ExactCells<'_>> {
@@ -261,6 +261,14 @@ impl<'a> Scope<'a> {
             Op::Column(column) => Ok(column),
             _ => Err(name.error(0, format!("`{}` is not a column of the data", name.text))),
         }
+    }
+
+    /// The number of the column that a string names, read as labels.
+    pub fn labelled_column(&mut self, name: &Source) -> Result<usize> {
+        let (table, text) = (self.window().table, name.text.trim_matches('`'));
+        let missing = || self.no_such_column(table, format!("`{text}` is not a column of {}", table.file), text);
+        let place = table.column(text, true).and_then(|place| place.ok_or_else(missing));
+        Ok(self.column_for(Field::Labels(place.map_err(|error| error.at(name.place(0)))?)))
     }
 
     fn column_for(&mut self, field: Field) -> usize {

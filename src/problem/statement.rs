@@ -56,6 +56,25 @@ pub struct OdeText {
     pub start: Option<Source>,
     /// The name, the initial value and the rate of each state.
     pub states: Vec<[Source; 3]>,
+    pub events: Vec<EventText>,
+    /// The column whose values tell the runs apart.
+    pub experiment: Option<Source>,
+}
+
+/// At a time, a state is set to an amount, or has that added.
+pub struct EventText {
+    pub time: Source,
+    pub state: Source,
+    pub amount: Source,
+    pub adds: bool,
+}
+
+impl OdeText {
+    /// All that may name parameters and columns.
+    pub fn formulas(&self) -> impl Iterator<Item = &Source> {
+        let states = self.states.iter().flat_map(|[_, initial, rate]| [initial, rate]);
+        states.chain(self.events.iter().flat_map(|event| [&event.time, &event.amount]))
+    }
 }
 
 #[derive(Default)]
@@ -138,8 +157,9 @@ impl Statement {
         let states = || self.ode.iter().flat_map(|ode| &ode.states);
         let formulas = self.models.iter().chain(&self.sigma).chain(&self.errors).chain(&self.row_condition);
         let formulas = formulas.chain(self.definitions.iter().map(|(_, formula)| formula));
+        let formulas = formulas.chain(self.ode.iter().flat_map(OdeText::formulas));
         // These may be a column's bare name, whatever characters that has.
-        let bare = self.ode.iter().map(|ode| &ode.time).chain(&self.each);
+        let bare = self.ode.iter().flat_map(|ode| [&ode.time].into_iter().chain(&ode.experiment)).chain(&self.each);
         let bare: Vec<String> = bare.map(|name| format!("`{0}` {0}", name.text.trim_matches('`'))).collect();
         let named = self.constants.iter().chain(&self.definitions).map(|(name, _)| name);
         let declared = self.parameters.iter().map(|declaration| &declaration.name).chain(named);
@@ -176,6 +196,11 @@ impl Statement {
         let time = self.ode.iter().map(|ode| {
             ("time", format!("{}, from {}", ode.time.text, ode.start.as_ref().map_or("0", |start| &start.text)))
         });
-        others.chain(columns).chain(states).chain(time).chain(named).collect()
+        let events = self.ode.iter().flat_map(|ode| &ode.events).map(|EventText { time, state, amount, adds }| {
+            ("event", format!("{} {} {}, at {}", state.text, if *adds { "+=" } else { "=" }, amount.text, time.text))
+        });
+        let runs =
+            self.ode.iter().flat_map(|ode| &ode.experiment).map(|column| ("a run for each", column.text.clone()));
+        others.chain(columns).chain(states).chain(time).chain(events).chain(runs).chain(named).collect()
     }
 }

@@ -5,7 +5,7 @@ use crate::answer::Envelope;
 use crate::eval::{Devices, Evaluators, Lines};
 use crate::formula::{Node, Op};
 use crate::interval::Interval;
-use crate::ode::NO_EARLY_EXIT;
+use crate::ode::Goals;
 use crate::problem::Problem;
 use crate::problem::table::Data;
 use crate::search::Limits;
@@ -37,14 +37,15 @@ fn ranges(
     tree: &Tree,
     mut work: u64,
 ) -> Vec<Interval> {
-    let (model, count) = (RowModel::new(problem, formulas, data, true, limits), formulas.len() * data.rows());
+    let (model, count) =
+        (RowModel::new(problem, formulas, data, true, Goals::default(), limits), formulas.len() * data.rows());
     let (mut opened, mut closed) = (vec![tree.root()], Vec::<EnclosedHull>::new());
     let mut seen = vec![Interval::new(f64::INFINITY, f64::NEG_INFINITY); count];
     let mut price = 1;
     while !opened.is_empty() {
         for group in opened.chunks(16) {
             let mut batch: Vec<Lines> = group.iter().map(|&branch| Lines::over(tree.hull(branch).to_vec())).collect();
-            let spent = tally::measure(|| model.lines(eval, false, &mut batch, NO_EARLY_EXIT)).1.work;
+            let spent = tally::measure(|| model.lines(eval, false, &mut batch, f64::INFINITY)).1.work;
             (work, price) = (work.saturating_sub(spent), spent / group.len() as u64 + 1);
             for (&branch, lines) in group.iter().zip(batch) {
                 let known =
@@ -96,7 +97,9 @@ pub fn envelopes(problem: &Problem, devices: &Devices, limits: Limits, tree: &Tr
     }
     let predictors = |node: Node| {
         let mut columns = problem.predictors(node);
-        columns.extend(problem.ode.iter().map(|ode| ode.time).filter(|time| !problem.predictors(node).contains(time)));
+        columns.extend(problem.ode.iter().map(|ode| ode.time).chain(problem.run_columns()));
+        columns.sort_unstable();
+        columns.dedup();
         columns
     };
     for column in 0..data.columns.len() {

@@ -2,7 +2,7 @@
 
 use crate::eval::{Evaluators, Lines, Rows, Separated};
 use crate::formula::{Graph, Node, ParameterSet};
-use crate::ode::{EarlyExit, Flow};
+use crate::ode::{Flow, Goals};
 use crate::problem::Problem;
 use crate::problem::table::Data;
 use crate::search::Limits;
@@ -21,10 +21,17 @@ impl<'a> RowModel<'a> {
         )
     }
 
-    /// Some formulas of a problem, over any table with its columns.
-    pub fn new(problem: &Problem, formulas: &[Node], data: &Data, affine: bool, limits: Limits<'a>) -> Self {
+    /// Some formulas of a problem, over any table with its columns. The lines of an ODE hold only for the solutions that meet the `goals`.
+    pub fn new(
+        problem: &Problem,
+        formulas: &[Node],
+        data: &Data,
+        affine: bool,
+        goals: Goals,
+        limits: Limits<'a>,
+    ) -> Self {
         match problem.ode {
-            Some(_) => Self::Flow(Flow::of(problem, formulas, data, limits).into()),
+            Some(_) => Self::Flow(Flow::of(problem, formulas, data, goals, limits).into()),
             None => Self::of_formulas(&mut problem.graph.clone(), formulas, data, affine),
         }
     }
@@ -33,17 +40,17 @@ impl<'a> RowModel<'a> {
     pub fn branched(&self) -> &[usize] {
         match self {
             Self::Formulas(model) => &model.branched,
-            Self::Flow(flow) => &flow.branched,
+            Self::Flow(flow) => flow.branched(),
         }
     }
 
-    /// Linearises each row over each box, and says whether a GPU did it.
-    pub fn lines(&self, eval: &mut Evaluators, on_gpu: bool, batch: &mut [Lines], early_exit: EarlyExit) -> bool {
+    /// Linearises each row over each box, and says whether a GPU did it. Only points at which all lines together are no longer than `radius` matter.
+    pub fn lines(&self, eval: &mut Evaluators, on_gpu: bool, batch: &mut [Lines], radius: f64) -> bool {
         let (work, on_gpu) = eval.run(on_gpu, |evaluator| match self {
             Self::Formulas(model) => evaluator
                 .lines(model, batch)
                 .map(|()| batch.len() as u64 * (200 + 3 * model.kernel.work(model.kernel.rows))),
-            Self::Flow(flow) => flow.lines(evaluator, batch, early_exit),
+            Self::Flow(flow) => flow.lines(evaluator, batch, radius),
         });
         tally::charge(work);
         on_gpu

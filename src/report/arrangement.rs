@@ -3,8 +3,9 @@
 use super::scale::Scale;
 use super::text::estimate;
 use crate::interval::Interval;
+use crate::problem::Problem;
 use crate::problem::table::Data;
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
 /// More would swamp a chart.
 pub const MOST_DOTS: usize = 3000;
@@ -34,16 +35,14 @@ pub fn numbers(data: &Data, column: usize) -> Vec<f64> {
     data.columns[column].iter().map(|cell| cell.lo).collect()
 }
 
-/// The rows with each combination of values in some columns, in the order in which those appear.
-fn split(data: &Data, columns: &[usize]) -> Vec<Vec<usize>> {
-    let (mut places, mut parts) = (HashMap::<Vec<u64>, usize>::default(), Vec::<Vec<usize>>::new());
-    for row in 0..data.rows() {
-        let key = columns.iter().map(|&column| data.columns[column][row].lo.to_bits()).collect();
-        let place = *places.entry(key).or_insert(parts.len());
-        parts.resize(parts.len().max(place + 1), Vec::new());
-        parts[place].push(row);
-    }
-    parts
+/// Where the events of an ODE are on an axis, if that is its time.
+pub fn event_times(problem: &Problem, axis: usize) -> Vec<f64> {
+    let events = problem.ode.iter().filter(|ode| ode.time == axis).flat_map(|ode| &ode.events);
+    let times = problem.data.compute(&problem.graph, &events.map(|event| event.time).collect::<Vec<_>>()).0;
+    let mut times: Vec<f64> = times.iter().flatten().map(|time| time.middle()).collect();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    times
 }
 
 fn label(data: &Data, columns: &[usize], row: usize) -> String {
@@ -67,13 +66,13 @@ impl Arrangement {
             |column: &usize| data.columns[*column].iter().map(|x| x.lo.to_bits()).collect::<HashSet<_>>().len();
         let axis = numbers.iter().copied().rev().max_by_key(variety);
         let others: Vec<usize> = predictors.iter().copied().filter(|&column| Some(column) != axis).collect();
-        let parts = split(data, &others);
+        let parts = data.classes(&others);
         match axis {
-            Some(_) if split(data, &labels).len() == parts.len() => Self::new(data, axis, &parts, &labels),
+            Some(_) if data.classes(&labels).len() == parts.len() => Self::new(data, axis, &parts, &labels),
             Some(_) if parts.len() <= MOST_CURVES && FEWEST_ROWS * parts.len() <= data.rows() => {
                 Self::new(data, axis, &parts, &others)
             }
-            _ => Self::new(data, None, &split(data, &[]), &[]),
+            _ => Self::new(data, None, &data.classes(&[]), &[]),
         }
     }
 

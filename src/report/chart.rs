@@ -42,6 +42,8 @@ pub struct Chart {
     pub shades: Vec<([Point; 2], f64)>,
     /// Dots that stand out against the tiles.
     pub marks: Vec<Point>,
+    /// Places on the first axis that get a line across the chart.
+    pub events: Vec<f64>,
     /// Points that must be in view, beside the dots, bars and boxes.
     pub frame: Vec<Point>,
 }

@@ -44,7 +44,7 @@ pub fn observed_name(problem: &Problem, equation: &Equation) -> String {
 /// The columns that the model of an equation needs.
 pub fn predictors(problem: &Problem, equation: &Equation) -> Vec<usize> {
     let mut columns = problem.predictors(Sides::of(problem, equation).model);
-    columns.extend(problem.ode.iter().map(|ode| ode.time));
+    columns.extend(problem.ode.iter().map(|ode| ode.time).chain(problem.run_columns()));
     columns.sort_unstable();
     columns.dedup();
     columns
@@ -68,8 +68,13 @@ impl<'a> BestFit<'a> {
         self.linearised.values(Sides::of(self.problem, equation).model, data)
     }
 
+    /// NaN in a row that the equation lacks.
     pub fn observed(&mut self, equation: &Equation, data: &Data) -> Vec<f64> {
-        self.linearised.values(Sides::of(self.problem, equation).observed, data)
+        let values = self.linearised.values(Sides::of(self.problem, equation).observed, data).into_iter();
+        values
+            .zip(self.problem.has_rows(equation, data))
+            .map(|(y, is_there)| if is_there { y } else { f64::NAN })
+            .collect()
     }
 
     /// Observed less fitted, not weighted.
@@ -140,6 +145,7 @@ pub fn csv(problem: &Problem, answer: &Answer, to: &mut dyn Write) -> std::io::R
     for row in 0..data.rows() {
         let cells = shown.iter().map(|&column| match (&data.labels[column], data.columns[column][row]) {
             (Some(labels), place) => as_text(labels[place.lo as usize].clone()),
+            (None, _) if data.is_missing(row, column) => String::new(),
             (None, cell) => number(cell.plainest()),
         });
         let results = results.iter().map(|(_, values)| number(values[row]));

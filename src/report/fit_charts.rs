@@ -1,6 +1,6 @@
 //! The charts of a best fit: the model against the data, and the residuals.
 
-use super::arrangement::{Arrangement, Curve, numbers};
+use super::arrangement::{Arrangement, Curve, event_times, numbers};
 use super::chart::{Chart, Point, Series};
 use super::curve::{BestFit, Sides, observed_name, predictors};
 use super::scale::{Scale, extent};
@@ -21,7 +21,9 @@ pub fn all(fit: &mut BestFit, most_equations: usize) -> Vec<(String, Chart)> {
             charts.push(complex_plane(fit, [equation, &problem.equations[at + 1]]));
         }
         // In `0 = f(x, y)` there is no curve to draw, and the residuals say all.
-        let has_constant_side = !problem.graph.has_columns(equation.left) || !problem.graph.has_columns(equation.right);
+        let is_constant =
+            |side| !problem.graph.has_columns(side) && (problem.ode.is_none() || !problem.has_states(side));
+        let has_constant_side = is_constant(equation.left) || is_constant(equation.right);
         if has_constant_side && !Sides::of(problem, equation).is_explicit {
             charts.push(residuals_by_line(fit, equation));
             continue;
@@ -55,6 +57,8 @@ struct Shown {
 
 impl Shown {
     fn of(fit: &mut BestFit, equation: &Equation, arrangement: &Arrangement, Curve { label, rows }: &Curve) -> Self {
+        let has_rows = fit.problem.has_rows(equation, rows);
+        let rows = &rows.with_rows(&Vec::from_iter((0..rows.rows()).filter(|&row| has_rows[row])));
         let fitted = fit.fitted(equation, rows);
         Self {
             label: label.clone(),
@@ -114,11 +118,13 @@ fn against_column(
     for (_, line) in chart.terms.clone() {
         keep_in_view(&mut chart, &line, fitted);
     }
+    chart.events = event_times(fit.problem, axis);
     let has_band = chart.series.iter().flat_map(|series| &series.band).any(|[low, _]| low.1.is_finite());
     let caption = [
         (true, "The data, and the best fit."),
         (has_bars(equation, shown), " A bar reaches one sigma to each side."),
         (has_band, " The shade is the 95% band of the model, which is not proved."),
+        (!chart.events.is_empty(), " Each grey line marks an event."),
         (!chart.terms.is_empty(), " Each thin curve is a term of the sum, named by its parameters."),
     ];
     (caption.iter().filter(|(applies, _)| *applies).map(|(_, sentence)| *sentence).collect(), chart)
@@ -213,6 +219,7 @@ fn residuals(fit: &BestFit, equation: &Equation, of_model: &Chart, shown: &[Show
             "residual".into()
         },
         x_scale: of_model.x_scale,
+        events: of_model.events.clone(),
         series: shown.iter().map(series).collect(),
         frame: zero.clone(),
         lines: vec![zero],

@@ -77,9 +77,5 @@ pub fn read(problem: &Problem, path: &Path, bytes: Option<Vec<u8>>) -> Result<Da
     let mut all = vec![vec![Interval::ZERO; data.rows()]; names.len()];
     columns.iter().zip(data.columns).for_each(|(&column, numbers)| all[column] = numbers);
     (data.columns, data.names, data.labels) = (all, names.clone(), labels.clone());
-    let is_early = |ode: &crate::problem::Ode| data.columns[ode.time].iter().position(|time| time.hi < ode.start.lo);
-    match problem.ode.as_ref().and_then(is_early) {
-        Some(row) => Err(Error::input("this row's time is before the start of the integration").at(data.place(row))),
-        None => Ok(data),
-    }
+    problem.check_times(&data).map(|()| data)
 }

@@ -1,6 +1,6 @@
 //! The charts of an answer, each with its caption.
 
-use super::arrangement::MOST_DOTS;
+use super::arrangement::{MOST_DOTS, event_times};
 use super::chart::{Chart, Point};
 use super::curve::BestFit;
 use super::text::SHOWN_SOLUTIONS;
@@ -80,11 +80,18 @@ fn envelope(problem: &Problem, envelope: &Envelope, is_set: bool) -> Option<(Str
     let left =
         envelope.equation.map(|at| problem.equations[at].left).filter(|&left| problem.graph.parameters(left) == 0);
     let observed = left.iter().flat_map(|&left| data.compute(&problem.graph, &[left]).0.remove(0));
+    let has_rows = envelope.equation.map(|at| problem.has_rows(&problem.equations[at], data)).unwrap_or_default();
     let band: Vec<[Point; 2]> = curve.iter().map(|&(x, range)| [(x, range.lo), (x, range.hi)]).collect();
     let chart = Chart {
         x_label: envelope.predictor.clone().unwrap_or("row".into()),
         y_label: envelope.name.clone(),
-        dots: observed.enumerate().step_by(stride).map(|(row, y)| (x(row), y.lo)).collect(),
+        dots: observed
+            .enumerate()
+            .step_by(stride)
+            .filter(|&(row, _)| has_rows[row])
+            .map(|(row, y)| (x(row), y.lo))
+            .collect(),
+        events: column.map(|axis| event_times(problem, axis)).unwrap_or_default(),
         lines: Vec::from_iter((!is_set).then(|| band.iter().map(|edges| edges[0]).collect())),
         frame: band.concat(),
         band,

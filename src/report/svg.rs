@@ -139,6 +139,15 @@ impl Canvas<'_, '_> {
         Ok(())
     }
 
+    /// A grey line from the bottom to the top, at a place on the first axis.
+    fn across(&mut self, at: f64) -> Drawn {
+        let ends = [self.y.lo, self.y.hi].map(|end| (self.x.place(at), end));
+        if self.x.shows(at) {
+            self.plot.plotting_area().draw(&PathElement::new(ends, BLACK.mix(0.35).stroke_width(PIXEL)))?;
+        }
+        Ok(())
+    }
+
     /// A stretch that is out of view is left out.
     fn line(&mut self, line: &[Point], width: u32, colour: RGBAColor) -> Drawn {
         let side = |point: &Point| (!self.y.shows(point.1)).then(|| self.y.place(point.1));
@@ -242,6 +251,7 @@ impl Chart {
             canvas.rectangle(corners, RGBAColor(channel(8), channel(48), channel(120), 1.0))?;
         }
         self.boxes.iter().try_for_each(|corners| canvas.rectangle(corners, ORANGE.mix(0.4)))?;
+        self.events.iter().try_for_each(|&at| canvas.across(at))?;
         canvas.band(&self.band, ORANGE.mix(0.45))?;
         let count = self.dots.len() + self.series.iter().map(|series| series.dots.len()).sum::<usize>();
         let radius = if count > 150 { 7 * PIXEL / 4 } else { 11 * PIXEL / 4 };

@@ -10,6 +10,7 @@ mod limits;
 mod manual;
 mod minibex;
 mod models;
+mod odes;
 mod open_ranges;
 mod optima;
 mod regions;

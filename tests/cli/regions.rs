@@ -1,8 +1,8 @@
-//! Regions and ODE models, as users state them.
+//! Regions, as users state them.
 
 use super::*;
 
-fn volume_holds(answer: &Value, volume: f64) -> bool {
+pub fn volume_holds(answer: &Value, volume: f64) -> bool {
     number(&answer["region"]["inner_volume"]) <= volume && volume <= number(&answer["region"]["outer_volume"])
 }
 
@@ -49,66 +49,6 @@ fn the_confidence_interval_of_a_slope_is_students() {
     assert!(((number(&ends[1]) - number(&ends[0])) / (2.0 * half) - 1.0).abs() < 0.005, "{answer}");
 }
 
-fn ode(parameters: &str, state: &str, task: &str, data: &[u8]) -> Folder {
-    let file = format!(
-        "[parameters]\n{parameters}\n[ode]\ntime = 'x'\nstates.u = {{ {state} }}\n{task}\nmodel = 'y = u'\ndata = 'd.csv'"
-    );
-    Folder::with(&[("p.toml", file.as_bytes()), ("d.csv", data)])
-}
-
-#[test]
-fn an_ode_gives_the_answers_of_its_closed_form() {
-    let (data, parameters, state) =
-        (curve(8, 0.3, 0.02, |x| 2.0 * (-0.7 * x).exp()), "a = [0, 5]\nb = [0, 3]", "initial = 'a', rate = '-b*u'");
-    let (folder, closed) =
-        (ode(parameters, state, "[fit]", &data), "d.csv --model 'y = a*exp(-b*x)' --param a=0..5 --param b=0..3");
-    let truth = folder.proved(&format!("fit {closed}"));
-    for device in ["cpu", "gpu"] {
-        let answer = folder.proved(&format!("solve p.toml --device {device} --report r.html"));
-        assert!(
-            is_close(&answer["best"]["b"], number(&truth["best"]["b"]), 1e-6)
-                && answer["solutions"][0]["unique"] == true
-        );
-        assert!(
-            is_close(&answer["standard_errors"]["b"], number(&truth["standard_errors"]["b"]), 1e-4)
-                && folder.read("r.html").contains("A state")
-        );
-    }
-    let folder = ode(parameters, state, "[region]\nerror = 0.1", &data);
-    let fine = folder.proved(&format!("region {closed} --error 0.1 --volume-gap 0.01"));
-    assert!(volume_holds(&folder.proved("solve p.toml"), number(&fine["region"]["inner_volume"])));
-    for preview in ["euler", "plausibility", "euler,bezier"] {
-        let run = folder.run(&format!("solve p.toml --preview {preview} --json"));
-        assert!(
-            run.json()["status"] == "unverified"
-                && run.err.contains("nothing here is proved")
-                && holds(&run.json(), &[("a", 2.0)])
-        );
-    }
-}
-
-#[test]
-fn stiffness_and_escape_end_with_a_message() {
-    let data = curve(4, 1.0, 0.0, |_| 1.0);
-    for (state, word) in [("initial = 2, rate = '1e7*k*(1 - u)'", "stiff"), ("initial = 2, rate = 'k*u^2'", "escapes")]
-    {
-        let run = ode("k = [1, 2]", state, "[fit]", &data).run("solve p.toml --json");
-        assert!(
-            run.code == 3 && run.err.contains(word) && run.json()["objective"]["lower"] == 0.0,
-            "{}{}",
-            run.out,
-            run.err
-        );
-    }
-    ode("k = [1, 2]", "initial = 'u', rate = 1", "[fit]", &data)
-        .run("solve p.toml")
-        .refuses(&["initial value", "p.toml:5"]);
-    ode("k = [1, 2]", "initial = 1, rate = 'y'", "[fit]", &data).run("solve p.toml").refuses(&["no other column"]);
-    ode("k = [1, 2]", "initial = 1, rate = 'k'", "[fit]", b"x,y\n1,1\n-1,1")
-        .run("solve p.toml")
-        .refuses(&["before the start", "d.csv:3"]);
-}
-
 #[test]
 fn a_fixed_parameter_keeps_its_true_value() {
     let folder = Folder::with(&[]);
@@ -130,22 +70,5 @@ fn edges_of_a_domain_do_not_stall_a_paving() {
         "'y = a*sqrt(x) + b' --error 0.4 --column-error x=0.05",
     ] {
         folder.proved(&format!("region d.csv --param a=0..3 --param b=-1..2 --max-boxes 1e5 --model {rest}"));
-    }
-}
-
-#[test]
-fn a_rate_that_jumps_or_is_undefined_for_an_instant_proves_nothing() {
-    for rate in ["-k*x^(k - 1)*u", "-0.1*k*atan2(u - 1, -1)"] {
-        let folder = ode(
-            "k = [0.3, 0.9]",
-            &format!("initial = 1, rate = '{rate}'"),
-            "[region]\nerror = 9",
-            &curve(2, 0.5, 0.0, |_| 1.0),
-        );
-        let answer = folder.run("solve p.toml --json --max-boxes 50").json();
-        assert!(
-            answer["region"]["inner_volume"] == 0.0 && number(&answer["region"]["outer_volume"]) >= 0.6,
-            "{answer}"
-        );
     }
 }

@@ -1,6 +1,7 @@
 //! The evaluator in 64-bit floats. A vector holds one box and several rows.
 
 mod contract;
+mod flow;
 mod forms;
 mod gram;
 mod lines;
@@ -13,7 +14,10 @@ mod totals;
 
 pub use contract::Effort;
 
-use super::{Batch, Busy, Circuit, Depth, Evaluator, Gram, Kernel, Lines, Network, Objective, Separated, Stage, Sums};
+use super::{
+    Batch, Busy, Circuit, Demand, Depth, Evaluator, FlowKernel, Gram, Kernel, Lines, Network, Objective, Orbit,
+    Separated, Stage, Sums,
+};
 use crate::error::Result;
 use crate::interval::lanes::{MAX_WIDTH, OnLanes, Simd, counting};
 use crate::interval::{Domain, Interval, Lanes};
@@ -152,6 +156,11 @@ impl<L: Lanes> Evaluator for Cpu<L> {
 
     fn lines(&mut self, model: &Separated, batch: &mut [Lines]) -> Result<()> {
         self.busy.during(|| batch.iter_mut().for_each(|lines| lines::linearise(&mut self.gram.vectors, model, lines)));
+        Ok(())
+    }
+
+    fn integrate(&mut self, flow: &FlowKernel, demand: Demand, batch: &mut [Orbit]) -> Result<()> {
+        self.busy.during(|| flow::integrate::<L::Quick>(flow, demand, batch));
         Ok(())
     }
 

@@ -6,7 +6,10 @@ use super::number::{E, LIMIT, above, pack};
 use super::plan::{Plan, Records, Uniforms};
 use super::source::{self, Pass};
 use crate::error::{Error, Result};
-use crate::eval::{Batch, Circuit, Depth, Evaluator, Gram, Kernel, Lines, Network, Objective, Separated, Stage, Sums};
+use crate::eval::{
+    Batch, Circuit, Demand, Depth, Evaluator, FlowKernel, Gram, Kernel, Lines, Network, Objective, Orbit, Separated,
+    Stage, Sums,
+};
 use crate::interval::Interval;
 use std::sync::Arc;
 
@@ -90,6 +93,10 @@ impl Evaluator for Shaders {
 
     fn lines(&mut self, model: &Separated, batch: &mut [Lines]) -> Result<()> {
         self.lines_of_batch(model, batch)
+    }
+
+    fn integrate(&mut self, flow: &FlowKernel, demand: Demand, batch: &mut [Orbit]) -> Result<()> {
+        self.integrate_batch(flow, demand, batch)
     }
 
     fn precision(&self) -> f64 {

@@ -16,6 +16,7 @@ mod buffers;
 mod caller;
 mod compile;
 mod evaluator;
+mod flow;
 mod gram;
 mod gram_source;
 mod lines;

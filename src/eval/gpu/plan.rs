@@ -90,7 +90,7 @@ impl Plan {
         let mut pass = Uniforms { records: self.reserve(pass.result_words()), slices: 1, three: 3, ..pass };
         for (program, stretch) in stretches {
             (pass.source, pass.rows) = (stretch.start as u32, stretch.end as u32);
-            let work = f64::from(pass.items) * stretch.len() as f64;
+            let work = f64::from(pass.items) * (stretch.len() * program.steps) as f64;
             self.steps.push(Step { program: Some(program.clone()), pass, work });
         }
         self.results.push((pass, pass.rows));

@@ -63,6 +63,14 @@ pub fn interval_step(tape: &Tape, op: Op) -> String {
         Op::Constant(i) => format!("tabled({i}u).xy"),
         Op::Parameter(i) => format!("input({i}u)"),
         Op::Column(i) => format!("{}.xy", cell(tape, i)),
+        op => interval_operation(op),
+    }
+}
+
+/// The same for a step that is no leaf.
+pub fn interval_operation(op: Op) -> String {
+    match op {
+        Op::Constant(_) | Op::Parameter(_) | Op::Column(_) => unreachable!("a leaf is no operation"),
         Op::Neg(a) => format!("negative(v{a})"),
         Op::Apply(function, a) => format!("{}.range", call("image", function, &format!("v{a}"))),
         Op::Binary(binary, a, b) => format!("{}(v{a}, v{b})", binary_name(binary)),

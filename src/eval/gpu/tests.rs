@@ -80,6 +80,10 @@ fn translations(source: &str, entry: &str) -> [String; 3] {
     texts
 }
 
+pub fn translate_flow(flow: &crate::eval::FlowKernel) {
+    translate(&super::flow::source_of(flow).unwrap());
+}
+
 #[test]
 fn every_shader_translates_to_spirv_msl_hlsl_and_glsl() {
     translate(source::REDUCE);

@@ -67,6 +67,16 @@ impl Lines {
         (&self.slopes[places.clone()], &self.blames[places])
     }
 
+    pub fn blames_mut(&mut self, line: usize) -> &mut [f64] {
+        &mut self.blames[line * self.frame.len()..][..self.frame.len()]
+    }
+
+    /// Sets the first slopes of a line, and returns its blames.
+    pub fn set_slopes(&mut self, line: usize, slopes: &[f64]) -> &mut [f64] {
+        self.slopes[line * self.frame.len()..][..slopes.len()].copy_from_slice(slopes);
+        self.blames_mut(line)
+    }
+
     #[inline(always)]
     pub fn set_term(&mut self, line: usize, j: usize, slope: f64, blame: f64) {
         let place = line * self.frame.len() + j;

@@ -4,6 +4,7 @@ use super::field::Field;
 use crate::formula::{Graph, Node, Op, Tape};
 use crate::interval::lanes::{MAX_WIDTH, OnLanes, Simd};
 use crate::interval::{Domain, Interval, Lanes};
+use foldhash::HashMap;
 use std::sync::Arc;
 
 #[derive(Clone, Default)]
@@ -22,6 +23,14 @@ pub struct Data {
     pub fields: Vec<Field>,
     /// For each column that was read from the file: its labels, if it holds places among those.
     pub labels: Arc<[Option<Vec<String>>]>,
+    pub gaps: Vec<Gaps>,
+}
+
+/// A column in which some cells are stand-ins for missing ones, and the column that is 0 for those and 1 for the others.
+#[derive(Clone, Copy)]
+pub struct Gaps {
+    pub column: usize,
+    pub marks: usize,
 }
 
 impl Data {
@@ -29,8 +38,27 @@ impl Data {
         self.lines.len()
     }
 
+    pub fn is_missing(&self, row: usize, column: usize) -> bool {
+        self.gaps.iter().any(|gaps| gaps.column == column && self.columns[gaps.marks][row] == Interval::ZERO)
+    }
+
     pub fn place(&self, row: usize) -> String {
         format!("{}:{}", self.file, self.lines[row])
+    }
+
+    /// The rows with each combination of values in some columns, in the order in which those appear.
+    pub fn classes(&self, columns: &[usize]) -> Vec<Vec<usize>> {
+        let (mut places, mut parts) = (HashMap::<Vec<[u64; 2]>, usize>::default(), Vec::<Vec<usize>>::new());
+        for row in 0..self.rows() {
+            // Adding zero drops the sign of a zero.
+            let bits = |&column: &usize| {
+                [self.columns[column][row].lo, self.columns[column][row].hi].map(|end| (end + 0.0).to_bits())
+            };
+            let place = *places.entry(columns.iter().map(bits).collect()).or_insert(parts.len());
+            parts.resize(parts.len().max(place + 1), Vec::new());
+            parts[place].push(row);
+        }
+        parts
     }
 
     pub fn with_rows(&self, rows: &[usize]) -> Self {
@@ -43,6 +71,7 @@ impl Data {
             repeats_exactly: self.repeats_exactly.clone(),
             fields: self.fields.clone(),
             labels: self.labels.clone(),
+            gaps: self.gaps.clone(),
         }
     }
 

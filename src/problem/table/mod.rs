@@ -32,7 +32,7 @@ mod unpack;
 mod values;
 mod workbook;
 
-pub use data::Data;
+pub use data::{Data, Gaps};
 pub use field::Field;
 pub use left_out::listed as listed_lines;
 pub use mentions::Mentions;

@@ -7,7 +7,7 @@ use super::left_out::{line_ranges, listed};
 use super::naming::shortened;
 use super::parts::Measured;
 use super::time_column::{self, TimeUnit};
-use super::{Data, ROWS_PER_THREAD, Table, number, time};
+use super::{Data, Gaps, ROWS_PER_THREAD, Table, number, time};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::problem::options::TableSettings;
@@ -52,13 +52,31 @@ impl Table {
         settings: &TableSettings,
         unbounded: bool,
     ) -> Result<Data> {
+        self.numbers_for(wanted, (fields, &[]), settings, unbounded)
+    }
+
+    /// The same for several users, each of which `needs` the fields at some places. A row is only dropped
+    /// if it serves none. In the others, a missing number gets a stand-in, and is listed in the gaps.
+    pub fn numbers_for(
+        &self,
+        wanted: &[usize],
+        (fields, needs): (&[Field], &[Vec<usize>]),
+        settings: &TableSettings,
+        unbounded: bool,
+    ) -> Result<Data> {
         let notes = if self.whole.is_some() { Vec::new() } else { self.warnings().to_vec() };
         let mut reader = Reader { table: self, settings, wanted, rows: wanted.to_vec(), notes };
         if settings.drop_missing {
-            reader.drop_missing(fields)?;
+            reader.drop_missing(fields, needs)?;
         }
         let mark = reader.decimal_mark(fields)?;
-        let mut read = |field: &Field| match *field {
+        let mut marks = Vec::new();
+        let mut read = |(at, field): (usize, &Field)| match *field {
+            Field::Numbers(column) if !needs.is_empty() => {
+                let (values, own) = reader.numbers_with_gaps(column, mark)?;
+                marks.extend(own.map(|own| (at, own)));
+                Ok(values)
+            }
             Field::Numbers(column) => reader.numbers(column, mark, unbounded),
             Field::Labels(column) => reader.labels(column),
             Field::Times(..) | Field::Row => reader.measured(*field),
@@ -66,6 +84,7 @@ impl Table {
         let (mut columns, mut faults) = (Vec::new(), Vec::new());
         fields
             .iter()
+            .enumerate()
             .for_each(|field| read(field).map_or_else(|fault| faults.push(fault), |column| columns.push(column)));
         if let Some((row, error)) = faults.into_iter().min_by_key(|(row, _)| *row) {
             return Err(error.at(reader.place(row)));
@@ -81,9 +100,16 @@ impl Table {
             _ => None,
         };
         let lines = reader.rows.iter().map(|&row| self.grid.line(row)).collect();
+        let (mut names, mut gaps): (Vec<String>, _) = (fields.iter().map(name).collect(), Vec::new());
+        for (column, own) in marks {
+            gaps.push(Gaps { column, marks: columns.len() });
+            names.push(format!("whether `{}` is there", names[column]));
+            columns.push(own);
+        }
         Ok(Data {
             file: self.file.clone(),
-            names: fields.iter().map(name).collect(),
+            names,
+            gaps,
             columns,
             lines,
             notes: reader.notes,
@@ -117,17 +143,18 @@ impl ExactCells<'_> {
 }
 
 /// The numbers of a column, or the row of the first that is at fault.
-type Column = std::result::Result<Vec<Interval>, (usize, Error)>;
+type Column<T = Vec<Interval>> = std::result::Result<T, (usize, Error)>;
 
 impl Reader<'_> {
     fn place(&self, row: usize) -> String {
         self.table.grid.place(&self.table.file, row)
     }
 
-    fn drop_missing(&mut self, fields: &[Field]) -> Result<()> {
+    fn drop_missing(&mut self, fields: &[Field], needs: &[Vec<usize>]) -> Result<()> {
         let (Table { grid, file, .. }, all) = (self.table, self.rows.len());
-        let mut is_missing = vec![false; all];
-        for field in fields {
+        // For each user, the rows that it lacks.
+        let mut lacked = vec![vec![false; all]; needs.len().max(1)];
+        for (place, field) in fields.iter().enumerate() {
             let lacks: Vec<bool> = match *field {
                 Field::Labels(at) => {
                     self.table.labels(at, self.wanted, self.settings).of_rows.iter().map(Option::is_none).collect()
@@ -137,9 +164,14 @@ impl Reader<'_> {
                 }
                 Field::Row => continue,
             };
-            is_missing.iter_mut().zip(lacks).for_each(|(any, own)| *any |= own);
+            let is_for_all = !matches!(field, Field::Numbers(_)) || !needs.iter().any(|own| own.contains(&place));
+            for (_, rows) in
+                lacked.iter_mut().enumerate().filter(|&(user, _)| is_for_all || needs[user].contains(&place))
+            {
+                rows.iter_mut().zip(&lacks).for_each(|(any, own)| *any |= own);
+            }
         }
-        let mut is_missing = is_missing.into_iter();
+        let mut is_missing = (0..all).map(|row| lacked.iter().all(|rows| rows[row]));
         let gone: Vec<usize> = self.rows.extract_if(.., |_| is_missing.next() == Some(true)).collect();
         if self.rows.is_empty() {
             return Err(Error::input(format!("every row of {file} has a missing value")));
@@ -206,6 +238,30 @@ impl Reader<'_> {
                 .push(format!("{}: column `{name}` has percentages, of which 100% is read as 1", self.place(first)));
         }
         Ok(values)
+    }
+
+    /// The numbers of a column, with its first in place of each that is missing. If any is, also 1 for each that is there, and else 0.
+    fn numbers_with_gaps(&mut self, column: usize, mark: char) -> Column<(Vec<Interval>, Option<Vec<Interval>>)> {
+        let (Table { grid, file, .. }, all) = (self.table, self.rows.clone());
+        let gone: Vec<usize> = self.rows.extract_if(.., |row| number::is_missing(&grid.cell(*row, column))).collect();
+        let values = self.numbers(column, mark, false);
+        self.rows = all;
+        let (values, name) = (values?, &self.table.names()[column]);
+        let stand_in =
+            *values.first().ok_or_else(|| (gone[0], Error::input(format!("column `{name}` has no values"))))?;
+        if gone.is_empty() {
+            return Ok((values, None));
+        }
+        let (count, lines, mut values) = (gone.len(), listed(&line_ranges(grid, &gone)), values.into_iter());
+        self.notes.push(format!(
+            "{count} rows of {file} have no `{name}`, and were left out of the equations that use it: lines {lines}"
+        ));
+        let cell = |row: &usize| match gone.binary_search(row) {
+            Ok(_) => (stand_in, Interval::ZERO),
+            Err(_) => (values.next().expect("one for each other row"), Interval::point(1.0)),
+        };
+        let (values, marks) = self.rows.iter().map(cell).unzip();
+        Ok((values, Some(marks)))
     }
 
     fn labels(&self, column: usize) -> Column {

@@ -164,7 +164,8 @@ impl AffinePass {
             }
         }
 
-        let on_gpu = dual.evaluate(eval, group.on_gpu, view, left.iter().map(|(_, gram)| &**gram));
+        let on_gpu =
+            dual.evaluate(eval, group.on_gpu, (&squares.model, view), radius, left.iter().map(|(_, gram)| &**gram));
         let tolerance = accuracy.tolerance(upper).min(accuracy.gap(upper));
         let judging = Judging { view, losses, upper, radius, tolerance, contract, simd };
         for (place, (at, gram)) in left.into_iter().enumerate() {

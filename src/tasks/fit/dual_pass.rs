@@ -4,6 +4,7 @@
 use super::proof::affine::{Bound, Finding, Scratch, pose};
 use super::proof::dual::LinearRows;
 use super::proof::loss::Losses;
+use super::proof::model::Model;
 use super::proof::views::View;
 use super::steering::slopes::Slopes;
 use crate::eval::{Coefficient, Evaluators, Gram, Lines};
@@ -49,17 +50,17 @@ impl DualPass {
         &mut self,
         eval: &mut Evaluators,
         on_gpu: bool,
-        view: &View,
+        (model, view): (&Model, &View),
+        radius: f64,
         grams: impl Iterator<Item = &'a Gram>,
     ) -> bool {
-        let (bases, mut count) = (view.bases.as_ref().expect("each view has them under such a loss"), 0);
+        let mut count = 0;
         for gram in grams {
             self.lines.resize_with(self.lines.len().max(count + 1), Lines::default);
             self.lines[count].sides.clone_from(&gram.sides);
             count += 1;
         }
-        tally::charge(3 * count as u64 * bases.kernel.work(bases.kernel.rows));
-        count > 0 && eval.run(on_gpu, |evaluator| evaluator.lines(bases, &mut self.lines[..count])).1
+        count > 0 && model.lines(eval, on_gpu, view.bases.as_ref(), radius, &mut self.lines[..count])
     }
 
     /// Bounds and narrows the cell that has place `at` among those; nothing if no point is left.

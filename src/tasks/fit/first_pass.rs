@@ -14,9 +14,7 @@ use crate::setup;
 /// Whether searches of smaller fits may narrow this one. They know no constraints, and a resumed search has its cells.
 fn may_narrow(fit: &Fit) -> bool {
     let problem = fit.squares.problem;
-    let is_plain = problem.ode.is_none()
-        && !problem.is_constrained()
-        && problem.parameters.len() < ParameterSet::BITS as usize - 1;
+    let is_plain = !problem.is_constrained() && problem.parameters.len() < ParameterSet::BITS as usize - 1;
     is_plain
         && !fit.resources.is_resumed()
         && !problem.settings.rules.has_any(Rules::CLASSICAL)
@@ -28,7 +26,12 @@ pub fn first_cells(fit: &Fit, eval: &mut Evaluators, effort: Effort, best: &mut 
     let (problem, root, rules) = (fit.squares.problem, fit.root_cell(), fit.squares.problem.settings.rules);
     let cell = |(sides, lower): (Vec<_>, f64)| Cell { sides: fit.views.extended(&sides), lower, ..root.clone() };
     let nonlinear = fit.views.nonlinear();
-    if may_narrow(fit) && rules.has(Rule::Bins) && fit.squares.rows >= bin_pass::FEWEST_ROWS && nonlinear != 0 {
+    if may_narrow(fit)
+        && rules.has(Rule::Bins)
+        && problem.ode.is_none()
+        && fit.squares.rows >= bin_pass::FEWEST_ROWS
+        && nonlinear != 0
+    {
         setup::end();
         if let Some(boxes) = bin_pass::narrowed(fit, eval, best) {
             let mut cells: Vec<FitCell> = boxes.into_iter().map(cell).collect();

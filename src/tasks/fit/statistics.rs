@@ -33,7 +33,7 @@ pub fn at(problem: &Problem, point: &[f64], normal: &Normal) -> Statistics {
         Loss::Poisson => of_counts(problem, point),
         _ => of_robust_loss(problem, point),
     };
-    let freedom = residual_count(problem).saturating_sub(inverse.rank);
+    let freedom = problem.residual_count().saturating_sub(inverse.rank);
     let is_scatter_known = settings.loss == Loss::Poisson || settings.absolute_sigma && freedom == 0;
     let student =
         StudentsT::new(0.0, 1.0, if is_scatter_known { MOST_FREEDOM } else { freedom.min(MOST_FREEDOM) } as f64);
@@ -49,13 +49,9 @@ pub fn at(problem: &Problem, point: &[f64], normal: &Normal) -> Statistics {
     }
 }
 
-fn residual_count(problem: &Problem) -> usize {
-    problem.data.rows() * problem.equations.len()
-}
-
 /// A sum over the residuals, for each degree of freedom that so many parameters leave.
 fn per_freedom(problem: &Problem, sum: f64, parameters: usize) -> f64 {
-    match residual_count(problem).saturating_sub(parameters) {
+    match problem.residual_count().saturating_sub(parameters) {
         0 => f64::NAN,
         freedom => sum / freedom as f64,
     }
@@ -64,7 +60,7 @@ fn per_freedom(problem: &Problem, sum: f64, parameters: usize) -> f64 {
 /// From the sum of the squared misfits; and from a chi-square and `-2 log(likelihood)`, which may be NaN.
 fn goodness(problem: &Problem, squares: f64, chi_square: f64, unlikelihood: f64) -> Goodness {
     let free = problem.parameters.iter().filter(|parameter| !parameter.is_fixed()).count();
-    let count = residual_count(problem) as f64;
+    let count = problem.residual_count() as f64;
     Goodness {
         rmse: (squares / count).sqrt(),
         r_squared: variation(problem).map_or(f64::NAN, |variation| 1.0 - squares / variation),
@@ -77,7 +73,7 @@ fn goodness(problem: &Problem, squares: f64, chi_square: f64, unlikelihood: f64)
 
 /// Unless `sigma` is absolute, it sets only the relative weights, and the residuals give the variance.
 fn of_squares(problem: &Problem, normal: &Normal) -> Estimate {
-    let (inverse, squares, count) = (Inverse::of(problem, normal), normal.value, residual_count(problem) as f64);
+    let (inverse, squares, count) = (Inverse::of(problem, normal), normal.value, problem.residual_count() as f64);
     Estimate {
         variance: if problem.settings.absolute_sigma { 1.0 } else { per_freedom(problem, squares, inverse.rank) },
         inverse,
@@ -101,8 +97,9 @@ fn of_robust_loss(problem: &Problem, point: &[f64]) -> Estimate {
     let (mut linearised, mut normal, mut misfits) =
         (Linearised::at(problem, point), empty_normal(point.len()), Vec::new());
     for equation in &problem.equations {
+        let mut has_rows = problem.has_rows(equation, &problem.data).into_iter();
         linearised.each_row(equation.misfit, &problem.data, |misfit, gradient| {
-            misfits.push(misfit);
+            misfits.extend(has_rows.next().expect("there is one in each row").then_some(misfit));
             add_outer_product(&mut normal.matrix, 1.0, gradient);
         });
     }
@@ -127,9 +124,10 @@ fn of_counts(problem: &Problem, point: &[f64]) -> Estimate {
     let (mut linearised, mut information) = (Linearised::at(problem, point), empty_normal(point.len()));
     let (mut squares, mut pearson, mut log_likelihood) = (0.0, 0.0, 0.0);
     for equation in &problem.equations {
-        let mut counts = linearised.values(equation.left, &problem.data).into_iter();
+        let mut counts =
+            linearised.values(equation.left, &problem.data).into_iter().zip(problem.has_rows(equation, &problem.data));
         linearised.each_row(equation.right, &problem.data, |mean, gradient| {
-            let count = counts.next().expect("there is one in each row");
+            let (count, true) = counts.next().expect("there is one in each row") else { return };
             squares += (count - mean).powi(2);
             // A mean of zero is possible only with a count of zero, and adds nothing.
             if mean >= f64::MIN_POSITIVE {
@@ -148,8 +146,11 @@ fn of_counts(problem: &Problem, point: &[f64]) -> Estimate {
 pub fn variation(problem: &Problem) -> Option<f64> {
     let (mut graph, mut total, mut varies) = (Cow::Borrowed(&problem.graph), 0.0, false);
     for equation in &problem.equations {
-        let weight =
-            if equation.sigma == Graph::ONE { Graph::ONE } else { graph.to_mut().div(Graph::ONE, equation.sigma) };
+        let weight = if equation.sigma == Graph::ONE {
+            equation.present
+        } else {
+            graph.to_mut().div(equation.present, equation.sigma)
+        };
         let columns = problem.data.compute(&graph, &[equation.observed, weight]).0;
         let rows = || columns[0].iter().zip(&columns[1]);
         varies |= rows().try_fold(Interval::ENTIRE, |common, (&y, &w)| common.intersect(y.over(w))).is_none();

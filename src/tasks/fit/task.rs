@@ -299,7 +299,7 @@ impl Task for Fit<'_> {
             Some(_) => {
                 Granularity { batch: ((1 << 23) / rows).clamp(4, 4096), jobs: threads.max(2), budget: 200_000_000 }
             }
-            None if problem.ode.is_some() => Granularity { batch: 8, jobs: threads.max(32), budget: 20_000_000 },
+            None if problem.ode.is_some() => Granularity { batch: 32, jobs: threads.max(32), budget: 10_000_000 },
             None if self.active_hull().is_some() => Granularity { batch: 1, jobs: threads.max(32), budget: 20_000_000 },
             None => Granularity { batch: (4096 / rows).clamp(1, 8), jobs: threads.max(32), budget: 2_000_000 },
         };

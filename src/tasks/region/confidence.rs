@@ -27,8 +27,7 @@ pub fn factor(confidence: f64, parameters: usize, residuals: usize) -> f64 {
 
 /// The [`factor`] of a problem that asks for a confidence region.
 pub fn confidence_factor(problem: &Problem) -> Result<f64> {
-    let (confidence, count) =
-        (problem.settings.confidence.expect("it is set"), problem.data.rows() * problem.equations.len());
+    let (confidence, count) = (problem.settings.confidence.expect("it is set"), problem.residual_count());
     let free = members(problem.used_parameters()).filter(|&i| !problem.parameters[i].is_fixed()).count();
     if free == 0 || count <= free {
         return Err(Error::input(

@@ -84,8 +84,8 @@ impl Pass {
             lines.sides.clone_from(&cells[at].sides);
             lines.sides.resize(set.scale.root.len() + constraint.symbols, Interval::new(-1.0, 1.0));
         }
-        let is_missed = |row, lines: &[_], score: &mut f64| constraint.is_missed(row, lines, score);
-        let on_gpu = constraint.formulas.lines(eval, on_gpu, &mut self.lines[..live.len()], &is_missed);
+        let radius = constraint.level.map_or(f64::INFINITY, |level| level.hi.max(0.0).sqrt().next_up());
+        let on_gpu = constraint.formulas.lines(eval, on_gpu, &mut self.lines[..live.len()], radius);
         for (lines, at) in self.lines.iter().zip(live) {
             let (cell, finding) = (&mut *cells[at], &mut self.findings[at]);
             tally::count_undefined(lines.lines.iter().any(|line| line.undefined));

@@ -90,7 +90,7 @@ pub fn pave(
         put_best_first(&task.set.scale, &mut answer.solutions, &mut [], false);
         // The enclosures of an ODE grow quickly with a hull, so it needs more of them.
         let work = if problem.ode.is_some() {
-            (tally.work / 3).clamp(300_000_000, 3_000_000_000)
+            (tally.work / 8).clamp(60_000_000, 1_000_000_000)
         } else {
             (tally.work / 16).clamp(2_000_000, 300_000_000)
         };

@@ -29,7 +29,7 @@ pub struct Worker {
 
 impl<'a> Region<'a> {
     pub fn new(problem: &'a Problem, resources: Resources<'a>) -> Self {
-        let set = Set::new(problem, &mut *Evaluators::new(resources.devices).host, resources.limits);
+        let set = Set::new(problem, resources.limits);
         Self { resources, stages: Stages::new(problem, set.is_flat), set, device_pass: None }
     }
 
@@ -71,7 +71,8 @@ impl Task for Region<'_> {
                 budget: 200_000_000,
             },
             None => Granularity {
-                batch: (4096 / rows).clamp(1, 16),
+                // The lanes of an integration take the boxes of a batch in turn.
+                batch: if self.set.problem.ode.is_some() { 32 } else { (4096 / rows).clamp(1, 16) },
                 jobs: self.resources.threads.max(32),
                 budget: 20_000_000,
             },

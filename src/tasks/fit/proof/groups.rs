@@ -4,10 +4,12 @@ use super::views::normal_form;
 use crate::formula::{Binary, Graph, Node, Op, ParameterSet};
 use crate::interval::{Function, Interval};
 use crate::problem::table::Data;
-use crate::problem::{Equation, Grouping, Loss, MOST_PARAMETERS, Parameter, Problem};
+use crate::problem::{Equation, Grouping, Loss, MOST_PARAMETERS, Ode, Parameter, Problem};
 use std::collections::BTreeMap;
 
 const MOST_GROUPS: usize = 128;
+/// Those of an equation.
+const FORMULAS: usize = 7;
 
 pub struct Group {
     /// The fit of its residuals alone, with only the parameters that they use. Their sum of squares
@@ -72,40 +74,50 @@ fn specialised(
     })
 }
 
-fn formulas(equation: &Equation) -> [Node; 6] {
-    [equation.residual, equation.misfit, equation.sigma, equation.observed, equation.left, equation.right]
+fn formulas(equation: &Equation) -> [Node; FORMULAS] {
+    let Equation { residual, misfit, sigma, observed, present, left, right, .. } = *equation;
+    [residual, misfit, sigma, observed, present, left, right]
 }
 
 fn with_formulas(equation: &Equation, formulas: &[Node]) -> Equation {
-    let &[residual, misfit, sigma, observed, left, right] = formulas else { unreachable!("an equation has six") };
-    Equation { residual, misfit, sigma, observed, left, right, ..equation.clone() }
+    let &[residual, misfit, sigma, observed, present, left, right] = formulas else {
+        unreachable!("an equation has these")
+    };
+    Equation { residual, misfit, sigma, observed, present, left, right, ..equation.clone() }
+}
+
+fn each_with_formulas(equations: &[Equation], formulas: &[Node]) -> Vec<Equation> {
+    equations.iter().zip(formulas.chunks(FORMULAS)).map(|(equation, own)| with_formulas(equation, own)).collect()
 }
 
 impl Group {
-    /// Some equations in some rows of a problem. Their formulas are in `graph`, which extends the problem's.
-    pub fn new(whole: &Problem, graph: &Graph, equations: &[Equation], rows: &[usize]) -> Self {
+    /// Some equations in some rows of a problem. Their formulas, and those of any ODE, are in `graph`, which extends the problem's.
+    pub fn new(whole: &Problem, graph: &Graph, (equations, ode): (&[Equation], Option<&Ode>), rows: &[usize]) -> Self {
         let losses: Vec<Node> = equations.iter().flat_map(|equation| [equation.residual, equation.misfit]).collect();
-        let (parameters, mut roots) = (graph.variables(&losses), Vec::new());
+        let (n, of_ode, mut roots) = (whole.parameters.len(), ode.map(Ode::formulas).unwrap_or_default(), Vec::new());
+        let mut parameters = graph.variables(&[&losses[..], &of_ode].concat());
+        parameters.retain(|&i| i < n);
+        // The states follow the parameters.
+        let variables: Vec<usize> =
+            parameters.iter().copied().chain(n..n + ode.map_or(0, |ode| ode.rates.len())).collect();
         for equation in equations {
             let mut own = formulas(equation);
-            if graph.variables(&own).iter().any(|i| parameters.binary_search(i).is_err()) {
-                own[4..].copy_from_slice(&[equation.misfit, Graph::ZERO]);
+            if graph.variables(&own).iter().any(|i| variables.binary_search(i).is_err()) {
+                own[FORMULAS - 2..].copy_from_slice(&[equation.misfit, Graph::ZERO]);
             }
             roots.extend(own);
         }
         roots.extend(parameters.iter().flat_map(|&i| whole.parameters[i].ends));
-        let (graph, copies) = graph.extract(&roots, &parameters);
-        let (of_equations, ends) = copies.split_at(6 * equations.len());
+        let (graph, copies) = graph.extract(&[&roots[..], &of_ode].concat(), &variables);
+        let (copies, of_ode) = copies.split_at(roots.len());
+        let (of_equations, ends) = copies.split_at(FORMULAS * equations.len());
         let own = parameters
             .iter()
             .zip(ends.chunks(2))
             .map(|(&i, ends)| Parameter { ends: [ends[0], ends[1]], ..whole.parameters[i].clone() });
         let problem = Problem {
-            equations: equations
-                .iter()
-                .zip(of_equations.chunks(6))
-                .map(|(equation, own)| with_formulas(equation, own))
-                .collect(),
+            equations: each_with_formulas(equations, of_equations),
+            ode: ode.map(|ode| ode.with_formulas(of_ode)),
             data: whole.data.with_rows(rows),
             settings: whole.settings.clone(),
             ..Problem::bare(whole.kind, graph, own.collect(), whole.settings.clone())
@@ -154,6 +166,9 @@ impl Groups {
     /// if those have the same parameters. Nothing unless two groups have some of the `nonlinear`
     /// parameters to themselves.
     pub fn find(problem: &Problem, nonlinear: ParameterSet) -> Option<Self> {
+        if let Some(ode) = &problem.ode {
+            return Self::of(problem, Self::of_runs(problem, ode)?).if_worthwhile(nonlinear);
+        }
         let (data, mut columns) = (&problem.data, indicators(&problem.data));
         (!columns.is_empty() || problem.equations.len() > 1).then_some(())?;
         let classes =
@@ -170,15 +185,34 @@ impl Groups {
                 let used = graph.parameters(own[0]) | graph.parameters(own[1]);
                 by_parameters.entry(used).or_default().push(with_formulas(equation, &own));
             }
-            all.extend(by_parameters.values().map(|equations| Group::new(problem, &graph, equations, rows)));
+            all.extend(by_parameters.values().map(|equations| Group::new(problem, &graph, (equations, None), rows)));
             (all.len() <= MOST_GROUPS).then_some(())?;
         }
-        let groups = Self::of(problem, all);
-        let is_own = |i: &usize| nonlinear >> i & 1 == 1 && groups.shared.binary_search(i).is_err();
+        Self::of(problem, all).if_worthwhile(nonlinear)
+    }
+
+    fn if_worthwhile(self, nonlinear: ParameterSet) -> Option<Self> {
+        let is_own = |i: &usize| nonlinear >> i & 1 == 1 && self.shared.binary_search(i).is_err();
         let is_usable = |group: &Group| group.problem.columns_are_defined() && !group.parameters.is_empty();
-        (groups.all.iter().filter(|group| group.parameters.iter().any(is_own)).count() > 1
-            && groups.all.iter().all(is_usable))
-        .then_some(groups)
+        (self.all.iter().filter(|group| group.parameters.iter().any(is_own)).count() > 1
+            && self.all.iter().all(is_usable))
+        .then_some(self)
+    }
+
+    /// A group for each run of an ODE. Its equations share the states, and so stay together.
+    fn of_runs(problem: &Problem, ode: &Ode) -> Option<Vec<Group>> {
+        let (data, mut graph) = (&problem.data, problem.graph.clone());
+        let runs = classes(data, &[ode.experiment?], MOST_GROUPS)?;
+        let labelled = problem.groupings.iter().map(|grouping| grouping.column).chain(ode.experiment);
+        let columns: Vec<usize> = labelled.chain(indicators(data)).filter(|&column| column != ode.time).collect();
+        let roots: Vec<Node> = problem.equations.iter().flat_map(formulas).chain(ode.formulas()).collect();
+        let group = |rows: &Vec<usize>| {
+            let own = specialised(&mut graph, &roots, (data, rows), &columns, true);
+            let (of_equations, of_ode) = own.split_at(FORMULAS * problem.equations.len());
+            let equations = each_with_formulas(&problem.equations, of_equations);
+            Group::new(problem, &graph, (&equations, Some(&ode.with_formulas(of_ode))), rows)
+        };
+        Some(runs.iter().map(group).collect())
     }
 
     /// A group for each label of the finest grouping. The whole is defined, and is smooth, exactly where
@@ -189,13 +223,8 @@ impl Groups {
         let roots: Vec<Node> = problem.equations.iter().flat_map(formulas).collect();
         for rows in classes(data, &[finest(problem)?.column], usize::MAX)? {
             let own = specialised(&mut graph, &roots, (data, &rows), &columns, false);
-            let equations: Vec<Equation> = problem
-                .equations
-                .iter()
-                .zip(own.chunks(6))
-                .map(|(equation, own)| with_formulas(equation, own))
-                .collect();
-            all.push(Group::new(problem, &graph, &equations, &rows));
+            let equations = each_with_formulas(&problem.equations, &own);
+            all.push(Group::new(problem, &graph, (&equations, None), &rows));
         }
         all.iter().all(|group| (1..MOST_PARAMETERS).contains(&group.parameters.len())).then(|| Self::of(problem, all))
     }
@@ -215,9 +244,8 @@ impl Groups {
             }
             _ => graph.node(op),
         });
-        let equations: Vec<Equation> =
-            problem.equations.iter().zip(own.chunks(6)).map(|(equation, own)| with_formulas(equation, own)).collect();
-        Some(Group::new(problem, &graph, &equations, &Vec::from_iter(0..problem.data.rows())))
+        let equations = each_with_formulas(&problem.equations, &own);
+        Some(Group::new(problem, &graph, (&equations, None), &Vec::from_iter(0..problem.data.rows())))
             .filter(|all| !all.parameters.is_empty())
     }
 }

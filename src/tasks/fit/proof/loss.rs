@@ -127,12 +127,11 @@ impl RowLoss {
 pub struct Losses(pub Vec<RowLoss>);
 
 impl Losses {
-    /// Under conditions and with an ODE, the roots of the losses are bounded as any residuals are.
+    /// Under conditions, the roots of the losses are bounded as any residuals are.
     pub fn apply_to(problem: &Problem) -> bool {
         let rules = problem.settings.rules;
         !matches!(problem.settings.loss, Loss::Squares | Loss::Cauchy)
             && [Rule::Dual, Rule::Affine].iter().all(|&rule| rules.has(rule))
-            && problem.ode.is_none()
             && !problem.is_constrained()
     }
 
@@ -141,6 +140,9 @@ impl Losses {
         let (equations, count, scale, mut counts) =
             (&problem.equations, problem.data.rows(), problem.loss_scale(), Vec::new());
         let observed: Vec<_> = equations.iter().map(|equation| equation.observed).collect();
+        // The lines of an ODE are in the order of the table.
+        let in_order = problem.ode.is_some().then(|| Rows::in_order(&problem.data));
+        let rows = in_order.as_ref().unwrap_or(rows);
         host.each_row(&Kernel::new(&problem.graph, &observed, 0, rows), &[], &mut counts);
         let places = (0..count).flat_map(|row| (0..equations.len()).map(move |at| (row, at)));
         places

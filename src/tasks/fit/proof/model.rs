@@ -1,16 +1,20 @@
 //! The sum of squares, from formulas or from an ODE. Each evaluation charges for itself.
 
+use super::loss::Losses;
 use crate::eval::cpu::Host;
-use crate::eval::{Depth, Evaluators, Gram, Kernel, Objective, Rows, Separated, Sums};
+use crate::eval::{Depth, Evaluators, Gram, Kernel, Lines, Objective, Rows, Separated, Sums};
 use crate::formula::Graph;
 use crate::interval::{Domain, Interval};
 use crate::numeric::levenberg_marquardt::Normal;
-use crate::ode::Squares;
+use crate::ode::{Precision, Squares};
 use crate::problem::Problem;
 use crate::search::Limits;
 use crate::tally;
 use nalgebra::DMatrix;
 use std::sync::Arc;
+
+/// The middle of a search box may be far stiffer than the points that a search tries.
+const DEAREST_INTEGRATION: u64 = 2_000_000;
 
 pub struct Formulas {
     residuals: Arc<Kernel>,
@@ -20,7 +24,7 @@ pub struct Formulas {
 
 pub enum Model<'a> {
     Formulas(Box<Formulas>),
-    /// With the work of one integration.
+    /// With the work of one plain integration. The others charge for themselves.
     Ode(Box<Squares<'a>>, u64),
 }
 
@@ -51,16 +55,20 @@ impl Formulas {
 }
 
 impl<'a> Model<'a> {
-    pub fn new(problem: &'a Problem, graph: &mut Graph, rows: &Rows, host: &mut dyn Host, limits: Limits<'a>) -> Self {
+    pub fn new(problem: &'a Problem, graph: &mut Graph, rows: &Rows, limits: Limits<'a>) -> Self {
         if problem.ode.is_some() {
-            let squares = Squares::new(problem, limits);
-            let price = squares.price(
-                host,
-                &problem.parameters.iter().map(|parameter| parameter.finite_range().middle()).collect::<Vec<_>>(),
-            );
+            let squares = Squares::new(problem, Losses::apply_to(problem), limits);
+            let middle: Vec<f64> =
+                problem.parameters.iter().map(|parameter| parameter.finite_range().middle()).collect();
+            let price =
+                tally::measure(|| squares.normal(&middle, Precision::Rough, 1.0)).1.work.min(DEAREST_INTEGRATION);
             return Self::Ode(squares.into(), price);
         }
         Self::Formulas(Formulas::new(problem, graph, rows).into())
+    }
+
+    pub fn ode(&self) -> Option<&Squares<'a>> {
+        if let Self::Ode(squares, _) = self { Some(squares) } else { None }
     }
 
     pub fn value(&self, host: &mut dyn Host, sides: &[Interval]) -> (Interval, Domain) {
@@ -77,10 +85,14 @@ impl<'a> Model<'a> {
 
     /// An ODE takes all rows, and longer steps if the result may be rough.
     pub fn normal_of_rows(&self, host: &mut dyn Host, rows: usize, point: &[f64], is_rough: bool) -> Normal {
-        tally::charge(self.price_of_normal(rows));
         match self {
-            Self::Formulas(formulas) => host.normal(&formulas.jacobian, rows.min(formulas.jacobian.rows), point),
-            Self::Ode(squares, _) => squares.normal(host, point, is_rough),
+            Self::Formulas(formulas) => {
+                tally::charge(self.price_of_normal(rows));
+                host.normal(&formulas.jacobian, rows.min(formulas.jacobian.rows), point)
+            }
+            Self::Ode(squares, _) => {
+                squares.normal(point, if is_rough { Precision::Rough } else { Precision::Fine }, 1.0)
+            }
         }
     }
 
@@ -97,7 +109,7 @@ impl<'a> Model<'a> {
                 Some(objective) => objective.work(depth),
                 None => formulas.residuals.work(formulas.residuals.rows),
             },
-            Self::Ode(_, price) => price << (2 * depth as usize),
+            Self::Ode(..) => 0,
         }
     }
 
@@ -165,8 +177,29 @@ impl<'a> Model<'a> {
         on_gpu
     }
 
+    /// [`crate::eval::Evaluator::lines`] of the misfits, or of their `bases` if they are formulas. Only points
+    /// at which they are no longer than `radius` matter. Says whether a GPU did it.
+    pub fn lines(
+        &self,
+        eval: &mut Evaluators,
+        on_gpu: bool,
+        bases: Option<&Separated>,
+        radius: f64,
+        batch: &mut [Lines],
+    ) -> bool {
+        let (work, on_gpu) = eval.run(on_gpu, |evaluator| match self {
+            Self::Formulas(_) => {
+                let bases = bases.expect("each view has them under such a loss");
+                evaluator.lines(bases, batch).map(|()| 3 * batch.len() as u64 * bases.kernel.work(bases.kernel.rows))
+            }
+            Self::Ode(squares, _) => squares.bounded().lines(evaluator, batch, radius),
+        });
+        tally::charge(work);
+        on_gpu
+    }
+
     /// Why some boxes were given up, if any were.
     pub fn trouble(&self) -> Option<String> {
-        if let Self::Ode(squares, _) = self { squares.flow.trouble.warning() } else { None }
+        self.ode()?.bounded().trouble.warning()
     }
 }

@@ -34,7 +34,7 @@ pub struct LeastSquares<'a> {
 
 impl<'a> LeastSquares<'a> {
     pub fn new(problem: &'a Problem, graph: &mut Graph, rows: &Rows, host: &mut dyn Host, limits: Limits<'a>) -> Self {
-        let model = Model::new(problem, graph, rows, host, limits);
+        let model = Model::new(problem, graph, rows, limits);
         Self::of_model(problem, model, graph, rows, host)
     }
 
@@ -79,7 +79,8 @@ impl<'a> LeastSquares<'a> {
             true => self.witness(point),
             false => tally::as_local_search(|| self.constraints.conditions.witness(eval, point, is_worthwhile)),
         };
-        let Some(sides) = witness else { return };
+        // A validated integration costs far more than a plain one.
+        let Some(sides) = witness.filter(|_| self.model.ode().is_none() || is_worthwhile(eval, point)) else { return };
         let (value, domain) = self.model.value(&mut *eval.host, &sides);
         if !domain.partial && value.hi < upper {
             *best = Incumbent::certified(value.hi, plain_point(&sides));

@@ -65,6 +65,8 @@ const FAR_FROM_LINEAR: f64 = 0.1;
 const MOST_UNEVEN: f64 = 1e-6;
 /// The relative width that a further side counts as having there.
 const FURTHER_COARSENESS: f64 = 1e-5;
+/// A parameter of an ODE is cut at its geometric mean while its ends are this many times apart.
+const GEOMETRIC_FROM: f64 = 16.0;
 /// A larger coefficient is as good as unbounded.
 const UNBOUNDED: f64 = 1e100;
 
@@ -386,9 +388,13 @@ impl Branching<'_, '_> {
     }
 
     fn place_to_cut(self, side: usize, range: Interval) -> f64 {
+        let spans_decades = range.mignitude() > 0.0 && range.magnitude() > GEOMETRIC_FROM * range.mignitude();
         match self.squares.scale.root.get(side) {
             Some(_) if self.views.divisors >> side & 1 == 1 && range.lo < 0.0 && 0.0 < range.hi => 0.0,
             Some(root) if root.width().is_infinite() => self.squares.scale.cut(side, range),
+            Some(_) if self.squares.problem.ode.is_some() && spans_decades => {
+                (range.mignitude().sqrt() * range.magnitude().sqrt()).copysign(range.lo)
+            }
             Some(_) => self.views.middle_of_logarithm(side, range).unwrap_or(cut(range)),
             None => cut(range),
         }

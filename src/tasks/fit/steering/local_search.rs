@@ -1,10 +1,12 @@
 //! Looks for good points of a fit, and offers them for the proof of their value.
 
+use super::shooting;
 use crate::eval::Evaluators;
 use crate::formula::{ParameterSet, members};
 use crate::interval::Interval;
 use crate::numeric::levenberg_marquardt::{LevenbergMarquardt, Normal, each_alone};
 use crate::numeric::penalty::Penalty;
+use crate::ode::Squares;
 use crate::problem::Parameter;
 use crate::problem::rules::Rule;
 use crate::proofs::system::points;
@@ -21,6 +23,8 @@ use std::time::{Duration, Instant};
 /// The points that are tried before the search. In a larger table, only the first is evaluated.
 const TRIAL_POINTS: usize = 16;
 const MOST_ROWS_FOR_TRIALS: usize = 4096;
+/// Of the good points of an ODE, at most this many are polished.
+const SHOTS_FOLLOWED: usize = 4;
 /// In a larger table, steps that only chase rounding are too dear.
 const MANY_ROWS: usize = 50_000;
 /// A search on the off chance takes this many rows.
@@ -99,19 +103,19 @@ impl LocalSearch<'_, '_> {
     /// Searches locally from the user's start, and tries some random points.
     pub fn first_guesses(self, eval: &mut Evaluators, effort: Effort, best: &mut Incumbent) -> Trials {
         let (problem, mut trials) = (self.squares.problem, Trials::default());
+        if let Some(ode) = self.squares.model.ode() {
+            return self.first_guesses_of_ode(eval, ode, best);
+        }
         let is_plain = self.is_enabled() && !problem.is_constrained() && self.squares.rows <= SAMPLE_ROWS;
         if effort == Effort::Brief && is_plain {
             self.search_briefly(eval, best);
         }
         let descents = if effort == Effort::Brief && is_plain { 0 } else { 2 };
         // The trials look for points where the model is undefined, and for a size if the data has none.
-        let has_trials = self.squares.domain_on_root.partial || self.data_size == 0.0 || problem.ode.is_some();
+        let has_trials = self.squares.domain_on_root.partial || self.data_size == 0.0;
         let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(problem.settings.seed);
         for attempt in 0..TRIAL_POINTS {
             if !has_trials && attempt >= descents && best.value().is_finite() {
-                break;
-            }
-            if attempt > 0 && problem.ode.is_some() && self.limits.passed().is_some() {
                 break;
             }
             let guess = |parameter: &Parameter| match attempt {
@@ -132,6 +136,17 @@ impl LocalSearch<'_, '_> {
             }
         }
         trials
+    }
+
+    fn first_guesses_of_ode(self, eval: &mut Evaluators, ode: &Squares, best: &mut Incumbent) -> Trials {
+        let (problem, used) = (self.squares.problem, self.squares.used);
+        let found = tally::as_local_search(|| shooting::good_points(problem, ode, used, self.limits));
+        for (rank, (_, point)) in found.iter().enumerate().take(SHOTS_FOLLOWED).filter(|_| self.is_enabled()) {
+            if rank == 0 || problem.is_constrained() || best.value().is_infinite() {
+                self.search_from(eval, point.clone(), true, best);
+            }
+        }
+        Trials { found_undefined: false, least_value: found.iter().map(|(value, _)| *value).find(|&value| value > 0.0) }
     }
 
     /// One descent from the start or the middle, which leaves the last digits to the proof of uniqueness.

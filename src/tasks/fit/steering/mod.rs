@@ -14,6 +14,7 @@ pub mod range_choice;
 pub mod roles;
 pub mod scout;
 pub mod scouting;
+pub mod shooting;
 pub mod slopes;
 pub mod spread;
 pub mod swapping;

@@ -1,8 +1,9 @@
 //! What the rows of some formulas must obey.
 
-use crate::eval::{Kernel, Line, Rows};
+use crate::eval::{Kernel, Rows};
 use crate::formula::{Graph, Node, Op};
 use crate::interval::{Binary, Interval};
+use crate::ode::Goals;
 use crate::problem::rules::Rule;
 use crate::problem::table::Data;
 use crate::problem::{Criterion, Problem};
@@ -73,18 +74,23 @@ impl<'a> RowConstraints<'a> {
 
     pub fn with_data(problem: &Problem, criterion: &Criterion, limits: Limits<'a>) -> Self {
         let (residuals, affine) = (problem.residuals(), problem.settings.rules.has(Rule::Affine));
-        let plain = || RowModel::new(problem, &residuals, &problem.data, affine, limits);
+        let plain = |goals: Goals| RowModel::new(problem, &residuals, &problem.data, affine, goals, limits);
         let (bounds, columns) = match criterion {
             Criterion::Level(level) => {
-                return Self { level: Some(*level), ..Self::within(problem, &residuals, plain(), Vec::new()) };
+                return Self {
+                    level: Some(*level),
+                    ..Self::within(problem, &residuals, plain(Goals::default()), Vec::new())
+                };
             }
             Criterion::Errors { bounds, columns } => (problem.data.compute(&problem.graph, bounds).0, columns),
         };
         let bounds = (0..problem.data.rows()).flat_map(|row| bounds.iter().map(move |column| column[row]));
-        let goals = bounds.map(|bound| [bound.hi, bound.lo].map(|reach| Interval::new(-reach, reach))).collect();
+        let goals: Vec<[Interval; 2]> =
+            bounds.map(|bound| [bound.hi, bound.lo].map(|reach| Interval::new(-reach, reach))).collect();
         let outliers = problem.settings.outliers;
         if columns.is_empty() {
-            return Self { outliers, ..Self::within(problem, &residuals, plain(), goals) };
+            let reaches = goals.iter().map(|goal| goal[0].hi).collect();
+            return Self { outliers, ..Self::within(problem, &residuals, plain(Goals { reaches, outliers }), goals) };
         }
         let (mut graph, residuals, data) = in_pieces(problem, columns);
         Self {
@@ -100,16 +106,6 @@ impl<'a> RowConstraints<'a> {
             domain: needs_plain(problem, &problem.residuals())
                 .then(|| Kernel::new(&graph, &residuals, 1, &Rows::in_order(&data))),
         }
-    }
-
-    /// Whether the rows so far are likely to rule a box out. `score` counts misses, or sums squares.
-    pub fn is_missed(&self, row: usize, lines: &[Line], score: &mut f64) -> bool {
-        let misses = |(line, goal): (&Line, &[Interval; 2])| line.range.intersect(goal[0]).is_none();
-        *score += match self.level {
-            Some(_) => lines.iter().map(|line| line.range.mignitude().powi(2)).sum(),
-            None => f64::from(lines.iter().zip(&self.goals[row * self.outputs..]).any(misses)),
-        };
-        *score > self.level.map_or(self.outliers as f64, |level| 1.01 * level.hi)
     }
 }
 

@@ -1,7 +1,6 @@
 //! The set that is to be paved, in each form that a rule needs, and what may be proved of a cell.
 
 use super::row_constraints::RowConstraints;
-use crate::eval::cpu::Host;
 use crate::eval::{Network, Rows};
 use crate::formula::{Node, members};
 use crate::interval::Interval;
@@ -46,7 +45,7 @@ pub struct Set<'a> {
 }
 
 impl<'a> Set<'a> {
-    pub fn new(problem: &'a Problem, host: &mut dyn Host, limits: Limits<'a>) -> Self {
+    pub fn new(problem: &'a Problem, limits: Limits<'a>) -> Self {
         let (rules, n, mut graph) = (problem.settings.rules, problem.parameters.len(), problem.graph.clone());
         let (nodes, goals): (Vec<Node>, Vec<Interval>) = problem.conditions.iter().map(|c| (c.node, c.goal)).unzip();
         let mut constraints = Vec::from_iter((!nodes.is_empty()).then(|| {
@@ -62,7 +61,7 @@ impl<'a> Set<'a> {
             .extend(problem.criterion.as_ref().map(|criterion| RowConstraints::with_data(problem, criterion, limits)));
         let used = nodes.iter().fold(problem.used_parameters(), |set, &node| set | graph.parameters(node));
         let squares = (rules.has(Rule::Monotonicity) && problem.criterion.is_some())
-            .then(|| Model::new(problem, &mut graph, &Rows::new(&problem.data), host, limits));
+            .then(|| Model::new(problem, &mut graph, &Rows::new(&problem.data), limits));
         let is_point = |goal: &[Interval; 2]| goal[0].width() == 0.0;
         let is_flat = problem.conditions.iter().any(|c| c.is_equation())
             || matches!(&problem.criterion, Some(Criterion::Errors { columns, .. }) if columns.is_empty())

@@ -1,0 +1,120 @@
+//! What an integration finds over one box.
+
+use super::monomials::Monomials;
+use crate::eval::kernels::lines::{Line, Lines};
+use crate::interval::{Domain, Interval, U};
+
+/// A line with larger numbers has only its range.
+const LARGEST: f64 = 1e140;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cause {
+    /// The enclosure grew too wide.
+    Width,
+    /// It took too many steps.
+    Stiffness,
+    /// No step could be proved, however short.
+    Escape,
+}
+
+/// Why and when an enclosure was first lost.
+#[derive(Clone, Copy, Debug)]
+pub struct Loss {
+    pub cause: Cause,
+    pub time: f64,
+}
+
+/// Its statements hold for every solution that reaches the last row, and that the schedule and the radius let matter.
+#[derive(Clone, Default)]
+pub struct Orbit {
+    /// Those after the row that rules the box out say nothing.
+    pub lines: Lines,
+    /// For each line, its constant, the coefficient of each of [`Monomials::higher`], and how far it may be from all its terms.
+    pub constants: Vec<f64>,
+    higher: Vec<f64>,
+    pub rests: Vec<f64>,
+    pub loss: Option<Loss>,
+    /// The steps that were tried.
+    pub steps: usize,
+}
+
+/// Whether a monomial is a square, and so lies in [0, 1].
+pub fn is_square(factors: &[usize]) -> bool {
+    matches!(factors, [a, b] if a == b)
+}
+
+impl Orbit {
+    pub fn over(sides: Vec<Interval>) -> Self {
+        Self::of(Lines::over(sides))
+    }
+
+    /// Takes the box of these lines.
+    pub fn of(lines: Lines) -> Self {
+        Self { lines, ..Self::default() }
+    }
+
+    /// Starts over, with `count` lines that say nothing.
+    pub fn reset(&mut self, frame: impl Iterator<Item = (f64, f64)>, count: usize, monomials: &Monomials) {
+        self.lines.reset(frame, count);
+        self.higher.resize(count * monomials.higher().len(), 0.0);
+        self.constants.resize(count, 0.0);
+        self.rests.clear();
+        self.rests.resize(count, f64::INFINITY);
+        (self.loss, self.steps) = (None, 0);
+    }
+
+    /// Only for a line with a finite rest.
+    pub fn higher(&self, line: usize) -> &[f64] {
+        let count = self.higher.len() / self.rests.len();
+        &self.higher[line * count..][..count]
+    }
+
+    /// Takes on an output that lies in `range`, and within `rest` of the sum of all monomials times `coefficients`.
+    pub fn set_line(
+        &mut self,
+        place: usize,
+        monomials: &Monomials,
+        model: (&[f64], f64),
+        range: Interval,
+        domain: Domain,
+    ) {
+        let (coefficients, rest) = model;
+        let Domain { empty: undefined, partial, rough } = domain;
+        let line = Line { range, undefined, partial, rough, ..Line::UNKNOWN };
+        self.lines.lines[place] = line;
+        let size = coefficients.iter().map(|x| x.abs()).sum::<f64>() + rest;
+        if size.is_nan() || size > LARGEST {
+            return;
+        }
+        let (slopes, higher) = coefficients[1..].split_at(monomials.variables);
+        let (mut centre, mut error) = (coefficients[0], rest);
+        let blames = self.lines.set_slopes(place, slopes);
+        for (factors, &coefficient) in monomials.higher().iter().zip(higher) {
+            let (shift, reach) = if is_square(factors) { (0.5, 0.5) } else { (0.0, 1.0) };
+            (centre, error) = (centre + shift * coefficient, error + reach * coefficient.abs());
+            factors.iter().for_each(|&j| blames[j] += reach * coefficient.abs() / factors.len() as f64);
+        }
+        if !higher.is_empty() {
+            error += size * ((2 * higher.len() + 4) as f64 * U) + f64::MIN_POSITIVE;
+        }
+        self.higher[place * higher.len()..][..higher.len()].copy_from_slice(higher);
+        (self.constants[place], self.rests[place]) = (coefficients[0], rest);
+        self.lines.lines[place] = Line { centre, error, ..line };
+    }
+
+    /// Says that no solution exists anywhere in the box.
+    pub fn set_undefined(&mut self) {
+        self.lines.lines.iter_mut().for_each(|line| line.undefined = true);
+    }
+
+    /// Divides the blame for the rests, and for the lines that say nothing, in proportion to some shares.
+    pub fn share_blame(&mut self, shares: &[f64]) {
+        let total = shares.iter().sum::<f64>() + f64::MIN_POSITIVE;
+        for (place, &rest) in self.rests.iter().enumerate() {
+            let amount = if rest.is_finite() { rest } else { 1.0 };
+            for (blame, share) in self.lines.blames_mut(place).iter_mut().zip(shares) {
+                *blame += amount * (share / total).max(0.0).min(1.0);
+            }
+        }
+    }
+}
