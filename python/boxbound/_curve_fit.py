@@ -35,6 +35,10 @@ SCIPY_SETTINGS = (
 RECHECKED_POINTS = 4
 #: Fits are equally good if their objectives differ by this share, or their residuals by this share of the data.
 TIE = 1e-10
+#: Plain calls of an ODE are less precise. For them, a tie and the slack of an objective are this many times as wide.
+ODE_TIE_FACTOR, ODE_SLACK_FACTOR = 1e4, 1e3
+#: The user is told if the function's own integrator misses the exact solution by this share of the largest value.
+INTEGRATOR_ERROR = 0.02
 #: With a covariance matrix, each residual has a term for each point.
 MOST_CORRELATED = 400
 #: With one of these, an error of the solver may well be about a file or a device, and not about the formula.
@@ -106,21 +110,42 @@ def best_of(result: Result) -> Any:
     return np.array(list(result.best.values()))
 
 
-def nearest_best(curve: Curve, result: Result) -> Any:
+def nearest_best(formula: Formula, result: Result) -> Any:
     """Of fits that are equally good, such as two peaks in either order, the one nearest the start."""
-    best = best_of(result)
+    curve, best, tie = formula.curve, best_of(result), TIE * (ODE_TIE_FACTOR if formula.ode else 1)
     if result.status != "proved" or len(result.solutions) < 2 or any(result.diagnosis.values()):
         return best
     # The first solution is the one at the best point.
     middles = [np.mean(list(each.box.values()), axis=1) for each in result.solutions[1:]]
     size = np.where(curve.start == 0, 1.0, abs(curve.start))
-    as_good = curve.objective(best) * (1 + TIE) + (TIE * np.linalg.norm(curve.weighted(curve.y))) ** 2
+    as_good = curve.objective(best) * (1 + tie) + (tie * np.linalg.norm(curve.weighted(curve.y))) ** 2
     points = sorted([best, *middles], key=lambda point: float(np.linalg.norm((point - curve.start) / size)))
     return next(point for point in points if point is best or curve.objective(point) <= as_good < np.inf)
 
 
-def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: float) -> Result:
-    """The solver's answer for the function's formula. It raises NoProof if that says nothing of the function."""
+def no_worse_than_scipy(curve: Curve, best: Any, local: tuple[Any, ...]) -> Any:
+    """The solver may fail to integrate a stiff ODE, and so miss the fit that SciPy finds from the start."""
+    with quietly():
+        search = PlainSearch(curve, time.monotonic() + GRACE_SECONDS)
+        search.descend_as_scipy(*local)
+        return search.best if search.least * (1 + TIE * ODE_TIE_FACTOR) < curve.objective(best) else best
+
+
+def integrator_doubts(own: Curve, tight: Curve, best: Any) -> list[str]:
+    """A warning if the function, as the user will call it, does not draw the curve that was fitted."""
+    with quietly():
+        exact = tight.values_or_nan(best)
+        error = np.max(abs(own.values_or_nan(best) - exact))
+    if error <= INTEGRATOR_ERROR * np.max(abs(exact)):
+        return []
+    miss = f"misses by up to {error:.3g}" if np.isfinite(error) else "fails to find"
+    return [
+        f"this is the fit of the ODE's exact solution, which the integrator {miss}; tighten its tolerances or steps"
+    ]
+
+
+def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: float) -> tuple[Formula, Result]:
+    """The function's formula and the solver's answer. It raises NoProof if that says nothing of the function."""
     if curve.loss.kind not in PROVABLE:
         raise NoProof(f"boxbound has proofs only for the losses {', '.join(PROVABLE)}")
     if curve.whitening is not None and curve.y.size > MOST_CORRELATED:
@@ -132,7 +157,7 @@ def solved(curve: Curve, has_start: bool, options: dict[str, Any], deadline: flo
         confirm(formula, result)
     except Untraceable as why:
         raise NoProof(f"the function cannot be traced: {why}", best_of(result) if result else None) from None
-    return result
+    return formula, result
 
 
 def fit_formula(formula: Formula, has_start: bool, options: dict[str, Any]) -> Result:
@@ -150,6 +175,7 @@ def fit_formula(formula: Formula, has_start: bool, options: dict[str, Any]) -> R
             formula.text.columns | {"y": y, "sigma": curve.sigma},
             sigma="sigma",
             define=formula.text.definitions,
+            ode=formula.text.ode,
             bounds=dict(zip(names, ends, strict=True)),
             start=dict(zip(names, np.maximum(curve.start, formula.low), strict=True)) if has_start else {},
             **options,
@@ -167,13 +193,14 @@ def confirm(formula: Formula, result: Result) -> None:
     """Holds the answer against plain calls, at its best point and in the ranges that it speaks of."""
     curve, best, (low, high) = formula.curve, best_of(result), np.array(list(result.search_box.values())).T
     others = curve.spread(RECHECKED_POINTS, low, high, seed=1)
-    # The best point may lie on a pole, to which the solver has only come close.
-    formula.check([best], takes_limits=False)
+    formula.check_best(best)
     formula.check(others)
     total, slack = curve.objective(best), 1e-6 * result.objective.upper + 1e-12 * np.sum(curve.weighted(curve.y) ** 2)
+    slack *= ODE_SLACK_FACTOR if formula.ode else 1
     if not total <= result.objective.upper + slack and (np.isfinite(total) or not formula.overflows_at(best)):
         raise Untraceable("at the best fit of its formula, it gives other values or none")
-    if min(total, *map(curve.objective, [np.clip(curve.start, low, high), *others])) < result.objective.lower - slack:
+    trials = map(formula.trial_curve.objective, [np.clip(curve.start, low, high), *others])
+    if min(total, *trials) < result.objective.lower - slack:
         raise Untraceable("at some parameters it fits better than its formula can")
 
 
@@ -251,22 +278,29 @@ def curve_fit(
     is_bounded = np.isfinite(curve.high - curve.low).all()
     deadline = began + float(options.get("time_limit", BOUNDED_SECONDS if is_bounded else UNBOUNDED_SECONDS))
     names = {f"p{i}": name for i, name in enumerate(own_names(f, len(curve.start)))}
-    result = obstacle = None
+    formula = result = obstacle = None
+    local, messages = (method, jac, settings), list[str]()
     try:
         with quietly():
-            result = solved(curve, p0 is not None, options | {"absolute_sigma": bool(absolute_sigma)}, deadline)
+            formula, result = solved(
+                curve, p0 is not None, options | {"absolute_sigma": bool(absolute_sigma)}, deadline
+            )
     except NoProof as error:
         obstacle = error
-    if result:
-        best = best_of(result) if p0 is None else nearest_best(curve, result)
+    if formula and result:
+        best = best_of(result) if p0 is None else nearest_best(formula, result)
+        if formula.ode and result.status != "proved":
+            best = no_worse_than_scipy(formula.curve, best, local)
+        if formula.curve is not curve:
+            curve, messages = formula.curve, integrator_doubts(curve, formula.curve, best)
         warn_of_scope(result, names)
     elif obstacle:
-        best = searched(curve, obstacle, (method, jac, settings), options, deadline)
+        best = searched(curve, obstacle, local, options, deadline)
     if result and curve.loss.is_squares and np.array_equal(best, best_of(result)):
         matrix = covariance(result, curve.low == curve.high)
     else:
         matrix = plain_covariance(curve, best, absolute_sigma)
-    for message in doubts(curve, best, matrix, result, names):
+    for message in messages + doubts(curve, best, matrix, result, names):
         from ._fit_warning import FitWarning
 
         warnings.warn(message, FitWarning, 2)

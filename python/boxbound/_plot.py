@@ -74,6 +74,9 @@ def draw_chart(axes: Axes, chart: dict[str, Any], view: list[list[float]]) -> No
         axes.add_collection(PolyCollection([corners(tile) for tile, _ in chart["shades"]], facecolors=shades))
     if chart["boxes"]:
         axes.add_collection(PolyCollection([corners(box) for box in chart["boxes"]], facecolors="C1", alpha=0.4))
+    # A result that an earlier release has pickled has no events.
+    for time in chart.get("events", []):
+        axes.axvline(time, color="0.6", linewidth=0.8)
     draw_band(axes, chart["band"], "C1", 0.4)
     draw_curve(axes, chart["dots"], ".", color="C0")
     draw_curve(axes, chart["marks"], "o", color="C1")

@@ -18,6 +18,8 @@ OF_THE_ROW, OF_THE_LARGEST = 1e-10, 1e-13
 NOISE, NOISY_RUNS = 1e-13, 4
 #: The solver's values have no rounding errors, so the function's own count in full.
 OF_THE_SOLVER = 1e-7
+NO_LIMIT = "it divides by zero or takes log(0) and goes on, where its formula has no value"
+DISAGREES = "on plain numbers it gives other values; is it random, or does it keep or change anything between calls?"
 
 
 @dataclass
@@ -31,8 +33,12 @@ class Evaluation:
     infinities: dict[Term, Any] = field(default_factory=dict)
 
 
-def evaluate(root: Term, point: Any, noise: np.random.Generator | None = None) -> Evaluation:
-    order, values, result = list(bottom_up(root)), dict[Term, Any](), Evaluation()
+def evaluate(
+    root: Term, point: Any, noise: np.random.Generator | None = None, given: dict[Term, Any] | None = None
+) -> Evaluation:
+    """`given` has the values of the terms that are not to be computed, such as the states of an ODE."""
+    values, result = dict(given or {}), Evaluation()
+    order = [term for term in bottom_up(root) if term not in values]
     uses, events = Counter(operand for term in order for operand in term.operands), list[str]()
     with np.errstate(all="call", invalid="ignore", call=lambda event, _: events.append(event)):
         for term in order:

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .graph import CODES, CONSTANT, Graph
+from .graph import CODES, CONSTANT, SOLUTION, Graph
 
 #: NumPy's kinds of number, each of which can hold those before it.
 KINDS = "bifc"
@@ -118,8 +118,12 @@ class Traced(NDArrayOperatorsMixin):
         if (values := self.numbers()) is not None:
             return np.array(values, dtype) if copy else np.asarray(values, dtype)
         if dtype is not None and np.dtype(dtype) != object or self.kind == "b":
-            self.graph.refuse("it hands a parameter to code that needs plain numbers")
+            self._refuse_plain_use()
         return self.as_objects()
+
+    def _refuse_plain_use(self) -> NoReturn:
+        what = "the solution of an ODE" if self.graph.reaches(self.elements, SOLUTION) else "a parameter"
+        self.graph.refuse(f"it hands {what} to code that needs plain numbers")
 
     def as_objects(self) -> Any:
         objects = np.empty(self.shape, object)
@@ -172,7 +176,7 @@ class Traced(NDArrayOperatorsMixin):
     def __float__(self) -> float:
         if (values := self.numbers()) is not None:
             return float(values)
-        self.graph.refuse("it hands a parameter to code that needs plain numbers")
+        self._refuse_plain_use()
 
     def __complex__(self) -> complex:
         return complex(float(self))

@@ -22,7 +22,7 @@ from .array import (
     widest_kind,
 )
 from .elementwise import only_if, where
-from .graph import CODES, Graph
+from .graph import CODES, SOLUTION, Graph
 
 Rule = TypeVar("Rule", bound=Callable[..., Any])
 
@@ -325,6 +325,10 @@ def interp(graph: Graph, x: Any, xp: Any, fp: Any) -> Any:
     widths, why = np.diff(xp), "it gives `interp` knots that may not increase"
     if len(xp) < 2 or not holds_traced(xp) and not (widths > 0).all():
         graph.refuse(why)
+    if not holds_traced([x, xp]) and np.isin(x, xp).all():
+        return fp[np.searchsorted(xp, x)]
+    if isinstance(fp, Traced) and graph.reaches(fp.elements, SOLUTION):
+        graph.refuse("it interpolates the solution of an ODE; ask the integrator for the times of the data instead")
     if not holds_traced([x, xp]):
         return sum(fp[k] * np.interp(x, xp, np.arange(len(xp)) == k) for k in range(len(xp)))
     ramps = np.clip(lift(graph, x)[..., None] - xp[:-1], 0.0, widths)

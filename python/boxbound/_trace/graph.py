@@ -14,9 +14,11 @@ import numpy as np
 from .operations import OPERATIONS
 
 #: An `unknown` element stands for a number that the trace could not follow. It does harm only if it is used.
-NAMES = ["constant", "parameter", "unknown", *OPERATIONS]
+#: A `state` and the `time` are the arguments of the rates of an ODE.
+NAMES = ["constant", "parameter", "state", "time", "unknown", *OPERATIONS]
 CODES = {name: code for code, name in enumerate(NAMES)}
-CONSTANT, PARAMETER, UNKNOWN = range(3)
+CONSTANT, PARAMETER, STATE, TIME, UNKNOWN = range(5)
+SOLUTION = CODES["solution"]
 #: On constants, these give a real constant that is what NumPy's function gives.
 FOLDED = {name for name, operation in OPERATIONS.items() if operation.text and "complex" not in name} - {"lambertw"}
 #: At 33 bytes each.
@@ -51,7 +53,7 @@ class Graph:
         self.size, self.deadline = 0, deadline
         self.code = np.zeros(0, np.uint8)
         self.operands = [np.zeros(0, np.int32) for _ in range(3)]
-        #: The value of a constant, the number of a parameter, or the number of a reason.
+        #: The value of a constant, or the number of a parameter, a state or a reason.
         self.value = np.zeros(0)
         #: Equal for elements that were computed in the same way from the same numbers.
         self.digest = np.zeros(0, np.uint64)
@@ -125,6 +127,18 @@ class Graph:
     def operands_of(self, elements: Any, code: int) -> list[Any]:
         arity = OPERATIONS[NAMES[code]].arity if code > UNKNOWN else 0
         return [column[elements] for column in self.operands[:arity]]
+
+    def reaches(self, elements: Any, code: int) -> bool:
+        """Whether any of the elements has this code, or is computed from one that has."""
+        is_seen, front = np.zeros(self.size, bool), np.unique(elements)
+        while front.size:
+            if (self.code[front] == code).any():
+                return True
+            is_seen[front] = True
+            # An operand that an element does not have is element 0.
+            front = np.unique([column[front] for column in self.operands])
+            front = front[~is_seen[front]]
+        return False
 
     def first_alike(self, element: Any) -> int:
         """The same index in every call, though an array gets new elements each time."""

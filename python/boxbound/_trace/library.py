@@ -15,8 +15,10 @@ from .array import Traced, call_function, holds_traced, is_of_objects, lift, pla
 from .distributions import Distribution
 from .functions import array, convolve, norm, polyval, unset
 from .graph import Graph
+from .integrators import Integrators
 from .linear import apply_linear, linear_place
 from .special import CMATH_FUNCTIONS, MATH_FUNCTIONS, SCIPY_FUNCTIONS
+from .tight import is_integrator
 
 
 def package_of(value: Any) -> str:
@@ -98,6 +100,7 @@ class Library:
 
     def __init__(self, graph: Graph, is_writable: bool) -> None:
         self.graph, self.is_writable = graph, is_writable
+        self.integrators = Integrators(graph)
         self.builtins = vars(builtins) | {
             "float": NUMBER_TYPES[float],
             "complex": NUMBER_TYPES[complex],
@@ -146,6 +149,8 @@ class Library:
             return functools.partial(self._empty, original)
         if original is np.fromiter:
             return self._from_iterable
+        if is_integrator(original):
+            return lambda *arguments, **keywords: self.data(self.integrators.call(original, *arguments, **keywords))
         if (rule := self._rule(original)) is None:
             return original
 

@@ -82,6 +82,8 @@ OPERATIONS = {name: Operation(name + "({0})", getattr(np, name)) for name in SAM
     "fmax": Operation(None, np.fmax, 2),
     # Its operand, where that is not negative. Elsewhere it is undefined.
     "nonnegative": Operation(None, lambda a: np.where(a >= 0, a, np.nan)),
+    # The state of an ODE that has this number, at this time. Only an integration can compute it.
+    "solution": Operation(None, lambda number, time: np.nan * time, 2),
     "where": Operation(None, choice, 3),
     "less": Operation(None, comparison(np.less), 2),
     "equal": Operation(None, comparison(np.equal), 2),

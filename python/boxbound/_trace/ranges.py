@@ -112,6 +112,11 @@ def range_of(term: Term, operands: list[Range]) -> Range:
     """For a term that is no parameter."""
     if term.name in ("constant", "column"):
         return Range(float(np.min(term.value)), float(np.max(term.value)))
+    # Parameters at which an ODE has no solution are no part of the problem, so its states count as defined.
+    if term.name == "state":
+        return Range(-math.inf, math.inf)
+    if term.name == "time":
+        return Range(*term.value)
     if not operands:
         return Range(-math.inf, math.inf, False)
     first, is_total = operands[0], all(operand.is_total for operand in operands)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .graph import CODES, CONSTANT, NAMES, PARAMETER, UNKNOWN, Graph
+from .graph import CODES, CONSTANT, NAMES, PARAMETER, STATE, TIME, UNKNOWN, Graph
 from .terms import Term, Terms
 
 #: Rows of up to this many forms are searched for a part that they share, and powers split by their exponent.
@@ -35,8 +35,8 @@ class Rows:
         return self._known[key]
 
     def _leaf(self, code: int, values: Any) -> Term:
-        if code == PARAMETER:
-            return self.terms.make("parameter", value=int(values[0]))
+        if code in (PARAMETER, STATE, TIME):
+            return self.terms.make(NAMES[code], value=int(values[0]))
         if code == UNKNOWN:
             return self.terms.make("unknown", value=self.graph.reasons[int(values[0])])
         return self.terms.make("undefined") if np.isnan(values[0]) else self.terms.numbers(values)

@@ -18,6 +18,7 @@ import numpy as np
 
 from .distributions import CURVES
 from .library import Library, package_of
+from .tight import TightLibrary
 
 #: The code of these packages is run as it is.
 LIBRARIES = {"numpy", "scipy", "pandas", "matplotlib", __name__.partition(".")[0], *sys.stdlib_module_names}
@@ -64,7 +65,7 @@ class Module:
 class Substitution:
     """The copies for one call."""
 
-    def __init__(self, library: Library) -> None:
+    def __init__(self, library: Library | TightLibrary) -> None:
         self.library = library
         self.has_except_clause = False
         self._made: dict[int, tuple[Any, Any]] = {}

@@ -1,6 +1,6 @@
 """A formula of parameters and columns, whose value has one number for each row."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ class Term:
     """`name` is that of an operation, or one of these:
 
     - "constant", "column" and "parameter", with the number, the array or the index as `value`;
+    - "state" of an ODE, with its index, and "time", with its first and last value once those are known;
     - "undefined", and "unknown" with the reason as `value`;
     - "rows", whose operands are pairs: a column of zeros and ones, and the term for the rows with a one.
       In each other row that term repeats one of its own rows, so it is defined wherever it is needed.
@@ -53,17 +54,29 @@ class Terms:
             return self.make("constant", value=float(values[0]))
         return self.make("column", value=values)
 
+    def replaced(self, root: Term, replacement: Callable[[Term], Term | None]) -> Term:
+        """With another term in place of each for which `replacement` has one."""
+        new: dict[Term, Term] = {}
+        for term in bottom_up(root):
+            new[term] = replacement(term) or self.make(
+                term.name, *map(new.__getitem__, term.operands), value=term.value
+            )
+        return new[root]
 
-def bottom_up(root: Term) -> Iterator[Term]:
+
+def bottom_up(*roots: Term) -> Iterator[Term]:
     """Each term once, after its operands."""
-    seen, stack = {root}, [(root, iter(root.operands))]
-    while stack:
-        operand = next((operand for operand in stack[-1][1] if operand not in seen), None)
-        if operand is None:
-            yield stack.pop()[0]
-        else:
-            seen.add(operand)
-            stack.append((operand, iter(operand.operands)))
+    seen = set[Term]()
+    for root in roots:
+        stack = [] if root in seen else [(root, iter(root.operands))]
+        seen.add(root)
+        while stack:
+            operand = next((operand for operand in stack[-1][1] if operand not in seen), None)
+            if operand is None:
+                yield stack.pop()[0]
+            else:
+                seen.add(operand)
+                stack.append((operand, iter(operand.operands)))
 
 
 def always_needed(root: Term) -> set[Term]:

@@ -5,33 +5,50 @@ from typing import Any
 import numpy as np
 
 from .infinities import passing_infinity, pole_of, values_in
+from .ode import Ode
 from .operations import CONDITIONS, OPERATIONS
 from .terms import Term, always_needed, bottom_up
 
 #: This is undefined everywhere. A constant that is undefined would be refused.
 UNDEFINED = "log(-1 - p0^2)"
+TIME_COLUMN, RUN_COLUMN = "t", "run"
 
 
 class Text:
-    """Parameters are `p0`, `p1` and so on. `value` is the name of the whole formula."""
+    """Parameters are `p0`, `p1` and so on. `value` is the name of the whole formula, and `ode` any such table."""
 
-    def __init__(self, root: Term, rows: int) -> None:
-        self.rows = rows
+    def __init__(self, root: Term, rows: int, ode: Ode | None = None) -> None:
+        self.rows, roots = rows, [root, *(ode.terms() if ode else ())]
         self.definitions: dict[str, str] = {}
         self.columns: dict[str, Any] = {}
         self._names: dict[Term, str] = {}
-        self._needed = always_needed(root)
+        self._needed = set[Term]().union(*map(always_needed, roots))
+        self._with_states = set[Term]()
         #: The terms that a zero cell may make zero, and those that it may make infinite.
         self._with_zeros, self._infinite = set[Term](), set[Term]()
         self._under_poles = set[Term | None]()
-        for term in reversed(list(bottom_up(root))):
+        for term in reversed(list(bottom_up(*roots))):
             self._under_poles.update(values_in(term) if term in self._under_poles else [pole_of(term)])
-        for term in bottom_up(root):
+        for term in bottom_up(*roots):
             self._note_zeros(term)
+            if term.name in ("state", "time") or self._with_states.intersection(term.operands):
+                self._with_states.add(term)
             # Conditions are written where they are used, and leaves only if they are.
             if term.operands and term.name not in CONDITIONS:
                 self._names[term] = self._write(term)
         self.value = self._name(root)
+        self.ode = self._table(ode) if ode else {}
+
+    def _table(self, ode: Ode) -> dict[str, Any]:
+        states = {
+            self._name(state): {"initial": self._name(initial), "rate": self._name(rate)}
+            for state, (initial, rate) in ode.states.items()
+        }
+        table = {"time": TIME_COLUMN, "start": ode.start, "states": states}
+        self.columns[TIME_COLUMN] = ode.times
+        if np.ptp(ode.runs):
+            table["experiment"], self.columns[RUN_COLUMN] = RUN_COLUMN, ode.runs
+        return table
 
     def _note_zeros(self, term: Term) -> None:
         values, is_leaf = values_in(term), term.name in ("constant", "column")
@@ -59,6 +76,8 @@ class Text:
     def _write(self, term: Term) -> str:
         if term.name == "parameter":
             return f"p{term.value}"
+        if term.name in ("state", "time"):
+            return f"state{term.value}" if term.name == "state" else TIME_COLUMN
         if term.name in ("constant", "column"):
             # NumPy's 1/-0.0 is minus infinity, but a cell falls to zero from above.
             if term.name == "column" and term in self._under_poles and np.signbit(term.value[term.value == 0]).any():
@@ -101,10 +120,11 @@ class Text:
         """As a sum of products with zero or one, in which the solver sees groups and linear coefficients.
 
         A product needs both of its factors. That is harmless unless a branch may spare a row from
-        needing them, or one of them is infinite on the way to a limit.
+        needing them, or one of them is infinite on the way to a limit, or has the states of an ODE,
+        which are not the same in the other rows.
         """
         pairs = list(zip(term.operands[::2], term.operands[1::2], strict=True))
-        if term not in self._needed or term in self._infinite:
+        if term not in self._needed or term in self._infinite or term in self._with_states:
             # It counts from 1, since a zero cell would invite a limit.
             kinds = self._column(sum(kind * own.value for kind, (own, _) in enumerate(pairs, 1)))
             return self._by_kind(kinds, 1, [self._name(value) for _, value in pairs])
