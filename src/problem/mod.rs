@@ -10,6 +10,7 @@ mod file;
 mod gaps;
 mod grouping;
 mod inference;
+mod integers;
 mod loss;
 mod loss_roots;
 mod minibex;
@@ -28,6 +29,7 @@ mod zeros;
 pub use criterion::Criterion;
 pub use curves::{Chunk, Curves};
 pub use grouping::Grouping;
+pub use integers::{Integers, split_between_integers};
 pub use loss::Loss;
 pub use model::Equation;
 pub use ode::Ode;
@@ -372,6 +374,10 @@ impl Problem {
 
     pub(crate) fn is_constrained(&self) -> bool {
         !self.orderings.is_empty() || !self.conditions.is_empty()
+    }
+
+    pub(crate) fn integers(&self) -> Integers {
+        Integers::among(&self.parameters)
     }
 
     pub(crate) fn search_box(&self) -> Vec<Interval> {

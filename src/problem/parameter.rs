@@ -4,6 +4,9 @@ use crate::error::{Error, Result};
 use crate::formula::{Graph, Node};
 use crate::interval::Interval;
 
+/// Up to here, each whole number is a double.
+const LARGEST_INTEGER_END: f64 = 9e15;
+
 #[derive(Clone, Debug)]
 pub struct Parameter {
     pub name: String,
@@ -16,6 +19,8 @@ pub struct Parameter {
     pub start: Option<f64>,
     /// Which ends are left for boxbound to choose. Until then they are infinite.
     pub open: [bool; 2],
+    /// Whether it takes whole values only. Each finite end is then a whole number and a double.
+    pub is_integer: bool,
 }
 
 impl Parameter {
@@ -32,7 +37,32 @@ impl Parameter {
             let error = Error::input(format!("the bounds of `{name}` are reversed: {low} is not below {high}"));
             return Err(error.help("put the lower bound first"));
         }
-        Ok(Self { name, low, high, ends, start, open: [false; 2] })
+        Ok(Self { name, low, high, ends, start, open: [false; 2], is_integer: false })
+    }
+
+    /// The same parameter with whole values only: its ends are rounded inward.
+    pub fn into_integer(mut self, graph: &mut Graph) -> Result<Self> {
+        let name = &self.name;
+        let roundings: [fn(f64) -> f64; 2] = [f64::ceil, f64::floor];
+        for ((node, end), round) in self.ends.iter_mut().zip([&mut self.low, &mut self.high]).zip(roundings) {
+            if end.magnitude() > LARGEST_INTEGER_END && end.magnitude() < f64::MAX {
+                let error = Error::input(format!("a bound of the integer `{name}` is beyond {LARGEST_INTEGER_END:e}"));
+                return Err(error.help("write a smaller one, or `inf`"));
+            } else if end.magnitude() >= f64::MAX {
+                continue;
+            }
+            let decided = (round(end.lo) == round(end.hi)).then_some(round(end.lo) as i128);
+            let Some(whole) = graph.as_integer(*node).or(decided) else {
+                let error =
+                    Error::input(format!("a bound of the integer `{name}` is too near a whole number to round"));
+                return Err(error.help("write it as a whole number"));
+            };
+            (*node, *end) = (graph.integer(whole), Interval::point(whole as f64));
+        }
+        if self.low.lo > self.high.hi {
+            return Err(Error::input(format!("the range of the integer `{name}` holds no whole number")));
+        }
+        Ok(Self { is_integer: true, ..self })
     }
 
     pub fn is_open(&self) -> bool {
@@ -65,8 +95,9 @@ impl Parameter {
         self.ends[0] == self.ends[1]
     }
 
-    /// An interval at or next to `x` that surely holds a value within the parameter's ends.
+    /// An interval at or next to `x` that surely holds a value which the parameter may take.
     pub fn witness(&self, x: f64) -> Interval {
+        let x = if self.is_integer { x.round() + 0.0 } else { x };
         match x.clamp(-1e305, 1e305) {
             x if x >= self.high.lo => self.high,
             x if x > self.low.hi => Interval::point(x),

@@ -1,6 +1,7 @@
 //! A box under examination, and the best point so far.
 
 use crate::interval::Interval;
+use crate::problem::split_between_integers;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
@@ -89,11 +90,15 @@ impl<F: Copy, H: Copy> Cell<F, H> {
         outcome
     }
 
-    /// Keeps the part below `at` and returns the part above. Both hold the cut.
-    pub(super) fn split(&mut self, side: usize, at: f64, mut sides: Vec<Interval>) -> Self {
+    /// Keeps the part below `at` and returns the part above. Both hold the cut, unless the side is an integer's.
+    pub(super) fn split(&mut self, side: usize, at: f64, is_integer: bool, mut sides: Vec<Interval>) -> Self {
         assert!(self.sides[side].contains(at), "a cut lies in its cell");
         sides.clone_from(&self.sides);
-        (self.sides[side].hi, sides[side].lo) = (at, at);
+        if is_integer {
+            [self.sides[side], sides[side]] = split_between_integers(sides[side], at);
+        } else {
+            (self.sides[side].hi, sides[side].lo) = (at, at);
+        }
         self.share /= 2.0;
         Self { sides, ..*self }
     }

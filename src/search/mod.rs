@@ -17,6 +17,7 @@ pub use cell::{Cell, Incumbent, Next, Steerable, Verdict, can_split, cut};
 pub use limits::{Limit, Limits};
 pub use on_device::{DeviceGrain, Quota};
 
+use crate::problem::Integers;
 use crate::problem::options::Order;
 use crate::tally;
 use crate::tally::Tally;
@@ -39,6 +40,11 @@ pub trait Task: Sync {
     fn worker(&self) -> Self::Worker;
 
     fn granularity(&self) -> Granularity;
+
+    /// The sides that are split between whole numbers. The task keeps their ends whole.
+    fn integers(&self) -> &Integers {
+        Integers::NONE
+    }
 
     /// Bounds and narrows each cell, and sets its verdict.
     fn examine(&self, worker: &mut Self::Worker, cells: &mut [CellOf<Self>], job: &mut Job);

@@ -146,7 +146,8 @@ impl<'a> Round<'a> {
                     Verdict::Settle => settled.push(cell),
                     Verdict::Again => stack.push(cell),
                     Verdict::Split { side, at } => {
-                        stack.extend([cell.split(side, at, spare.pop().unwrap_or_default()), cell])
+                        let is_integer = task.integers().contains(side);
+                        stack.extend([cell.split(side, at, is_integer, spare.pop().unwrap_or_default()), cell])
                     }
                 }
             }
