@@ -7,6 +7,7 @@ pub mod arrow;
 pub mod evolution;
 pub mod floats;
 pub mod hopping;
+pub mod interior_point;
 pub mod lbfgs;
 pub mod levenberg_marquardt;
 pub mod mixture;

@@ -108,6 +108,7 @@ impl Rules {
         Hopping,
         Parts,
         Floors,
+        Dual,
         Shave,
         Slices,
     ]);

@@ -37,12 +37,12 @@ pub struct Constraints<'a> {
 
 impl Constraints<'_> {
     /// The parts of side `i` that may be its lower and its upper face. Nothing if derivatives
-    /// say nothing about it, since something may hold it or it has no width.
+    /// say nothing about it, since something may hold it, it has no width, or it takes no small steps.
     pub fn faces(self, sides: &[Interval], i: usize) -> Option<[Option<Interval>; 2]> {
         let held = self.held & mark(i) != 0
             || self.orderings.iter().any(|&(a, b)| (a == i || b == i) && sides[a].hi >= sides[b].lo);
-        let Parameter { low, high, .. } = self.parameters[i];
-        (!held && sides[i].lo < sides[i].hi).then(|| [sides[i].intersect(low), sides[i].intersect(high)])
+        let Parameter { low, high, is_integer, .. } = self.parameters[i];
+        (!held && !is_integer && sides[i].lo < sides[i].hi).then(|| [sides[i].intersect(low), sides[i].intersect(high)])
     }
 }
 

@@ -51,9 +51,9 @@ impl Conditions {
         self.goals.is_empty()
     }
 
-    /// The conditions that may hold with no room to spare.
+    /// The conditions that may fail somewhere in a box. The others hold back no point of it.
     pub fn active(&self, over: &Linearisation) -> Vec<usize> {
-        (0..self.goals.len()).filter(|&k| !is_slack(self.goals[k], over.values[k])).collect()
+        (0..self.goals.len()).filter(|&k| !self.goals[k].encloses(over.values[k])).collect()
     }
 
     fn hold(&self, over: &Linearisation, which: impl Fn(usize) -> bool) -> bool {
@@ -72,17 +72,20 @@ impl Conditions {
     }
 
     /// Moves a point by Newton steps of least length, until the equations hold to rounding and the
-    /// inequalities with `room` times as much to spare. False if it gets nowhere.
+    /// inequalities with `room` times as much to spare. False if it gets nowhere. Integers are only rounded.
     pub fn restore(&self, eval: &mut Evaluators, point: &mut [f64], room: f64, rounds: usize) -> bool {
         let (mut scales, mut active, mut last) =
             (scales(&self.parameters, point), vec![false; self.goals.len()], f64::INFINITY);
         // Where the first attempt fails, the equations may need parameters that are at their ends.
         let inset = |(parameter, scale): (&Parameter, &f64)| {
-            let margin = if room > 100.0 { room * 1e-13 * scale } else { 0.0 };
+            let margin = if room > 100.0 && !parameter.is_integer { room * 1e-13 * scale } else { 0.0 };
             ((parameter.low.hi + margin).max(-1e305), (parameter.high.lo - margin).min(1e305))
         };
         let ends: Vec<(f64, f64)> = self.parameters.iter().zip(&scales).map(inset).collect();
         point.iter_mut().zip(&ends).for_each(|(x, &(low, high))| *x = x.max(low).min(high));
+        for i in (0..point.len()).filter(|&i| self.parameters[i].is_integer) {
+            (point[i], scales[i]) = (point[i].round() + 0.0, 0.0);
+        }
         for round in 0..rounds {
             let at = self.system.over(eval, points(point));
             let (mut rows, mut needs, mut settled) = (Vec::new(), Vec::new(), !at.flags.partial);
@@ -134,7 +137,8 @@ impl Conditions {
         let equations: Vec<usize> = (0..self.goals.len()).filter(|&k| self.goals[k] == Interval::ZERO).collect();
         let scales = scales(&self.parameters, point);
         let room = |i: usize| {
-            (point[i] - self.parameters[i].low.hi).min(self.parameters[i].high.lo - point[i]).clamp(0.0, scales[i])
+            let Parameter { low, high, is_integer, .. } = self.parameters[i];
+            if is_integer { 0.0 } else { (point[i] - low.hi).min(high.lo - point[i]).clamp(0.0, scales[i]) }
         };
         let matrix = self.system.jacobian(at, &equations).map_with_location(|_, i, slope| slope.middle() * room(i));
         pivots(matrix).into_iter().map(|(row, column)| (equations[row], column)).unzip()
@@ -151,7 +155,7 @@ impl Conditions {
     ) -> Option<Vec<usize>> {
         let (rows, columns) = self.pivots(at, point);
         // The values `at` the box must be those at the centre of the test.
-        columns.iter().all(|&i| sides[i].contains(point[i])).then_some(())?;
+        columns.iter().all(|&i| sides[i].contains(point[i]) && !self.parameters[i].is_integer).then_some(())?;
         tally::charge(2000 + 6 * (rows.len().pow(2) * point.len()) as u64);
         let (centre, values): (Vec<f64>, _) =
             (columns.iter().map(|&i| point[i]).collect(), column(rows.iter().map(|&k| at.values[k])));

@@ -13,7 +13,7 @@ pub struct ActiveSet<'a, S> {
     pub objective: &'a S,
     pub conditions: &'a Conditions,
     pub parameters: &'a [Parameter],
-    /// A box on which everything is smooth, and the other conditions are slack.
+    /// A box on which everything is smooth, the other conditions hold, and each integer has one value.
     pub around: Vec<Interval>,
     pub active: Vec<usize>,
 }
@@ -99,14 +99,16 @@ impl<S: SmoothObjective> ActiveSet<'_, S> {
         let faces =
             |i: usize| [parameters[i].low, parameters[i].high].map(|end| self.around[i].intersect(end).is_some());
         let faces: Vec<[bool; 2]> = (0..sides.len()).map(faces).collect();
-        let free: Vec<usize> = (0..sides.len()).filter(|&i| faces[i] == [false; 2]).collect();
+        let free: Vec<usize> =
+            (0..sides.len()).filter(|&i| faces[i] == [false; 2] && !parameters[i].is_integer).collect();
+        let is_at_face = |i: usize| faces[i] != [false; 2] && !parameters[i].is_integer;
         let (k, m, whole) = (free.len(), self.active.len(), self.first(eval, &sides)?);
         (m <= k).then_some(())?;
         let multipliers = Self::multipliers(&whole, &free)?;
         let is_signed =
             |(y, goal): (&Interval, Interval)| (goal.lo == 0.0 || y.lo > 0.0) && (goal.hi == 0.0 || y.hi < 0.0);
         multipliers.iter().zip(self.active.iter().map(|&k| self.conditions.goals[k])).all(is_signed).then_some(())?;
-        for (i, slope) in whole.stationarity(&multipliers).iter().enumerate().filter(|&(i, _)| faces[i] != [false; 2]) {
+        for (i, slope) in whole.stationarity(&multipliers).iter().enumerate().filter(|&(i, _)| is_at_face(i)) {
             let Parameter { low, high, .. } = parameters[i];
             let face =
                 if slope.lo > 0.0 || parameters[i].is_fixed() { low } else { (slope.hi < 0.0).then_some(high)? };

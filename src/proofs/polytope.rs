@@ -57,6 +57,8 @@ pub struct Polytope {
     is_posed: bool,
     dense: Vec<f64>,
     combined: Vec<f64>,
+    /// Where the last lower bound was reached, if a linear program found it.
+    lowest: Vec<f64>,
 }
 
 fn least_product(factor: f64, range: Interval) -> f64 {
@@ -91,6 +93,7 @@ impl Polytope {
         self.steps.splice(.., sides.iter().map(|_| Interval::new(-1.0, 1.0)));
         self.rows.clear();
         self.entries.clear();
+        self.lowest.clear();
         self.is_posed = false;
     }
 
@@ -151,7 +154,6 @@ impl Polytope {
                 self.entries[row.entries.clone()].iter().for_each(|&(j, entry)| dense[j] += entry);
             }
             self.simplex.set(n, &self.dense, self.steps.iter().copied().chain(self.rows.iter().map(|row| row.range)));
-            self.simplex.point.clear();
             self.is_posed = true;
         }
         self.is_posed
@@ -196,6 +198,7 @@ impl Polytope {
         self.dense = dense;
         let least = least?;
         if least.is_finite() {
+            self.lowest.clone_from(&self.simplex.point);
             self.rows
                 .iter()
                 .zip(&self.simplex.multipliers)
@@ -205,10 +208,10 @@ impl Polytope {
         Some(Interval::point(base.lo + scale * least).outward(scale * least.abs()).lo)
     }
 
-    /// Where the last linear program had its solution, or else the middle of the box.
+    /// Where the lower bound was reached, or else the middle of the box.
     pub fn guess(&self, j: usize) -> Option<f64> {
         let (centre, radius) = self.frame[j];
-        Some(centre + radius * if self.is_posed { *self.simplex.point.get(j)? } else { 0.0 }).filter(|x| x.is_finite())
+        Some(centre + radius * self.lowest.get(j).unwrap_or(&0.0)).filter(|x| x.is_finite())
     }
 
     /// Narrows each variable as far as the rows together allow; nothing if no point is left.

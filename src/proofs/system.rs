@@ -77,6 +77,12 @@ impl System {
         matrix
     }
 
+    /// Those that any formula's derivative by variable `i` has.
+    pub fn variables_of_derivatives(&self, i: usize) -> Vec<usize> {
+        let derivatives: Vec<Node> = self.entries.iter().filter(|entry| entry.0 == i).map(|entry| entry.1).collect();
+        self.graph.variables(&derivatives)
+    }
+
     /// `sum w H d` over the formulas. Its inputs are the variables, a direction `d`, and the weights `w`.
     pub fn second(&self) -> &Network {
         self.second.get_or_init(|| {

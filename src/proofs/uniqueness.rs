@@ -30,7 +30,7 @@ pub struct UniquenessProver<'a, S> {
 fn pin_to_faces(sides: &mut [Interval], over: Smooth, constraints: Constraints) -> Option<Vec<usize>> {
     let (whole, mut free) = (sides.to_vec(), Vec::new());
     for (i, (slope, parameter)) in over.gradient().iter().zip(constraints.parameters).enumerate() {
-        if !parameter.is_fixed() {
+        if !parameter.is_fixed() && !parameter.is_integer {
             match constraints.faces(&whole, i)?[usize::from(slope.hi < 0.0)].filter(|_| !slope.holds_zero()) {
                 Some(face) => sides[i] = face,
                 None => free.push(i),
@@ -110,11 +110,21 @@ impl<S: SmoothObjective> UniquenessProver<'_, S> {
         self.scale.gather(boxes.iter().map(|solution| &solution.sides[..])).into_iter().map(merge).collect()
     }
 
-    /// The only local minimizer in a box around `hull`, if that can be proved.
+    /// The only local minimizer in a box around `hull`, if that can be proved. Each integer must have one value there.
     pub fn only_minimizer(&self, eval: &mut Evaluators, hull: &[Interval], best: &mut Incumbent) -> Option<Minimizer> {
         let (objective, conditions, parameters) = (self.objective, self.conditions, self.constraints.parameters);
         (hull.len() <= MOST_PARAMETERS && hull.iter().all(|side| side.magnitude() < 1e300)).then_some(())?;
+        hull.iter()
+            .zip(parameters)
+            .all(|(side, parameter)| !parameter.is_integer || side.lo == side.hi)
+            .then_some(())?;
+        if parameters.iter().all(|parameter| parameter.is_integer) {
+            return self.as_whole_point(eval, hull, best);
+        }
         let grow = |(i, side): (usize, &Interval)| {
+            if parameters[i].is_integer {
+                return *side;
+            }
             let margin = (0.1 * side.width()).max(1e-11 * self.scale.size(i, *side));
             let (lo, hi, root) = (side.lo - margin, side.hi + margin, self.scale.root[i]);
             Interval::new(
@@ -141,6 +151,16 @@ impl<S: SmoothObjective> UniquenessProver<'_, S> {
         }
     }
 
+    /// A feasible point of integers alone has no neighbours, so it is a local minimizer.
+    fn as_whole_point(&self, eval: &mut Evaluators, sides: &[Interval], best: &mut Incumbent) -> Option<Minimizer> {
+        let mut point: Vec<f64> = sides.iter().map(|side| side.lo).collect();
+        self.constraints.orderings.iter().all(|&(i, j)| point[i] <= point[j]).then_some(())?;
+        self.conditions.witness(eval, &point, |_, _| true).filter(|witness| witness == sides)?;
+        let at = Some(self.objective.gradient(eval, sides)).filter(|at| !at.domain.partial && !at.domain.empty)?;
+        self.objective.descend(eval, sides, &[], &mut point, best);
+        Some(Minimizer { sides: sides.to_vec(), lower: at.value.lo })
+    }
+
     /// The only local minimizer in a box, if `f` is strictly convex there.
     ///
     /// Let `x = c + P z` minimize `f` over that box, for a feasible `c` in it. Then
@@ -151,7 +171,7 @@ impl<S: SmoothObjective> UniquenessProver<'_, S> {
         let (objective, parameters, mut sides) = (self.objective, self.constraints.parameters, around.clone());
         let is_inside = |(side, root): (&Interval, &Interval)| root.lo < side.lo && side.hi < root.hi;
         let free = match around.iter().zip(&self.scale.root).all(is_inside) {
-            true => (0..around.len()).collect(),
+            true => (0..around.len()).filter(|&i| !parameters[i].is_integer).collect(),
             false => pin_to_faces(&mut sides, Smooth::new(&objective.gradient(eval, &around))?, self.constraints)?,
         };
         let (basis, mu) = match free.is_empty() {

@@ -8,7 +8,7 @@ use crate::checkpoint::{Key, SavedSearch};
 use crate::error::Result;
 use crate::formula::{Graph, Node, Term};
 use crate::interval::Interval;
-use crate::problem::{Condition, Problem};
+use crate::problem::{Condition, Parameter, Problem};
 use crate::search::{Limit, Limits, SearchOf, Task};
 use crate::setup;
 use crate::tally::Tally;
@@ -20,7 +20,7 @@ const MOST_SOLUTIONS: usize = 100_000;
 const MOST_SIDES: usize = 2_000_000;
 pub const TOO_MANY: &str = "the solutions are too many to list, so some boxes are hulls of several";
 
-/// The problem in the parameters `variables` alone, with these formulas of `graph`.
+/// The problem in the parameters `variables` alone, with these formulas of `graph`, which extends its own.
 pub fn restricted(
     problem: &Problem,
     graph: &Graph,
@@ -28,9 +28,11 @@ pub fn restricted(
     conditions: &[Condition],
     variables: &[usize],
 ) -> Problem {
-    let roots: Vec<Node> = conditions.iter().map(|condition| condition.node).chain([objective]).collect();
+    let ends = variables.iter().flat_map(|&i| problem.parameters[i].ends);
+    let roots: Vec<Node> = conditions.iter().map(|condition| condition.node).chain([objective]).chain(ends).collect();
     let (graph, roots) = graph.extract(&roots, variables);
-    let parameters = variables.iter().map(|&i| problem.parameters[i].clone()).collect();
+    let with_ends = |(&i, &ends): (&usize, &[Node; 2])| Parameter { ends, ..problem.parameters[i].clone() };
+    let parameters = variables.iter().zip(roots[conditions.len() + 1..].as_chunks().0).map(with_ends).collect();
     Problem {
         objective: roots[conditions.len()],
         conditions: conditions.iter().zip(roots).map(|(condition, node)| Condition { node, ..*condition }).collect(),

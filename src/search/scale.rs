@@ -3,7 +3,7 @@
 use super::cell::{can_split, cut};
 use super::cluster::{Cluster, clusters};
 use crate::interval::Interval;
-use crate::problem::{Kind, Problem};
+use crate::problem::{Integers, Kind, Problem};
 
 /// A side at zero is measured against this share of its parameter's range.
 const SIZE_FLOOR: f64 = 1e-6;
@@ -14,6 +14,7 @@ pub struct Scale {
     pub root: Vec<Interval>,
     floors: Vec<f64>,
     pub x_tol: f64,
+    pub integers: Integers,
 }
 
 impl Scale {
@@ -24,7 +25,12 @@ impl Scale {
             floor => floor.min(SIZE_FLOOR),
         };
         let root = problem.search_box();
-        Self { floors: root.iter().map(floor).collect(), root, x_tol: problem.settings.x_tol }
+        Self {
+            floors: root.iter().map(floor).collect(),
+            root,
+            x_tol: problem.settings.x_tol,
+            integers: problem.integers(),
+        }
     }
 
     /// What the width of a side is relative to.
@@ -32,8 +38,9 @@ impl Scale {
         side.magnitude().max(self.floors[i]).min(f64::MAX)
     }
 
+    /// An integer's side is wide unless it is one number.
     pub fn is_wide(&self, i: usize, side: Interval, share: f64) -> bool {
-        side.width() > share.max(1e-14) * self.size(i, side)
+        side.width() > share.max(1e-14) * self.size(i, side) || side.width() >= 1.0 && self.integers.contains(i)
     }
 
     /// The parameters in which a box is wider than `--x-tol`.
@@ -80,9 +87,11 @@ impl Scale {
     }
 
     /// Narrowing leaves slivers between the boxes around one solution, so near ones count as touching.
+    /// Different whole values are different solutions.
     pub fn gather<'a>(&self, boxes: impl Iterator<Item = &'a [Interval]> + Clone) -> Vec<Cluster> {
-        clusters(boxes, |i, hull, widths| {
-            (2.0 * widths).min(1e-3 * self.size(i, hull)).max(self.x_tol.min(1e-6) * self.size(i, hull))
+        clusters(boxes, |i, hull, widths| match self.integers.contains(i) {
+            true => 0.0,
+            false => (2.0 * widths).min(1e-3 * self.size(i, hull)).max(self.x_tol.min(1e-6) * self.size(i, hull)),
         })
     }
 }

@@ -29,7 +29,8 @@ impl DevicePass {
     /// Nothing if the problem needs rules that only the host has.
     pub fn new(formulas: &OptimumFormulas) -> Option<Self> {
         let OptimumFormulas { problem, rules, network, .. } = formulas;
-        let is_plain = formulas.conditions.is_empty() && formulas.without_poles.is_empty();
+        let is_plain =
+            formulas.conditions.is_empty() && formulas.without_poles.is_empty() && formulas.scale.integers.is_empty();
         let has_its_rules = RULES.iter().all(|&rule| rules.has(rule)) && problem.settings.batch.is_none();
         (is_plain && has_its_rules && shape(formulas).fits_shaders())
             .then(|| Self { descents: Descents::default(), network_id: network.id })

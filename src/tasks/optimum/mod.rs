@@ -4,6 +4,7 @@
 //! minimizers of a slightly smaller problem: one that stays a margin away from infinity and from
 //! the open edges of the domain. So a lower bound over the cells holds for the infimum too.
 
+mod convex_pass;
 mod device_pass;
 mod isolation;
 mod pass;

@@ -1,5 +1,6 @@
 //! Sends a batch of cells through each rule in turn, and hands what is left to steering.
 
+use super::convex_pass::ConvexPass;
 use super::proof::first_order::{finite_middle, mean_value};
 use super::proof::formulas::OptimumFormulas;
 use super::proof::removable::bound_across_poles;
@@ -12,7 +13,7 @@ use crate::interval::Interval;
 use crate::problem::rules::Rule;
 use crate::proofs::minimizer::MinimizerFacts;
 use crate::proofs::polytope::Polytope;
-use crate::search::{Cell, Incumbent, Verdict};
+use crate::search::{Cell, Job, Verdict};
 use crate::tally;
 
 pub type OptimumCell = Cell<MinimizerFacts, Hints>;
@@ -30,18 +31,23 @@ pub struct Pass {
     survivors: Vec<Survivor>,
     /// For each survivor, each variable's share in its loss.
     blames: Vec<f64>,
+    /// For each survivor, a point near which its bound is reached.
+    guesses: Vec<f64>,
+    /// Whether this job has solved a cell locally in vain.
+    pub has_tried: bool,
     pub candidates: Candidates,
 }
 
 impl Pass {
     pub fn run(
         &mut self,
-        local: LocalSearch,
+        convex: &ConvexPass,
         eval: &mut Evaluators,
         cells: &mut [OptimumCell],
         on_gpu: bool,
-        best: &mut Incumbent,
+        job: &mut Job,
     ) {
+        let (local, best) = (convex.local, &mut job.best);
         let LocalSearch { formulas, gaps, .. } = local;
         // Only a feasible point whose value is at most a known one can be a minimizer.
         let below = Interval::new(f64::NEG_INFINITY, best.value());
@@ -60,17 +66,38 @@ impl Pass {
             self.second_order(formulas, eval, cells, on_gpu, best.value());
         }
 
+        let n = formulas.scale.root.len();
+        for (survivor, guess) in self.survivors.iter().zip(self.guesses.chunks_mut(n)) {
+            let cell = &mut cells[survivor.at];
+            let is_left = formulas.scale.integers.round_inward(&mut cell.sides);
+            cell.discard_unless(is_left);
+            let is_due = cell.hints.is_convex || !self.has_tried && convex.relaxing.may_try(job.index);
+            if !cell.is_live() || cell.lower > best.value() {
+                continue;
+            } else if is_due && convex.suits(cell, best.value()) {
+                convex.run(eval, cell, guess, best);
+                self.has_tried |= !cell.hints.is_convex;
+            } else if !formulas.scale.integers.is_empty() && formulas.scale.integers.are_fixed(&cell.sides) {
+                local.offer_whole(eval, &cell.sides, guess, best);
+            }
+        }
+
         let branching = Branching { formulas, gaps, batch: &self.batch, on_gpu, upper: best.value() };
-        for (&survivor, blames) in self.survivors.iter().zip(self.blames.chunks(formulas.scale.root.len())) {
-            if cells[survivor.at].is_live() {
-                branching.steer(cells[survivor.at].steerable(), survivor, blames);
+        for ((&survivor, blames), guess) in self.survivors.iter().zip(self.blames.chunks(n)).zip(self.guesses.chunks(n))
+        {
+            let cell = &mut cells[survivor.at];
+            let is_left = formulas.scale.integers.round_inward(&mut cell.sides);
+            if cell.discard_unless(is_left).is_some() && cell.is_live() {
+                branching.steer(cell.steerable(), survivor, blames, guess);
             }
         }
     }
 
     fn first_order(&mut self, formulas: &OptimumFormulas, cells: &mut [OptimumCell], below: Interval) {
-        let (Self { batch, polytope, survivors, blames, candidates, .. }, n) = (self, formulas.scale.root.len());
+        let (Self { batch, polytope, survivors, blames, guesses, candidates, .. }, n) =
+            (self, formulas.scale.root.len());
         survivors.clear();
+        guesses.clear();
         for (at, cell) in cells.iter_mut().enumerate() {
             tally::count_undefined(batch.flags[at].undefined);
             blames.truncate(survivors.len() * n);
@@ -82,11 +109,11 @@ impl Pass {
             let Some(loss) = cell.discard_unless(loss) else { continue };
             (cell.verdict, cell.hints.loss) = (Verdict::Again, loss);
             survivors.push(Survivor { at, rounding: 0.0 });
+            let guess =
+                |(i, side): (usize, &Interval)| polytope.guess(i).unwrap_or(side.middle()).max(side.lo).min(side.hi);
+            guesses.extend(cell.sides.iter().enumerate().map(guess));
             if !formulas.conditions.is_empty() {
-                let guess = |(i, side): (usize, &Interval)| {
-                    polytope.guess(i).unwrap_or(side.middle()).max(side.lo).min(side.hi)
-                };
-                candidates.consider(cell.lower + loss, cell.sides.iter().enumerate().map(guess));
+                candidates.consider(cell.lower + loss, guesses[guesses.len() - n..].iter().copied());
             }
         }
     }

@@ -1,5 +1,6 @@
 //! The parts of an optimum, and what they do in each round of the search.
 
+use super::convex_pass::ConvexPass;
 use super::device_pass::DevicePass;
 use super::isolation::Isolation;
 use super::pass::{OptimumCell, Pass};
@@ -10,10 +11,11 @@ use super::steering::branching::Hints;
 use super::steering::cooperation::Cooperation;
 use super::steering::local_search::LocalSearch;
 use super::steering::refinement::{Refinement, refine};
+use super::steering::relaxing::Relaxing;
 use crate::answer::{Progress, Solution};
 use crate::eval::{Evaluators, Stage};
 use crate::interval::Interval;
-use crate::problem::Problem;
+use crate::problem::{Integers, Problem};
 use crate::proofs::minimizer::MinimizerFacts;
 use crate::run::checkpointer::Resumable;
 use crate::run::parts::{FIRST_TURN, restricted};
@@ -36,6 +38,7 @@ pub struct Optimum<'a> {
     pub gaps: Gaps,
     pub refinement: Refinement,
     cooperation: Cooperation,
+    relaxing: Relaxing,
     /// Whether the minimizers are wanted, and not only the bounds.
     isolates: bool,
     /// The work that was done before this round.
@@ -59,6 +62,7 @@ impl<'a> Optimum<'a> {
             gaps: Gaps::new(&problem.settings),
             refinement: Refinement::default(),
             cooperation: Cooperation::new(&problem.parameters),
+            relaxing: Relaxing::default(),
             isolates: !resources.is_shard(),
             work: 0,
             is_worth_a_shader: false,
@@ -98,7 +102,9 @@ impl<'a> Optimum<'a> {
     /// of its cells is one.
     pub fn learn_floors(&mut self, tally: &mut Tally) {
         for SmallTerm { variables, node } in std::mem::take(&mut self.formulas.terms) {
-            let problem = restricted(self.formulas.problem, &self.formulas.graph, node, &[], &variables);
+            let mut problem = restricted(self.formulas.problem, &self.formulas.graph, node, &[], &variables);
+            // Slopes and middles lie between whole numbers too, so a floor must hold there.
+            problem.parameters.iter_mut().for_each(|parameter| parameter.is_integer = false);
             let cpu = self.resources.devices.without_gpus();
             let mut task =
                 Optimum { isolates: false, ..Optimum::new(&problem, Resources { devices: &cpu, ..self.resources }) };
@@ -140,13 +146,18 @@ impl Task for Optimum<'_> {
         self.resources.granularity_of_sweeps(price, problem.settings.batch, self.device_pass().is_none())
     }
 
+    fn integers(&self) -> &Integers {
+        &self.formulas.scale.integers
+    }
+
     fn examine(&self, worker: &mut Worker, cells: &mut [OptimumCell], job: &mut Job) {
         if self.refinement.budget.is_spent(self.work) {
             return cells.iter_mut().for_each(|cell| cell.verdict = Verdict::Settle);
         }
         worker.eval.spares_gpus = self.device_pass().is_some();
         for (group, on_gpu) in self.resources.by_device(cells, |hints| hints.on_cpu) {
-            worker.pass.run(self.local_search(), &mut worker.eval, group, on_gpu, &mut job.best);
+            let convex = ConvexPass { local: self.local_search(), relaxing: &self.relaxing };
+            worker.pass.run(&convex, &mut worker.eval, group, on_gpu, job);
         }
     }
 
@@ -185,6 +196,7 @@ impl Task for Optimum<'_> {
 
     fn conclude(&self, Worker { eval, pass }: &mut Worker, job: &mut Job) {
         eval.spares_gpus = self.device_pass().is_some();
+        pass.has_tried = false;
         let candidates = std::mem::take(&mut pass.candidates);
         tally::as_local_search(|| {
             self.cooperation.conclude(self.local_search(), eval, job.index, candidates, &mut job.best)
@@ -194,6 +206,7 @@ impl Task for Optimum<'_> {
     fn begin_round(&mut self, worker: &mut Worker, best: &Incumbent, tally: &Tally) {
         self.cooperation.begin_round(&self.gaps, best.value(), tally, !self.refinement.budget.has_settled());
         self.gaps.begin_round(&self.formulas, &mut worker.eval, best, tally.work);
+        self.relaxing.begin_round(tally);
         self.resources.escalate(tally);
         if self.is_worth_a_shader && self.resources.devices.gpu().is_some() {
             self.device_pass.get_or_insert_with(|| DevicePass::new(&self.formulas));

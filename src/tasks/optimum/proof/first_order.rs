@@ -66,6 +66,7 @@ impl OptimumFormulas<'_> {
         for (i, side) in cell.sides.iter_mut().enumerate() {
             *side = batch.narrowed.get(at, i);
         }
+        self.scale.integers.round_inward(&mut cell.sides)?;
         let slopes = self.slopes(batch, at).filter(|&(i, _)| self.rules.has(Rule::Monotonicity) && held & mark(i) == 0);
         keep_downhill_faces(&mut cell.sides, slopes, self.constraints(held))
     }

@@ -1,5 +1,6 @@
 //! The objective and the conditions in each form that a rule needs, and the only source of upper bounds.
 
+use super::lagrangian::Lagrangian;
 use super::removable::enclosures_without_poles;
 use super::terms::{SmallTerm, grouped};
 use crate::eval::{Batch, Evaluators, Marks, Network};
@@ -7,12 +8,14 @@ use crate::formula::{Graph, Node};
 use crate::interval::Interval;
 use crate::problem::Problem;
 use crate::problem::rules::{Rule, Rules};
+use crate::proofs::degenerate::exact_witness;
 use crate::proofs::derivatives::Constraints;
 use crate::proofs::feasible::{Conditions, plain_point};
 use crate::proofs::system::{System, points};
 use crate::search::Incumbent;
 use crate::search::scale::Scale;
 use crate::tally;
+use std::sync::OnceLock;
 
 pub struct OptimumFormulas<'a> {
     pub problem: &'a Problem,
@@ -26,6 +29,7 @@ pub struct OptimumFormulas<'a> {
     pub values: Network,
     pub objective: System,
     pub conditions: Conditions,
+    lagrangian: OnceLock<Lagrangian>,
     /// Formulas that enclose the objective, and in which a 0/0 of it is cancelled.
     pub without_poles: Vec<Network>,
     /// The terms of the objective that may still get a floor, and their graph.
@@ -55,10 +59,19 @@ impl<'a> OptimumFormulas<'a> {
             values,
             objective: System::new(&problem.graph, &[problem.objective], n),
             conditions: Conditions::new(&problem.graph, &problem.conditions, &problem.parameters),
+            lagrangian: OnceLock::new(),
             without_poles: enclosures_without_poles(problem),
             terms,
             graph,
         }
+    }
+
+    pub fn lagrangian(&self) -> &Lagrangian {
+        self.lagrangian.get_or_init(|| {
+            let Problem { graph, objective, conditions, parameters, .. } = self.problem;
+            let formulas: Vec<Node> = [*objective].into_iter().chain(conditions.iter().map(|c| c.node)).collect();
+            Lagrangian::new(System::new(graph, &formulas, parameters.len()))
+        })
     }
 
     pub fn constraints(&self, held: Marks) -> Constraints<'_> {
@@ -80,12 +93,24 @@ impl<'a> OptimumFormulas<'a> {
             !eval.enclose(&self.values, points(point)).undefined && eval.output(0).lo < hopeless
         };
         tally::as_local_search(|| {
-            if let Some(sides) = self.conditions.witness(eval, point, is_worthwhile)
-                && !eval.enclose(&self.values, sides.iter().copied()).partial
-                && eval.output(0).hi < best.value()
-            {
-                *best = Incumbent::certified(eval.output(0).hi, plain_point(&sides));
+            if let Some(sides) = self.conditions.witness(eval, point, is_worthwhile) {
+                self.take_if_better(eval, &sides, best);
             }
         });
+    }
+
+    /// The same, for a point that is feasible only in exact arithmetic. That is far dearer.
+    pub fn offer_exactly(&self, eval: &mut Evaluators, point: &[f64], best: &mut Incumbent) {
+        tally::as_local_search(|| {
+            if let Some(sides) = exact_witness(self.problem, &self.conditions, eval, point) {
+                self.take_if_better(eval, &sides, best);
+            }
+        });
+    }
+
+    fn take_if_better(&self, eval: &mut Evaluators, witness: &[Interval], best: &mut Incumbent) {
+        if !eval.enclose(&self.values, witness.iter().copied()).partial && eval.output(0).hi < best.value() {
+            *best = Incumbent::certified(eval.output(0).hi, plain_point(witness));
+        }
     }
 }

@@ -15,6 +15,8 @@ const KEPT_SIDE: f64 = 0.7;
 const NEGLIGIBLE_WIDTH: f64 = 1e-12;
 /// The share of the blame that every side has, so that it gets its turn in the end.
 const LEAST_BLAME: f64 = 1e-6;
+/// A number this near a whole one counts as that.
+const WHOLE: f64 = 1e-6;
 /// Shaders resolve a side down to this share of its magnitude, and a loss down to this multiple of their rounding.
 const SINGLE_PRECISION: f64 = 1e-4;
 const LEAST_LOSS_IN_ROUNDINGS: f64 = 64.0;
@@ -44,10 +46,12 @@ pub struct Hints {
     pub owes_split: bool,
     /// Whether 32 bits no longer resolve the cell.
     pub on_cpu: bool,
+    /// Whether the last bound by a local solution has paid.
+    pub is_convex: bool,
 }
 
 impl Hints {
-    pub const FIRST: Self = Self { loss: f64::INFINITY, wait: 0, owes_split: false, on_cpu: false };
+    pub const FIRST: Self = Self { loss: f64::INFINITY, wait: 0, owes_split: false, on_cpu: false, is_convex: false };
 
     /// Counts a pass, and says whether the cell is near enough to closing for a Hessian to pay.
     pub fn is_due_for_hessian(&mut self, lower: f64, upper: f64) -> bool {
@@ -84,13 +88,15 @@ pub struct Branching<'a> {
 }
 
 impl Branching<'_> {
-    /// `blames` has each variable's share in the cell's loss.
-    pub fn steer(&self, mut cell: SteerableOptimum, survivor: Survivor, blames: &[f64]) {
-        let (gaps, upper, side) = (self.gaps, self.upper, self.side_to_split(cell.sides, survivor.at, blames));
+    /// `blames` has each variable's share in the cell's loss. The bound is reached near the `guess`.
+    pub fn steer(&self, mut cell: SteerableOptimum, survivor: Survivor, blames: &[f64], guess: &[f64]) {
+        let (gaps, upper, side) = (self.gaps, self.upper, self.side_to_split(&cell, survivor.at, blames, guess));
         let is_closed = gaps.is_closed(cell.lower, upper);
         let is_fine = cell.hints.loss <= gaps.tolerance(upper) && !cell.hints.owes_split;
         let next = if self.on_gpu && self.needs_doubles(&cell, survivor, side) {
             cell.hints.on_cpu = true;
+            Next::Again
+        } else if self.has_fixed_integers(cell.sides, survivor.at) {
             Next::Again
         } else if gaps.is_futile(cell.lower, upper) || is_closed && self.formulas.scale.is_small(cell.sides) {
             Next::Settle
@@ -100,7 +106,11 @@ impl Branching<'_> {
             Next::Settle
         } else if let Some(side) = side {
             cell.hints.owes_split = false;
-            Next::Split { side, at: self.formulas.scale.cut(side, cell.sides[side]) }
+            let is_between = self.fraction(side, cell.sides[side], guess[side]) > 0.0;
+            Next::Split {
+                side,
+                at: if is_between { guess[side] } else { self.formulas.scale.cut(side, cell.sides[side]) },
+            }
         } else {
             if !is_closed {
                 gaps.note_stuck(cell.lower);
@@ -108,6 +118,18 @@ impl Branching<'_> {
             Next::Settle
         };
         cell.decide(next);
+    }
+
+    /// Whether the last integers got their values only in this pass, so that nothing has been evaluated there.
+    fn has_fixed_integers(&self, sides: &[Interval], at: usize) -> bool {
+        let integers = &self.formulas.scale.integers;
+        integers.are_fixed(sides) && integers.iter().any(|i| self.batch.sides.get(at, i) != sides[i])
+    }
+
+    /// How far `x` is from a whole number, if it lies in the side of an integer.
+    fn fraction(&self, i: usize, side: Interval, x: f64) -> f64 {
+        let distance = (x - x.round()).abs();
+        if distance > WHOLE && side.contains(x) && self.formulas.scale.integers.contains(i) { distance } else { 0.0 }
     }
 
     fn has_shrunk(&self, sides: &[Interval], at: usize) -> bool {
@@ -133,13 +155,23 @@ impl Branching<'_> {
 
     /// The side that is most to blame for the loss. One that gets little blame still has its turn
     /// once it is much wider than the others, and one that no formula uses has none.
-    fn side_to_split(&self, sides: &[Interval], at: usize, blames: &[f64]) -> Option<usize> {
+    ///
+    /// An integer is also to blame as far as the bound rests on a fraction of it.
+    fn side_to_split(&self, cell: &SteerableOptimum, at: usize, blames: &[f64], guess: &[f64]) -> Option<usize> {
+        let sides = cell.sides;
         let total = blames.iter().fold(1e-300, |total, blame| total + blame);
         let (mut best, mut best_merit) = (None, 0.0);
         for (i, &side) in sides.iter().enumerate().filter(|(_, side)| can_split(**side)) {
             let kept = (side.width() / self.batch.sides.get(at, i).width()).min(1.0);
             let share = if blames[i] > 0.0 { blames[i] / total * kept } else { 0.0 };
             let merit = (share + LEAST_BLAME) * self.formulas.scale.share(i, side).min(1.0).sqrt();
+            let is_integer = self.formulas.scale.integers.contains(i);
+            let merit = if is_integer {
+                4.0 * merit
+                    + 1.0 * self.fraction(i, side, guess[i]) * (0.1 + share)
+            } else {
+                merit
+            };
             if merit > best_merit && self.formulas.network.uses(i) {
                 (best, best_merit) = (Some(i), merit);
             }

@@ -2,6 +2,7 @@
 //! and descents, and their best point discards cells.
 
 use super::accuracy::Gaps;
+use super::constrained::Start;
 use super::hopping::{Hopping, Turn};
 use super::local_search::LocalSearch;
 use crate::eval::{Batch, Evaluators, Stage};
@@ -85,7 +86,7 @@ impl Cooperation {
             && violation == 0.0
             && value < best.value() - local.gaps.gap(best.value())
         {
-            local.search_from(eval, point, best);
+            local.search_from(eval, point, Start::Near, best);
         }
         let last = candidates.last().map(|(_, point)| point.clone());
         self.hopping.hop(local, eval, Turn { job, ..self.turn }, last, best);
@@ -115,9 +116,9 @@ impl Cooperation {
         let has_gained = best.value() < local.gaps.studied - local.gaps.gap(best.value());
         let is_new = has_gained && best.value() < before + f64::from(conditions.is_empty());
         if is_new && self.turn.allowance > 0 {
-            local.search_from(eval, best.point().to_vec(), best);
+            local.search_from(eval, best.point().to_vec(), Start::Near, best);
         } else if (job as u64) < self.turn.allowance.div_ceil(2 * price) {
-            local.search_from(eval, point, best);
+            local.search_from(eval, point, Start::Anywhere, best);
         }
     }
 
@@ -142,7 +143,9 @@ impl Cooperation {
             let trials = population.ask();
             batch.reset(network, Stage::Forward, trials.len());
             for (at, trial) in trials.iter().enumerate() {
-                batch.set_box(at, points(trial));
+                let mut trial = trial.clone();
+                formulas.scale.integers.round(&mut trial);
+                batch.set_box(at, points(&trial));
             }
             tally::charge(breeding);
             eval.sweep(true, network, Stage::Forward, &mut batch);

@@ -1,6 +1,7 @@
 //! Basin hopping beside the search. With many variables, boxes get small too slowly to lead to the
 //! best basin, and the proof is cheap only once that is found.
 
+use super::constrained::Start;
 use super::local_search::LocalSearch;
 use crate::eval::{Evaluators, Stage};
 use crate::interval::lanes::MAX_WIDTH;
@@ -56,7 +57,8 @@ impl Hopping {
         let network = &objective.first;
         let price = 2 * STEPS as u64 * Evaluators::price_of_scratch(network, Stage::Forward, MAX_WIDTH);
         let jobs = (turn.allowance / price).min(JOBS);
-        let is_wanted = rules.has(Rule::Hopping) && rules.has(Rule::Local) && conditions.is_empty();
+        let is_wanted =
+            rules.has(Rule::Hopping) && rules.has(Rule::Local) && conditions.is_empty() && scale.integers.is_empty();
         if !is_wanted || turn.work_before < FIRST_WORK || turn.job as u64 >= jobs {
             return;
         }
@@ -91,7 +93,7 @@ impl Hopping {
             }
             for hop in ended {
                 if hop.value < best.value() - local.gaps.gap(hop.value) {
-                    local.search_from(eval, hop.point.clone(), best);
+                    local.search_from(eval, hop.point.clone(), Start::Near, best);
                 }
                 minima.accept(hop.clone());
                 self.found.lock().expect("no holder panics").push((turn.job, hop));

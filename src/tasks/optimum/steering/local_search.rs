@@ -1,8 +1,12 @@
-//! Descents by L-BFGS, with a penalty for the conditions.
+//! Local searches: by the interior-point method under conditions, and by L-BFGS otherwise. With a
+//! penalty, that also stands in where the conditions are many or have kinks.
 
 use super::accuracy::Gaps;
+use super::constrained::Start;
 use crate::eval::{Batch, Evaluators};
-use crate::interval::Interval;
+use crate::formula::{Binary, Op};
+use crate::interval::{Function, Interval};
+use crate::numeric::interior_point::LocalSolution;
 use crate::numeric::lbfgs::Descent;
 use crate::problem::Parameter;
 use crate::problem::rules::Rule;
@@ -14,6 +18,8 @@ use crate::tasks::optimum::proof::formulas::OptimumFormulas;
 
 /// The rounds in which the penalty is adjusted.
 const PENALTY_ROUNDS: usize = 14;
+/// A point that would gain less than this share of the gap is not worth insisting on.
+const NEGLIGIBLE_GAIN: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub struct LocalSearch<'a> {
@@ -27,14 +33,58 @@ impl LocalSearch<'_> {
         self.formulas.offer(eval, point, self.gaps.gap(best.value()), best);
     }
 
-    /// Offers a point, and the one that a descent from it leads to.
-    pub fn search_from(&self, eval: &mut Evaluators, mut point: Vec<f64>, best: &mut Incumbent) {
+    /// Offers a point that seems to be feasible with this `value`, in each way until it is about the best.
+    pub fn insist(&self, eval: &mut Evaluators, points: &[&[f64]], value: f64, best: &mut Incumbent) {
+        let would_gain = |best: &Incumbent| value < best.value() - NEGLIGIBLE_GAIN * self.gaps.gap(value);
+        for (at, point) in points.iter().enumerate() {
+            if at == 0 || would_gain(best) {
+                self.offer(eval, point, best);
+            }
+        }
+        if would_gain(best) && !self.formulas.conditions.is_empty() {
+            self.formulas.offer_exactly(eval, points[0], best);
+        }
+    }
+
+    /// Offers a point of a cell in which each integer has its value. A cell that is a point has no later chance.
+    pub fn offer_whole(&self, eval: &mut Evaluators, sides: &[Interval], guess: &[f64], best: &mut Incumbent) {
+        let point: Vec<f64> = guess.iter().zip(sides).map(|(x, side)| x.clamp(side.lo, side.hi)).collect();
+        if self.formulas.scale.is_small(sides) && !eval.enclose(&self.formulas.values, points(&point)).partial {
+            let value = eval.output(0).hi;
+            self.insist(eval, &[&point], value, best);
+        }
+    }
+
+    pub fn offer_solution(&self, eval: &mut Evaluators, solution: &LocalSolution, best: &mut Incumbent) {
+        if solution.value < best.value() {
+            self.insist(eval, &[&solution.on_bounds, &solution.point], solution.value, best);
+        }
+    }
+
+    /// Offers a point, and the one that a descent from it leads to. Integers are rounded and held.
+    pub fn search_from(&self, eval: &mut Evaluators, mut point: Vec<f64>, start: Start, best: &mut Incumbent) {
         let OptimumFormulas { rules, scale, conditions, .. } = self.formulas;
+        let mut bounds = scale.root.clone();
+        scale.integers.round(&mut point);
+        scale.integers.iter().for_each(|i| bounds[i] = Interval::point(point[i]).clamp(bounds[i]));
         self.offer(eval, &point, best);
-        if rules.has(Rule::Local) {
-            tally::as_local_search(|| self.descend_within(eval, &scale.root, &mut point, !conditions.is_empty()));
+        if !rules.has(Rule::Local) {
+            return;
+        }
+        let solve = || self.solve_locally(eval, &bounds, (&point, start), best.value());
+        let solution = (!conditions.is_empty()).then(|| tally::as_local_search(solve)).flatten();
+        solution.iter().for_each(|solution| self.offer_solution(eval, solution, best));
+        if solution.is_none() || self.has_kinks() {
+            tally::as_local_search(|| self.descend_within(eval, &bounds, &mut point, !conditions.is_empty()));
             self.offer(eval, &point, best);
         }
+    }
+
+    fn has_kinks(&self) -> bool {
+        let is_kinked = |op: Op| {
+            matches!(op, Op::Apply(Function::Abs, _) | Op::Binary(Binary::Min | Binary::Max, ..) | Op::Select(..))
+        };
+        self.formulas.values.tape.steps.iter().any(|step| is_kinked(step.op))
     }
 
     /// Searches locally from the user's start, or else from near the middle.
@@ -43,7 +93,8 @@ impl LocalSearch<'_> {
             let share = 0.51 + 0.01 * (i as f64).sin();
             parameter.start.unwrap_or(parameter.finite_range().at(share))
         };
-        self.search_from(eval, self.formulas.problem.parameters.iter().enumerate().map(guess).collect(), best);
+        let point = self.formulas.problem.parameters.iter().enumerate().map(guess).collect();
+        self.search_from(eval, point, Start::Anywhere, best);
     }
 
     /// The objective at a point, and its gradient.

@@ -2,7 +2,9 @@
 
 pub mod accuracy;
 pub mod branching;
+pub mod constrained;
 pub mod cooperation;
 pub mod hopping;
 pub mod local_search;
 pub mod refinement;
+pub mod relaxing;

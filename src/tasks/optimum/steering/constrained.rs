@@ -1,0 +1,67 @@
+//! Local minima under constraints, by the interior-point method.
+
+use super::local_search::LocalSearch;
+use crate::eval::Evaluators;
+use crate::interval::Interval;
+use crate::numeric::interior_point::{Evaluation, InteriorPoint, LocalSolution, Program};
+use crate::proofs::system::points;
+use crate::tasks::optimum::proof::lagrangian::Lagrangian;
+
+/// With more parameters, its dense matrices take too long.
+pub const MOST_VARIABLES: usize = 400;
+/// A local minimum is sought to this share of the gap.
+const SHARE_OF_GAP: f64 = 1e-3;
+
+/// How far a search may stray from its start.
+#[derive(Clone, Copy)]
+pub enum Start {
+    Anywhere,
+    Near,
+}
+
+struct Formulas<'a> {
+    local: LocalSearch<'a>,
+    eval: &'a mut Evaluators,
+}
+
+impl Program for Formulas<'_> {
+    fn evaluate(&mut self, point: &[f64]) -> Option<Evaluation> {
+        let system = &self.local.formulas.lagrangian().system;
+        self.local.limits.passed().is_none().then_some(())?;
+        let at = system.over(self.eval, points(point));
+        (!at.flags.partial && at.values.iter().chain(&at.slopes).all(|x| x.magnitude() < 1e100)).then_some(())?;
+        let slopes = |k: usize| system.row(&at, k).map(|(i, slope)| (i, slope.middle())).collect();
+        let values = at.values.iter().map(|value| value.middle()).collect();
+        Some(Evaluation { values, slopes: (0..at.values.len()).map(slopes).collect() })
+    }
+
+    fn hessian(&mut self, point: &[f64], weights: &[f64]) -> Vec<(usize, usize, f64)> {
+        let Lagrangian { system, pattern } = self.local.formulas.lagrangian();
+        let entries = pattern.entries(system, self.eval, &points(point).collect::<Vec<_>>(), weights);
+        entries.into_iter().map(|(i, j, entry)| (i, j, 0.5 * entry.lo + 0.5 * entry.hi)).collect()
+    }
+}
+
+impl LocalSearch<'_> {
+    /// A local minimum within `bounds`, with any integers relaxed. It is not followed up above the `cutoff`.
+    pub fn solve_locally(
+        &self,
+        eval: &mut Evaluators,
+        bounds: &[Interval],
+        (point, start): (&[f64], Start),
+        cutoff: f64,
+    ) -> Option<LocalSolution> {
+        let method = InteriorPoint {
+            bounds,
+            goals: &self.formulas.conditions.goals,
+            first_barrier: match start {
+                Start::Anywhere => 1e-2,
+                Start::Near => 1e-5,
+            },
+            abs_tolerance: SHARE_OF_GAP * self.gaps.abs_gap,
+            rel_tolerance: (SHARE_OF_GAP * self.gaps.rel_gap).clamp(1e-13, 1e-9),
+            cutoff,
+        };
+        (bounds.len() <= MOST_VARIABLES).then(|| method.solve(&mut Formulas { local: *self, eval }, point))?
+    }
+}
