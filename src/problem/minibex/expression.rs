@@ -173,8 +173,7 @@ impl<'a> Reader<'a> {
             return Err(self.cursor.expected("a number, a name or `(`"));
         }
         self.cursor.advance();
-        let local = self.locals[self.frame..].iter().rfind(|(name, _)| *name == token.text).map(|(_, value)| value);
-        if let Some(value) = local.or_else(|| self.globals.get(token.text)) {
+        if let Some(value) = self.value_of(token.text) {
             return Ok(value.clone());
         }
         self.at(token, |this| match token.text.to_lowercase().as_str() {

@@ -2,6 +2,7 @@
 
 mod array;
 mod expression;
+mod integers;
 mod intervals;
 mod tokens;
 
@@ -9,6 +10,7 @@ use super::{Condition, Kind, MOST_VARIABLES, Parameter, Problem, Settings};
 use crate::error::{Error, Result};
 use crate::formula::syntax::Comparison;
 use crate::formula::{Graph, Node, Op, Source};
+use crate::interval::Interval;
 use array::{Array, Shape, describe};
 use intervals::Intervals;
 use std::collections::BTreeMap;
@@ -31,6 +33,8 @@ struct Reader<'a> {
     functions: BTreeMap<&'a str, (Arguments<'a>, usize)>,
     intervals: Intervals,
     parameters: Vec<Parameter>,
+    /// How many of them stand for a formula that must be a whole number.
+    further_variables: usize,
     conditions: Vec<Condition>,
     is_strict: bool,
     has_membership: bool,
@@ -67,6 +71,7 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
         functions,
         intervals,
         parameters,
+        further_variables: 0,
         conditions,
         is_strict: false,
         has_membership: false,
@@ -99,7 +104,8 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
             _ => break,
         }
     }
-    if reader.parameters.is_empty() || goal.is_none() && reader.conditions.is_empty() {
+    let is_constrained = !reader.conditions.is_empty() || reader.parameters.iter().any(|p| p.is_integer);
+    if reader.parameters.is_empty() || goal.is_none() && !is_constrained {
         return Err(source.error(0, "a Minibex problem needs `variables`, and `minimize` or `constraints`"));
     }
     let ((kind, objective), count) = (goal.unwrap_or((Kind::Roots, Graph::ZERO)), reader.conditions.len());
@@ -117,6 +123,10 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
         "an interval in a formula is read as one unknown number: the answer holds for each such number on its own"
             .into()
     }));
+    problem.data.notes.extend(
+        (reader.further_variables > 0)
+            .then(|| "each formula in `integer(...)` is set equal to a further variable, from `integer#1` on".into()),
+    );
     Ok(problem)
 }
 
@@ -210,18 +220,37 @@ impl<'a> Reader<'a> {
     fn variables(&mut self, name: Token, ranges: &Array, dimensions: usize) -> Result<Array> {
         let ([_, rows, columns], mut nodes) = (ranges.shape, Vec::new());
         for (at, &range) in ranges.nodes.iter().enumerate() {
-            if self.parameters.len() == MOST_VARIABLES {
-                return Err(self.cursor.error(name, format!("a problem may have at most {MOST_VARIABLES} variables")));
-            }
             let place = [at / columns / rows, at / columns % rows, at % columns];
             let indices = &place[usize::from(dimensions < 3)..][..dimensions];
             let label = indices.iter().fold(name.text.to_owned(), |label, index| format!("{label}[{}]", index + 1));
             let ends = self.ends(name, range)?;
-            nodes.push(self.graph.node(Op::Parameter(self.parameters.len())));
-            let parameter = Parameter::new(&mut self.graph, label, ends, None);
-            self.parameters.push(parameter.map_err(|error| error.at(self.cursor.source.place(name.at)))?);
+            nodes.push(self.variable(name, label, ends)?);
         }
         Ok(Array { shape: ranges.shape, nodes: nodes.into() })
+    }
+
+    fn variable(&mut self, token: Token, label: String, ends: [Node; 2]) -> Result<Node> {
+        if self.parameters.len() == MOST_VARIABLES {
+            return Err(self.cursor.error(token, format!("a problem may have at most {MOST_VARIABLES} variables")));
+        }
+        let node = self.graph.node(Op::Parameter(self.parameters.len()));
+        let parameter = Parameter::new(&mut self.graph, label, ends, None);
+        self.parameters.push(parameter.map_err(|error| error.at(self.cursor.source.place(token.at)))?);
+        Ok(node)
+    }
+
+    fn leaf_range(&self, leaf: Op) -> Interval {
+        if let Op::Parameter(i) = leaf { self.parameters[i].range() } else { Interval::ENTIRE }
+    }
+
+    /// What a name stands for, unless it is a function or is not declared.
+    fn value_of(&self, name: &str) -> Option<&Array> {
+        let local = self.locals[self.frame..].iter().rfind(|local| local.0 == name).map(|local| &local.1);
+        local.or_else(|| self.globals.get(name))
+    }
+
+    fn is_declared(&self, name: &str) -> bool {
+        self.value_of(name).is_some() || self.functions.contains_key(name)
     }
 
     fn function(&mut self) -> Result<()> {
@@ -266,6 +295,10 @@ impl<'a> Reader<'a> {
     }
 
     fn constraint(&mut self) -> Result<()> {
+        let first = self.cursor.peek();
+        if !self.is_declared(first.text) && self.cursor.take("integer") {
+            return self.integrality(first);
+        }
         let (left, token) = (self.expression()?, self.cursor.peek());
         let comparison = match token.text {
             "<" | "<=" => Comparison::AtMost,
@@ -292,10 +325,15 @@ impl<'a> Reader<'a> {
             let idle = [(Comparison::AtLeast, self.graph.neg(infinity)), (Comparison::AtMost, infinity)];
             for (comparison, right) in sides.into_iter().filter(|side| !idle.contains(side)) {
                 let condition = Condition::new(&mut self.graph, left, comparison, right);
-                self.bounded(token, |_| Ok(condition.node))?;
-                self.conditions.push(condition);
+                self.require(token, condition)?;
             }
         }
+        Ok(())
+    }
+
+    fn require(&mut self, token: Token, condition: Condition) -> Result<()> {
+        self.bounded(token, |_| Ok(condition.node))?;
+        self.conditions.push(condition);
         Ok(())
     }
 }
