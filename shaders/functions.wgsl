@@ -98,6 +98,13 @@ fn image_sign(x: vec2f) -> Image {
     return monotone(x, range, range);
 }
 
+// An unbounded end is a whole number, and so stays as it is.
+fn image_floor(x: vec2f) -> Image {
+    let range = floor(x);
+    note(false, false, x.x <= range.y);
+    return monotone(x, range, range);
+}
+
 fn image_tan(x: vec2f) -> Image {
     let lo = sin_cos_at(x.x);
     let hi = sin_cos_at(x.y);

@@ -78,6 +78,15 @@ fn line_abs(x: Form) -> Line {
     return chord(image_abs(x.range), x.centre, vec2f(-up(mul(2.0 * ends.x, share)), 0.0));
 }
 
+// floor(x) lies between x - 1 and x. Across at most one jump, its range is as narrow as that.
+fn line_floor(x: Form) -> Line {
+    let range = image_floor(x.range).range;
+    let is_level = range.y - range.x <= 1.0;
+    let offset = select(vec2f(add(x.centre, -1.0), x.centre), range, is_level);
+    let exists = max(magnitude(range), abs(x.centre)) < 0.25 * BIG;
+    return line_between(f32(!is_level), offset.x, offset.y, magnitude(offset), exists, range);
+}
+
 fn line_power(x: Form, n: u32) -> Line {
     let factor = times(around(f32(n), f32(n >> 22u)), around(f32(n - 1u), f32(n >> 22u)));
     return bent(image_power(x.range, n), x.centre, times(factor, image_power(x.range, n - 2u).range));

@@ -67,6 +67,13 @@ fn before_logerfc(x: vec2f, y: vec2f) -> vec2f { return x; }
 fn before_erfc(x: vec2f, y: vec2f) -> vec2f { return x; }
 fn before_sign(x: vec2f, y: vec2f) -> vec2f { return x; }
 
+fn before_floor(x: vec2f, y: vec2f) -> vec2f {
+    let first = ceil(y.x);
+    let last = floor(y.y);
+    none |= last < first;
+    return overlap(x, vec2f(first, add_up(last, 1.0)));
+}
+
 fn before_atan(x: vec2f, y: vec2f) -> vec2f {
     let steep = vec2f(-1.57, 1.57);
     let inner = clamped(y, steep);

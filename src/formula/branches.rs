@@ -6,8 +6,10 @@ use crate::interval::Function;
 use foldhash::HashSet;
 
 impl Graph {
+    /// Whether some part jumps from one piece to another. `floor` counts: it has a branch at each whole number.
     pub fn has_branches(&self, roots: &[Node]) -> bool {
-        self.needed(roots, |_| false).into_iter().any(|node| matches!(self.op(node), Op::Select(..)))
+        let is_branch = |node: Node| matches!(self.op(node), Op::Select(..) | Op::Apply(Function::Floor, _));
+        self.needed(roots, |_| false).into_iter().any(is_branch)
     }
 
     /// The tests of all branches, innermost first.

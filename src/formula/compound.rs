@@ -56,6 +56,12 @@ impl Graph {
         self.halved(difference)
     }
 
+    pub(super) fn ceil(&mut self, x: Node) -> Node {
+        let minus = self.neg(x);
+        let below = self.apply(Function::Floor, minus);
+        self.neg(below)
+    }
+
     pub(super) fn j1(&mut self, x: Node) -> Node {
         let slope = self.special(Special::BesselJ(1), x);
         self.neg(slope)

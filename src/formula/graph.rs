@@ -195,6 +195,7 @@ impl Graph {
         match op {
             Op::Neg(a) => Some(-exact(a)?),
             Op::Apply(Function::Abs, a) => Some(exact(a)?.abs()),
+            Op::Apply(Function::Floor, a) => exact(a).map(|ratio| ratio.numer().div_euclid(*ratio.denom()).into()),
             Op::Apply(Function::Special(special), a) => {
                 exact(a).filter(Ratio::is_integer).and_then(|n| special.whole_value(n.to_integer())).map(Ratio::from)
             }

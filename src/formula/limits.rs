@@ -292,7 +292,8 @@ impl Limits<'_> {
             Some(limit) => {
                 let mut domain = Domain::new();
                 function.apply(self.range(limit), &mut domain);
-                (!domain.partial).then(|| self.graph.apply(function, limit))
+                let may_jump = function == Function::Floor && domain.rough;
+                (!domain.partial && !may_jump).then(|| self.graph.apply(function, limit))
             }
             None => {
                 let is_rising = self.direction(a)? == Greater;

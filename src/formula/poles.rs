@@ -297,7 +297,7 @@ impl Graph {
         cancelled.then(|| roots.iter().map(|root| whole(self, forms[root])).collect())
     }
 
-    /// Whether a node that has no kink in the parameter is zero at the pole, if it is defined there.
+    /// Whether a node that has no kink or jump in the parameter is zero at the pole, if it is defined there.
     fn vanishes_at(&mut self, node: Node, pole: Pole) -> bool {
         use crate::interval::Special::{Gamma, LogGamma, Zeta};
         use Binary::{Atan2, Div, Max, Min, Mul, Pow, Sub};
@@ -307,7 +307,9 @@ impl Graph {
             moves(a)
                 && matches!(
                     self.op(a),
-                    Op::Apply(Abs | Cbrt | Sign | HuberRoot, _) | Op::Binary(Min | Max | Atan2, ..) | Op::Select(..)
+                    Op::Apply(Abs | Cbrt | Sign | Floor | HuberRoot, _)
+                        | Op::Binary(Min | Max | Atan2, ..)
+                        | Op::Select(..)
                 )
         };
         if !moves(node) || self.needed(&[node], |_| false).into_iter().any(has_kink) {

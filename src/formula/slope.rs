@@ -74,7 +74,7 @@ impl Graph {
             Softplus => (1, self.apply(Logistic, x), false),
             NotNegative => return Self::ONE,
             Abs => (1, self.apply(Sign, x), false),
-            Sign | LeastReciprocal | AnyPositive => return Self::ZERO,
+            Sign | Floor | LeastReciprocal | AnyPositive => return Self::ZERO,
         };
         let factor = self.integer(factor);
         let product = self.mul(factor, rest);

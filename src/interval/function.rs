@@ -42,6 +42,8 @@ pub enum Function {
     Abs,
     /// The derivative of `Abs`: any of [-1, 1] at zero.
     Sign,
+    /// The greatest whole number that is at most `x`.
+    Floor,
     /// One number that is at most `1/|x|` for every `x` of the interval. It is no function of a
     /// point, but a weight that is constant over a box.
     LeastReciprocal,
@@ -149,7 +151,7 @@ impl Function {
         Image { argument: x, at_lo, at_hi, range }
     }
 
-    /// Notes where `x` leaves the domain or reaches a kink, and cuts it down to the domain.
+    /// Notes where `x` leaves the domain or reaches a kink or a jump, and cuts it down to the domain.
     #[inline(always)]
     fn restrict<L: Lanes>(self, x: Interval<L>, domain: &mut Domain<L>) -> Interval<L> {
         // A smooth argument that is zero on a whole box stays zero along each side of the box
@@ -162,6 +164,11 @@ impl Function {
             Self::Asin | Self::Acos => (-1.0, 1.0, false),
             Self::Abs | Self::Cbrt | Self::Sign => {
                 domain.rough = domain.rough | (x.holds_zero() & moves);
+                return x;
+            }
+            // An end that is a whole number has the jump at its edge.
+            Self::Floor => {
+                domain.rough = domain.rough | x.lo.le(x.hi.floor());
                 return x;
             }
             Self::HuberRoot => {
@@ -246,6 +253,7 @@ impl Function {
             Self::Logistic => logistic(x),
             Self::Softplus => softplus(x),
             Self::Abs | Self::NotNegative => Interval::new(a.lesser(L::splat(f64::MAX)), a),
+            Self::Floor => Interval::new(x.floor().lesser(L::splat(f64::MAX)), x.floor().greater(L::splat(f64::MIN))),
             Self::Sign => Interval::new(L::select(zero.lt(x), one, -one), L::select(x.lt(zero), -one, one)),
         }
     }

@@ -143,6 +143,12 @@ impl Function {
                 Interval::new(ends[0].lo, ends[1].hi)
             }
             Self::NotNegative => y.clamp(from(L::splat(0.0))),
+            // The value is one of the whole numbers in `y`, and `x` is less than 1 above it.
+            Self::Floor => {
+                let (first, last) = (-(-y.lo).floor(), y.hi.floor());
+                *none = *none | last.lt(first);
+                Interval::new(first, last.add_up(one.hi))
+            }
             Self::Logistic => of(Self::Log, y) - of(Self::Log1p, -y),
             Self::Softplus => y + of(Self::Log, -of(Self::Expm1, -y)),
             Self::Sinh => of(Self::Asinh, y),

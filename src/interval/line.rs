@@ -27,6 +27,7 @@ impl Function {
                 let range = self.apply(x, domain);
                 Line { slope: L::splat(0.0), offset: range, range }
             }
+            Self::Floor => staircase(self.apply(x, domain), anchor),
             Self::Square => {
                 // x^2 = 2m (x - anchor) + m (2 anchor - m) + (x - m)^2, for any m.
                 let (m, h) = x.centre_radius();
@@ -146,6 +147,15 @@ fn rise<L: Lanes>(slope: L, x: L, anchor: L) -> Interval<L> {
     let run = Interval::point(x) - Interval::point(anchor);
     let run = Interval::select(slope.lt(L::splat(0.0)), -run, run);
     Interval::new(run.lo.mul_down(slope.abs()), run.hi.mul_up(slope.abs()))
+}
+
+/// `floor(x)` lies between `x - 1` and `x`. Across at most one jump, its range is as narrow as that.
+#[inline(always)]
+fn staircase<L: Lanes>(range: Interval<L>, anchor: L) -> Line<L> {
+    let (zero, one) = (L::splat(0.0), L::splat(1.0));
+    let is_level = (range.hi - range.lo).le(one);
+    let below_diagonal = Interval::point(anchor) + Interval::new(-one, zero);
+    Line { slope: L::select(is_level, zero, one), offset: Interval::select(is_level, range, below_diagonal), range }
 }
 
 /// With `v = g(m)` and `d = g'(m)`, a sine or cosine is `g(m + s) = v cos s + d sin s`.

@@ -96,7 +96,8 @@ struct Walk<'a> {
 impl Comparison {
     /// Nothing if a rate may jump with a state, since its derivative then says nothing.
     pub fn of(system: &System, columns: usize) -> Option<Self> {
-        let is_continuous = |op: Op| !matches!(op, Op::Binary(Binary::Atan2, ..) | Op::Apply(Function::Sign, _));
+        let is_continuous =
+            |op: Op| !matches!(op, Op::Binary(Binary::Atan2, ..) | Op::Apply(Function::Sign | Function::Floor, _));
         system.rates.iter().all(|&rate| treats_states(system, rate, is_continuous)).then_some(())?;
         let (mut system, count) = (system.clone(), system.states());
         let own = |k: usize| system.graph.partials(&system.rates[k..=k], system.parameters + k)[0];

@@ -3,10 +3,9 @@
 //! Tsitouras's explicit method has the first try, and backward differences take over where that needs too many steps.
 
 use super::schedule;
-use super::signs::treats_states;
 use crate::eval::kernels::flow::{Happening, Schedule, Stop, System};
 use crate::formula::{Graph, Node, Op};
-use crate::interval::Interval;
+use crate::interval::{Function, Interval};
 use crate::numeric::floats::FloatTape;
 use crate::problem::Problem;
 use crate::problem::table::Data;
@@ -106,9 +105,12 @@ struct Scratch {
 }
 
 fn may_jump(system: &System) -> bool {
-    let is_moving_test = |test: &Node| system.graph.parameters(*test) != 0;
-    system.graph.tests(&system.rates).iter().any(is_moving_test)
-        || !system.rates.iter().all(|&rate| treats_states(system, rate, |op| !matches!(op, Op::Select(..))))
+    let graph = &system.graph;
+    let has_moving_jump = |node: Node| match graph.op(node) {
+        Op::Select(test, ..) | Op::Apply(Function::Floor, test) => graph.parameters(test) != 0,
+        _ => false,
+    };
+    graph.needed(&system.rates, |_| false).into_iter().any(has_moving_jump)
 }
 
 impl Plain {

@@ -85,7 +85,7 @@ fn a_minibex_file_is_solved() {
 fn a_minibex_error_names_its_place() {
     let cases: [(&str, &str, &[&str]); 4] = [
         ("x(1) + 1", "x(4) + 1", &["p.mbx:17:"]),
-        ("+ z +", "+ floor(z) +", &["`floor`", "p.mbx:14:"]),
+        ("+ z +", "+ round(z) +", &["`round`", "p.mbx:14:"]),
         ("+ z +", "+ w +", &["`w`", "p.mbx:14:"]),
         ("declaration. */", "declaration.", &["p.mbx:1:1"]),
     ];

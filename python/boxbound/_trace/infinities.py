@@ -14,7 +14,7 @@ from .terms import Term, bottom_up
 #: The operand at whose zero an operation may be infinite.
 POLES = {"divide": 1, "power": 0, "log": 0, "log2": 0, "log10": 0, "gamma": 0, "gammaln": 0}
 #: These can be constant over a range of the parameters.
-PIECEWISE = {"where", "minimum", "maximum", "sign", *CONDITIONS}
+PIECEWISE = {"where", "minimum", "maximum", "sign", "floor", *CONDITIONS}
 #: These are zero only where an operand is.
 KEEP_ZEROS = "multiply negative absolute sqrt cbrt minimum maximum rows sign as_complex".split()
 #: These are infinite or NaN where an operand is infinite.

@@ -75,7 +75,7 @@ OPERATIONS = {name: Operation(name + "({0})", getattr(np, name)) for name in SAM
     "conjugate": Operation("conj({0})", np.conjugate),
     "complex": Operation("{0} + 1j*{1}", lambda a, b: a + 1j * b, 2),
     "as_complex": Operation("{0} + 0j", lambda a: a + 0j),
-    "floor": Operation(None, np.floor),
+    "floor": Operation("floor({0})", np.floor),
     "wofz": Operation(None, special("wofz")),
     # These two pass over an operand that is NaN, as Python's `min` and `max` may.
     "fmin": Operation(None, np.fmin, 2),

@@ -14,7 +14,7 @@ from .terms import Term
 #: Far more than the rounding of one operation, and than the gap between a float and its decimal.
 SLACK = 1e-13
 RISING = "sqrt cbrt exp expm1 log log1p log2 log10 arcsin arctan sinh tanh arcsinh arccosh arctanh erf expit softplus"
-RISING += " sign deg2rad rad2deg nonnegative lambertw"
+RISING += " sign floor deg2rad rad2deg nonnegative lambertw"
 #: Outside of these, NumPy's value is NaN.
 DOMAINS = dict.fromkeys("sqrt log log2 log10 nonnegative".split(), (0.0, math.inf))
 DOMAINS |= dict.fromkeys("arcsin arccos arctanh".split(), (-1.0, 1.0))

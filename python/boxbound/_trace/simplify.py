@@ -185,11 +185,11 @@ class Simplifier:
             return self._unknown("it may take a negative number to a whole power in some rows, and not in others")
         return None
 
-    def _on_floor(self, a: Term) -> Term:
-        """A staircase, if the bounds leave it few steps."""
+    def _on_floor(self, a: Term) -> Term | None:
+        """A staircase, if the bounds leave it few steps: the solver splits exactly at the jump of a comparison."""
         low, high, _ = self.range(a)
         if not high - low <= MOST_STEPS:
-            return self._unknown(f"it rounds a value that may pass more than {MOST_STEPS} whole numbers")
+            return None
         total = self.terms.numbers(math.floor(low))
         for edge in range(math.floor(low) + 1, math.floor(high) + 1):
             total = self.make("add", total, self.make("not", self.make("less", a, self.terms.numbers(edge))))

@@ -85,9 +85,9 @@ fn exponent(op: Op) -> Option<u32> {
 /// A software adapter runs every case of a `switch` for each instruction. So the heavy operations
 /// come in runs, and may have a `switch` of their own.
 fn is_heavy(op: Op) -> bool {
-    use Function::{Abs, Sign, Square};
+    use Function::{Abs, Floor, Sign, Square};
     matches!(op, Op::Apply(..) | Op::Binary(Binary::Pow | Binary::Atan2, ..))
-        && !matches!(op, Op::Apply(Abs | Sign | Square, _))
+        && !matches!(op, Op::Apply(Abs | Floor | Sign | Square, _))
 }
 
 /// The steps in an order in which they can run, with few changes between light and heavy ones.

@@ -18,7 +18,7 @@ use rand::{RngExt, SeedableRng};
 pub type Random = rand_pcg::Pcg64Mcg;
 
 /// Every operation of the language, on the parameters `a` and `b`.
-pub const FORMULAS: [&str; 39] = [
+pub const FORMULAS: [&str; 41] = [
     "a + b",
     "a - b",
     "a*b",
@@ -56,6 +56,8 @@ pub const FORMULAS: [&str; 39] = [
     "erf(a)",
     "erfc(a)",
     "abs(a)",
+    "floor(a)",
+    "ceil(a)",
     "a^0.5",
     "a^0",
 ];

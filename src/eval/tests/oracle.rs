@@ -71,6 +71,7 @@ fn apply(function: Function, x: Float) -> Option<Float> {
         Erfc => x.erfc(),
         LogErfc => x.erfc().ln(),
         Abs => x.abs(),
+        Floor => x.floor(),
         HuberRoot if x.clone().abs() <= 1 => x,
         HuberRoot => (x.clone().abs() * 2u32 - 1u32).sqrt().copysign(&x),
         CauchyRoot => x.clone().square().ln_1p().sqrt().copysign(&x),

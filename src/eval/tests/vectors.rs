@@ -28,7 +28,7 @@ fn intervals(text: &str) -> Vec<Option<Interval>> {
 
 fn formula(operation: &str, arguments: &str) -> Option<String> {
     const SAME: &str =
-        "sqrt cbrt exp expm1 log log2 log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh abs";
+        "sqrt cbrt exp expm1 log log2 log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh abs floor ceil";
     Some(match operation {
         "add" => "a + b".into(),
         "sub" => "a - b".into(),

@@ -9,9 +9,9 @@ use crate::interval::{Function, Interval};
 
 const MOST_DEPTH: usize = 100;
 
-const FUNCTIONS: [&str; 22] = [
+const FUNCTIONS: [&str; 24] = [
     "max", "min", "atan2", "sign", "abs", "exp", "ln", "log", "sqrt", "sqr", "cos", "sin", "tan", "acos", "asin",
-    "atan", "cosh", "sinh", "tanh", "acosh", "asinh", "atanh",
+    "atan", "cosh", "sinh", "tanh", "acosh", "asinh", "atanh", "floor", "ceil",
 ];
 
 impl<'a> Reader<'a> {

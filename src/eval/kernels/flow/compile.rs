@@ -177,7 +177,8 @@ impl<'a> Compiler<'a> {
         assert_eq!(last.register, register, "an operation ends with an instruction of its own");
         last.op = Some(op);
         last.may_be_rough = tested.parameters;
-        last.may_chatter = tested.states && matches!(op, Op::Select(..) | Op::Binary(Binary::Atan2, ..));
+        last.may_chatter = tested.states
+            && matches!(op, Op::Select(..) | Op::Apply(Function::Floor, _) | Op::Binary(Binary::Atan2, ..));
         register
     }
 
