@@ -37,6 +37,7 @@ fn operators_bind_as_documented() {
         ("1.5e2", 150.0),
         ("(0.1 + 0.2 == 0.3) + (1 < 2 < 2) + (not 1 > 2 and 3 != 3 or 2 >= 2)", 2.0),
         ("sum(i = 0..2, if(i > 0, 2/i, 5))", 8.0),
+        ("floor(0.3/0.1) + 10*floor(-0.5) + 100*ceil(-0.5) + 1000*ceil(pi)", 3993.0),
         ("step(0) + sign(-3) + sign(0) + where(0, 1, 7)", 7.0),
         ("real((1 + 2j)^2) + imag(conj(1j))", -4.0),
     ];
@@ -245,6 +246,7 @@ fn a_zero_cell_takes_the_limit_of_the_model() {
         "a*sqrt(1 - exp(-x)) + (1 - exp(-c*x))^(2 + b/3)",
         "a*(1 - exp(-c*x^1.5))/x^(1 + b/20)",
         "a*log(1 + x^1.5)/x^(1 + b/20) + tanh(sqrt(c*x))/sqrt(x)",
+        "floor(0.5 - x)*a + sin(c*x)/x + b*ceil(x - 0.5)",
         "if(x < 2, a/(c + x^b), 1)",
         "if(x < c, a/(1 + (x/c)^b), log(x - c + 1))",
         "if(a > 0, sqrt(a)/(1 + abs(x/c)^b), 2) + logistic(b*log(x))",
@@ -279,4 +281,27 @@ fn a_zero_cell_takes_the_limit_of_the_model() {
             );
         }
     }
+}
+
+/// `ceil(x)` is 0 at zero, and 1 just above it.
+#[test]
+fn no_limit_is_taken_through_a_jump_of_floor() {
+    let mut graph = Graph::new();
+    let (x, half) = (graph.node(Op::Column(0)), graph.decimal("0.5").unwrap());
+    let shifted = graph.add(x, half);
+    for (argument, has_limit) in [(x, false), (shifted, true)] {
+        let step = graph.ceil(argument);
+        let product = graph.mul(step, x);
+        let quotient = graph.div(product, x);
+        let is_open = graph.with_limits_at_zero(quotient, x, &|_| Interval::ZERO).1;
+        assert_eq!(is_open, !has_limit);
+    }
+}
+
+#[test]
+fn no_pole_is_cancelled_across_a_jump_of_floor() {
+    let (mut graph, _, quotient) = written("(a + floor(a))/a");
+    let enclosures = graph.enclosures_without_poles(quotient.real().unwrap(), 3, |_, _| false);
+    let at_point = |node: Node| graph.ranges(&[node], &|_| Interval::point(1.5))[&node];
+    assert!(enclosures.into_iter().all(|node| at_point(node).contains(2.5 / 1.5)));
 }

@@ -196,6 +196,26 @@ fn each_operation_is_integrated_as_simpsons_rule_does() {
 }
 
 #[test]
+fn enclosures_hold_across_the_jumps_of_floor() {
+    let (mut random, mut host, ranges) = (random(1010), host(), ["a=0.25..0.75", "b=0.5..1"]);
+    let in_time = system(&ranges, &[["y", "1", "a*floor(t + b)"]], &["1 + a*(2*b + 1) = y"], "2");
+    let in_state = system(&ranges, &[["y", "a", "b + b*floor(y)"]], &["a + b + max(a + b - 1, 0) = y"], "1");
+    for problem in [in_time, in_state] {
+        let (points, boxes) = planted(&problem, 16, &mut random);
+        let mut batch: Vec<Lines> = boxes.into_iter().map(Lines::over).collect();
+        flow(&problem).lines(&mut *host, &mut batch, f64::INFINITY).unwrap();
+        for (lines, point) in batch.iter().zip(&points) {
+            check(lines, point, |place| truth(&problem, point, place), "floor");
+        }
+    }
+    // From either side, the rate leads back to 1. So no solution goes on from there.
+    let chattering = system(&["a=0.5..0.5"], &[["y", "a", "1 - 2*floor(y)"]], &["1 = y"], "0.25 1");
+    let mut batch = [Lines::over(chattering.search_box())];
+    flow(&chattering).lines(&mut *host, &mut batch, f64::INFINITY).unwrap();
+    assert!(batch[0].lines[1].partial, "{:?}", batch[0].lines);
+}
+
+#[test]
 fn the_shader_of_each_system_translates_to_spirv_msl_hlsl_and_glsl() {
     for problem in closed_forms() {
         translate_flow(flow(&problem).integrator.kernel(Grade::Wide));

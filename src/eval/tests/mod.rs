@@ -56,7 +56,7 @@ pub const FORMULAS: [&str; 41] = [
     "erf(a)",
     "erfc(a)",
     "abs(a)",
-    "floor(a)",
+    "a - floor(a)",
     "ceil(a)",
     "a^0.5",
     "a^0",

@@ -37,6 +37,11 @@ impl Array {
         }
     }
 
+    /// A scalar is one too.
+    pub fn is_vector(&self) -> bool {
+        matches!(self.shape, [1, 1, _] | [1, _, 1])
+    }
+
     pub fn map(&self, change: impl FnMut(Node) -> Node) -> Self {
         Self { shape: self.shape, nodes: self.nodes.iter().copied().map(change).collect() }
     }
@@ -110,8 +115,8 @@ impl Array {
         Ok(Self { shape: [1, rows, columns], nodes: (0..rows).flat_map(row).collect() })
     }
 
-    /// The part that `indices` choose. Each is a range from 1, or nothing for all.
-    pub fn part(&self, indices: &[Option<(i128, i128)>]) -> Result<Self> {
+    /// The part that `indices` choose. Each is a range, or nothing for all. The first entry has the index `base`.
+    pub fn part(&self, indices: &[Option<(i128, i128)>], base: i128) -> Result<Self> {
         let first = match self.shape {
             [1, 1, _] if indices.len() == 1 => 2,
             [1, ..] if indices.len() < 3 => 1,
@@ -122,12 +127,13 @@ impl Array {
         }
         let mut ranges = self.shape.map(|size| 0..size);
         for (axis, index) in (first..).zip(indices) {
-            let (size, (low, high)) = (self.shape[axis] as i128, index.unwrap_or((1, self.shape[axis] as i128)));
-            if low < 1 || high > size || low > high {
+            let last = base + self.shape[axis] as i128 - 1;
+            let (low, high) = index.unwrap_or((base, last));
+            if low < base || high > last || low > high {
                 let index = if low == high { low.to_string() } else { format!("{low}:{high}") };
-                return Err(Error::input(format!("the index {index} is not within 1 to {size}")));
+                return Err(Error::input(format!("the index {index} is not within {base} to {last}")));
             }
-            ranges[axis] = low as usize - 1..high as usize;
+            ranges[axis] = (low - base) as usize..(high - base) as usize + 1;
         }
         let ([pages, rows, columns], [_, height, width]) = (&ranges, self.shape);
         let starts = pages.clone().flat_map(|page| rows.clone().map(move |row| (page * height + row) * width));

@@ -1,18 +1,14 @@
 //! Minibex expressions, which become graph nodes as they are read.
 
 use super::array::Array;
+use super::built_in::FUNCTIONS;
 use super::tokens::Token;
-use super::{MOST_WORK, Reader};
+use super::{Definition, MOST_WORK, Reader, too_much_work};
 use crate::error::{Error, Result};
 use crate::formula::{Binary, Graph, Node};
-use crate::interval::{Function, Interval};
+use crate::interval::Interval;
 
 const MOST_DEPTH: usize = 100;
-
-const FUNCTIONS: [&str; 24] = [
-    "max", "min", "atan2", "sign", "abs", "exp", "ln", "log", "sqrt", "sqr", "cos", "sin", "tan", "acos", "asin",
-    "atan", "cosh", "sinh", "tanh", "acosh", "asinh", "atanh", "floor", "ceil",
-];
 
 impl<'a> Reader<'a> {
     /// Places the error of `build` at a token, and counts the work.
@@ -20,7 +16,7 @@ impl<'a> Reader<'a> {
         let value = build(self).and_then(|value| {
             self.work += value.nodes.len();
             if self.work.max(self.graph.len()) > MOST_WORK {
-                return Err(Error::input(format!("the file unrolls into more than {MOST_WORK} operations")));
+                return Err(too_much_work());
             }
             value.nodes.iter().try_for_each(|&node| self.graph.defined(node).map(drop)).map(|()| value)
         });
@@ -47,7 +43,7 @@ impl<'a> Reader<'a> {
         self.cursor.expect(separator)?;
         let start = self.cursor.next;
         if last.saturating_sub(first) > MOST_WORK as i128 {
-            return Err(self.cursor.error(index, format!("the file unrolls into more than {MOST_WORK} operations")));
+            return Err(too_much_work().at(self.cursor.source.place(index.at)));
         }
         for value in first..=last {
             self.cursor.next = start;
@@ -59,7 +55,7 @@ impl<'a> Reader<'a> {
         Ok(first <= last)
     }
 
-    fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.depth += 1;
         if self.depth > MOST_DEPTH {
             return Err(self.cursor.error(self.cursor.peek(), format!("this nests more than {MOST_DEPTH} deep")));
@@ -138,12 +134,16 @@ impl<'a> Reader<'a> {
                 value = self.at(token, |_| value.transposed())?;
             } else if self.cursor.take("(") {
                 let indices = self.list(Self::index)?;
-                value = self.at(token, |_| value.part(&indices))?;
-            } else if token.is("[") {
-                return Err(self
-                    .cursor
-                    .error(token, "an index in square brackets is not supported")
-                    .help("write `x(1)` for the first entry"));
+                value = self.at(token, |_| value.part(&indices, 1))?;
+            } else if self.cursor.take("[") {
+                let index = self.index()?;
+                if self.cursor.peek().is(",") {
+                    let error = self.cursor.error(token, "square brackets after a value take one index");
+                    return Err(error.help("write `m[0][1]`, or `m(1, 2)`; a product needs `*`"));
+                }
+                self.cursor.expect("]")?;
+                self.counts_from_zero = true;
+                value = self.at(token, |_| value.part(&[index], 0))?;
             } else {
                 return Ok(value);
             }
@@ -169,7 +169,7 @@ impl<'a> Reader<'a> {
 
     fn atom(&mut self) -> Result<Array> {
         let token = self.cursor.peek();
-        if !(token.is_name() || token.is_number() || token.is("(") || token.is("[")) {
+        if !(token.is_name() || token.is_number() || token.is_hexadecimal() || ["(", "[", "<"].contains(&token.text)) {
             return Err(self.cursor.expected("a number, a name or `(`"));
         }
         self.cursor.advance();
@@ -179,6 +179,8 @@ impl<'a> Reader<'a> {
         self.at(token, |this| match token.text.to_lowercase().as_str() {
             "(" => this.tuple(),
             "[" => this.interval(),
+            "<" => this.ball(),
+            _ if token.is_hexadecimal() => this.double(token.text).map(Array::from),
             _ if token.is_number() => Ok(this.graph.number(token.text)?.into()),
             _ if this.functions.contains_key(token.text) => this.call(token),
             "pi" => Ok(this.graph.named("pi", Interval::PI).into()),
@@ -217,6 +219,30 @@ impl<'a> Reader<'a> {
         Ok(self.intervals.between(&mut self.graph, ends)?.into())
     }
 
+    /// `<centre, radius>`: the interval of that radius around each entry.
+    fn ball(&mut self) -> Result<Array> {
+        let centres = self.expression()?;
+        self.cursor.expect(",")?;
+        let radius = self.scalar()?;
+        self.cursor.expect(">")?;
+        let around = |&centre: &Node| {
+            let ends = [self.graph.sub(centre, radius), self.graph.add(centre, radius)];
+            self.intervals.between(&mut self.graph, ends)
+        };
+        Ok(Array { shape: centres.shape, nodes: centres.nodes.iter().map(around).collect::<Result<_>>()? })
+    }
+
+    /// The double whose 64 bits follow a `#`.
+    fn double(&mut self, text: &str) -> Result<Node> {
+        let value = u64::from_str_radix(&text[1..], 16).map(f64::from_bits).ok().filter(|value| value.is_finite());
+        let Some(value) = value else {
+            let error = Error::input(format!("`{text}` is not a finite number"));
+            return Err(error.help("`#` takes the 16 hexadecimal digits of a 64-bit float; a comment starts with `//`"));
+        };
+        let node = self.graph.named(&format!("#{:x}", value.to_bits()), Interval::point(value));
+        Ok(self.graph.as_integer(node).map_or(node, |whole| self.graph.integer(whole)))
+    }
+
     fn sum(&mut self) -> Result<Array> {
         self.cursor.expect("(")?;
         let mut total: Option<Array> = None;
@@ -233,28 +259,11 @@ impl<'a> Reader<'a> {
         Ok(total.unwrap_or(Graph::ZERO.into()))
     }
 
-    fn built_in(&mut self, name: &str) -> Result<Array> {
-        self.cursor.expect("(")?;
-        let (mut arguments, graph) = (self.list(Self::expression)?, &mut self.graph);
-        let nodes = match &mut arguments[..] {
-            [vector] if ["min", "max"].contains(&name) && vector.nodes.len() > 1 => vector.nodes.to_vec(),
-            all => all.iter().map(Array::scalar).collect::<Result<_>>()?,
-        };
-        let node = match (name, &nodes[..]) {
-            ("sqr", &[x]) => graph.power(x, 2),
-            ("sign", &[x]) => graph.apply(Function::Sign, x),
-            ("sqr" | "sign", _) => {
-                return Err(Error::input(format!("`{name}` takes one argument")));
-            }
-            _ => graph.call(name, &nodes)?,
-        };
-        Ok(node.into())
-    }
-
     /// Reads the body of a function again, on these arguments.
     fn call(&mut self, name: Token) -> Result<Array> {
         self.cursor.expect("(")?;
-        let (values, (arguments, body)) = (self.list(Self::expression)?, self.functions[name.text].clone());
+        let values = self.list(Self::expression)?;
+        let Definition { arguments, body, has_diff } = self.functions[name.text].clone();
         if values.len() != arguments.len() {
             return Err(Error::input(format!(
                 "`{}` takes {} arguments, not {}",
@@ -265,9 +274,28 @@ impl<'a> Reader<'a> {
         }
         let (back, frame) =
             (std::mem::replace(&mut self.cursor.next, body), std::mem::replace(&mut self.frame, self.locals.len()));
+        let (was_in_function, mut stand_ins) = (std::mem::replace(&mut self.is_in_function, true), Vec::new());
         for ((argument, shape), value) in arguments.into_iter().zip(values) {
-            self.locals.push((argument, super::shaped(argument, shape, value, false)?));
+            let mut value = super::shaped(argument, shape, value, false)?;
+            if has_diff {
+                let leaves = self.stand_in(&value);
+                stand_ins.extend(leaves.pairs(&value)?);
+                value = leaves;
+            }
+            self.locals.push((argument, value));
         }
+        let mut value = self.body()?;
+        if has_diff {
+            self.work += self.graph.needed(&value.nodes, |_| false).len();
+            value.nodes = self.graph.substitute(&value.nodes, &stand_ins).into();
+        }
+        self.locals.truncate(self.frame);
+        (self.cursor.next, self.frame, self.is_in_function) = (back, frame, was_in_function);
+        Ok(value)
+    }
+
+    /// The assignments of a function, and the value that it returns.
+    fn body(&mut self) -> Result<Array> {
         while !self.cursor.take("return") {
             let local = self.cursor.name()?;
             if !self.cursor.take("=") {
@@ -283,8 +311,6 @@ impl<'a> Reader<'a> {
         let value = self.expression()?;
         self.cursor.take(";");
         self.cursor.expect("end")?;
-        self.locals.truncate(self.frame);
-        (self.cursor.next, self.frame) = (back, frame);
         Ok(value)
     }
 }

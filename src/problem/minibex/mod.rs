@@ -1,6 +1,9 @@
 //! Minibex, the modelling language of IBEX.
 
 mod array;
+mod built_in;
+mod constraints;
+mod derivatives;
 mod expression;
 mod integers;
 mod intervals;
@@ -8,7 +11,6 @@ mod tokens;
 
 use super::{Condition, Kind, MOST_VARIABLES, Parameter, Problem, Settings};
 use crate::error::{Error, Result};
-use crate::formula::syntax::Comparison;
 use crate::formula::{Graph, Node, Op, Source};
 use crate::interval::Interval;
 use array::{Array, Shape, describe};
@@ -20,7 +22,14 @@ use tokens::{Cursor, Token};
 const MOST_WORK: usize = 10_000_000;
 const BLOCKS: [&str; 8] = ["constants", "variables", "function", "minimize", "maximize", "constraints", "end", ""];
 
-type Arguments<'a> = Vec<(&'a str, Shape)>;
+/// A function that the file declares.
+#[derive(Clone)]
+struct Definition<'a> {
+    arguments: Vec<(&'a str, Shape)>,
+    /// The token at which its body starts.
+    body: usize,
+    has_diff: bool,
+}
 
 struct Reader<'a> {
     cursor: Cursor<'a>,
@@ -29,8 +38,10 @@ struct Reader<'a> {
     /// Indices, arguments and assigned names. Those from `frame` on are in sight.
     locals: Vec<(&'a str, Array)>,
     frame: usize,
-    /// The arguments of each function, and where its body starts.
-    functions: BTreeMap<&'a str, (Arguments<'a>, usize)>,
+    /// The names that the constraints have assigned. No function sees them.
+    temporaries: BTreeMap<&'a str, Array>,
+    is_in_function: bool,
+    functions: BTreeMap<&'a str, Definition<'a>>,
     intervals: Intervals,
     parameters: Vec<Parameter>,
     /// How many of them stand for a formula that must be a whole number.
@@ -38,8 +49,13 @@ struct Reader<'a> {
     conditions: Vec<Condition>,
     is_strict: bool,
     has_membership: bool,
+    counts_from_zero: bool,
     depth: usize,
     work: usize,
+}
+
+fn too_much_work() -> Error {
+    Error::input(format!("the file unrolls into more than {MOST_WORK} operations"))
 }
 
 /// The value for something that is declared with a `shape`. One scalar may `fill` it.
@@ -68,6 +84,8 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
         globals,
         locals,
         frame: 0,
+        temporaries: BTreeMap::new(),
+        is_in_function: false,
         functions,
         intervals,
         parameters,
@@ -75,6 +93,7 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
         conditions,
         is_strict: false,
         has_membership: false,
+        counts_from_zero: false,
         depth: 0,
         work: 0,
     };
@@ -119,6 +138,10 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
     };
     problem.statement.push(("Minibex file", format!("{}, with {count} constraints", source.origin())));
     problem.data.notes.extend(reader.is_strict.then(|| "`<` and `>` are read as `<=` and `>=`".into()));
+    problem.data.notes.extend(reader.counts_from_zero.then(|| {
+        "the file's indices in square brackets count from 0, and the answer's from 1: its `x[1]` is the file's `x[0]`"
+            .into()
+    }));
     problem.data.notes.extend(has_interval.then(|| {
         "an interval in a formula is read as one unknown number: the answer holds for each such number on its own"
             .into()
@@ -169,6 +192,10 @@ impl<'a> Reader<'a> {
 
     fn declarations(&mut self, variables: bool) -> Result<()> {
         while !self.is_at_block() {
+            // A star marks a constant that a program in C++ may change later.
+            if !variables {
+                self.cursor.take("*");
+            }
             let (name, shape, dimensions) = self.declared()?;
             self.fresh(name)?;
             let is_member = self.cursor.take("in");
@@ -209,9 +236,7 @@ impl<'a> Reader<'a> {
         for &node in value.nodes.iter() {
             nodes.push(self.intervals.renewed(&mut self.graph, node));
             if self.graph.len() > MOST_WORK {
-                return Err(self
-                    .cursor
-                    .error(token, format!("the file unrolls into more than {MOST_WORK} operations")));
+                return Err(too_much_work().at(self.cursor.source.place(token.at)));
             }
         }
         Ok(Array { shape: value.shape, nodes: nodes.into() })
@@ -246,7 +271,8 @@ impl<'a> Reader<'a> {
     /// What a name stands for, unless it is a function or is not declared.
     fn value_of(&self, name: &str) -> Option<&Array> {
         let local = self.locals[self.frame..].iter().rfind(|local| local.0 == name).map(|local| &local.1);
-        local.or_else(|| self.globals.get(name))
+        let temporary = || self.temporaries.get(name).filter(|_| !self.is_in_function);
+        local.or_else(|| self.globals.get(name)).or_else(temporary)
     }
 
     fn is_declared(&self, name: &str) -> bool {
@@ -258,8 +284,11 @@ impl<'a> Reader<'a> {
         self.fresh(name)?;
         self.cursor.expect("(")?;
         let arguments = self.list(|this| this.declared().map(|(argument, shape, _)| (argument.text, shape)))?;
-        self.functions.insert(name.text, (arguments, self.cursor.next));
+        let body = self.cursor.next;
         self.cursor.skip("for", "end")?;
+        let is_diff = |pair: &[Token]| pair[0].is("diff") && pair[1].is("(") && !self.is_declared(pair[0].text);
+        let has_diff = self.cursor.since(body).windows(2).any(is_diff);
+        self.functions.insert(name.text, Definition { arguments, body, has_diff });
         self.cursor.take(";");
         Ok(())
     }
@@ -274,66 +303,5 @@ impl<'a> Reader<'a> {
             true => Ok(node),
             false => Err(self.cursor.error(token, "an unbounded constant is not supported in a formula")),
         }
-    }
-
-    /// Reads up to and including `end`.
-    fn constraints(&mut self) -> Result<()> {
-        while !self.cursor.take("end") {
-            if self.cursor.take("for") {
-                if !self.repeat(";", Self::constraints)? {
-                    self.cursor.skip("for", "end")?;
-                }
-            } else {
-                self.constraint()?;
-                if !self.cursor.peek().is("end") {
-                    self.cursor.expect(";")?;
-                }
-            }
-            self.cursor.take(";");
-        }
-        Ok(())
-    }
-
-    fn constraint(&mut self) -> Result<()> {
-        let first = self.cursor.peek();
-        if !self.is_declared(first.text) && self.cursor.take("integer") {
-            return self.integrality(first);
-        }
-        let (left, token) = (self.expression()?, self.cursor.peek());
-        let comparison = match token.text {
-            "<" | "<=" => Comparison::AtMost,
-            ">" | ">=" => Comparison::AtLeast,
-            _ if token.is("=") || token.is("in") => Comparison::Equal,
-            _ => return Err(self.cursor.expected("an operator, `=`, `<=` or `>=`")),
-        };
-        self.has_membership |= token.is("in");
-        self.is_strict |= self.cursor.advance().is("<") || token.is(">");
-        let equals_bracket = token.is("=") && self.cursor.peek().is("[");
-        let mut right = self.expression()?;
-        if right.nodes.len() == 1 && left.nodes.len() > 1 {
-            right = self.with_own_unknowns(token, &shaped("", left.shape, right, true)?)?;
-        }
-        for (left, right) in left.pairs(&right).map_err(|error| error.at(self.cursor.source.place(token.at)))? {
-            // To equal an interval is to lie in it.
-            let is_membership = token.is("in") || equals_bracket && self.intervals.is_one(right);
-            let sides = match is_membership.then(|| self.ends(token, right)).transpose()? {
-                Some([low, high]) if low != high => vec![(Comparison::AtLeast, low), (Comparison::AtMost, high)],
-                Some([only, _]) => vec![(comparison, only)],
-                None => vec![(comparison, right)],
-            };
-            let infinity = self.graph.infinity();
-            let idle = [(Comparison::AtLeast, self.graph.neg(infinity)), (Comparison::AtMost, infinity)];
-            for (comparison, right) in sides.into_iter().filter(|side| !idle.contains(side)) {
-                let condition = Condition::new(&mut self.graph, left, comparison, right);
-                self.require(token, condition)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn require(&mut self, token: Token, condition: Condition) -> Result<()> {
-        self.bounded(token, |_| Ok(condition.node))?;
-        self.conditions.push(condition);
-        Ok(())
     }
 }

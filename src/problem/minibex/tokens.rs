@@ -3,6 +3,8 @@
 use crate::error::{Error, Result};
 use crate::formula::Source;
 use crate::formula::syntax::number_length;
+use foldhash::HashMap;
+use std::cell::OnceCell;
 
 #[derive(Clone, Copy)]
 pub struct Token<'a> {
@@ -28,6 +30,11 @@ impl Token<'_> {
     pub fn is_number(self) -> bool {
         number_length(self.text) > 0
     }
+
+    /// Whether it is `#` and something after it, which should be the bits of a double.
+    pub fn is_hexadecimal(self) -> bool {
+        self.text.len() > 1 && self.text.starts_with('#')
+    }
 }
 
 pub struct Cursor<'a> {
@@ -35,6 +42,8 @@ pub struct Cursor<'a> {
     tokens: Vec<Token<'a>>,
     /// Loops, sums and functions set this back, to read their bodies again.
     pub next: usize,
+    /// The last token with each name.
+    last_places: OnceCell<HashMap<&'a str, usize>>,
 }
 
 impl<'a> Cursor<'a> {
@@ -50,6 +59,7 @@ impl<'a> Cursor<'a> {
                 _ if first.is_alphabetic() || first == '_' => {
                     rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(rest.len())
                 }
+                '#' => 1 + rest[1..].bytes().take_while(u8::is_ascii_alphanumeric).count(),
                 '<' | '>' if rest[1..].starts_with('=') => 2,
                 _ => number_length(rest).max(first.len_utf8()),
             };
@@ -57,11 +67,37 @@ impl<'a> Cursor<'a> {
             rest = rest[length..].trim_start();
         }
         tokens.push(Token { text: "", at: source.text.len() });
-        Ok(Self { source, tokens, next: 0 })
+        Ok(Self { source, tokens, next: 0, last_places: OnceCell::new() })
     }
 
     pub fn peek(&self) -> Token<'a> {
         self.tokens[self.next]
+    }
+
+    pub fn ahead(&self, count: usize) -> Token<'a> {
+        self.tokens[(self.next + count).min(self.tokens.len() - 1)]
+    }
+
+    /// What follows the `)` that matches the `(` at the cursor.
+    pub fn after_parentheses(&self) -> Token<'a> {
+        let mut depth = 0;
+        let closing = self.tokens[self.next..].iter().position(|token| {
+            depth += i32::from(token.is("(")) - i32::from(token.is(")"));
+            depth == 0
+        });
+        self.ahead(closing.unwrap_or(self.tokens.len()) + 1)
+    }
+
+    /// The tokens from an earlier place of the cursor up to this one.
+    pub fn since(&self, start: usize) -> &[Token<'a>] {
+        &self.tokens[start..self.next]
+    }
+
+    /// Whether a name stands anywhere after the token at the cursor.
+    pub fn occurs_later(&self, name: &str) -> bool {
+        let names = || self.tokens.iter().zip(0..).filter(|(token, _)| token.is_name());
+        let places = self.last_places.get_or_init(|| names().map(|(token, place)| (token.text, place)).collect());
+        places.get(name).is_some_and(|&place| place > self.next)
     }
 
     pub fn advance(&mut self) -> Token<'a> {
