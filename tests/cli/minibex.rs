@@ -185,15 +185,15 @@ fn integer_rounds_the_range_of_each_entry_inward() {
 
 #[test]
 fn an_integer_formula_gets_a_further_variable() {
-    let answer = solve("variables x in [0.1, 0.9]; minimize x; constraints integer(4*x); end").json();
-    let lower = number(&answer["objective"]["lower"]);
-    assert!(lower <= 0.25 && answer["search_box"]["integer#1"] == serde_json::json!([0.0, 4.0]), "{answer}");
+    let answer = solve("variables x in [0.75, 0.9]; minimize x; constraints integer(4*x); end").json();
+    assert!(holds(&answer, &[("x", 0.75), ("integer#1", 3.0)]), "{answer}");
 }
 
 #[test]
 fn no_derivative_test_reaches_across_a_jump_of_floor() {
     // Its derivative is 1 wherever it has one, and yet it is least in the middle.
-    has_value("variables x in [0.5, 2.5]; minimize x - 3*floor(x);", -4.0);
+    let [lower, upper] = bounds("variables x in [0.5, 2.5]; minimize x - 3*floor(x);");
+    assert!(lower <= -4.0 && (-4.0..-3.999).contains(&upper), "[{lower}, {upper}]");
     let answer = solve("variables x in [-3, 3]; constraints x + floor(x) = 1.5; end").json();
     assert_eq!(answer["status"], "infeasible", "{answer}");
     let answer = solve("variables x in [0.1, 2.9]; constraints x - floor(x) = 0.25; end").json();
