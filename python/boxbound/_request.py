@@ -22,7 +22,7 @@ UNMARKED = str.maketrans(ROW_MARK + CELL_MARK, "  ")
 #: What separates the values of an option that is repeated.
 VALUE_MARK = "\0"
 #: Options that give way to a parameter of the same name.
-YIELDING_OPTIONS = {"lines", "columns", "cells", "date_order", "clock"}
+YIELDING_OPTIONS = {"lines", "columns", "cells", "date_order", "clock", "integer"}
 YIELDING_OPTIONS |= {"loss", "loss_scale", "where", "derive", "absolute_sigma", "curve_out", "each", "table_out"}
 
 Read = TypeVar("Read")
@@ -60,11 +60,13 @@ def option_values(options: Mapping[str, Any]) -> dict[str, str]:
             value = [f"{quantity} = {formula}" for quantity, formula in value.items()]
         if isinstance(value, bool | np.bool_):
             return str(value).lower()
+        if name == "integer" and isinstance(value, Iterable) and not isinstance(value, str):
+            value = sorted(value)
         separator = VALUE_MARK if name == "derive" else ","
         return separator.join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
     texts = {name: text(name, value) for name, value in options.items() if value is not None}
-    return {name: value for name, value in texts.items() if value or name != "derive"}
+    return {name: value for name, value in texts.items() if value or name not in ("derive", "integer")}
 
 
 def from_file(path: str | os.PathLike[str], options: Mapping[str, Any]) -> Request:
@@ -80,10 +82,15 @@ def toml(value: Any) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return repr(float(value))
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{toml(key)} = {toml(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(entry(key, item) for key, item in value.items()) + " }"
     if isinstance(value, Iterable):
         return "[" + ", ".join(map(toml, value)) + "]"
     raise TypeError(f"expected a number, a formula or a list of them, not {value!r}")
+
+
+def entry(key: Any, value: Any) -> str:
+    is_flag = key == "integer" and isinstance(value, bool | np.bool_)
+    return f"{toml(key)} = {str(value).lower() if is_flag else toml(value)}"
 
 
 def cells(column: Any, reads_times: bool) -> list[str]:

@@ -194,7 +194,11 @@ pub fn command() -> clap::Command {
                 "" => argument.action(ArgAction::Set).num_args(0).default_missing_value("true"),
                 value => argument
                     .value_name(value)
-                    .action(if option.name == "derive" { ArgAction::Append } else { ArgAction::Set })
+                    .action(if ["derive", "integer"].contains(&option.name) {
+                        ArgAction::Append
+                    } else {
+                        ArgAction::Set
+                    })
                     .allow_hyphen_values(["rules", "where"].contains(&option.name))
                     .allow_negative_numbers(true),
             }

@@ -108,13 +108,15 @@ impl File<'_> {
 
     fn parameter(&self, key: &Key, value: &Value) -> Result<Declaration> {
         let name = self.placed(key.span().start, key.get_ref());
-        let [range, min, max, start] = match value.get_ref() {
-            DeValue::Table(_) => self.entries(value, ["range", "min", "max", "start"])?,
-            _ => [Some(value), None, None, None],
+        let [range, min, max, start, integer] = match value.get_ref() {
+            DeValue::Table(_) => self.entries(value, ["range", "min", "max", "start", "integer"])?,
+            _ => [Some(value), None, None, None, None],
         };
         let formula = |value: Option<&Value>| value.map(|value| self.formula(value)).transpose();
+        let flag = |value: &Value| value.get_ref().as_bool().ok_or_else(|| self.expected("true or false", value));
+        let (start, is_integer) = (formula(start)?, integer.map_or(Ok(false), flag)?);
         let Some(range) = range else {
-            return Ok(Declaration { name, ends: [formula(min)?, formula(max)?], start: formula(start)? });
+            return Ok(Declaration { start, is_integer, ..Declaration::new(name, [formula(min)?, formula(max)?]) });
         };
         if let Some(end) = min.or(max) {
             return Err(self.source.error(end.span().start, "give either `range`, or `min` and `max`"));
@@ -125,7 +127,7 @@ impl File<'_> {
                 self.source.error(range.span().start, format!("`{}` needs a range with two ends", key.get_ref()));
             error.help("write `[0, 10]` or `{ range = [0, 10], start = 1 }`; a fit also takes `{}` and `{ min = 0 }`")
         })?;
-        Ok(Declaration { name, ends: ends.map(Some), start: formula(start)? })
+        Ok(Declaration { start, is_integer, ..Declaration::new(name, ends.map(Some)) })
     }
 
     /// The value of each of the `known` keys in a table.

@@ -1,6 +1,7 @@
 //! Finds the parameters of a fit that declares none, and refuses what looks like a typing error.
 
 use super::scope::Window;
+use super::statement::mark_integers;
 use super::{Declaration, MOST_PARAMETERS, OdeText, Scope, Statement};
 use crate::error::Result;
 use crate::formula::{Graph, Related, Source};
@@ -63,6 +64,8 @@ pub fn parameters(statement: &Statement, window: Window) -> Result<Vec<Declarati
         let error = source.error(0, format!("the {side} side uses no column of {}", table.file));
         return Err(error.help(format!("if that is meant, declare each parameter; {}", table.about_columns())));
     }
-    let open = |name: String| Declaration { name: Source::new(name, model.origin()), ends: [None, None], start: None };
-    Ok(names.into_iter().take(MOST_PARAMETERS + 1).map(open).collect())
+    let open = |name: String| Declaration::new(Source::new(name, model.origin()), [None, None]);
+    let mut declarations: Vec<Declaration> = names.into_iter().take(MOST_PARAMETERS + 1).map(open).collect();
+    mark_integers(&mut declarations, &statement.integers)?;
+    Ok(declarations)
 }

@@ -23,6 +23,7 @@ pub mod rules;
 mod scope;
 mod statement;
 pub mod table;
+mod whole_powers;
 mod window;
 mod zeros;
 

@@ -106,6 +106,9 @@ impl Problem {
         // A cell with an error of its own is not the number that it shows.
         let are_cells_exact =
             !matches!(&self.criterion, Some(Criterion::Errors { columns, .. }) if !columns.is_empty());
+        if are_cells_exact {
+            scope.note_cells(&self.data);
+        }
         for ((source, Related { left, right, part, .. }), present) in relations.into_iter().zip(presences) {
             let [left, right] = [left, right].map(|side| {
                 let side = if are_cells_exact { self.with_limits_at_zeros(side) } else { side };

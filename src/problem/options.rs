@@ -243,6 +243,9 @@ macro_rules! options {
 }
 
 pub const ALL: &[Description] = options! {
+    "Parameters" {
+        integer "NAME" "A parameter, or a family of them, that takes whole values only; repeat it for several";
+    }
     "Accuracy" {
         rel_gap "SHARE" "Stop when upper - lower is within this share of the optimum [default: 1e-6]" => rel_gap = amount;
         abs_gap "GAP" "... or within this [default: 1e-9; for a fit, what rounding leaves at the best point]" => abs_gap = amount;

@@ -62,7 +62,7 @@ impl Parameter {
         if self.low.lo > self.high.hi {
             return Err(Error::input(format!("the range of the integer `{name}` holds no whole number")));
         }
-        Ok(Self { is_integer: true, ..self })
+        Ok(Self { is_integer: true, start: self.start.map(f64::round), ..self })
     }
 
     pub fn is_open(&self) -> bool {

@@ -2,7 +2,8 @@
 
 use super::options::TableSettings;
 use super::table::{Data, ExactCells, Field, Table, TimeUnit};
-use super::{Declaration, Grouping, MOST_PARAMETERS, Parameter};
+use super::whole_powers::WholePowers;
+use super::{Declaration, Grouping, Integers, MOST_PARAMETERS, Parameter};
 use crate::error::{Error, Result};
 use crate::formula::syntax::{self, Expression, Form, Range};
 use crate::formula::{Graph, Lowering, Names, Node, Op, Related, Source, Value};
@@ -25,6 +26,9 @@ pub struct Scope<'a> {
     names: BTreeMap<String, Value>,
     /// The range of each declared parameter.
     ranges: Vec<Interval>,
+    integers: Integers,
+    /// The hull of each column's cells and whether all are whole, once they are read for a problem with integers.
+    columns: Vec<(Interval, bool)>,
     pub groupings: Vec<Grouping>,
     window: Option<Window<'a>>,
     /// What formulas use of the table, in the order of the `Op::Column` numbers.
@@ -93,7 +97,27 @@ impl<'a> Scope<'a> {
         if let Op::Parameter(i) = leaf { self.ranges.get(i).copied() } else { None }.unwrap_or(Interval::ENTIRE)
     }
 
+    /// Tells powers with integer exponents what the columns hold.
+    pub fn note_cells(&mut self, data: &Data) {
+        let summary = |cells: &Vec<Interval>| {
+            let hull = cells.iter().copied().reduce(Interval::hull).unwrap_or(Interval::ENTIRE);
+            (hull, cells.iter().all(|cell| cell.lo == cell.hi && cell.lo.fract() == 0.0))
+        };
+        if !self.integers.is_empty() {
+            self.columns = data.columns.iter().map(summary).collect();
+        }
+    }
+
+    fn with_whole_powers(&self, graph: &mut Graph, node: Node) -> Node {
+        let column = |leaf: Op| if let Op::Column(column) = leaf { self.columns.get(column) } else { None };
+        let range = &|leaf: Op| column(leaf).map_or_else(|| self.range_of(leaf), |(hull, _)| *hull);
+        let is_whole_column = &|leaf: Op| column(leaf).is_some_and(|(_, is_whole)| *is_whole);
+        WholePowers { integers: &self.integers, range, is_whole_column }.rewrite(graph, node)
+    }
+
+    /// The last step for each formula. Powers with integer exponents may become branches first.
     pub fn with_lazy_branches(&self, graph: &mut Graph, node: Node) -> Node {
+        let node = self.with_whole_powers(graph, node);
         graph.with_lazy_branches(node, &|leaf| self.range_of(leaf))
     }
 
@@ -135,7 +159,7 @@ impl<'a> Scope<'a> {
     /// `most` is the limit on those that are not by group.
     pub fn declare(&mut self, graph: &mut Graph, declarations: &[Declaration], most: usize) -> Result<Vec<Parameter>> {
         let (mut parameters, mut by_group) = (Vec::new(), 0);
-        for Declaration { name: source, ends: texts, start } in declarations {
+        for Declaration { name: source, ends: texts, start, is_integer, integer_members } in declarations {
             let (name, family) = syntax::declaration(source)?;
             let labels = self.declare_by_group((&name, parameters.len()), family.as_ref());
             let labels = labels.map_err(|error| error.at(source.place(0)))?;
@@ -148,8 +172,8 @@ impl<'a> Scope<'a> {
             }
             let start = start.as_ref().map(|start| self.constant(graph, start)).transpose()?;
             let start = start.and_then(|node| graph.value(node)).map(Interval::middle);
-            let first = Parameter::new(graph, name.clone(), ends, start)
-                .map_err(|error| error.at(texts.iter().flatten().next().unwrap_or(source).place(0)))?;
+            let at_range = |error: Error| error.at(texts.iter().flatten().next().unwrap_or(source).place(0));
+            let first = Parameter::new(graph, name.clone(), ends, start).map_err(at_range)?;
             let first = Parameter { open: texts.each_ref().map(Option::is_none), ..first };
             by_group += labels.as_ref().map_or(0, Vec::len);
             let names: Vec<String> = match (family, labels) {
@@ -169,10 +193,22 @@ impl<'a> Scope<'a> {
             }
             for name in names {
                 self.bind(name.clone(), graph.node(Op::Parameter(parameters.len())), source)?;
-                self.ranges.push(first.range());
-                parameters.push(Parameter { name, ..first.clone() });
+                let is_integer = *is_integer || integer_members.iter().any(|member| member.text == name);
+                let mut parameter = Parameter { name, ..first.clone() };
+                if is_integer {
+                    parameter = parameter.into_integer(graph).map_err(at_range)?;
+                }
+                self.ranges.push(parameter.range());
+                parameters.push(parameter);
             }
         }
+        let mut members = declarations.iter().flat_map(|declaration| &declaration.integer_members);
+        if let Some(member) = members.find(|member| parameters.iter().all(|own| own.name != member.text)) {
+            let error = member.error(0, format!("`{}` is not a parameter, so it cannot be an integer", member.text));
+            let error = error.help("name a whole family without brackets, or one member as the answer prints it");
+            return Err(error);
+        }
+        self.integers = Integers::among(&parameters);
         Ok(parameters)
     }
 

@@ -12,15 +12,23 @@ pub struct Declaration {
     /// An end that is missing is open: boxbound chooses it.
     pub ends: [Option<Source>; 2],
     pub start: Option<Source>,
+    /// Whether it takes whole values only.
+    pub is_integer: bool,
+    /// The members of its family that do, if not all.
+    pub integer_members: Vec<Source>,
 }
 
 impl Declaration {
+    pub fn new(name: Source, ends: [Option<Source>; 2]) -> Self {
+        Self { name, ends, start: None, is_integer: false, integer_members: Vec::new() }
+    }
+
     /// Reads `name=low..high`, in which the range or either end may be missing.
     pub fn from_argument(argument: &str) -> Result<Self> {
         let source = Source::new(argument, format!("--param {argument}"));
         let malformed = || source.error(0, "a range needs two dots").help("write it as `--param a=0..10`");
         let Some((name, range)) = argument.split_once('=') else {
-            return Ok(Self { name: source.part(0, argument), ends: [None, None], start: None });
+            return Ok(Self::new(source.part(0, argument), [None, None]));
         };
         let (low, high) = range.split_once("..").ok_or_else(malformed)?;
         if high.starts_with('.') {
@@ -30,7 +38,7 @@ impl Declaration {
         }
         let ends = [source.part(name.len() + 1, low), source.part(argument.len() - high.len(), high)];
         let ends = ends.map(|end| Some(end).filter(|end| !end.text.trim().is_empty()));
-        Ok(Self { name: source.part(0, name), ends, start: None })
+        Ok(Self::new(source.part(0, name), ends))
     }
 
     /// The error for an open end outside a fit.
@@ -86,6 +94,8 @@ pub struct Statement {
     pub parameters: Vec<Declaration>,
     /// Whether those were taken from the formulas, since none was declared.
     pub is_inferred: bool,
+    /// The names that `--integer` gives.
+    pub integers: Vec<Source>,
     pub definitions: Vec<(Source, Source)>,
     pub objective: Option<Source>,
     /// The equations of a system.
@@ -149,7 +159,19 @@ impl Statement {
             let (name, formula) = text.split_once('=').ok_or_else(malformed)?;
             self.derived.push((source.part(0, name), source.part(name.len() + 1, formula)));
         }
-        Ok(())
+        let lists = own.values("integer").chain(options.values("integer"));
+        self.integers = lists.flat_map(names_in).map(|name| Source::new(name, format!("--integer {name}"))).collect();
+        // A fit that declares no parameter gets its own later.
+        if !self.parameters.is_empty() {
+            mark_integers(&mut self.parameters, &self.integers)?;
+        }
+        match self.parameters.iter().find(|own| own.is_integer || !own.integer_members.is_empty()) {
+            Some(integer) if self.kind == Kind::Tune => {
+                let error = integer.name.error(0, "tuning takes no integer parameter");
+                Err(error.help("give it a real range, and round its value where the reading is taken"))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// The names that may be those of columns.
@@ -201,6 +223,48 @@ impl Statement {
         });
         let runs =
             self.ode.iter().flat_map(|ode| &ode.experiment).map(|column| ("a run for each", column.text.clone()));
-        others.chain(columns).chain(states).chain(time).chain(events).chain(runs).chain(named).collect()
+        let integers = self.parameters.iter().flat_map(|own| match own.is_integer {
+            true => std::slice::from_ref(&own.name),
+            false => &own.integer_members,
+        });
+        let integers = integers.map(|name| ("integer", name.text.trim().to_owned()));
+        others.chain(columns).chain(states).chain(time).chain(events).chain(runs).chain(named).chain(integers).collect()
     }
+}
+
+/// The names in a list such as `n, top[a,b]`. A comma in brackets belongs to a label.
+fn names_in(list: &str) -> impl Iterator<Item = &str> {
+    let mut is_in_brackets = false;
+    let separates = move |letter: char| {
+        is_in_brackets = letter == '[' || is_in_brackets && letter != ']';
+        letter == ',' && !is_in_brackets
+    };
+    list.split(separates).map(str::trim)
+}
+
+/// `x` for `x[1..3]`, and for `x`.
+fn family_of(name: &Source) -> &str {
+    name.text.split('[').next().unwrap_or_default().trim()
+}
+
+/// Gives whole values to what each name means: a parameter, a family, or one member of a family.
+pub fn mark_integers(declarations: &mut [Declaration], names: &[Source]) -> Result<()> {
+    let bare = |name: &Source| name.text.replace([' ', '`'], "");
+    for name in names {
+        let is_whole = |own: &Declaration| family_of(&own.name) == name.text || bare(&own.name) == bare(name);
+        let mut families = declarations.iter_mut().filter(|own| family_of(&own.name) == family_of(name)).peekable();
+        if families.peek().is_none() {
+            let known: Vec<&str> = declarations.iter().map(|own| family_of(&own.name)).collect();
+            let error = name.error(0, format!("`{}` is not a parameter, so it cannot be an integer", name.text));
+            let error = error.help(format!("the parameters are {}", known.join(", ")));
+            return Err(error.suggest(family_of(name), known));
+        }
+        let families: Vec<&mut Declaration> = families.collect();
+        let is_member = !families.iter().any(|own| is_whole(own));
+        for own in families {
+            own.is_integer |= is_whole(own);
+            own.integer_members.extend(is_member.then(|| name.clone()));
+        }
+    }
+    Ok(())
 }
