@@ -3,6 +3,7 @@
 use boxbound::bindings;
 use pyo3::exceptions::{PyBaseException, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -298,6 +299,12 @@ impl Tuner {
     }
 }
 
+/// The command line, for a process that does nothing else. It handles Ctrl-C itself.
+#[pyfunction]
+fn command(py: Python, words: Vec<OsString>) -> u8 {
+    py.detach(|| bindings::command(words))
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Problem>()?;
@@ -307,6 +314,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Stepper>()?;
     module.add_class::<Pool>()?;
     module.add_class::<Tuner>()?;
+    module.add_function(wrap_pyfunction!(command, module)?)?;
     module.add("OPTIONS", bindings::option_names())?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))
 }

@@ -2,6 +2,7 @@
 
 mod each;
 
+pub use crate::cli::command;
 pub use each::{Curves, Fits};
 
 use crate::answer::Answer;

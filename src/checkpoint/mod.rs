@@ -104,6 +104,9 @@ pub struct Checkpoint {
 
 /// A hash of all that decides what the solutions are.
 fn identity(problem: &Problem) -> [u8; 32] {
+    if let Some(digest) = problem.ampl_digest {
+        return digest;
+    }
     let (mut hash, settings) = (Sha256::new(), &problem.settings);
     let formulas: Vec<_> = problem.statement.iter().filter(|_| problem.minibex.is_none()).collect();
     let ends = |parameter: &crate::problem::Parameter| {
@@ -114,6 +117,10 @@ fn identity(problem: &Problem) -> [u8; 32] {
     hash.update(postcard::to_stdvec(&stated).expect("memory takes any data"));
     if problem.has_open_ends() {
         problem.parameters.iter().for_each(|parameter| hash.update(parameter.open.map(u8::from)));
+    }
+    if !problem.integers().is_empty() {
+        hash.update(b"integers");
+        problem.parameters.iter().for_each(|parameter| hash.update([u8::from(parameter.is_integer)]));
     }
     for (name, cells) in problem.data.names.iter().zip(&problem.data.columns).collect::<BTreeMap<_, _>>() {
         hash.update(postcard::to_stdvec(&(name, cells.len())).expect("memory takes any data"));

@@ -18,6 +18,7 @@ Examples:
   boxbound roots 'x^2 + y^2 = 1' 'y = sin(3*x)' --param x=-2..2 --param y=-2..2
   boxbound region data.csv --model 'y = a*exp(-b*x)' --param a=0..10 --param b=0..5 --error 0.1
   boxbound solve problems/tones.toml --device gpu --time-limit 60 --json
+  boxbound STUB -AMPL time_limit=60    (as Pyomo and AMPL call it: reads STUB.nl, writes STUB.sol)
   boxbound table export.txt
   boxbound range 'x*sin(y)' --param x=1..2 --param y=-1..0.5
 
@@ -140,7 +141,7 @@ pub enum Command {
     /// Pave the set of all parameters that agree with the data, or obey constraints
     #[command(after_help = EXAMPLES)]
     Region(Region),
-    /// Solve the problem in a TOML or Minibex file
+    /// Solve the problem in a TOML, Minibex or AMPL (.nl) file
     #[command(after_help = EXAMPLES)]
     Solve { file: PathBuf },
     /// Enclose the values of a formula over a box, in one interval evaluation
@@ -175,7 +176,9 @@ pub enum Command {
 
 /// The commands with the options that each takes.
 pub fn command() -> clap::Command {
-    Arguments::command().mut_subcommands(|command| {
+    // Pyomo asks a solver for its version with `-v`.
+    let version = Arg::new("version").short('V').short_alias('v').long("version").action(ArgAction::Version);
+    Arguments::command().disable_version_flag(true).arg(version.help("Print version")).mut_subcommands(|command| {
         let name = command.get_name().to_owned();
         let options = ALL.iter().filter(|option| match name.as_str() {
             "solve" => true,
@@ -204,8 +207,8 @@ pub fn command() -> clap::Command {
 
 /// The words of the command line. A list of equations cannot allow hyphens, or it would take in
 /// the options after it. So one that starts with a minus gets a space before it, for [`equation`] to drop.
-pub fn words() -> Vec<OsString> {
-    let (mut words, command): (Vec<OsString>, _) = (std::env::args_os().collect(), command());
+pub fn words(mut words: Vec<OsString>) -> Vec<OsString> {
+    let command = command();
     let Some(roots) = command.find_subcommand("roots").filter(|_| words.get(1).is_some_and(|word| word == "roots"))
     else {
         return words;

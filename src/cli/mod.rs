@@ -1,17 +1,21 @@
 //! The `boxbound` command.
 
+mod ampl;
 mod arguments;
 mod benchmark;
 mod devices;
 pub mod progress;
 
+use crate::destination::Destination;
 use crate::error::{Error, printable};
 use crate::eval::{Devices, gpu};
+use crate::problem::ampl::{File, Goal};
 use crate::problem::table::{Mentions, Table};
 use crate::problem::{Curves, Input, Kind, Options, Problem, Settings, Statement};
 
 use crate::answer::{Answer, Status};
 use crate::report::fit_row::FitRow;
+use crate::report::sol::Sol;
 use crate::report::{Outputs, each, json, table, text};
 use crate::solve::Control;
 use crate::tasks::range::Ranges;
@@ -21,6 +25,7 @@ use arguments::{Arguments, Command};
 use benchmark::Benchmark;
 use clap::FromArgMatches;
 use std::cell::LazyCell;
+use std::ffi::OsString;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::process::ExitCode;
@@ -36,12 +41,19 @@ pub fn main() -> ExitCode {
         // Safety: no other thread has been started.
         unsafe { std::env::set_var("XDG_RUNTIME_DIR", "/dev/null") };
     }
-    let code = run().unwrap_or_else(|error| {
+    ExitCode::from(command(std::env::args_os().collect()))
+}
+
+/// Runs the command on these words, of which the first is its name, and returns the exit code.
+/// It may also end the process, and can be called only once in it.
+pub fn command(words: Vec<OsString>) -> u8 {
+    let code = run(words).unwrap_or_else(|error| {
         label(AnsiColor::Red, "error", &format!("{error:#}"));
         error.downcast_ref().map_or(1, code_of_error)
     });
+    std::io::stdout().flush().ok();
     gpu::background::exit_if_unfinished(code);
-    ExitCode::from(code)
+    code
 }
 
 /// A line on standard error. The stream drops the colour when piped, and for `NO_COLOR`.
@@ -64,8 +76,13 @@ fn print(text: &str) -> Result<()> {
 }
 
 /// Returns the exit code.
-fn run() -> Result<u8> {
-    let (start, matches) = (Instant::now(), arguments::command().get_matches_from(arguments::words()));
+fn run(words: Vec<OsString>) -> Result<u8> {
+    let start = Instant::now();
+    if let Some(call) = ampl::Call::of(&words) {
+        // A caller takes any other code for a crash. The status is in the file.
+        return answer_call(&call, start).map(|()| 0);
+    }
+    let matches = arguments::command().get_matches_from(arguments::words(words));
     let options = arguments::options(&matches)?;
     let stated = |statement| solve(Input::new(statement, &options)?, start);
     match Arguments::from_arg_matches(&matches)?.command {
@@ -96,7 +113,7 @@ fn run() -> Result<u8> {
 
 fn solve(input: Input, start: Instant) -> Result<u8> {
     match input {
-        Input::One(problem) => solve_one(&problem, start),
+        Input::One(problem) => solve_one(&problem, start).map(|answer| code_of_answer(&answer)),
         Input::Each(curves) => fit_each(&curves, start),
     }
 }
@@ -143,7 +160,7 @@ fn fit_each(curves: &Curves, start: Instant) -> Result<u8> {
     Ok(codes.filter(|&code| code != 0).min().unwrap_or(0))
 }
 
-fn solve_one(problem: &Problem, start: Instant) -> Result<u8> {
+fn solve_one(problem: &Problem, start: Instant) -> Result<Answer> {
     let settings = &problem.settings;
     let outputs = Outputs::of(problem)?;
     catch_interrupts()?;
@@ -155,7 +172,25 @@ fn solve_one(problem: &Problem, start: Instant) -> Result<u8> {
     print(&if settings.json { answer.to_json() + "\n" } else { answer.to_string() })?;
     warn(&answer.warnings);
     outputs.write(problem, &answer)?;
-    Ok(code_of_answer(&answer))
+    Ok(answer)
+}
+
+/// Solves a `.nl` file. Once its header is read, the `.sol` file tells of a failure too.
+fn answer_call(call: &ampl::Call, start: Instant) -> Result<()> {
+    let file = File::read(&call.nl_file)?;
+    let (header, sol_file) = (file.header()?, Destination::new(&call.sol_file(), &[])?);
+    let write = |sol: Sol, row| sol_file.write(|to| to.write_all(sol.text(&header, row).as_bytes()));
+    let solve_and_write = || -> Result<()> {
+        let (goal, options) = call.request(&header)?;
+        let answer = solve_one(&file.problem(goal, &options)?, start)?;
+        let row = if let Goal::Objective(row) = goal { Some(row) } else { None };
+        Ok(write(Sol::of_answer(&answer, row.is_some()), row.unwrap_or(0))?)
+    };
+    solve_and_write().inspect_err(|error| {
+        let cause = error.downcast_ref().cloned().unwrap_or_else(|| Error::system(format!("{error:#}")));
+        // The first failure is the one to report.
+        write(Sol::of_error(&cause), 0).ok();
+    })
 }
 
 fn range(formula: &str, parameters: &[String], boxes: Option<&Path>, options: &Options) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Problem files, command lines and data tables become one checked [`Problem`].
 
+pub mod ampl;
 mod black_box;
 mod criterion;
 mod curves;
@@ -141,6 +142,8 @@ pub struct Problem {
     pub(crate) minibex: Option<String>,
     /// Whether that file has an interval in a formula or a constraint.
     pub(crate) has_intervals: bool,
+    /// A hash of a `.nl` file and of what is asked of it. It stands for the whole problem.
+    pub(crate) ampl_digest: Option<[u8; 32]>,
     /// Whether a row with a zero takes a limit of the model.
     pub(crate) has_limits_at_zeros: bool,
     /// The files that it was read from.
@@ -160,9 +163,12 @@ impl Input {
 
     /// What the file at `path` would state if it held these bytes, and its data file held `table`.
     pub fn from_bytes(path: &Path, bytes: Vec<u8>, table: Option<Vec<u8>>, options: &Options) -> Result<Self> {
-        let name = path.display().to_string();
+        let (name, extension) = (path.display().to_string(), path.extension().unwrap_or_default().to_ascii_lowercase());
+        if extension == "nl" {
+            return Ok(Self::One(ampl::File::new(path, bytes)?.problem(ampl::Goal::AsStated, options)?.into()));
+        }
         let source = Source::new(encoding::decode(bytes, &name)?, name);
-        let mut input = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+        let mut input = match extension.to_str() {
             Some("bch" | "mbx") if options.values("each").next().is_some() => {
                 return Err(Error::input("--each is for a fit"));
             }
@@ -218,8 +224,8 @@ impl Input {
 }
 
 impl Problem {
-    /// Reads a problem file: Minibex if its name ends in `.bch` or `.mbx`, else TOML. `options`
-    /// win over those in the file.
+    /// Reads a problem file: Minibex if its name ends in `.bch` or `.mbx`, AMPL's if in `.nl`, and
+    /// else TOML. `options` win over those in the file.
     pub fn from_file(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
         Input::from_file(path.as_ref(), options)?.single()
     }
@@ -271,6 +277,7 @@ impl Problem {
             black_box: BlackBox::default(),
             minibex: None,
             has_intervals: false,
+            ampl_digest: None,
             has_limits_at_zeros: false,
             orderings,
             conditions,

@@ -36,7 +36,8 @@ fn statement(problem: &Problem, answer: &Answer) -> Vec<Vec<String>> {
     let range = |parameter: &crate::problem::Parameter| {
         let end =
             |end: Interval| text_nearest(if end.width().is_finite() { end.middle() } else { end.lo + end.hi }, 12);
-        format!("{} from {} to {}", parameter.name, end(parameter.low), end(parameter.high))
+        let whole = if parameter.is_integer { ", a whole number" } else { "" };
+        format!("{} from {} to {}{whole}", parameter.name, end(parameter.low), end(parameter.high))
     };
     let data = (!problem.equations.is_empty()).then(|| format!("{}, {} rows", problem.data.file, problem.data.rows()));
     let mut rows = Vec::from_iter(data.map(|data| ("data", data)));

@@ -16,6 +16,7 @@ pub mod plots;
 mod ranges;
 mod region;
 mod scale;
+pub mod sol;
 mod svg;
 pub mod table;
 pub mod text;
