@@ -15,6 +15,8 @@ const UNDERFLOW: f64 = 1e-290;
 const LARGEST: f64 = 1e140;
 /// A problem with more entries than this is not worth linear programming.
 const MOST_ENTRIES: usize = 40_000;
+/// An end of a step is left as it is once a point of the polytope is this near it.
+const NEAR_END: f64 = 0.02;
 
 /// An affine form `offset + sum slope*x`, with the variable of each slope.
 pub struct Form<I> {
@@ -55,7 +57,7 @@ pub struct Polytope {
     simplex: Simplex,
     /// Whether the simplex holds the rows.
     is_posed: bool,
-    dense: Vec<f64>,
+    objective: Vec<(usize, f64)>,
     combined: Vec<f64>,
     /// Where the last lower bound was reached, if a linear program found it.
     lowest: Vec<f64>,
@@ -149,27 +151,30 @@ impl Polytope {
     fn pose(&mut self) -> bool {
         let (n, m) = (self.steps.len(), self.rows.len());
         if !self.is_posed && m > 1 && n * m <= MOST_ENTRIES {
-            self.dense.splice(.., std::iter::repeat_n(0.0, n * m));
-            for (row, dense) in self.rows.iter().zip(self.dense.chunks_exact_mut(n)) {
-                self.entries[row.entries.clone()].iter().for_each(|&(j, entry)| dense[j] += entry);
-            }
-            self.simplex.set(n, &self.dense, self.steps.iter().copied().chain(self.rows.iter().map(|row| row.range)));
+            let entries = self.rows.iter().enumerate().flat_map(|(k, row)| {
+                self.entries[row.entries.clone()].iter().map(move |&(j, entry)| (k, j, entry))
+            });
+            self.simplex.set(n, self.steps.iter().copied().chain(self.rows.iter().map(|row| row.range)), entries);
             self.is_posed = true;
         }
         self.is_posed
     }
 
-    /// A lower bound on `d't` over the polytope, for `|d|_1` at most about 1; nothing if it is empty.
+    /// A lower bound on `d't` over the polytope, for the objective `d` with `|d|_1` at most about 1;
+    /// nothing if it is empty. No bound below `enough` is of interest.
     /// Where `d't` must also be at most `limit`, it narrows by what that implies.
     ///
     /// For any multipliers `y`, `d't = (d - sum y b)'t + sum y (b't)`, and each part has a least
     /// value. With `d = 0`, a positive bound is a contradiction.
-    fn least(&mut self, d: impl Fn(usize) -> f64, limit: Option<f64>) -> Option<f64> {
+    fn least(&mut self, enough: f64, limit: Option<f64>) -> Option<f64> {
         let (n, before) = (self.steps.len(), self.simplex.pivots);
         self.simplex.ranges[..n].copy_from_slice(&self.steps);
-        let feasible = self.simplex.minimize(&d);
-        tally::charge(50 + (self.simplex.pivots - before + 1) * (20 + (n * self.rows.len()) as u64));
-        self.combined.splice(.., (0..n).map(|j| if feasible { d(j) } else { 0.0 }));
+        let feasible = self.simplex.minimize(&self.objective, enough);
+        let m = self.rows.len();
+        tally::charge((self.simplex.pivots - before + 1) * (50 + 6 * (n + m) + n * m / 4) as u64);
+        self.combined.clear();
+        self.combined.resize(n, 0.0);
+        self.objective.iter().filter(|_| feasible).for_each(|&(j, d)| self.combined[j] += d);
         let (mut constant, mut weight, mut count) = (0.0, f64::from(feasible), n + 8);
         for (row, &y) in self.rows.iter().zip(&self.simplex.multipliers).filter(|(_, y)| **y != 0.0 && y.abs() < 1e30) {
             self.entries[row.entries.clone()].iter().for_each(|&(j, entry)| self.combined[j] -= y * entry);
@@ -193,10 +198,9 @@ impl Polytope {
         if !self.pose() || self.rows[0].name != name {
             return Some(f64::NEG_INFINITY);
         }
-        let (dense, &Row { base, scale, range, .. }) = (std::mem::take(&mut self.dense), &self.rows[0]);
-        let least = self.least(|j| dense[j], Some(range.hi));
-        self.dense = dense;
-        let least = least?;
+        let Row { base, scale, range, ref entries, .. } = self.rows[0];
+        self.objective.splice(.., self.entries[entries.clone()].iter().copied());
+        let least = self.least(f64::NEG_INFINITY, Some(range.hi))?;
         if least.is_finite() {
             self.lowest.clone_from(&self.simplex.point);
             self.rows
@@ -225,14 +229,16 @@ impl Polytope {
             self.frame.iter().map(|&(_, radius)| [!(radius > 0.0 && radius.is_finite()); 2]).collect();
         for (j, end) in (0..n).flat_map(|j| [(j, 0), (j, 1)]) {
             if !reached[j][end] {
-                let least = self.least(|i| if i == j { [1.0, -1.0][end] } else { 0.0 }, None)?;
+                let (sign, least_now) = [(1.0, self.steps[j].lo), (-1.0, -self.steps[j].hi)][end];
+                self.objective.splice(.., [(j, sign)]);
+                let least = self.least(least_now + NEAR_END, None)?;
                 if least == f64::NEG_INFINITY {
                     break;
                 }
                 let side = [Interval::new(least, f64::INFINITY), Interval::new(f64::NEG_INFINITY, -least)][end];
                 self.steps[j] = self.steps[j].intersect(side)?;
                 for ((reached, step), &t) in reached.iter_mut().zip(&self.steps).zip(&self.simplex.point) {
-                    *reached = [reached[0] || t < step.lo + 0.02, reached[1] || t > step.hi - 0.02];
+                    *reached = [reached[0] || t < step.lo + NEAR_END, reached[1] || t > step.hi - NEAR_END];
                 }
             }
         }

@@ -1,5 +1,9 @@
 //! Seeded property tests: a planted minimizer survives each rule, and no feasible point beats a bound.
 
+mod convex;
+mod exact;
+mod integers;
+
 use super::proof::removable::bound_across_poles;
 use super::task::Optimum;
 use crate::answer::Status;
