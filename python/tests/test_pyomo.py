@@ -60,7 +60,7 @@ def test_the_example_of_the_manual_prints_what_it_says(capsys):
 
 def test_a_maximum_with_named_expressions_a_branch_and_a_variable_without_bounds(solver):
     model = pyo.ConcreteModel()
-    model.x, model.y = pyo.Var(bounds=(-3, 3), initialize=-2), pyo.Var()
+    model.x, model.y = pyo.Var(bounds=(-2, 3), initialize=-1), pyo.Var()
     model.bump = pyo.Expression(expr=pyo.Expr_if(model.x >= 0, pyo.sqrt(model.x), 0) - model.x / 4)
     model.gain = pyo.Objective(expr=model.bump - (model.y - model.bump) ** 2, sense=pyo.maximize)
     model.band = pyo.Constraint(expr=(-5, model.bump + model.x, 1.75))
@@ -81,7 +81,7 @@ def test_integers_of_every_group_agree_with_enumeration(solver):
     model.b = pyo.Var(domain=pyo.Binary)
 
     def cost(both, constraint, objective, linear, b):
-        return (both - 1.4) ** 2 + (objective - 2.3) ** 2 - constraint - 0.7 * linear - 0.4 * b
+        return (both - 1.4) ** 2 + (objective - 2.3) ** 2 - constraint - 0.7 * linear - 0.5 * b
 
     def load(both, constraint, objective, linear, b):
         return both**2 + constraint**2 + 2 * linear + 1.5 * b

@@ -86,7 +86,7 @@ impl File {
         let (names, row) = (Names::beside(&self.path, &header), objective_row(goal, &header)?);
 
         let mut problem = Problem::bare(Kind::Minimize, Graph::new(), Vec::new(), settings);
-        problem.data.notes = names.notes;
+        problem.data.notes = segments.notes.iter().map(|&note| note.into()).chain(names.notes).collect();
         for (i, name) in names.variables.into_iter().enumerate() {
             let place = |error: Error| error.at(scanner.place(segments.variable_bounds[i].offset));
             add_variable(&mut problem, name, &header, &segments).map_err(place)?;

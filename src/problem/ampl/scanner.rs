@@ -107,26 +107,30 @@ impl<'a> Scanner<'a> {
         })
     }
 
-    /// The last line too must be ended, since a number that is cut short is still a number.
     pub fn end_line(&mut self) -> Result<()> {
         if self.form == Form::Text {
             if self.has_field() {
                 self.field("the end of the line", |_| None::<()>)?;
             }
-            self.take_while(|byte| byte != b'\n');
-            if self.next == self.bytes.len() {
-                return Err(self.error("the last line has no line break").help("the file may have been cut short"));
-            }
-            self.next += 1;
+            self.skip_line();
         }
         Ok(())
+    }
+
+    fn skip_line(&mut self) {
+        self.take_while(|byte| byte != b'\n');
+        self.next = self.bytes.len().min(self.next + 1);
+    }
+
+    /// Whether the text may end within a number, which would still read as one.
+    pub fn ends_in_a_line(&self) -> bool {
+        self.form == Form::Text && !self.bytes.last().is_some_and(u8::is_ascii_whitespace)
     }
 
     /// Passes over any lines of text that have no field.
     pub fn is_at_end(&mut self) -> bool {
         while self.form == Form::Text && !self.has_field() && self.next < self.bytes.len() {
-            self.take_while(|byte| byte != b'\n');
-            self.next = self.bytes.len().min(self.next + 1);
+            self.skip_line();
         }
         self.next == self.bytes.len()
     }

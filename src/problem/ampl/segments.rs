@@ -58,6 +58,8 @@ pub struct Segments<'a> {
     pub constraint_bounds: Vec<Bounds<'a>>,
     pub variable_bounds: Vec<Bounds<'a>>,
     pub starts: BTreeMap<usize, f64>,
+    /// Flaws that leave the file with one reading.
+    pub notes: BTreeSet<&'static str>,
 }
 
 struct Reader<'a, 'h> {
@@ -73,6 +75,9 @@ pub fn read<'a>(scanner: Scanner<'a>, header: &Header) -> Result<Segments<'a>> {
     }
     reader.check_counts()?;
     reader.check_order_of_variables()?;
+    if scanner.ends_in_a_line() {
+        reader.segments.notes.insert("the last line of the file has no line break; check that it was not cut short");
+    }
     Ok(reader.segments)
 }
 
@@ -119,8 +124,12 @@ impl<'a> Reader<'a, '_> {
                 !std::mem::replace(&mut self.segments.constraint_bounds, bounds).is_empty()
             }
             'b' => {
-                let bounds = self.all_bounds(variables)?;
-                !std::mem::replace(&mut self.segments.variable_bounds, bounds).is_empty()
+                // People append such a segment to change the bounds, which AMPL's own reader allows.
+                if !self.segments.variable_bounds.is_empty() {
+                    self.segments.notes.insert("the file states the bounds of the variables again; the last are used");
+                }
+                self.segments.variable_bounds = self.all_bounds(variables)?;
+                false
             }
             'x' => return self.starts(),
             // Starts of the multipliers, and the lengths of the Jacobian's columns.
@@ -205,10 +214,11 @@ impl<'a> Reader<'a, '_> {
 
     fn all_bounds(&mut self, count: usize) -> Result<Vec<Bounds<'a>>> {
         self.scanner.end_line()?;
-        (0..count).map(|_| self.bounds()).collect()
+        (0..count).map(|found| self.bounds(found, count)).collect()
     }
 
-    fn bounds(&mut self) -> Result<Bounds<'a>> {
+    /// The next bounds, after `found` of `count`.
+    fn bounds(&mut self, found: usize, count: usize) -> Result<Bounds<'a>> {
         let (key, offset) = (self.scanner.key()?, self.scanner.last);
         let (low, high) = match key {
             '0' => (self.end(-1.0)?, self.end(1.0)?),
@@ -217,6 +227,12 @@ impl<'a> Reader<'a, '_> {
             '3' => (None, None),
             '4' => self.scanner.number().map(|value| (Some(value), Some(value)))?,
             '5' => return Err(self.scanner.error("a complementarity constraint is not supported")),
+            // Only its place says what a line is about, so the others are of no use either.
+            _ if key.is_ascii_alphabetic() => {
+                let error =
+                    self.scanner.error(format!("the segment above has only {found} of its {count} lines of bounds"));
+                return Err(error.help("add each line that is lost in its place; `3` means no bound"));
+            }
             _ => return Err(self.scanner.error(format!("expected a kind of bound from 0 to 4, not `{key}`"))),
         };
         self.scanner.end_line().map(|()| Bounds { low, high, offset })

@@ -276,6 +276,7 @@ fn what_is_not_supported_is_named_with_its_line() {
         ("C1", "C2", "there is no constraint 2"),
         ("2 -1.0", "2 inf", "wrong side"),
         (" 3 2 2 1", " 3 2000000000 2 1", "cannot hold 2000000000"),
+        ("2 -1.0\n", "", "only 2 of its 3 lines"),
         ("g3", "z3", "variant `z`"),
     ] {
         let message = refusal(text().replacen(old, new, 1));
@@ -284,9 +285,16 @@ fn what_is_not_supported_is_named_with_its_line() {
 }
 
 #[test]
-fn a_file_that_is_cut_anywhere_is_refused() {
+fn the_last_bounds_of_the_variables_count() {
+    let problem = read(text() + "b\n3\n0 -1.e0 1.\n3\n").unwrap();
+    assert!(problem.search_box()[1] == Interval::new(-1.0, 1.0) && problem.data.notes[0].contains("again"));
+}
+
+#[test]
+fn a_file_that_is_cut_anywhere_is_refused_or_warned_of() {
+    let is_noticed = |bytes| read(bytes).ok().is_none_or(|problem| problem.data.notes[0].contains("cut short"));
     for bytes in all_forms() {
-        (0..bytes.len()).for_each(|length| assert!(read(&bytes[..length]).is_err(), "{length}"));
+        (0..bytes.len()).for_each(|length| assert!(is_noticed(bytes[..length].to_vec()), "{length}"));
     }
 }
 

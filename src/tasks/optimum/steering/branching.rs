@@ -166,12 +166,8 @@ impl Branching<'_> {
             let share = if blames[i] > 0.0 { blames[i] / total * kept } else { 0.0 };
             let merit = (share + LEAST_BLAME) * self.formulas.scale.share(i, side).min(1.0).sqrt();
             let is_integer = self.formulas.scale.integers.contains(i);
-            let merit = if is_integer {
-                4.0 * merit
-                    + 1.0 * self.fraction(i, side, guess[i]) * (0.1 + share)
-            } else {
-                merit
-            };
+            let merit =
+                if is_integer { 4.0 * merit + 1.0 * self.fraction(i, side, guess[i]) * (0.1 + share) } else { merit };
             if merit > best_merit && self.formulas.network.uses(i) {
                 (best, best_merit) = (Some(i), merit);
             }
