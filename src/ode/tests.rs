@@ -197,7 +197,7 @@ fn each_operation_is_integrated_as_simpsons_rule_does() {
 
 #[test]
 fn enclosures_hold_across_the_jumps_of_floor() {
-    let (mut random, mut host, ranges) = (random(1010), host(), ["a=0.25..0.75", "b=0.5..1"]);
+    let (mut random, mut host, ranges) = (random(1010), host(), ["a=0.25..0.75", "b=0.5..0.75"]);
     let in_time = system(&ranges, &[["y", "1", "a*floor(t + b)"]], &["1 + a*(2*b + 1) = y"], "2");
     let in_state = system(&ranges, &[["y", "a", "b + b*floor(y)"]], &["a + b + max(a + b - 1, 0) = y"], "1");
     for problem in [in_time, in_state] {

@@ -147,6 +147,7 @@ fn kinks_and_edges_are_never_smooth() {
         ("atan2(a, -1)", -1.0),
         ("tan(2*a)", 0.0),
         ("sign(a)", 0.0),
+        ("floor(a)", 0.75),
         ("if(a > 0.125, a, 2)", 0.0),
     ];
     let formulas =
