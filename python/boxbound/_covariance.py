@@ -27,7 +27,7 @@ def covariance(result: Result, is_fixed: Any) -> Any:
 def jacobian_at(curve: Curve, point: Any) -> Any:
     """Of the weighted residuals. No step leaves the bounds, since the function may be undefined there."""
     matrix, here = np.zeros((curve.y.size, len(point))), curve.weighted(curve.values_or_nan(point))
-    for i in np.flatnonzero(curve.low < curve.high):
+    for i in np.flatnonzero(~curve.is_held):
         # Where a parameter is nearly zero, a step of its own size is lost in rounding.
         for size in (abs(point[i]), max(abs(point[i]), 1.0)):
             step = STEP * size * (np.arange(len(point)) == i)
@@ -42,7 +42,7 @@ def jacobian_at(curve: Curve, point: Any) -> Any:
 
 def plain_covariance(curve: Curve, point: Any, absolute_sigma: bool) -> Any:
     """From differences of plain calls, for a fit that the solver has not made or that has a robust loss."""
-    is_free, residuals = curve.low < curve.high, curve.residuals(point)
+    is_free, residuals = ~curve.is_held, curve.residuals(point)
     jacobian = jacobian_at(curve, point)[:, is_free] * np.sqrt(curve.loss.curvatures(residuals))[:, None]
     matrix, block = np.zeros((len(point), len(point))), np.full((jacobian.shape[1],) * 2, np.inf)
     if jacobian.size and np.isfinite(jacobian).all():

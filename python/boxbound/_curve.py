@@ -28,8 +28,18 @@ class Curve:
     sigma: Any = None
     #: For correlated errors, the matrix that makes the residuals independent. Then `sigma` is 1.
     whitening: Any = None
+    #: For each parameter, whether it takes whole values only.
+    is_integer: Any = False
     calls: int = 0
     _last: tuple[bytes, Any] = field(default=(b"", None), repr=False)
+
+    @property
+    def is_held(self) -> Any:
+        """For each parameter, whether it has no variance: it is fixed, or an integer."""
+        return (self.low == self.high) | self.is_integer
+
+    def rounded(self, points: Any) -> Any:
+        return np.where(self.is_integer, np.round(points), points)
 
     def fresh_x(self) -> Any:
         """A function may change its argument in place."""
@@ -87,7 +97,7 @@ class Curve:
         merits = random.random((len(draws), *shape)) * np.array([2, 1, 1, 1, 1, 0.5, 0.5, 0.5])[:, None, None]
         merits[~(np.isfinite(draws) & (low <= draws) & (draws <= high))] = -1
         points = np.take_along_axis(np.array(draws), merits.argmax(axis=0)[None], 0)[0]
-        return np.clip(np.where(merits.max(axis=0) < 0, self.start, points), low, high)
+        return self.rounded(np.clip(np.where(merits.max(axis=0) < 0, self.start, points), low, high))
 
 
 def parameter_count(function: Callable[..., Any], p0: Any, bounds: Any) -> int:
@@ -125,6 +135,41 @@ def start_and_bounds(function: Callable[..., Any], p0: Any, bounds: Any) -> tupl
             f"Initial guess is outside of provided bounds: p0[{i}] = {start[i]}, not {low[i]} to {high[i]}"
         )
     return start, low, high
+
+
+def own_names(function: Callable[..., Any], count: int) -> list[str]:
+    """What the function calls its parameters: `a` and `b`, or `p[0]` and `p[1]` for `*p`."""
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        arguments = []
+    names = [argument.name for argument in arguments if argument.kind < inspect.Parameter.VAR_POSITIONAL]
+    rest = next((argument.name for argument in arguments if argument.kind == inspect.Parameter.VAR_POSITIONAL), "p")
+    # The first argument is x.
+    return (names + [f"{rest}[{i}]" for i in range(count + 1)])[1 : count + 1]
+
+
+def integer_mask(integer: Any, names: list[str]) -> Any:
+    """From a name, a list of names, or a boolean for each parameter."""
+    given = [] if integer is None else [integer] if isinstance(integer, str) or not np.iterable(integer) else list(integer)
+    if len(given) == len(names) and all(isinstance(each, bool | np.bool_) for each in given):
+        return np.array(given)
+    if unknown := [each for each in given if not isinstance(each, str) or each not in names]:
+        raise ValueError(
+            f"`integer` takes names among {', '.join(names)}, or a boolean for each of them, but not {unknown[0]!r}"
+        )
+    return np.isin(names, given)
+
+
+def take_integers(curve: Curve, integer: Any) -> None:
+    """Rounds their bounds inward, and their start to within those."""
+    names = own_names(curve.function, len(curve.start))
+    curve.is_integer = integer_mask(integer, names)
+    curve.low = np.where(curve.is_integer, np.ceil(curve.low), curve.low)
+    curve.high = np.where(curve.is_integer, np.floor(curve.high), curve.high)
+    if (is_empty := curve.low > curve.high).any():
+        raise ValueError(f"the bounds of the integer `{names[np.argmax(is_empty)]}` hold no whole number")
+    curve.start = np.clip(curve.rounded(curve.start), curve.low, curve.high)
 
 
 def as_numbers(x: Any) -> Any:
@@ -201,6 +246,7 @@ def curve_of(
     loss: Loss,
     nan_policy: Any,
     check_finite: bool | None = None,
+    integer: Any = None,
 ) -> Curve:
     """The function is called at the start, so that its errors reach the user as they are."""
     y, sigma = np.asarray(ydata, dtype=float), np.asarray(1.0 if sigma is None else sigma, dtype=float)
@@ -211,6 +257,7 @@ def curve_of(
     if not np.isfinite(y).all() or is_checked and not np.isfinite(x).all():
         raise ValueError(NOT_FINITE)
     curve = Curve(function, x, *start_and_bounds(function, p0, bounds), loss)
+    take_integers(curve, integer)
     values = first_values(curve)
     if values.dtype.kind == "c" and values.imag.any():
         raise TypeError("the function returns complex values; fit np.hstack([z.real, z.imag]) to the data's two parts")

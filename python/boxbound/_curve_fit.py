@@ -1,7 +1,6 @@
 """SciPy's `curve_fit`, with a proof."""
 
 import importlib.util
-import inspect
 import re
 import time
 import warnings
@@ -12,7 +11,7 @@ import numpy as np
 
 from . import _native
 from ._covariance import covariance, jacobian_at, plain_covariance
-from ._curve import Curve, curve_of
+from ._curve import Curve, curve_of, own_names
 from ._loss import PROVABLE, Loss
 from ._plain_search import PlainSearch
 from ._request import from_arguments
@@ -44,7 +43,7 @@ MOST_CORRELATED = 400
 #: With one of these, an error of the solver may well be about a file or a device, and not about the formula.
 OUTSIDE_OPTIONS = {"resume", "checkpoint", "report", "boxes_out", "curve_out", "device"}
 #: These options of a fit would make it another one than SciPy's arguments state.
-CHANGING_OPTIONS = ("where", "each", "loss_scale", "integer")
+CHANGING_OPTIONS = ("where", "each", "loss_scale")
 
 
 class UnprovedWarning(UserWarning):
@@ -80,18 +79,6 @@ def warn_of_scope(result: Result, names: dict[str, str]) -> None:
         warnings.warn(f"this fit is proved to be the best only within {chosen}", ChosenRangesWarning, 3)
 
 
-def own_names(function: Callable[..., Any], count: int) -> list[str]:
-    """What the function calls its parameters: `a` and `b`, or `p[0]` and `p[1]` for `*p`."""
-    try:
-        arguments = list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):
-        arguments = []
-    names = [argument.name for argument in arguments if argument.kind < inspect.Parameter.VAR_POSITIONAL]
-    rest = next((argument.name for argument in arguments if argument.kind == inspect.Parameter.VAR_POSITIONAL), "p")
-    # The first argument is x.
-    return (names + [f"{rest}[{i}]" for i in range(count + 1)])[1 : count + 1]
-
-
 def doubts(curve: Curve, best: Any, matrix: Any, result: Result | None, names: dict[str, str]) -> list[str]:
     """The solver's warnings, and one for variances that it has not explained. `names` maps its names to the user's."""
     if result is None:
@@ -107,7 +94,7 @@ def doubts(curve: Curve, best: Any, matrix: Any, result: Result | None, names: d
 
 
 def best_of(result: Result) -> Any:
-    return np.array(list(result.best.values()))
+    return np.array(list(result.best.values()), dtype=float)
 
 
 def nearest_best(formula: Formula, result: Result) -> Any:
@@ -116,7 +103,7 @@ def nearest_best(formula: Formula, result: Result) -> Any:
     if result.status != "proved" or len(result.solutions) < 2 or any(result.diagnosis.values()):
         return best
     # The first solution is the one at the best point.
-    middles = [np.mean(list(each.box.values()), axis=1) for each in result.solutions[1:]]
+    middles = [curve.rounded(np.mean(list(each.box.values()), axis=1)) for each in result.solutions[1:]]
     size = np.where(curve.start == 0, 1.0, abs(curve.start))
     as_good = curve.objective(best) * (1 + tie) + (tie * np.linalg.norm(curve.weighted(curve.y))) ** 2
     points = sorted([best, *middles], key=lambda point: float(np.linalg.norm((point - curve.start) / size)))
@@ -177,6 +164,7 @@ def fit_formula(formula: Formula, has_start: bool, options: dict[str, Any]) -> R
             define=formula.text.definitions,
             ode=formula.text.ode,
             bounds=dict(zip(names, ends, strict=True)),
+            integer=[name for name, is_integer in zip(names, curve.is_integer, strict=True) if is_integer],
             start=dict(zip(names, np.maximum(curve.start, formula.low), strict=True)) if has_start else {},
             **options,
         )
@@ -206,6 +194,8 @@ def confirm(formula: Formula, result: Result) -> None:
 
 def searched(curve: Curve, obstacle: NoProof, local: tuple[Any, ...], options: dict[str, Any], deadline: float) -> Any:
     """The best point that plain calls find. `local` has the arguments for SciPy's fit from the start."""
+    if curve.is_integer.any():
+        raise TypeError(f"{obstacle.why}; without a formula, no parameter can be an integer")
     if importlib.util.find_spec("scipy") is None:
         raise TypeError(f"{obstacle.why}; with SciPy installed, it is fitted without a proof")
     search = PlainSearch(curve, deadline)
@@ -259,6 +249,7 @@ def curve_fit(
     nan_policy: str | None = None,
     loss: Any = "linear",
     f_scale: float = 1.0,
+    integer: Any = None,
     **options: Any,
 ) -> tuple[Any, ...]:
     """Returns `(popt, pcov)` for the best fit of `f(xdata, *popt)` to `ydata` within the bounds.
@@ -269,12 +260,15 @@ def curve_fit(
     ChosenRangesWarning says that the proof does not reach an infinite bound. Each warning of the
     solver is a FitWarning. With `full_output`, SciPy's five values are returned, and the dict has
     the whole Result as "result", or None after plain calls.
+
+    `integer` names the arguments of `f` that take whole values only, or has a boolean for each
+    parameter. Their rows and columns of `pcov` are zero.
     """
     began = time.monotonic()
     settings = {name: options.pop(name) for name in SCIPY_SETTINGS if name in options}
     options = {name: option for name, option in options.items() if option is not None}
     check_options(method, options)
-    curve = curve_of(f, xdata, ydata, p0, sigma, bounds, Loss(loss, f_scale), nan_policy, check_finite)
+    curve = curve_of(f, xdata, ydata, p0, sigma, bounds, Loss(loss, f_scale), nan_policy, check_finite, integer)
     is_bounded = np.isfinite(curve.high - curve.low).all()
     deadline = began + float(options.get("time_limit", BOUNDED_SECONDS if is_bounded else UNBOUNDED_SECONDS))
     names = {f"p{i}": name for i, name in enumerate(own_names(f, len(curve.start)))}
@@ -289,7 +283,7 @@ def curve_fit(
         obstacle = error
     if formula and result:
         best = best_of(result) if p0 is None else nearest_best(formula, result)
-        if formula.ode and result.status != "proved":
+        if formula.ode and result.status != "proved" and not curve.is_integer.any():
             best = no_worse_than_scipy(formula.curve, best, local)
         if formula.curve is not curve:
             curve, messages = formula.curve, integrator_doubts(curve, formula.curve, best)
@@ -297,7 +291,7 @@ def curve_fit(
     elif obstacle:
         best = searched(curve, obstacle, local, options, deadline)
     if result and curve.loss.is_squares and np.array_equal(best, best_of(result)):
-        matrix = covariance(result, curve.low == curve.high)
+        matrix = covariance(result, curve.is_held)
     else:
         matrix = plain_covariance(curve, best, absolute_sigma)
     for message in messages + doubts(curve, best, matrix, result, names):

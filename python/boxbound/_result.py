@@ -117,6 +117,11 @@ class Result:
         return box(self.to_dict().get("search_box", {}))
 
     @property
+    def integers(self) -> list[str]:
+        """The parameters that take whole values only. In `best` and in boxes, their values are of type `int`."""
+        return list(self.to_dict().get("integers", []))
+
+    @property
     def chosen(self) -> list[str]:
         """The parameters of which boxbound has chosen an end. Nothing is proved beyond those ends."""
         return list(self.to_dict().get("chosen", []))
@@ -144,7 +149,7 @@ class Result:
 
     @cached_property
     def covariance(self) -> Array | None:
-        """Of a fit's parameters, in the order of `best`. NaN for one that is fixed or cannot be identified."""
+        """Of a fit's parameters, in the order of `best`. NaN for one that is fixed, an integer or unidentified."""
         if self._answer is not None:
             entries = self._answer.covariance()
             return None if entries is None else np.reshape(entries, (len(self.best), -1))

@@ -1,7 +1,7 @@
 """The tasks that prove their answer.
 
 Beside parameters and options, each takes `bounds`, `start`, `constants`, `define` and `ode`, which
-are dicts, and `cluster`.
+are dicts, and `cluster`. `integer` names a parameter that takes whole values only, or lists several.
 """
 
 import os

@@ -137,7 +137,7 @@ def attempt(curve: Curve, deadline: float, is_writable: bool, keeps_x: bool = Fa
     try:
         with np.errstate(all="ignore"):
             elements = Explorer(graph, run).rows()
-        rows, simplifier = Rows(graph, terms), Simplifier(terms, curve.low, curve.high)
+        rows, simplifier = Rows(graph, terms), Simplifier(terms, curve.low, curve.high, curve.is_integer)
         root, ode = simplifier.formula(rows.term(elements)), None
         if systems := list(library.integrators.systems.values()):
             root, ode = OdeBuilder(graph, simplifier, systems, curve.y.size).build(root)

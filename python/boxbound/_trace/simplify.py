@@ -46,8 +46,8 @@ def implied(condition: Term, facts: Facts) -> bool | None:
 
 
 class Simplifier:
-    def __init__(self, terms: Terms, low: Any, high: Any) -> None:
-        self.terms, self.low, self.high = terms, np.array(low), high
+    def __init__(self, terms: Terms, low: Any, high: Any, is_integer: Any) -> None:
+        self.terms, self.low, self.high, self.is_integer = terms, np.array(low), high, is_integer
         self._ranges: dict[Term, Range] = {}
         self._parts: dict[Term, tuple[Term, Term]] = {}
         self.zero, self.one, self.undefined = terms.numbers(0), terms.numbers(1), terms.make("undefined")
@@ -72,9 +72,16 @@ class Simplifier:
         if root not in self._ranges:
             if root.name == "parameter":
                 self._ranges[root] = Range(float(self.low[root.value]), float(self.high[root.value]))
+            elif root.name == "power" and self._has_integer(root.operands[1]) and self.range(root.operands[0]).low < 0:
+                # A negative base has a power of either sign wherever the exponent is whole.
+                self._ranges[root] = Range(-math.inf, math.inf, False)
             else:
                 self._ranges[root] = range_of(root, [self.range(operand) for operand in root.operands])
         return self._ranges[root]
+
+    def _has_integer(self, root: Term) -> bool:
+        parameters = (term for term in bottom_up(root) if term.name == "parameter")
+        return bool(self.is_integer.any()) and any(self.is_integer[term.value] for term in parameters)
 
     def make(self, name: str, *operands: Term) -> Term:
         rule = getattr(self, f"_on_{name}", None)
