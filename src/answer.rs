@@ -3,7 +3,7 @@
 use crate::error::Error;
 use crate::estimate::{Gradient, Inverse};
 use crate::interval::Interval;
-use crate::problem::{Kind, Loss};
+use crate::problem::{Integers, Kind, Loss};
 use crate::search::Limit;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +38,7 @@ pub struct Neighbourhood {
 /// The usual estimates from the model linearised at the best point. None of them is proved.
 #[derive(Clone, Debug)]
 pub struct Statistics {
-    /// NaN for a parameter that is fixed or cannot be identified.
+    /// NaN for a parameter that is fixed, is an integer, or cannot be identified.
     pub standard_errors: Vec<f64>,
     /// Half the width of a 95% interval, in standard errors.
     pub coverage: f64,
@@ -124,7 +124,7 @@ pub struct Paving {
     /// The sides of one box after another, and whether each box is proved to lie in the set.
     pub sides: Vec<Interval>,
     pub is_inner: Vec<bool>,
-    /// Holds the volume of the set, in the parameters that are not fixed.
+    /// Holds the volume of the set, in the parameters that are not fixed. Along an integer, it counts whole numbers.
     pub volume: Interval,
     pub inner_hull: Option<Vec<Interval>>,
     pub outer_hull: Option<Vec<Interval>>,
@@ -201,6 +201,8 @@ pub struct Answer {
     pub(crate) limit: Option<Limit>,
     pub(crate) objective: Interval,
     pub(crate) names: Vec<String>,
+    /// The parameters that take whole values only.
+    pub(crate) integers: Integers,
     /// Whether the names were taken from the formulas, since none was declared.
     pub(crate) is_inferred: bool,
     pub(crate) is_constrained: bool,

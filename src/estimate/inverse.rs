@@ -14,7 +14,7 @@ const ORTHOGONAL: f64 = 1e-5;
 const LARGEST_WHOLE: usize = 128;
 const LARGEST_BLOCK: usize = 32;
 
-/// A generalised inverse of `J'J` over the parameters that are not fixed. All such inverses agree
+/// A generalised inverse of `J'J` over the continuous parameters. All such inverses agree
 /// on the directions that the data decides, and only those are asked of it.
 #[derive(Clone, Debug)]
 pub struct Inverse {
@@ -31,7 +31,7 @@ pub struct Inverse {
 
 impl Inverse {
     pub fn of(problem: &Problem, normal: &Normal) -> Self {
-        Self::new(&normal.matrix, problem.parameters.iter().map(|parameter| parameter.is_fixed()).collect())
+        Self::new(&normal.matrix, problem.parameters.iter().map(|parameter| !parameter.is_continuous()).collect())
     }
 
     fn new(matrix: &DMatrix<f64>, is_fixed: Vec<bool>) -> Self {

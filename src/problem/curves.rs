@@ -139,7 +139,7 @@ impl Curves {
 
 /// With fewer residuals than parameters, a long search would only find that many points fit exactly.
 fn with_enough_rows(problem: Problem) -> Result<Problem> {
-    let (rows, free) = (problem.data.rows(), problem.parameters.iter().filter(|own| !own.is_fixed()).count());
+    let (rows, free) = (problem.data.rows(), problem.parameters.iter().filter(|own| own.is_continuous()).count());
     if rows * problem.equations.len() >= free || problem.is_constrained() {
         return Ok(problem);
     }

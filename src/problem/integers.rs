@@ -42,6 +42,13 @@ impl Integers {
         self.iter().all(|i| sides[i].lo == sides[i].hi)
     }
 
+    /// The box in which each has the value that it has at `point`, and all others keep their sides.
+    pub fn held_at(&self, point: &[f64], sides: &[Interval]) -> Vec<Interval> {
+        let mut held = sides.to_vec();
+        self.iter().for_each(|i| held[i] = Interval::point(point[i]));
+        held
+    }
+
     /// Moves each to the nearest whole number.
     pub fn round(&self, point: &mut [f64]) {
         self.iter().for_each(|i| point[i] = point[i].round() + 0.0);

@@ -7,6 +7,7 @@ mod curves;
 mod decisions;
 mod derived;
 pub mod encoding;
+mod exact;
 mod file;
 mod gaps;
 mod grouping;
@@ -36,7 +37,7 @@ pub use loss::Loss;
 pub use model::Equation;
 pub use ode::Ode;
 pub use options::{Options, Settings};
-pub use parameter::Parameter;
+pub use parameter::{LARGEST_INTEGER_END, Parameter};
 pub use pattern::Pattern;
 pub use scope::Scope;
 pub use statement::{BlackBox, Declaration, EventText, OdeText, Statement};
@@ -405,10 +406,13 @@ impl Problem {
     pub(crate) fn within(&self, sides: &[Interval], start: Option<&[f64]>) -> Self {
         let mut problem = self.clone();
         for (i, (parameter, side)) in problem.parameters.iter_mut().zip(sides).enumerate() {
-            if side.lo > parameter.low.hi && side.lo < parameter.high.lo {
+            if parameter.is_integer {
+                parameter.keep_whole_numbers_in(&mut problem.graph, *side);
+            }
+            if !parameter.is_integer && side.lo > parameter.low.hi && side.lo < parameter.high.lo {
                 (parameter.ends[0], parameter.low) = decimal_end(&mut problem.graph, side.lo);
             }
-            if side.hi < parameter.high.lo && side.hi > parameter.low.hi {
+            if !parameter.is_integer && side.hi < parameter.high.lo && side.hi > parameter.low.hi {
                 (parameter.ends[1], parameter.high) = decimal_end(&mut problem.graph, side.hi);
             }
             (parameter.open, parameter.start) = ([false; 2], start.map(|point| point[i]).or(parameter.start));

@@ -5,7 +5,7 @@ use crate::formula::{Graph, Node};
 use crate::interval::Interval;
 
 /// Up to here, each whole number is a double.
-const LARGEST_INTEGER_END: f64 = 9e15;
+pub const LARGEST_INTEGER_END: f64 = 9e15;
 
 #[derive(Clone, Debug)]
 pub struct Parameter {
@@ -63,6 +63,33 @@ impl Parameter {
             return Err(Error::input(format!("the range of the integer `{name}` holds no whole number")));
         }
         Ok(Self { is_integer: true, start: self.start.map(f64::round), ..self })
+    }
+
+    /// Narrows the range of an integer to its whole numbers in `side`; if there is none, to those around it.
+    pub(super) fn keep_whole_numbers_in(&mut self, graph: &mut Graph, side: Interval) {
+        let inward = Interval::point(side.lo.ceil()).hull(Interval::point(side.hi.floor())).clamp(self.range());
+        for ((node, end), whole) in
+            self.ends.iter_mut().zip([&mut self.low, &mut self.high]).zip([inward.lo, inward.hi])
+        {
+            if whole.abs() <= LARGEST_INTEGER_END {
+                (*node, *end) = (graph.integer(whole as i128), Interval::point(whole + 0.0));
+            }
+        }
+    }
+
+    /// Whether it can move by as little as one likes, so that a derivative by it means something.
+    pub fn is_continuous(&self) -> bool {
+        !self.is_fixed() && !self.is_integer
+    }
+
+    /// What a side adds to a volume as a factor: its width, or for an integer the count of its whole numbers.
+    pub fn measure(&self, side: Interval) -> f64 {
+        side.width() + f64::from(self.is_integer)
+    }
+
+    /// A side in which each whole number of an integer stands for all that rounds to it, so that neighbours touch.
+    pub fn with_surroundings(&self, side: Interval) -> Interval {
+        if self.is_integer { side + Interval::new(-0.5, 0.5) } else { side }
     }
 
     pub fn is_open(&self) -> bool {

@@ -38,7 +38,7 @@ fn goodness(statistics: &Statistics, loss: Loss) -> Vec<String> {
     }
 }
 
-fn footnote(statistics: &Statistics, loss: Loss) -> String {
+fn footnote(statistics: &Statistics, loss: Loss, has_integers: bool) -> String {
     let kind = match loss {
         Loss::Squares => "The usual estimates",
         Loss::Poisson => "Estimates by Fisher's information,",
@@ -46,13 +46,14 @@ fn footnote(statistics: &Statistics, loss: Loss) -> String {
         Loss::Huber | Loss::SoftL1 | Loss::Cauchy => "Huber's sandwich estimates,",
     };
     let sigma = if statistics.is_sigma_absolute { ", with sigma taken as it is" } else { "" };
-    format!("* {kind} from the model linearised at the best fit{sigma}. They are not proved.")
+    let held = if has_integers { ", with each integer held there" } else { "" };
+    format!("* {kind} from the model linearised at the best fit{held}{sigma}. They are not proved.")
 }
 
 impl Answer {
     /// The goodness of the fit, and the footnote to the tables.
     pub(crate) fn estimates(&self) -> Vec<String> {
         let Some(statistics) = &self.statistics else { return Vec::new() };
-        [goodness(statistics, self.loss), vec![footnote(statistics, self.loss)]].concat()
+        [goodness(statistics, self.loss), vec![footnote(statistics, self.loss, !self.integers.is_empty())]].concat()
     }
 }

@@ -17,7 +17,7 @@ fn ends(range: Interval) -> [f64; 2] {
 }
 
 /// Ends whose decimals lie inside the side, where it has room for that.
-fn inward(side: &Interval) -> [f64; 2] {
+fn inward(side: Interval) -> [f64; 2] {
     Some([printable_above(side.lo), printable_below(side.hi)]).filter(|[lo, hi]| lo <= hi).unwrap_or([side.lo, side.hi])
 }
 
@@ -32,6 +32,25 @@ impl<N: Serialize, T: Serialize> Serialize for ByName<'_, N, T> {
 
 fn by_name<N, T>(names: &[N], values: impl IntoIterator<Item = T>) -> ByName<'_, N, T> {
     ByName(names, values.into_iter().collect())
+}
+
+/// A value of a parameter. That of an integer is written without a point.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Number {
+    Whole(i64),
+    Real(f64),
+}
+
+impl Answer {
+    fn number(&self, i: usize, x: f64) -> Number {
+        if self.is_whole(i, x) { Number::Whole(x as i64) } else { Number::Real(x) }
+    }
+
+    /// A box by the names of its sides, each with the `ends` that suit its meaning.
+    fn named_box(&self, sides: &[Interval], ends: fn(Interval) -> [f64; 2]) -> ByName<'_, String, [Number; 2]> {
+        by_name(&self.names, sides.iter().enumerate().map(|(i, &side)| ends(side).map(|end| self.number(i, end))))
+    }
 }
 
 fn matrix(names: &[String], entry: impl Fn(usize, usize) -> f64) -> Option<impl Serialize> {
@@ -55,9 +74,9 @@ fn derived(Derived { name, value, bounds, standard_error }: &Derived) -> (String
     (name.clone(), json!({ "value": value, "bounds": bounds.map(ends), "standard_error": standard_error }))
 }
 
-fn region(names: &[String], paving: &Paving, envelopes: &[Envelope]) -> Value {
+fn region(answer: &Answer, paving: &Paving) -> Value {
     let (outward, [inner_volume, outer_volume]) =
-        (|sides: &Vec<Interval>| by_name(names, sides.iter().copied().map(ends)), ends(paving.volume));
+        (|sides: &Vec<Interval>| answer.named_box(sides, ends), ends(paving.volume));
     let envelope = |envelope: &Envelope| {
         json!({
             "name": envelope.name,
@@ -70,14 +89,14 @@ fn region(names: &[String], paving: &Paving, envelopes: &[Envelope]) -> Value {
     json!({
         "inner_volume": inner_volume,
         "outer_volume": outer_volume,
-        "inner_hull": paving.inner_hull.as_ref().map(|hull| by_name(names, hull.iter().map(inward))),
+        "inner_hull": paving.inner_hull.as_ref().map(|hull| answer.named_box(hull, inward)),
         "outer_hull": paving.outer_hull.as_ref().map(outward),
         "inner_boxes": inner_boxes,
         "boundary_boxes": paving.is_inner.len() - inner_boxes,
         "clusters": paving.clusters.iter().map(outward).collect::<Vec<_>>(),
         "max_objective": paving.level.map(ends),
         "confidence": paving.confidence,
-        "envelopes": envelopes.iter().map(envelope).collect::<Vec<_>>(),
+        "envelopes": answer.envelopes.iter().map(envelope).collect::<Vec<_>>(),
     })
 }
 
@@ -145,10 +164,10 @@ impl Answer {
 
     fn object(&self) -> Object {
         let (names, statistics, [lower, upper]) = (&self.names, self.statistics.as_ref(), ends(self.objective));
-        let solutions = self.solutions.iter().map(|solution| SolutionBox {
-            r#box: by_name(names, solution.sides.iter().copied().map(ends)),
-            unique: solution.unique,
-        });
+        let solutions = self
+            .solutions
+            .iter()
+            .map(|solution| SolutionBox { r#box: self.named_box(&solution.sides, ends), unique: solution.unique });
         let named = |parameters: &[usize]| parameters.iter().map(|&i| &names[i]).collect::<Vec<_>>();
         let Diagnosis { on_bound, unidentified, runaway, .. } = &self.diagnosis;
         let has_objective = self.kind.has_objective() || self.best.is_some() && self.tuned.is_none();
@@ -157,7 +176,8 @@ impl Answer {
         object.put("task", self.kind.name());
         object.put("status", self.status.name());
         object.put("objective", has_objective.then_some(Bounds { lower, upper }));
-        object.put("best", self.best.as_ref().map(|point| by_name(names, point)));
+        let best = self.best.as_ref().map(|point| point.iter().enumerate().map(|(i, &x)| self.number(i, x)));
+        object.put("best", best.map(|numbers| by_name(names, numbers)));
         object.put("solutions", solutions.collect::<Vec<_>>());
         object.put("standard_errors", statistics.map(|s| by_name(names, &s.standard_errors)));
         object.put("correlations", statistics.and_then(|s| matrix(names, |i, j| s.correlation(i, j))));
@@ -171,19 +191,20 @@ impl Answer {
                 [on_bound, unidentified, runaway].map(|list| named(list)),
             ),
         );
+        object.put("integers", named(&self.integers.iter().collect::<Vec<_>>()));
         object.put("warnings", &self.warnings);
         object.put("stats", stats(&self.stats));
         if self.kind == Kind::Fit {
-            object.put("search_box", by_name(names, self.search_box.iter().map(|side| [side.lo, side.hi])));
+            object.put("search_box", self.named_box(&self.search_box, |side| [side.lo, side.hi]));
             object.put("loss", self.loss.name());
             object.put("chosen", named(&self.chosen));
         }
         if self.kind == Kind::Fit && self.status == Status::Limit {
-            let within = self.proved_within.as_ref().map(|near| by_name(names, near.sides.iter().map(inward)));
+            let within = self.proved_within.as_ref().map(|near| self.named_box(&near.sides, inward));
             object.put("proved_within", within);
         }
         if let Some(paving) = &self.paving {
-            object.put("region", region(names, paving, &self.envelopes));
+            object.put("region", region(self, paving));
         }
         if let Some(tuned) = &self.tuned {
             object.put("estimate", tuned.estimate);

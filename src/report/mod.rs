@@ -9,6 +9,7 @@ mod estimates;
 mod fit_charts;
 pub mod fit_row;
 pub mod html;
+mod integers;
 pub mod json;
 mod landscape;
 pub mod new_data;

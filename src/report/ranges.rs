@@ -26,9 +26,10 @@ impl Answer {
     /// How a headline names the set that the proof covers.
     pub(super) fn scope(&self) -> String {
         let ranges = if self.chosen.is_empty() { "the search box" } else { "the chosen ranges" };
+        let values = if self.integers.is_empty() { "real values" } else { "values" };
         match (self.is_for_all_values(), self.is_constrained && self.kind == Kind::Fit) {
-            (true, true) => "among all real values that obey the constraints".into(),
-            (true, false) => "among all real values".into(),
+            (true, true) => format!("among all {values} that obey the constraints"),
+            (true, false) => format!("among all {values}"),
             (false, true) => format!("in the feasible part of {ranges}"),
             (false, false) => format!("in {ranges}"),
         }
@@ -49,6 +50,7 @@ impl Answer {
         if self.is_inferred {
             lines.push(format!("Taken as parameters: {}.", printable(&listed(&self.names, &all))));
         }
+        lines.extend(self.about_integers());
         if !self.chosen.is_empty() {
             let text = |end: f64| if end.is_finite() { text_nearest(end, DIGITS) } else { end.to_string() };
             let chosen =
@@ -59,7 +61,7 @@ impl Answer {
         if let Some(Neighbourhood { sides, lower }) = &self.proved_within {
             let digits = |side: Interval| ((side.magnitude() / side.width()).log10() + 3.0).clamp(3.0, 17.0) as usize;
             let inward = |(i, &side): (usize, &Interval)| {
-                let digits = digits(side).max(3);
+                let digits = if self.integers.contains(i) { DIGITS } else { digits(side).max(3) };
                 range(i, text_above(side.lo, digits), text_below(side.hi, digits))
             };
             let ranges: Vec<String> = sides.iter().enumerate().map(inward).collect();

@@ -166,7 +166,11 @@ impl Answer {
         };
         let row = |(i, name): (usize, &String)| {
             let best = self.best.as_ref().map_or(f64::NAN, |point| point[i]);
-            self.row(name, best, proved(i), self.statistics.as_ref().map_or(f64::NAN, |s| s.standard_errors[i]))
+            let error = self.statistics.as_ref().map_or(f64::NAN, |s| s.standard_errors[i]);
+            let [name, rounded, digits, error, interval] = self.row(name, best, proved(i), error);
+            let whole = |side: Option<Interval>| self.whole_side(i, side?);
+            let best = whole(best.is_finite().then(|| Interval::point(best)));
+            [name, best.unwrap_or(rounded), whole(proved(i)).unwrap_or(digits), error, interval]
         };
         self.under_headings("parameter", self.names.iter().take(most).enumerate().map(row))
     }
@@ -206,12 +210,10 @@ impl Answer {
         let names = self.names.iter().map(|name| printable(name));
         let headings = std::iter::once(noun.into()).chain(names).chain(is_root.then(|| "unique".into())).collect();
         let rows = self.solutions.iter().take(most).enumerate();
+        let side = |(i, &side): (usize, &Interval)| self.whole_side(i, side).unwrap_or_else(|| proved_digits(side));
         let rows = rows.map(|(at, s)| {
             let unique = is_root.then(|| if s.unique { "yes" } else { "not proved" }.into());
-            std::iter::once((at + 1).to_string())
-                .chain(s.sides.iter().copied().map(proved_digits))
-                .chain(unique)
-                .collect()
+            std::iter::once((at + 1).to_string()).chain(s.sides.iter().enumerate().map(side)).chain(unique).collect()
         });
         std::iter::once(headings).chain(rows).collect()
     }

@@ -50,6 +50,8 @@ impl Answer {
             let end = [("lower", parameter.low), ("upper", parameter.high)].into_iter().find(|&(_, end)| is_at(end));
             if let Some((end, _)) = end
                 && !parameter.is_fixed()
+                // An integer with two values has no other place to be.
+                && !(parameter.is_integer && parameter.range().width() <= 1.0)
                 && !(is_finished && self.diagnosis.unidentified.contains(&i))
             {
                 self.diagnosis.on_bound.push(i);
@@ -60,7 +62,9 @@ impl Answer {
         if is_grouped {
             warnings = vec![format!("{} each lie on a bound", listed(&self.names, &self.diagnosis.on_bound))];
         }
+        let has_integer = self.diagnosis.on_bound.iter().any(|&i| problem.parameters[i].is_integer);
         let meaning = match problem.kind {
+            Kind::Fit if has_integer => "a wider range may fit better",
             Kind::Fit if is_grouped => "wider ranges may fit better, and their standard errors mean little",
             Kind::Fit => "a wider range may fit better, and its standard error means little",
             Kind::Maximize => "a wider range may give a greater value",

@@ -97,6 +97,7 @@ impl<'a> ProgressLog<'a> {
             limit,
             objective: last.objective,
             names: problem.names(),
+            integers: problem.integers(),
             is_inferred: problem.is_inferred,
             is_constrained: problem.is_constrained(),
             search_box: problem.written_box(),
@@ -133,7 +134,7 @@ impl<'a> ProgressLog<'a> {
 fn undecided_paving(problem: &Problem) -> Paving {
     let (sides, mut volume) = (problem.search_box(), Interval::point(1.0));
     for parameter in problem.parameters.iter().filter(|parameter| !parameter.is_fixed()) {
-        volume = volume * (parameter.high - parameter.low);
+        volume = volume * (parameter.high - parameter.low + Interval::point(parameter.is_integer.into()));
     }
     Paving {
         is_inner: vec![false],

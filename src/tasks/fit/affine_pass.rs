@@ -115,6 +115,7 @@ impl AffinePass {
             cell.lower = cell.lower.max(finding.lower);
             let curvature =
                 squares.constraints.bound(&Linearised { view, gram, batch: conditions, at, radius }, cell, polytope);
+            let curvature = curvature.filter(|_| squares.integers.round_inward(&mut cell.sides).is_some());
             let Some(curvature) = cell.discard_unless(curvature) else { continue };
 
             let mut outcome =
@@ -171,6 +172,7 @@ impl AffinePass {
         for (place, (at, gram)) in left.into_iter().enumerate() {
             let cell = &mut cells[at];
             let finding = dual.bound(judging, place, gram, &mut cell.sides, scratch);
+            let finding = finding.filter(|_| squares.integers.round_inward(&mut cell.sides).is_some());
             let Some(finding) = cell.discard_unless(finding) else { continue };
             cell.lower = cell.lower.max(finding.lower);
             let (relaxation, least) = (&scratch.relaxation, Some(&dual.slopes.point[..]));

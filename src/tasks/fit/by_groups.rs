@@ -92,7 +92,7 @@ impl Whole for ManyGroups<'_> {
     fn gaps(&self, eval: &mut Evaluators, best: &Incumbent) -> Option<[f64; 2]> {
         let (mut accuracy, upper) = (self.accuracy.clone(), best.value());
         if upper.is_finite() {
-            let sides = narrowest_box(best.point().iter().map(|&x| Interval::point(x)).collect(), &self.scale);
+            let sides = narrowest_box(best.point().iter().map(|&x| Interval::point(x)).collect(), self.sum.whole);
             accuracy.take_noise_from(self.sum.value(eval, &sides).0);
         }
         Some([accuracy.gap(upper), accuracy.rounding_gap()])
@@ -122,7 +122,8 @@ impl SmoothObjective for ManyGroups<'_> {
         point: &mut Vec<f64>,
         best: &mut Incumbent,
     ) {
-        let is_free = |i: usize| free.binary_search(&i).is_ok() && !self.sum.whole.parameters[i].is_fixed();
+        let is_free = |i: usize| free.binary_search(&i).is_ok() && self.sum.whole.parameters[i].is_continuous();
+        self.sum.whole.integers().round(point);
         let bounds: Vec<Interval> =
             (0..point.len()).map(|i| if is_free(i) { sides[i] } else { Interval::point(point[i]) }).collect();
         let Groups { all, shared } = self.sum.groups;

@@ -32,6 +32,7 @@ impl OnDevice {
         let (problem, rules) = (squares.problem, squares.problem.settings.rules);
         let is_plain = problem.ode.is_none()
             && problem.conditions.is_empty()
+            && squares.integers.is_empty()
             && squares.losses.is_none()
             && views.thresholds.is_empty()
             && !views.zero_powers

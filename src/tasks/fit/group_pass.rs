@@ -11,7 +11,7 @@ use super::side_search::{Bounded, Found, SideSearch};
 use super::task::Fit;
 use crate::eval::Evaluators;
 use crate::interval::{Interval, Lanes};
-use crate::problem::Problem;
+use crate::problem::{Problem, split_between_integers};
 use crate::run::resources::Resources;
 use crate::search::{Incumbent, Limit, Limits, can_split, cut};
 use crate::tally;
@@ -241,7 +241,8 @@ impl<'a, 'p> GroupPass<'a, 'p> {
             let (before, upper) = (slice.clone(), best.value());
             let Some(is_finished) = self.narrow(eval, &mut slice, best) else { continue };
             let (sides, lacks) = (&slice.0, best.value() - slice.1);
-            let share = |i: usize| sides[i].width() / root[i].width().min(f64::MAX);
+            let measure = |i: usize, side: Interval| self.sum.whole.parameters[i].measure(side);
+            let share = |i: usize| measure(i, sides[i]) / measure(i, root[i]).min(f64::MAX);
             let widest =
                 shared.iter().copied().filter(|&i| can_split(sides[i])).max_by(|&a, &b| share(a).total_cmp(&share(b)));
             let has_gained = shared.iter().any(|&i| sides[i].width() < SHRUNK * before.0[i].width())
@@ -258,7 +259,10 @@ impl<'a, 'p> GroupPass<'a, 'p> {
                 _ if has_gained => waiting.push(slice),
                 Some(i) => {
                     let (mut other, at) = (slice.clone(), cut(sides[i]));
-                    (slice.0[i].hi, other.0[i].lo) = (at, at);
+                    [slice.0[i], other.0[i]] = match self.sum.whole.parameters[i].is_integer {
+                        true => split_between_integers(other.0[i], at),
+                        false => [Interval::new(other.0[i].lo, at), Interval::new(at, other.0[i].hi)],
+                    };
                     waiting.extend([slice, other]);
                 }
                 None => done.push(slice),

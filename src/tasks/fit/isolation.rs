@@ -112,7 +112,7 @@ impl SmoothObjective for Isolation<'_, '_> {
     fn narrowed(&self, eval: &mut Evaluators, hull: &[Interval], best: &mut Incumbent) -> Option<Vec<Interval>> {
         let squares = self.0.squares;
         (!squares.scale.has_broad_side(hull) && squares.problem.ode.is_none()).then_some(())?;
-        let free: Vec<usize> = (0..hull.len()).filter(|&i| !squares.problem.parameters[i].is_fixed()).collect();
+        let free: Vec<usize> = (0..hull.len()).filter(|&i| squares.problem.parameters[i].is_continuous()).collect();
         let mut point = hull.iter().map(|side| side.middle()).collect();
         self.descend(eval, hull, &free, &mut point, best);
         valley::narrowed(squares, eval, hull, &point)

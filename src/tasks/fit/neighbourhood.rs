@@ -36,7 +36,8 @@ pub fn proved_within(
             let error = if errors[i] > 0.0 && errors[i].is_finite() { errors[i] } else { 1e-2 * best[i].abs() };
             Interval::around(best[i], reach * error.max(1e-9 * best[i].abs())).clamp(root[i])
         };
-        let sides: Vec<Interval> = (0..root.len()).map(side).collect();
+        let mut sides: Vec<Interval> = (0..root.len()).map(side).collect();
+        problem.integers().round_inward(&mut sides)?;
         // A little more is searched, so that no rounding of an end matters.
         let wider: Vec<Interval> =
             sides.iter().map(|side| Interval::new(side.lo.next_down(), side.hi.next_up())).collect();

@@ -59,6 +59,11 @@ fn with_margin(side: Interval) -> Interval {
     side + Interval::around(0.0, (CONFINEMENT_MARGIN * side.width()).min(room))
 }
 
+/// Whole ends, neither of which lies in the side.
+fn with_whole_margin(side: Interval) -> Interval {
+    Interval::new(side.lo.ceil() - 1.0, side.hi.floor() + 1.0)
+}
+
 /// Chooses the ranges of a fit from a simpler one, whose scout it can afford: with the groups pooled, and
 /// under squares. Nothing if the fit is simple itself.
 fn plan_from_simpler(problem: &Problem, resources: Resources, limits: Limits) -> Option<Plan> {
@@ -95,7 +100,10 @@ fn plan(problem: &Problem, resources: Resources, limits: Limits, factor: Option<
     let is_used = |i: usize| problem.used_parameters() >> i & 1 == 1;
     let ranges = match (confined, &mut found) {
         (Some(hull), _) if (0..root.len()).all(|i| is_used(i) || !problem.parameters[i].is_open()) => {
-            let searched = hull.into_iter().zip(&root).map(|(side, &range)| with_margin(side).clamp(range));
+            let searched = hull.into_iter().zip(&problem.parameters).map(|(side, parameter)| {
+                let wider = if parameter.is_integer { with_whole_margin(side) } else { with_margin(side) };
+                wider.clamp(parameter.range())
+            });
             SavedRanges::new(&problem.written_box(), &searched.collect::<Vec<_>>())
         }
         // A choice that a limit has cut short would depend on the clock.

@@ -60,11 +60,13 @@ fn per_freedom(problem: &Problem, sum: f64, parameters: usize) -> f64 {
 /// From the sum of the squared misfits; and from a chi-square and `-2 log(likelihood)`, which may be NaN.
 fn goodness(problem: &Problem, squares: f64, chi_square: f64, unlikelihood: f64) -> Goodness {
     let free = problem.parameters.iter().filter(|parameter| !parameter.is_fixed()).count();
+    // An integer is held, and so takes no degree of freedom. The criteria count it, since the data has chosen it.
+    let continuous = problem.parameters.iter().filter(|parameter| parameter.is_continuous()).count();
     let count = problem.residual_count() as f64;
     Goodness {
         rmse: (squares / count).sqrt(),
         r_squared: variation(problem).map_or(f64::NAN, |variation| 1.0 - squares / variation),
-        reduced_chi_square: per_freedom(problem, chi_square, free),
+        reduced_chi_square: per_freedom(problem, chi_square, continuous),
         aic: unlikelihood + 2.0 * free as f64,
         bic: unlikelihood + count.ln() * free as f64,
         median_misfit: f64::NAN,

@@ -23,7 +23,7 @@ use super::steering::scouting::Scouting;
 use crate::eval::{Evaluators, Rows};
 use crate::interval::Interval;
 use crate::problem::rules::{Rule, Rules};
-use crate::problem::{Loss, Problem};
+use crate::problem::{Integers, Loss, Problem};
 use crate::proofs::minimizer::MinimizerFacts;
 use crate::run::budget::{Budget, Prospect};
 use crate::run::checkpointer::Resumable;
@@ -209,8 +209,9 @@ impl<'a> Fit<'a> {
     fn prepare(&self, worker: &mut Worker, sides: &mut [Interval]) -> Option<()> {
         let (squares, views, eval) = (&self.squares, &self.views, &mut worker.eval);
         // A point where the model is undefined is no solution. The views may not notice it.
-        let is_undefined =
-            squares.domain_on_root.empty || views.zero_powers && squares.model.value(&mut *eval.host, sides).1.empty;
+        let is_undefined = squares.domain_on_root.empty
+            || (views.zero_powers || self.may_rest_on_hole(sides))
+                && squares.model.value(&mut *eval.host, sides).1.empty;
         tally::count_undefined(is_undefined);
         let is_left = !is_undefined
             && keep_ordered(sides, &squares.problem.orderings)
@@ -220,7 +221,15 @@ impl<'a> Fit<'a> {
             combined.narrow_parameters(eval, sides)?;
         }
         views.narrow_thresholds(eval, sides)?;
+        squares.integers.round_inward(sides)?;
         views.narrow_further_sides(&mut *eval.host, sides, &mut worker.ranges)
+    }
+
+    /// Whether an integer may have just the value at which the model is 0/0. A view bounds such a cell by the
+    /// limit there, which no feasible point comes near.
+    fn may_rest_on_hole(&self, sides: &[Interval]) -> bool {
+        let LeastSquares { problem, integers, domain_on_root, .. } = &self.squares;
+        domain_on_root.partial && problem.ode.is_none() && integers.iter().any(|i| sides[i].width() == 0.0)
     }
 
     fn device_pass(&self) -> Option<&DevicePass> {
@@ -306,6 +315,10 @@ impl Task for Fit<'_> {
         Granularity { batch: problem.settings.batch.unwrap_or(own.batch), ..own }
     }
 
+    fn integers(&self) -> &Integers {
+        &self.squares.integers
+    }
+
     fn examine(&self, worker: &mut Worker, cells: &mut [FitCell], job: &mut Job) {
         if self.budget.is_spent(self.work) {
             return cells.iter_mut().for_each(|cell| cell.verdict = Verdict::Settle);
@@ -327,6 +340,13 @@ impl Task for Fit<'_> {
         }
         if self.anchor.is_some() || self.hull.is_some() {
             self.examine_further(worker, cells, job.best.value());
+        }
+        for cell in cells.iter_mut().filter(|cell| cell.is_live() && !self.squares.integers.is_empty()) {
+            let is_left = self.squares.integers.round_inward(&mut cell.sides);
+            if cell.discard_unless(is_left).is_some() {
+                let is_settled = cell.verdict == Verdict::Settle;
+                self.branching().after_rounding(cell.steerable(), is_settled && self.isolates());
+            }
         }
         if cells.len() >= LARGE_BATCH && self.explorers > 0 {
             self.conclude(worker, job);

@@ -126,7 +126,10 @@ fn unidentified(fit: &Circumstances, answer: &Answer) -> Vec<usize> {
     let constrained = fit.problem.constrained_parameters();
     let is_structural = |i: usize| fit.is_free[i] && constrained.checked_shr(i as u32).unwrap_or(0) & 1 == 0;
     let mut open = answer.broad_sides(fit.scale);
-    open.retain(|&i| statistics.unidentified.contains(&i) && (near_optimum || is_structural(i)));
+    // The statistics hold an integer fixed, and so cannot tell that it is free.
+    let is_flat =
+        |i: usize| statistics.unidentified.contains(&i) || fit.problem.parameters[i].is_integer && fit.is_free[i];
+    open.retain(|&i| is_flat(i) && (near_optimum || is_structural(i)));
     open
 }
 

@@ -21,6 +21,7 @@ pub fn shape<'a>(set: &'a Set) -> Option<Shape<'a>> {
     let [data] = &set.constraints[..] else { return None };
     let RowModel::Formulas(model) = &data.formulas else { return None };
     let is_plain = set.problem.conditions.is_empty()
+        && set.integers.is_empty()
         && data.level.is_none()
         && (data.outliers, data.pieces, data.symbols) == (0, 1, 0)
         && data.domain.is_none();

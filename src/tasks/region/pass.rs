@@ -9,7 +9,6 @@ use super::steering::hints::{CellState, Hints};
 use crate::eval::{Batch, Evaluators, Lines};
 use crate::interval::Interval;
 use crate::problem::rules::{Rule, Rules};
-use crate::search::tree::touch;
 use crate::search::{Cell, Verdict};
 use crate::tally;
 
@@ -45,7 +44,7 @@ impl Pass {
         by_gpu |= set.keep_stationary(eval, &mut cells, on_gpu);
         let is_tested = set.rules.has_any(Rules::of(&[Rule::Affine, Rule::Bound]));
         for (index, constraint) in set.constraints.iter().enumerate().filter(|_| is_tested) {
-            by_gpu |= self.apply(set, constraint, eval, &mut cells, on_gpu);
+            by_gpu |= self.apply(set, (index, constraint), eval, &mut cells, on_gpu);
             // So far, only the conditions have added to the doubt.
             if index == 0 && set.rules.has(Rule::Inner) {
                 set.propagate_inward(eval, &mut self.batch, &cells, &mut self.findings, on_gpu);
@@ -61,7 +60,7 @@ impl Pass {
             if !cell.is_live() {
                 continue;
             }
-            if finding.doubt.is_empty() || set.rules.has(Rule::Inner) && !touch(&finding.doubt, &cell.sides) {
+            if finding.doubt.is_empty() || set.rules.has(Rule::Inner) && !set.meets_doubt(&finding.doubt, &cell.sides) {
                 (cell.facts.is_inner, cell.verdict) = (true, Verdict::Settle);
             } else {
                 cell.facts.slab = branching.after_rules(cell.steerable(), finding, size, by_gpu).map(InnerSlab::slab);
@@ -73,7 +72,7 @@ impl Pass {
     fn apply(
         &mut self,
         set: &Set,
-        constraint: &RowConstraints,
+        (index, constraint): (usize, &RowConstraints),
         eval: &mut Evaluators,
         cells: &mut [&mut RegionCell],
         on_gpu: bool,
@@ -86,9 +85,12 @@ impl Pass {
         }
         let radius = constraint.level.map_or(f64::INFINITY, |level| level.hi.max(0.0).sqrt().next_up());
         let on_gpu = constraint.formulas.lines(eval, on_gpu, &mut self.lines[..live.len()], radius);
-        for (lines, at) in self.lines.iter().zip(live) {
+        for (lines, at) in self.lines.iter_mut().zip(live) {
             let (cell, finding) = (&mut *cells[at], &mut self.findings[at]);
             tally::count_undefined(lines.lines.iter().any(|line| line.undefined));
+            if index == 0 && cell.discard_unless(set.decide_ties(lines)).is_none() {
+                continue;
+            }
             let plain = constraint.domain.as_ref().map(|kernel| eval.host.value(kernel, &lines.sides).1);
             let is_left = self.contractor.contract(
                 constraint,
@@ -97,6 +99,7 @@ impl Pass {
                 set.rules.has(Rule::Contract),
                 finding,
             );
+            let is_left = is_left.and_then(|()| set.integers.round_inward(&mut cell.sides));
             cell.discard_unless(is_left);
             set.problem.restore_fixed(&mut cell.sides);
             if lines.is_hopeless {

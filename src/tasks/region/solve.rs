@@ -86,7 +86,7 @@ pub fn pave(
     };
     if !is_empty {
         let tree = Tree::new(&paving.sides, problem.parameters.len());
-        answer.solutions = paving::parts(&paving, &tree);
+        answer.solutions = paving::parts(problem, &paving, &tree);
         put_best_first(&task.set.scale, &mut answer.solutions, &mut [], false);
         // The enclosures of an ODE grow quickly with a hull, so it needs more of them.
         let work = if problem.ode.is_some() {

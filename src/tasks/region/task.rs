@@ -8,7 +8,7 @@ use super::steering::hints::{CellState, Hints};
 use super::steering::stages::Stages;
 use crate::eval::Evaluators;
 use crate::interval::Interval;
-use crate::problem::Problem;
+use crate::problem::{Integers, Problem};
 use crate::run::checkpointer::Resumable;
 use crate::run::resources::Resources;
 use crate::search::{Cell, DeviceGrain, Granularity, Incumbent, Job, Quota, Task};
@@ -78,6 +78,10 @@ impl Task for Region<'_> {
             },
         };
         Granularity { batch: self.set.problem.settings.batch.unwrap_or(granularity.batch), ..granularity }
+    }
+
+    fn integers(&self) -> &Integers {
+        &self.set.integers
     }
 
     fn examine(&self, worker: &mut Worker, cells: &mut [RegionCell], _: &mut Job) {

@@ -104,6 +104,7 @@ impl Pass {
             return None;
         }
         system.by_forms(batch, at, &mut cell.sides, &mut self.polytope)?;
+        system.integers.round_inward(&mut cell.sides)?;
         // Shaders go on while they gain, and 64 bits take over where they stall.
         if !(on_gpu && goes_round(&cell.sides, &before, &cell.hints)) {
             self.apply_methods(system, eval, cell)?;
@@ -144,6 +145,7 @@ impl Pass {
                     system.by_contraction(eval, &mut cell.sides, &order, 3 + order.len() / 4)?
                 }
             }
+            system.integers.round_inward(&mut cell.sides)?;
             let kept = kept_volume(&cell.sides, &before);
             cell.hints.schedule.note(method, kept);
             if cell.verdict != Verdict::Again || method.has_done_enough(kept, is_large) {

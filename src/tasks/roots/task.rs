@@ -6,8 +6,8 @@ use super::steering::branching::{Branching, Hints};
 use super::steering::refinement::Refinement;
 use crate::eval::{Evaluators, Stage};
 use crate::interval::Interval;
-use crate::problem::Problem;
 use crate::problem::options::Order;
+use crate::problem::{Integers, Problem};
 use crate::run::checkpointer::Resumable;
 use crate::run::resources::Resources;
 use crate::search::cluster::clusters;
@@ -87,6 +87,10 @@ impl Task for Roots<'_> {
             self.system.problem.settings.batch,
             true,
         )
+    }
+
+    fn integers(&self) -> &Integers {
+        &self.system.integers
     }
 
     fn examine(&self, worker: &mut Worker, cells: &mut [RootCell], _: &mut Job) {

@@ -38,7 +38,8 @@ impl Doubts {
         self.is_any = true;
         self.may_be_pole |= eval.enclose(&part.network, solution.sides.iter().copied()).partial;
         self.is_underdetermined |= part.has_idle_parameters || part.equations.len() < part.unknowns.len();
-        self.is_overdetermined |= part.equations.len() > part.unknowns.len();
+        let equations = part.conditions.goals.iter().filter(|goal| goal.width() == 0.0).count();
+        self.is_overdetermined |= equations > part.unknowns.len();
     }
 
     pub fn warnings(&self, answer: &Answer) -> Vec<String> {
@@ -59,6 +60,9 @@ impl Doubts {
             warnings.push(format!("a box could not be narrowed to --x-tol in {wide}: {why}{advice}"));
         } else if self.is_any {
             let why = match self.is_overdetermined {
+                true if !answer.integers.is_empty() => {
+                    "at its whole values, rounding may hide whether all equations hold"
+                }
                 true => "with more equations than unknowns, rounding may hide whether all of them hold",
                 false => {
                     "it may hold a multiple root, several close together, one at a kink, a bound or a constraint, or none"

@@ -7,7 +7,7 @@ use crate::eval::cpu::Host;
 use crate::eval::{Depth, Evaluators, Rows, Sums};
 use crate::formula::{Graph, ParameterSet};
 use crate::interval::{Domain, Interval};
-use crate::problem::Problem;
+use crate::problem::{Integers, Problem};
 use crate::proofs::derivatives::Smooth;
 use crate::proofs::feasible::plain_point;
 use crate::proofs::matrix::{Matrix, balancing, sum};
@@ -26,6 +26,7 @@ pub struct LeastSquares<'a> {
     pub losses: Option<Losses>,
     pub constraints: FitConstraints<'a>,
     pub scale: Scale,
+    pub integers: Integers,
     pub rows: usize,
     /// The parameters that the model or a condition uses.
     pub used: ParameterSet,
@@ -48,6 +49,7 @@ impl<'a> LeastSquares<'a> {
             constraints: FitConstraints::new(problem, graph, &problem.conditions, &problem.orderings),
             losses: Losses::of(problem, rows, host),
             rows: problem.data.rows(),
+            integers: problem.integers(),
             model,
             scale,
         }
@@ -57,7 +59,12 @@ impl<'a> LeastSquares<'a> {
         self.scale.root.len()
     }
 
-    /// A box at `point` that surely holds a point of the search box that obeys the orderings.
+    /// Those of the used parameters that are no integers.
+    pub fn continuous(&self) -> ParameterSet {
+        self.integers.iter().fold(self.used, |set, i| set & !(1 << i))
+    }
+
+    /// A box at `point` that surely holds a point of the search box that obeys the orderings, with each integer whole.
     pub fn witness(&self, point: &[f64]) -> Option<Vec<Interval>> {
         let parameters = &self.problem.parameters;
         let sides: Vec<Interval> = parameters.iter().zip(point).map(|(parameter, &x)| parameter.witness(x)).collect();

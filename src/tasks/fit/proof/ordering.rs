@@ -70,7 +70,9 @@ impl Mirrors {
         for (equation, residual) in general.equations.iter_mut().zip(graph.substitute(&residuals, &pairs)) {
             equation.residual = residual;
         }
-        let class = |i: usize| parameters.iter().position(|other| other.ends == parameters[i].ends).unwrap_or(i);
+        // An integer may only trade places with another.
+        let values = |i: usize| (parameters[i].ends, parameters[i].is_integer);
+        let class = |i: usize| (0..n).find(|&other| values(other) == values(i)).unwrap_or(i);
         let classes: Vec<usize> = (0..n).chain(shares.iter().copied()).map(class).collect();
         let partner = |i: usize| {
             if i < n { shares.iter().position(|&own| own == i).map(|at| n + at) } else { Some(shares[i - n]) }

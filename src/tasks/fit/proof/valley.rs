@@ -54,8 +54,8 @@ fn narrow_once(
     let (parameters, mut at) = (&squares.problem.parameters, squares.witness(point)?);
     let centre = squares.gradient(eval, &at);
     let gradient = Smooth::new(&centre)?.gradient();
-    // In a parameter that is fixed, or that a face seems to hold, `c` takes whatever value `p` has.
-    let is_held = |&i: &usize| parameters[i].is_fixed() || parameters[i].holds_against(point[i], gradient[i]);
+    // In a parameter that is fixed, is an integer, or that a face seems to hold, `c` takes whatever value `p` has.
+    let is_held = |&i: &usize| !parameters[i].is_continuous() || parameters[i].holds_against(point[i], gradient[i]);
     let (held, free): (Vec<usize>, Vec<usize>) = (0..at.len()).partition(is_held);
     held.iter().for_each(|&i| at[i] = sides[i]);
     let around: Vec<Interval> = sides.iter().zip(&at).map(|(side, &own)| side.hull(own)).collect();

@@ -3,10 +3,9 @@
 use crate::eval::{Evaluators, Gram};
 use crate::interval::Interval;
 use crate::problem::rules::Rule;
-use crate::problem::{Loss, Problem};
+use crate::problem::{Loss, Parameter, Problem};
 use crate::proofs::system::points;
 use crate::search::Incumbent;
-use crate::search::scale::Scale;
 use crate::tasks::fit::proof::affine::pose;
 use crate::tasks::fit::proof::objective::LeastSquares;
 use crate::tasks::fit::proof::views::Views;
@@ -152,12 +151,12 @@ impl Accuracy {
 }
 
 /// The narrowest box that is split, around a point.
-pub fn narrowest_box(point: Vec<Interval>, scale: &Scale) -> Vec<Interval> {
-    point
-        .into_iter()
-        .zip(&scale.root)
-        .map(|(side, &root)| (side * Interval::around(1.0, NARROWEST)).clamp(root))
-        .collect()
+pub fn narrowest_box(point: Vec<Interval>, problem: &Problem) -> Vec<Interval> {
+    let around = |(side, parameter): (Interval, &Parameter)| match parameter.is_integer {
+        true => side,
+        false => (side * Interval::around(1.0, NARROWEST)).clamp(parameter.range()),
+    };
+    point.into_iter().zip(&problem.parameters).map(around).collect()
 }
 
 /// From an enclosure of the objective on the narrowest box.
@@ -167,7 +166,7 @@ fn noise_of(value: Interval) -> f64 {
 
 fn noise_at(squares: &LeastSquares, views: &Views, eval: &mut Evaluators, best: &Incumbent) -> f64 {
     let sides =
-        narrowest_box(squares.witness(best.point()).unwrap_or_else(|| points(best.point()).collect()), &squares.scale);
+        narrowest_box(squares.witness(best.point()).unwrap_or_else(|| points(best.point()).collect()), squares.problem);
     if squares.problem.settings.loss != Loss::Squares {
         // The best point may lie on a jump, which is no rounding.
         let (value, domain) = squares.model.value(&mut *eval.host, &sides);

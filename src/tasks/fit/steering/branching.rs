@@ -193,7 +193,10 @@ impl Branching<'_, '_> {
             Step::Split => {
                 // Where the model is as good as linear, something else keeps the gap open.
                 let side = self.side_to_split(cell.sides, pass, &seen).filter(|_| !seen.is_linear);
-                self.split(&mut cell, side);
+                // Where real values fit better than the best whole ones, only splitting an integer raises the bound.
+                let needs_whole_values = seen.is_linear || cell.lower + seen.loss < seen.upper;
+                let integer = self.integer_to_split(cell.sides).filter(|_| needs_whole_values);
+                self.split(&mut cell, integer.or(side));
                 cell.hints.combined = self.views.combined.is_some();
                 cell.hints.lifted ^= self.views.is_steep && pass.gram.saturated;
                 cell.hints.cleared = self.views.cleared.is_some() && seen.remainder > WORTH_CLEARING * seen.radius;
@@ -311,6 +314,26 @@ impl Branching<'_, '_> {
             let side = sides.max_by(|&a, &b| merit(a).total_cmp(&merit(b))).filter(|&i| merit(i).is_finite());
             self.split(&mut cell, side);
         }
+    }
+
+    /// Suits the plan for a cell to the whole numbers that it has left. If it `is_enumerated`, it does not
+    /// settle before each integer has one value.
+    pub fn after_rounding(self, mut cell: SteerableFit, is_enumerated: bool) {
+        match cell.planned_split().filter(|&side| self.squares.integers.contains(side)) {
+            Some(side) if can_split(cell.sides[side]) => self.split(&mut cell, Some(side)),
+            Some(_) => cell.decide(Next::Again),
+            None => {
+                if let Some(side) = self.integer_to_split(cell.sides).filter(|_| is_enumerated) {
+                    self.split(&mut cell, Some(side));
+                }
+            }
+        }
+    }
+
+    /// The one with the fewest values left, which makes the fewest cells.
+    fn integer_to_split(self, sides: &[Interval]) -> Option<usize> {
+        let open = self.squares.integers.iter().filter(|&i| self.squares.used >> i & 1 == 1 && can_split(sides[i]));
+        open.min_by(|&a, &b| sides[a].width().total_cmp(&sides[b].width()))
     }
 
     /// Ends a cell's rounds if it has had too many.

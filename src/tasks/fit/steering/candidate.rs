@@ -35,6 +35,8 @@ impl Candidate {
 
     /// Takes the most promising point of a cell instead, if its guessed `value` is less.
     pub fn consider(&mut self, squares: &LeastSquares, sides: &[Interval], pass: &Outcome, rows: usize, value: f64) {
+        // The guess is for real values, and promises nothing of whole ones.
+        let value = if squares.integers.are_fixed(sides) { value } else { value.max(pass.upper) };
         if value < self.value || self.point.is_empty() {
             (self.value, self.has_all_rows) = (value, rows == squares.rows);
             self.point.clear();

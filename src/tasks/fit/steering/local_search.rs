@@ -106,7 +106,10 @@ impl LocalSearch<'_, '_> {
         if let Some(ode) = self.squares.model.ode() {
             return self.first_guesses_of_ode(eval, ode, best);
         }
-        let is_plain = self.is_enabled() && !problem.is_constrained() && self.squares.rows <= SAMPLE_ROWS;
+        let is_plain = self.is_enabled()
+            && !problem.is_constrained()
+            && self.squares.integers.is_empty()
+            && self.squares.rows <= SAMPLE_ROWS;
         if effort == Effort::Brief && is_plain {
             self.search_briefly(eval, best);
         }
@@ -203,7 +206,9 @@ impl LocalSearch<'_, '_> {
         point: &mut Vec<f64>,
         best: &mut Incumbent,
     ) {
-        let groups: Vec<ParameterSet> = free.iter().map(|i| 1 << i).collect();
+        let integers = &self.squares.integers;
+        let groups: Vec<ParameterSet> = free.iter().filter(|&&i| !integers.contains(i)).map(|i| 1 << i).collect();
+        integers.round(point);
         let steps = if self.squares.rows > MANY_ROWS { 3 } else { 40 };
         let method = LevenbergMarquardt { bounds, groups: &groups, steps, tolerance: self.tolerance(EXHAUSTIVE) };
         self.descend(eval, method, self.squares.rows, None, point);
@@ -212,15 +217,63 @@ impl LocalSearch<'_, '_> {
 
     /// Searches downhill from `point`, and offers the result. In a large table, only a start that
     /// is already `promising` is worth all the rows.
-    fn search_from(self, eval: &mut Evaluators, mut point: Vec<f64>, promising: bool, best: &mut Incumbent) {
-        let LeastSquares { problem, rows: all, used, .. } = *self.squares;
+    fn search_from(self, eval: &mut Evaluators, point: Vec<f64>, promising: bool, best: &mut Incumbent) {
+        let (integers, before) = (&self.squares.integers, best.point().to_vec());
+        if integers.is_empty() {
+            return self.search_with_integers_held(eval, point, promising, best);
+        }
+        if !promising {
+            let relaxed = self.relaxed(eval, point.clone());
+            self.search_with_integers_held(eval, relaxed, false, best);
+        }
+        self.search_with_integers_held(eval, point, promising, best);
+        if integers.iter().any(|i| before.get(i) != best.point().get(i)) {
+            self.try_neighbours(eval, best);
+        }
+    }
+
+    /// Where a rough descent ends that takes the integers as real.
+    fn relaxed(self, eval: &mut Evaluators, mut point: Vec<f64>) -> Vec<f64> {
+        let (bounds, groups) = (&self.squares.scale.root, &each_alone(self.squares.used));
+        let method = LevenbergMarquardt { bounds, groups, steps: 25, tolerance: ROUGH };
+        self.descend(eval, method, self.squares.rows.min(SAMPLE_ROWS), None, &mut point);
+        point
+    }
+
+    /// Moves each integer of the best point up and down, in steps that double while they gain.
+    fn try_neighbours(self, eval: &mut Evaluators, best: &mut Incumbent) {
+        let LeastSquares { integers, used, scale, .. } = self.squares;
+        for (i, mut step) in integers.iter().filter(|i| used >> i & 1 == 1).flat_map(|i| [(i, 1.0), (i, -1.0)]) {
+            while scale.root[i].contains(best.point()[i] + step) && self.limits.passed().is_none() {
+                let (mut neighbour, before) = (best.point().to_vec(), best.value());
+                neighbour[i] += step;
+                self.search_with_integers_held(eval, neighbour, false, best);
+                if best.value() >= before {
+                    break;
+                }
+                step *= 2.0;
+            }
+        }
+    }
+
+    /// The search from a point whose integers are rounded, and then stay.
+    fn search_with_integers_held(
+        self,
+        eval: &mut Evaluators,
+        mut point: Vec<f64>,
+        promising: bool,
+        best: &mut Incumbent,
+    ) {
+        let LeastSquares { problem, rows: all, ref integers, ref scale, .. } = *self.squares;
+        integers.round(&mut point);
         if !problem.conditions.is_empty() {
             return self.search_under_conditions(eval, point, best);
         }
         let rows = if promising || problem.ode.is_some() { all } else { all.min(SAMPLE_ROWS) };
         let to_all_rows = |value: f64| value * (all as f64 / rows as f64);
-        let branched = self.views.nonlinear();
-        let (linear, mut groups, bounds) = (each_alone(used & !branched), each_alone(used), &self.squares.scale.root);
+        let (used, branched, bounds) =
+            (self.squares.continuous(), self.views.nonlinear(), &integers.held_at(&point, &scale.root));
+        let (linear, mut groups) = (each_alone(used & !branched), each_alone(used));
         if !linear.is_empty() && (!promising || self.views.lifted.is_some()) {
             let method = LevenbergMarquardt { bounds, groups: &linear, steps: 4, tolerance: ROUGH };
             self.descend(eval, method, rows, None, &mut point);
@@ -242,7 +295,7 @@ impl LocalSearch<'_, '_> {
             self.squares.offer(eval, &point, best);
             // What is best for a sample is no minimum for all the rows.
             if rows < all && (best.value() < before || all <= FEW_SAMPLES * rows) {
-                self.search_from(eval, point, true, best);
+                self.search_with_integers_held(eval, point, true, best);
             }
         }
     }
@@ -250,7 +303,7 @@ impl LocalSearch<'_, '_> {
     /// Searches downhill and toward the conditions, and offers the result.
     fn search_under_conditions(self, eval: &mut Evaluators, mut point: Vec<f64>, best: &mut Incumbent) {
         let (squares, conditions) = (self.squares, &self.squares.constraints.conditions);
-        let (groups, cost) = (each_alone(squares.used), 100.0 * self.data_size.max(1e-200));
+        let (groups, cost) = (each_alone(squares.continuous()), 100.0 * self.data_size.max(1e-200));
         let mut penalty = tally::as_local_search(|| conditions.penalty(eval, &point, cost));
         for round in 0..PENALTY_ROUNDS {
             let tolerance = if round == 0 { 1e-4 } else { 1e-14 };

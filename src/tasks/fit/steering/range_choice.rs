@@ -6,7 +6,7 @@ use crate::eval::Evaluators;
 use crate::formula::members;
 use crate::formula::symmetry::Exchange;
 use crate::interval::Interval;
-use crate::problem::{Parameter, Problem};
+use crate::problem::{LARGEST_INTEGER_END, Parameter, Problem};
 use std::f64::consts::PI;
 
 /// A coefficient may be this many times its best value. The second is for a model with many
@@ -132,8 +132,8 @@ pub fn within_written_ends(problem: &Problem, ranges: Vec<Interval>) -> Vec<Inte
     let fitted = |(parameter, range): (&Parameter, Interval)| {
         let (written, width) = (parameter.written(), range.width());
         let (lo, hi) = (0.0 - rounded_up(-range.lo, width), rounded_up(range.hi, width));
-        match parameter.open {
-            [false, false] => written,
+        let fitted = match parameter.open {
+            [false, false] => return written,
             [true, true] => Interval::new(lo, hi),
             [false, true] => {
                 Interval::new(written.lo, if hi > written.lo { hi } else { 2.0 * written.lo.abs() + width })
@@ -141,9 +141,15 @@ pub fn within_written_ends(problem: &Problem, ranges: Vec<Interval>) -> Vec<Inte
             [true, false] => {
                 Interval::new(if lo < written.hi { lo } else { -2.0 * written.hi.abs() - width }, written.hi)
             }
-        }
+        };
+        if parameter.is_integer { with_whole_ends(fitted) } else { fitted }
     };
     problem.parameters.iter().zip(ranges).map(fitted).collect()
+}
+
+fn with_whole_ends(range: Interval) -> Interval {
+    Interval::new(range.lo.floor() + 0.0, range.hi.ceil() + 0.0)
+        .clamp(Interval::new(-LARGEST_INTEGER_END, LARGEST_INTEGER_END))
 }
 
 /// To two digits, or as many more as a range of this width needs.

@@ -175,9 +175,19 @@ impl<'a, 'p> Scout<'a, 'p> {
         Trial { point, value }
     }
 
-    /// Plain Levenberg-Marquardt, on all rows and in the whole search box.
-    fn polish(&self, eval: &mut Evaluators, mut point: Vec<f64>) -> Trial {
-        let (bounds, groups) = (&self.squares.scale.root, &each_alone(self.squares.used));
+    /// Plain Levenberg-Marquardt, on all rows and in the whole search box. Integers are rounded after
+    /// that, and the others follow them.
+    fn polish(&self, eval: &mut Evaluators, point: Vec<f64>) -> Trial {
+        let mut trial = self.polish_some(eval, point, self.squares.used);
+        if self.squares.integers.is_empty() {
+            return trial;
+        }
+        self.squares.integers.round(&mut trial.point);
+        self.polish_some(eval, trial.point, self.squares.continuous())
+    }
+
+    fn polish_some(&self, eval: &mut Evaluators, mut point: Vec<f64>, free: ParameterSet) -> Trial {
+        let (bounds, groups) = (&self.squares.scale.root, &each_alone(free));
         let method = LevenbergMarquardt { bounds, groups, steps: FINAL_STEPS, tolerance: 1e-13 };
         let value =
             method.run(&mut point, || self.must_stop(), |point| self.squares.model.normal(&mut *eval.host, point));

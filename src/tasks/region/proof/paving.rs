@@ -1,8 +1,9 @@
 //! What the cells of a region add up to: volumes, hulls, connected parts and a few boxes.
 
-use super::set::{RegionFacts, Set};
+use super::set::{RegionFacts, Set, is_countable};
 use crate::answer::{Paving, Solution};
 use crate::interval::{Interval, U};
+use crate::problem::Problem;
 use crate::search::Cell;
 use crate::search::cluster::clusters;
 use crate::search::tree::{Tree, hull, touch};
@@ -31,16 +32,22 @@ impl Set<'_> {
                     && cell.sides[i].lo <= parameters[i].high.lo
             };
             is_inner.push(cell.facts.is_inner && self.free.iter().all(is_within));
-            volume.hi += product(&mut self.free.iter().map(|&i| cell.sides[i].width()), |x| x.max(1e-300));
+            volume.hi +=
+                product(&mut self.free.iter().map(|&i| parameters[i].measure(cell.sides[i])), |x| x.max(1e-300));
             if is_inner[is_inner.len() - 1] {
-                volume.lo +=
-                    product(&mut self.free.iter().map(|&i| sure(i, cell.sides[i]).width().min(f64::MAX)), |x| {
+                volume.lo += product(
+                    &mut self.free.iter().map(|&i| parameters[i].measure(sure(i, cell.sides[i])).min(f64::MAX)),
+                    |x| {
                         if x < 1e-300 { 0.0 } else { x.min(1e300) }
-                    });
+                    },
+                );
             }
         }
-        let rounding = (is_inner.len() + 2 * self.free.len() + 4) as f64 * 1.01 * U;
-        let volume = Interval::new(volume.lo.min(1e300) * (1.0 - rounding), volume.hi * (1.0 + rounding));
+        let rounding = (is_inner.len() + 2 * self.free.len() + self.integers.iter().count() + 4) as f64 * 1.01 * U;
+        let mut volume = Interval::new(volume.lo.min(1e300) * (1.0 - rounding), volume.hi * (1.0 + rounding));
+        if is_countable(self.problem) {
+            volume = Interval::new(volume.lo.ceil(), volume.hi.floor());
+        }
         let (inner_hull, outer_hull, clusters, level, confidence) = Default::default();
         let paving = Paving { sides, is_inner, volume, inner_hull, outer_hull, clusters, level, confidence };
         let inner = hull(paving.boxes().filter(|&(_, is_inner)| is_inner).map(|(sides, _)| sides));
@@ -51,9 +58,17 @@ impl Set<'_> {
 
 /// The hull of each connected part of a paving. Parts without an inner box may be mere slivers of
 /// the boundary, so each goes with a part that is near.
-pub fn parts(paving: &Paving, tree: &Tree) -> Vec<Solution> {
+/// Neighbouring whole numbers count as connected.
+pub fn parts(problem: &Problem, paving: &Paving, tree: &Tree) -> Vec<Solution> {
+    let leaders = if problem.integers().is_empty() {
+        tree.parts()
+    } else {
+        let sides = paving.sides.iter().zip(problem.parameters.iter().cycle());
+        let wider: Vec<Interval> = sides.map(|(&side, parameter)| parameter.with_surroundings(side)).collect();
+        Tree::new(&wider, problem.parameters.len()).parts()
+    };
     let mut parts = BTreeMap::<usize, (Vec<Interval>, bool)>::new();
-    for ((sides, is_inner), leader) in paving.boxes().zip(tree.parts()) {
+    for ((sides, is_inner), leader) in paving.boxes().zip(leaders) {
         let (hull, has_inner) = parts.entry(leader).or_insert_with(|| (sides.to_vec(), false));
         hull.iter_mut().zip(sides).for_each(|(hull, &side)| *hull = hull.hull(side));
         *has_inner |= is_inner;

@@ -2,9 +2,11 @@
 
 use super::contractor::Finding;
 use super::set::{RegionFacts, Set, Slab};
-use crate::eval::{Batch, Depth, Evaluators, Stage, Sums};
+use crate::eval::{Batch, Depth, Evaluators, Lines, Stage, Sums};
+use crate::formula::members;
 use crate::interval::Interval;
 use crate::problem::Condition;
+use crate::search::tree::touch;
 use crate::search::{Cell, Verdict};
 
 /// Inward propagation sweeps each box once for each constraint, so it is left out for more.
@@ -12,7 +14,7 @@ const MOST_CONSTRAINTS: usize = 8;
 
 impl Set<'_> {
     /// Each point of the set meets the goal of every constraint. Says whether a GPU did it.
-    pub fn propagate<H>(
+    pub fn propagate<H: Copy>(
         &self,
         eval: &mut Evaluators,
         batch: &mut Batch,
@@ -32,8 +34,32 @@ impl Set<'_> {
                 *side = batch.narrowed.get(at, i).clamp(*side);
             }
             self.problem.restore_fixed(&mut cell.sides);
+            let is_left = self.integers.round_inward(&mut cell.sides);
+            cell.discard_unless(is_left);
         }
         on_gpu
+    }
+
+    /// Whole numbers often meet a constraint with nothing to spare, which rounding would leave open for ever. So
+    /// one whose integers each have one value is decided exactly, and the range of its line is narrowed to its goal.
+    /// Nothing if it fails. `lines` are those of the constraints.
+    pub fn decide_ties(&self, lines: &mut Lines) -> Option<()> {
+        for &k in &self.of_integers {
+            let (condition, sides, line) = (self.problem.conditions[k], &lines.sides, &mut lines.lines[k]);
+            let is_point = members(self.problem.graph.parameters(condition.node)).all(|i| sides[i].lo == sides[i].hi);
+            let is_open = !line.undefined && (line.partial || !condition.goal.encloses(line.range));
+            if let Some(holds) = (is_point && is_open).then(|| self.problem.decide_exactly(condition, sides)).flatten()
+            {
+                (line.range, line.partial) = (line.range.intersect(condition.goal).filter(|_| holds)?, false);
+            }
+        }
+        Some(())
+    }
+
+    /// Whether a cell has a point in a box of doubt. Between two whole numbers, it has none.
+    pub fn meets_doubt(&self, doubt: &[Interval], sides: &[Interval]) -> bool {
+        let has_whole_number = |i: usize| doubt[i].lo.max(sides[i].lo).ceil() <= doubt[i].hi.min(sides[i].hi);
+        touch(doubt, sides) && self.integers.iter().all(has_whole_number)
     }
 
     /// Where all constraints are defined, a point that breaks one meets the opposite of its goal.

@@ -6,7 +6,7 @@ use crate::formula::{Node, members};
 use crate::interval::Interval;
 use crate::problem::rules::{Rule, Rules};
 use crate::problem::table::Data;
-use crate::problem::{Criterion, Problem};
+use crate::problem::{Criterion, Integers, Problem};
 use crate::proofs::row_model::RowModel;
 use crate::search::Limits;
 use crate::search::scale::Scale;
@@ -31,6 +31,9 @@ pub struct Set<'a> {
     pub problem: &'a Problem,
     pub rules: Rules,
     pub scale: Scale,
+    pub integers: Integers,
+    /// The constraints that use no other parameters than those.
+    pub of_integers: Vec<usize>,
     /// The constraints, and then the data.
     pub constraints: Vec<RowConstraints<'a>>,
     /// The constraints again, for propagation.
@@ -42,6 +45,12 @@ pub struct Set<'a> {
     pub free: Vec<usize>,
     /// Whether an equation leaves the set without a volume.
     pub is_flat: bool,
+}
+
+/// Whether the volume of a set is a count of points.
+pub fn is_countable(problem: &Problem) -> bool {
+    let parameters = &problem.parameters;
+    parameters.iter().any(|own| own.is_integer) && !parameters.iter().any(|own| own.is_continuous())
 }
 
 impl<'a> Set<'a> {
@@ -63,7 +72,11 @@ impl<'a> Set<'a> {
         let squares = (rules.has(Rule::Monotonicity) && problem.criterion.is_some())
             .then(|| Model::new(problem, &mut graph, &Rows::new(&problem.data), limits));
         let is_point = |goal: &[Interval; 2]| goal[0].width() == 0.0;
-        let is_flat = problem.conditions.iter().any(|c| c.is_equation())
+        let integers = problem.integers();
+        let has_only_integers =
+            |k: &usize| !integers.is_empty() && members(graph.parameters(nodes[*k])).all(|i| integers.contains(i));
+        let of_integers: Vec<usize> = (0..nodes.len()).filter(has_only_integers).collect();
+        let is_flat = (0..nodes.len()).any(|k| problem.conditions[k].is_equation() && !of_integers.contains(&k))
             || matches!(&problem.criterion, Some(Criterion::Errors { columns, .. }) if columns.is_empty())
                 && constraints.last().is_some_and(|data| {
                     data.goals.iter().filter(|goal| is_point(goal)).count() > problem.settings.outliers
@@ -78,12 +91,14 @@ impl<'a> Set<'a> {
             squares,
             used: members(used).collect(),
             free: (0..n).filter(|&i| !problem.parameters[i].is_fixed()).collect(),
-            is_flat,
+            is_flat: is_flat && !is_countable(problem),
+            integers,
+            of_integers,
         }
     }
 
     /// About the volume of a box.
     pub fn size(&self, sides: &[Interval]) -> f64 {
-        self.free.iter().map(|&i| sides[i].width()).product::<f64>().max(0.0)
+        self.free.iter().map(|&i| self.problem.parameters[i].measure(sides[i])).product::<f64>().max(0.0)
     }
 }

@@ -71,7 +71,10 @@ impl Branching<'_, '_> {
             return Some(slab);
         }
         let is_stuck = cell.hints.state == CellState::Stuck || finding.is_blurred && !finding.is_wide;
-        let next = match self.side_to_split(cell.sides, finding).filter(|_| !is_stuck) {
+        // However blurred a cell is, it may be decided at some of its whole values.
+        let integer = || self.splittable(cell.sides).find(|&i| self.set.integers.contains(i));
+        let side = if is_stuck { integer() } else { self.side_to_split(cell.sides, finding) };
+        let next = match side {
             None if on_gpu && is_stuck => {
                 cell.hints.on_cpu = true;
                 Next::Again
@@ -113,7 +116,7 @@ impl Branching<'_, '_> {
         let Set { problem, scale, used, .. } = self.set;
         let is_wide = move |i: usize| match problem.settings.box_width {
             Some(width) => sides[i].width() > width,
-            None => scale.is_wide(i, sides[i], NARROWEST),
+            None => problem.parameters[i].is_integer || scale.is_wide(i, sides[i], NARROWEST),
         };
         used.iter().copied().filter(move |&i| can_split(sides[i]) && !problem.parameters[i].is_fixed() && is_wide(i))
     }

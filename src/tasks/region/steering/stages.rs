@@ -7,7 +7,7 @@ use crate::problem::{Kind, Problem};
 use crate::search::Next;
 use crate::search::tree::hull;
 use crate::tally::Tally;
-use crate::tasks::region::proof::set::Set;
+use crate::tasks::region::proof::set::{Set, is_countable};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Boundary cells at which a set is taken to have no volume: if an equation says so, and if no
@@ -130,6 +130,8 @@ impl Stages {
         let may_refine = self.hull_limit.is_none()
             && self.tally.work < self.patience
             && (has_width || !self.is_futile(&volumes, allowed));
+        // An exact count of points is worth a moment more.
+        let allowed = if may_refine && is_countable(set.problem) && self.tally.work < BRIEF { 0.0 } else { allowed };
         if (inner + open + stuck).is_infinite() {
             (self.unbounded, self.finest) = (self.unbounded + 1, f64::MAX);
             if (inner + stuck).is_finite() && self.unbounded < MOST_UNBOUNDED && count < MOST_FLAT {

@@ -3,8 +3,9 @@
 use super::newton::Square;
 use crate::eval::{Circuit, Network, Revision};
 use crate::formula::{Node, Orders};
-use crate::problem::Problem;
+use crate::interval::Interval;
 use crate::problem::rules::{Rule, Rules};
+use crate::problem::{Integers, Problem};
 use crate::proofs::feasible::Conditions;
 use crate::search::scale::Scale;
 
@@ -28,12 +29,14 @@ pub struct Equations<'a> {
     /// The conditions again, if they have poles.
     pub orders: Option<Orders>,
     pub circuit: Circuit,
-    /// The equations that do not follow from others, and the parameters that they decide.
+    pub integers: Integers,
+    /// The equations that do not follow from others, and the continuous parameters that they decide. An equation
+    /// of integers alone is not among them: like an inequality, it is only checked.
     pub equations: Vec<usize>,
     pub unknowns: Vec<usize>,
     /// Whether some parameter has a range, but is in no equation.
     pub has_idle_parameters: bool,
-    /// Whether there are fewer equations than parameters that some formula uses.
+    /// Whether there are fewer equations than continuous parameters that some formula uses.
     pub is_underdetermined: bool,
     /// The system, if it is square.
     pub square: Option<Square>,
@@ -52,16 +55,20 @@ impl<'a> Equations<'a> {
                 .project(if rules.has(Rule::Bc3revise) { Revision::Bisect } else { Revision::Shave }, (0..m).map(row));
         }
 
-        let equations: Vec<usize> = (0..m).filter(|&k| conditions.goals[k].width() == 0.0).collect();
+        let mut equations: Vec<usize> = (0..m).filter(|&k| conditions.goals[k].width() == 0.0).collect();
         let (mut graph, roots) = problem
             .graph
             .extract(&equations.iter().map(|&k| nodes[k]).collect::<Vec<_>>(), &(0..n).collect::<Vec<_>>());
-        let is_free = |i: &usize| !problem.parameters[*i].is_fixed();
+        let (integers, is_free) = (problem.integers(), |i: &usize| problem.parameters[*i].is_continuous());
         let unknowns: Vec<usize> = graph.variables(&roots).into_iter().filter(is_free).collect();
         let mut numerators = graph.numerators(&roots);
         numerators = numerators.into_iter().zip(roots).filter(|(new, old)| new != old).map(|pair| pair.0).collect();
-        let (has_idle_parameters, is_square) =
-            ((0..n).filter(is_free).count() > unknowns.len(), equations.len() == unknowns.len());
+        if !integers.is_empty() {
+            equations.retain(|&k| problem.graph.variables(&[nodes[k]]).iter().any(is_free));
+        }
+        let is_idle = |i: usize| !problem.parameters[i].is_fixed() && circuit.leaves[i].is_none();
+        let has_idle_parameters = (0..n).filter(is_free).count() > unknowns.len() || integers.iter().any(is_idle);
+        let is_square = equations.len() == unknowns.len() && (integers.is_empty() || !unknowns.is_empty());
         let used = (0..n).filter(is_free).filter(|&i| circuit.leaves[i].is_some()).count();
         Self {
             problem,
@@ -75,9 +82,15 @@ impl<'a> Equations<'a> {
             is_underdetermined: equations.len() < used,
             circuit,
             conditions,
+            integers,
             equations,
             unknowns,
             has_idle_parameters,
         }
+    }
+
+    /// Whether each integer that a formula uses has one value. Only then can a box hold a single root.
+    pub fn has_fixed_integers(&self, sides: &[Interval]) -> bool {
+        self.integers.iter().all(|i| sides[i].lo == sides[i].hi || self.circuit.leaves[i].is_none())
     }
 }

@@ -5,6 +5,7 @@ use super::newton::{Outcome, Square};
 use crate::answer::Solution;
 use crate::eval::Evaluators;
 use crate::interval::Interval;
+use crate::problem::Condition;
 use crate::proofs::matrix::pivots;
 use crate::proofs::system::{Linearisation, points};
 use crate::tally;
@@ -49,6 +50,11 @@ impl Equations<'_> {
     /// All that is left of `sides` if a square system can be proved to have just one root in a box
     /// around them, or none; that box may reach beyond the search box.
     pub fn isolate(&self, eval: &mut Evaluators, sides: &[Interval]) -> Option<Isolated> {
+        self.has_fixed_integers(sides).then_some(())?;
+        if !self.integers.is_empty() && self.unknowns.is_empty() && !self.is_underdetermined {
+            let over = self.conditions.system.over(eval, sides.iter().copied());
+            return Some(self.judged(eval, &[], sides.to_vec(), &over).map_or(Isolated::NoRoot, Isolated::Within));
+        }
         let (system, mut point): (_, Vec<f64>) =
             (&self.conditions.system, sides.iter().map(|side| side.middle()).collect());
         let chosen = self.square.is_none().then(|| self.choose_square(eval, &point)).flatten();
@@ -113,11 +119,36 @@ impl Equations<'_> {
                 break;
             }
         }
-        let goals = || self.conditions.goals.iter().zip(&over.values).enumerate();
-        goals().all(|(_, (goal, &value))| goal.intersect(value).is_some()).then_some(())?;
         sides.iter().zip(cell).all(|(side, &cell)| side.intersect(cell).is_some()).then_some(())?;
-        let mut is_solved = vec![false; self.conditions.goals.len()];
-        square.rows.iter().for_each(|&k| is_solved[k] = true);
+        self.judged(eval, &square.rows, sides, &over)
+    }
+
+    /// Whether a condition holds on all of a box, or on none of it, if that can be told. `over` is for that box.
+    fn decide(&self, k: usize, sides: &[Interval], over: &Linearisation) -> Option<bool> {
+        let (goal, value) = (self.conditions.goals[k], over.values[k]);
+        match goal.intersect(value) {
+            None => Some(false),
+            _ if goal.encloses(value) && !over.flags.partial => Some(true),
+            _ if self.integers.is_empty() => None,
+            _ => self.problem.decide_exactly(Condition { goal, ..self.problem.conditions[k] }, sides),
+        }
+    }
+
+    /// For a box in which exactly one point obeys the equations that are `solved`: nothing if that breaks another
+    /// condition. `over` is for that box.
+    fn judged(
+        &self,
+        eval: &mut Evaluators,
+        solved: &[usize],
+        sides: Vec<Interval>,
+        over: &Linearisation,
+    ) -> Option<Solution> {
+        let (system, count) = (&self.conditions.system, self.conditions.goals.len());
+        let mut is_solved = vec![false; count];
+        solved.iter().for_each(|&k| is_solved[k] = true);
+        let decisions: Vec<Option<bool>> =
+            (0..count).filter(|&k| !is_solved[k]).map(|k| self.decide(k, &sides, over)).collect();
+        (!over.flags.undefined && !decisions.contains(&Some(false))).then_some(())?;
         let is_inside = |sides: &[Interval]| {
             let parameters = &self.problem.parameters;
             self.unknowns.iter().all(|&i| parameters[i].low.hi <= sides[i].lo && sides[i].hi <= parameters[i].high.lo)
@@ -129,15 +160,13 @@ impl Equations<'_> {
             .iter()
             .zip(&sides)
             .all(|(parameter, side)| !parameter.is_fixed() || side.encloses(parameter.range()));
-        let mut unique =
-            is_whole && is_inside(&sides) && goals().all(|(k, (goal, &value))| is_solved[k] || goal.encloses(value));
+        let mut unique = is_whole && is_inside(&sides) && !decisions.contains(&None);
         if !unique {
             // On a face or a constraint, only a root at round numbers can be proved to be within it.
             let round: Vec<Interval> = sides.iter().map(|&side| Interval::point(roundest(side))).collect();
             let at = system.over(eval, round.iter().copied());
             unique = is_inside(&round)
-                && !at.flags.partial
-                && self.conditions.goals.iter().zip(at.values).all(|(goal, value)| goal.encloses(value))
+                && (0..count).all(|k| self.decide(k, &round, &at) == Some(true))
                 && self
                     .problem
                     .parameters

@@ -94,8 +94,9 @@ impl Equations<'_> {
         }
         match self.step(eval, square, &over, &mut sides, &point) {
             Outcome::NoRoot => Some(Isolated::NoRoot),
-            Outcome::Unique => Some(self.finish(eval, square, sides, cell)),
-            Outcome::Open => {
+            Outcome::Unique if self.has_fixed_integers(cell) => Some(self.finish(eval, square, sides, cell)),
+            // The step holds for each value of the integers, and each may have a root of its own.
+            Outcome::Unique | Outcome::Open => {
                 *cell = sides;
                 None
             }

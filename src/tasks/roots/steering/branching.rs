@@ -103,7 +103,7 @@ impl Branching<'_> {
         !can_split(side)
             || !self.system.network.uses(i)
             || self.system.problem.parameters[i].is_fixed()
-            || tolerance > 0.0 && !self.system.scale.is_wide(i, side, tolerance)
+            || tolerance > 0.0 && !self.system.integers.contains(i) && !self.system.scale.is_wide(i, side, tolerance)
     }
 
     /// `before` is the cell at the start of the round, and `merits` is from [`Self::weigh_sides`].
@@ -163,7 +163,8 @@ impl Branching<'_> {
     /// Whether Newton's method finds a root close to a box, which is not proved to be isolated.
     fn is_near_continuum(self, eval: &mut Evaluators, sides: &[Interval]) -> bool {
         let mut point: Vec<f64> = sides.iter().map(|side| side.middle()).collect();
-        self.system.conditions.restore(eval, &mut point, 4.0, 60)
+        self.system.has_fixed_integers(sides)
+            && self.system.conditions.restore(eval, &mut point, 4.0, 60)
             && sides.iter().zip(&point).all(|(side, x)| (side.lo - x).max(x - side.hi) <= side.width() + 1e-9 * x.abs())
             && self.system.isolate(eval, &points(&point).collect::<Vec<_>>()).is_none()
     }
