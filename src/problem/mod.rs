@@ -166,6 +166,9 @@ impl Input {
     /// What the file at `path` would state if it held these bytes, and its data file held `table`.
     pub fn from_bytes(path: &Path, bytes: Vec<u8>, table: Option<Vec<u8>>, options: &Options) -> Result<Self> {
         let (name, extension) = (path.display().to_string(), path.extension().unwrap_or_default().to_ascii_lowercase());
+        if ["nl", "bch", "mbx"].iter().any(|own| extension == *own) && options.values("integer").next().is_some() {
+            return Err(Error::input("--integer is not for a Minibex or AMPL file, which declares its own integers"));
+        }
         if extension == "nl" {
             return Ok(Self::One(ampl::File::new(path, bytes)?.problem(ampl::Goal::AsStated, options)?.into()));
         }
