@@ -151,7 +151,9 @@ def own_names(function: Callable[..., Any], count: int) -> list[str]:
 
 def integer_mask(integer: Any, names: list[str]) -> Any:
     """From a name, a list of names, or a boolean for each parameter."""
-    given = [] if integer is None else [integer] if isinstance(integer, str) or not np.iterable(integer) else list(integer)
+    given = (
+        [] if integer is None else [integer] if isinstance(integer, str) or not np.iterable(integer) else list(integer)
+    )
     if len(given) == len(names) and all(isinstance(each, bool | np.bool_) for each in given):
         return np.array(given)
     if unknown := [each for each in given if not isinstance(each, str) or each not in names]:

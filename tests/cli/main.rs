@@ -6,6 +6,7 @@ mod candour;
 mod checkpoints;
 mod each;
 mod errors;
+mod integers;
 mod layouts;
 mod limits;
 mod manual;

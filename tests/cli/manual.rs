@@ -36,6 +36,7 @@ fn follow(page: &str) -> usize {
 
 #[test]
 fn the_readme_and_the_manual_can_be_followed() {
+    assert!(follow("docs/integers.md") >= 3);
     assert!(follow("README.md") >= 1 && follow("docs/tutorial.md") >= 4);
     for page in ["results", "each", "ranges", "problems", "optima", "roots", "regions", "ode", "tuning", "checkpoints"]
     {
