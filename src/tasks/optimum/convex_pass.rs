@@ -22,7 +22,7 @@ pub struct ConvexPass<'a> {
 }
 
 impl ConvexPass<'_> {
-    pub fn suits(&self, cell: &Cell<MinimizerFacts, Hints>, _upper: f64) -> bool {
+    pub fn suits(&self, cell: &Cell<MinimizerFacts, Hints>) -> bool {
         let formulas = self.local.formulas;
         formulas.rules.has(Rule::Dual) && cell.sides.len() <= MOST_VARIABLES && !formulas.scale.is_small(&cell.sides)
     }

@@ -74,7 +74,7 @@ impl Pass {
             let is_due = cell.hints.is_convex || !self.has_tried && convex.relaxing.may_try(job.index);
             if !cell.is_live() || cell.lower > best.value() {
                 continue;
-            } else if is_due && convex.suits(cell, best.value()) {
+            } else if is_due && convex.suits(cell) {
                 convex.run(eval, cell, guess, best);
                 self.has_tried |= !cell.hints.is_convex;
             } else if !formulas.scale.integers.is_empty() && formulas.scale.integers.are_fixed(&cell.sides) {
