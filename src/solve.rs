@@ -93,6 +93,7 @@ fn run(
 pub fn complete(problem: &Problem, devices: &Devices, answer: &mut Answer) {
     preview::mark(problem, answer);
     add_derived(problem, answer);
+    answer.warnings.splice(..0, problem.warning_about_powers());
     answer.warnings.splice(..0, problem.data.notes.iter().chain(devices.warnings()).cloned());
 }
 

@@ -2,7 +2,7 @@
 
 use super::graph::Ratio;
 use super::{Graph, Node, Op};
-use crate::interval::Function;
+use crate::interval::{Function, Interval};
 use foldhash::HashSet;
 
 impl Graph {
@@ -10,6 +10,20 @@ impl Graph {
     pub fn has_branches(&self, roots: &[Node]) -> bool {
         let is_branch = |node: Node| matches!(self.op(node), Op::Select(..) | Op::Apply(Function::Floor, _));
         self.needed(roots, |_| false).into_iter().any(is_branch)
+    }
+
+    /// Whether a formula seems to jump within a box: a `floor` changes there, or a branch whose sides do not meet.
+    pub fn jumps_within(&self, root: Node, sides: &[Interval]) -> bool {
+        let ranges =
+            self.ranges(&[root], &|leaf| if let Op::Parameter(i) = leaf { sides[i] } else { Interval::ENTIRE });
+        self.needed(&[root], |node| self.is_constant(node)).into_iter().any(|node| match self.op(node) {
+            _ if self.is_constant(node) => false,
+            Op::Apply(Function::Floor, _) => ranges[&node].width() > 0.0,
+            Op::Select(test, yes, no) => {
+                ranges[&test].lo < 0.0 && ranges[&test].hi >= 0.0 && ranges[&yes].intersect(ranges[&no]).is_none()
+            }
+            _ => false,
+        })
     }
 
     /// The tests of all branches, innermost first.

@@ -2,7 +2,7 @@
 
 use super::graph::Ratio;
 use super::{Binary, Graph, Node, Op};
-use crate::interval::Function;
+use crate::interval::{Function, Interval};
 use crate::sets::Sets;
 use foldhash::{HashMap, HashMapExt};
 use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub, Zero};
@@ -128,6 +128,24 @@ impl Graph {
         }
         let roots = roots.iter().map(|root| copies[root]).collect();
         (graph, roots)
+    }
+
+    /// The same functions, with each `exp(k log u)` written as `u^k` if `u` is positive on the box. Its enclosures
+    /// are narrower, and show its curvature.
+    pub fn with_plain_powers(&mut self, roots: &[Node], sides: &[Interval]) -> Vec<Node> {
+        let leaf = |leaf: Op| if let Op::Parameter(i) = leaf { sides[i] } else { Interval::ENTIRE };
+        self.rewrite(roots, |graph, op| {
+            if let Op::Apply(Function::Exp, product) = op
+                && let Op::Binary(Binary::Mul, a, b) = graph.op(product)
+                && let (exponent, log) = if graph.is_constant(a) { (a, b) } else { (b, a) }
+                && let Op::Apply(Function::Log, u) = graph.op(log)
+                && graph.value(exponent).is_some()
+                && graph.ranges(&[u], &leaf)[&u].lo > 0.0
+            {
+                return graph.binary(Binary::Pow, u, exponent);
+            }
+            graph.node(op)
+        })
     }
 
     /// The same functions, with each `u log u` written as `max(u log u, -sqrt u)`. The second is

@@ -64,4 +64,4 @@ pub fn split_between_integers(side: Interval, at: f64) -> [Interval; 2] {
 }
 
 /// Each whole number below this magnitude is a double, and so is the next.
-const EVERY_INTEGER_BELOW: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+pub const EVERY_INTEGER_BELOW: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;

@@ -364,7 +364,10 @@ impl Problem {
 
     fn read_conditions(&mut self, source: &Source, equations_only: bool, scope: &mut Scope) -> Result<()> {
         for Related { left, comparison, right, .. } in scope.relations(&mut self.graph, source)? {
-            let [left, right] = [left, right].map(|side| scope.with_lazy_branches(&mut self.graph, side));
+            let [left, right] = [left, right].map(|side| {
+                let side = scope.with_whole_powers(&mut self.graph, side);
+                scope.with_lazy_branches(&mut self.graph, side)
+            });
             if equations_only && comparison != Comparison::Equal {
                 return Err(source.error(0, "this is no equation").help("an inequality belongs in `subject_to`"));
             }

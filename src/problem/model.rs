@@ -111,6 +111,7 @@ impl Problem {
         }
         for ((source, Related { left, right, part, .. }), present) in relations.into_iter().zip(presences) {
             let [left, right] = [left, right].map(|side| {
+                let side = scope.with_whole_powers(&mut self.graph, side);
                 let side = if are_cells_exact { self.with_limits_at_zeros(side) } else { side };
                 scope.with_lazy_branches(&mut self.graph, side)
             });

@@ -1,5 +1,6 @@
 //! A parameter and its range.
 
+use super::integers::EVERY_INTEGER_BELOW;
 use crate::error::{Error, Result};
 use crate::formula::{Graph, Node};
 use crate::interval::Interval;
@@ -85,6 +86,12 @@ impl Parameter {
     /// What a side adds to a volume as a factor: its width, or for an integer the count of its whole numbers.
     pub fn measure(&self, side: Interval) -> f64 {
         side.width() + f64::from(self.is_integer)
+    }
+
+    /// The same, without an end that the next box may share.
+    pub fn own_measure(&self, side: Interval) -> f64 {
+        let may_share_ends = self.is_integer && side.magnitude() >= EVERY_INTEGER_BELOW;
+        if may_share_ends { (side.width() - 1.0).max(0.0) } else { self.measure(side) }
     }
 
     /// A side in which each whole number of an integer stands for all that rounds to it, so that neighbours touch.

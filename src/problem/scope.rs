@@ -108,26 +108,26 @@ impl<'a> Scope<'a> {
         }
     }
 
-    fn with_whole_powers(&self, graph: &mut Graph, node: Node) -> Node {
+    pub fn with_whole_powers(&self, graph: &mut Graph, node: Node) -> Node {
         let column = |leaf: Op| if let Op::Column(column) = leaf { self.columns.get(column) } else { None };
         let range = &|leaf: Op| column(leaf).map_or_else(|| self.range_of(leaf), |(hull, _)| *hull);
         let is_whole_column = &|leaf: Op| column(leaf).is_some_and(|(_, is_whole)| *is_whole);
-        WholePowers { integers: &self.integers, range, is_whole_column }.rewrite(graph, node)
+        WholePowers { integers: &self.integers, range, is_whole_column }.rewrite(graph, &[node])[0]
     }
 
-    /// The last step for each formula. Powers with integer exponents may become branches first.
+    /// The last step for each formula.
     pub fn with_lazy_branches(&self, graph: &mut Graph, node: Node) -> Node {
-        let node = self.with_whole_powers(graph, node);
         graph.with_lazy_branches(node, &|leaf| self.range_of(leaf))
     }
 
     pub fn formula(&mut self, graph: &mut Graph, source: &Source) -> Result<Node> {
         let node = Lowering::new(graph, self, source).formula()?;
         let node = graph.with_plain_widths(node, &|leaf| self.range_of(leaf));
+        let node = self.with_whole_powers(graph, node);
         Ok(self.with_lazy_branches(graph, node))
     }
 
-    /// The branches in their sides are not yet lazy.
+    /// Their sides do not yet have whole powers, which depend on the data, or lazy branches.
     pub fn relations(&mut self, graph: &mut Graph, source: &Source) -> Result<Vec<Related>> {
         let mut relations = Lowering::new(graph, self, source).relations()?;
         for side in relations.iter_mut().flat_map(|relation| [&mut relation.left, &mut relation.right]) {

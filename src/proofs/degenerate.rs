@@ -15,8 +15,9 @@ use crate::tally;
 const TIGHT: f64 = 1e-8;
 /// A point that misses a condition by more than this share is not worth a try.
 const MOST_MISS: f64 = 1e-6;
-/// A fraction is meant by a number if it is this near, and this many times nearer than its size suggests.
-const FRACTION_DISTANCE: f64 = 1e-4;
+/// A fraction is meant by a number if it is this near, and this many times nearer than its size suggests. A local
+/// search ends far from a degenerate point, but a small number may also be meant as it is.
+const FRACTION_DISTANCES: [f64; 2] = [1e-4, 1e-12];
 const FRACTION_SURPRISE: f64 = 1e3;
 const LARGEST_DENOMINATOR: f64 = 1e6;
 const LARGEST_NUMERATOR: f64 = 9e15;
@@ -25,14 +26,14 @@ const PRICE_OF_NODE: u64 = 600;
 
 #[derive(Clone, Copy)]
 struct Attempt {
-    /// Whether simple fractions get exact values too, beside integers and faces.
-    pins_fractions: bool,
+    /// Within what distance simple fractions get exact values too, beside integers and faces.
+    fraction_distance: Option<f64>,
     /// Whether tight inequalities are taken as equations, as two that leave no room between them need.
     closes_tight: bool,
 }
 
 /// The first convergent of a continued fraction that is surprisingly near.
-fn meant_fraction(x: f64) -> Option<(i128, i128)> {
+fn meant_fraction(x: f64, most_distance: f64) -> Option<(i128, i128)> {
     let (mut rest, mut last, mut before) = (x, (1.0, 0.0), (0.0, 1.0));
     loop {
         let whole = rest.round();
@@ -40,7 +41,7 @@ fn meant_fraction(x: f64) -> Option<(i128, i128)> {
         let (numerator, denominator): (f64, f64) = last;
         (denominator.abs() <= LARGEST_DENOMINATOR && numerator.abs() <= LARGEST_NUMERATOR).then_some(())?;
         let distance = (x - numerator / denominator).abs();
-        if distance <= FRACTION_DISTANCE && FRACTION_SURPRISE * distance * denominator * denominator <= 1.0 {
+        if distance <= most_distance && FRACTION_SURPRISE * distance * denominator * denominator <= 1.0 {
             return Some((numerator as i128, denominator as i128));
         }
         rest = 1.0 / (rest - whole);
@@ -51,10 +52,10 @@ fn meant_fraction(x: f64) -> Option<(i128, i128)> {
 fn exact_value(graph: &mut Graph, parameter: &Parameter, (x, scale): (f64, f64), attempt: Attempt) -> Option<Node> {
     let is_at = |end: Interval| end.magnitude() < f64::MAX && (x - end.middle()).abs() <= TIGHT * scale;
     let (numerator, denominator) = match () {
-        () if parameter.is_integer => meant_fraction(x.round())?,
+        () if parameter.is_integer => meant_fraction(x.round(), 0.0)?,
         () if parameter.is_fixed() || is_at(parameter.low) => return Some(parameter.ends[0]),
         () if is_at(parameter.high) => return Some(parameter.ends[1]),
-        () => meant_fraction(x).filter(|_| attempt.pins_fractions)?,
+        () => meant_fraction(x, attempt.fraction_distance?)?,
     };
     let (numerator, denominator) = (graph.integer(numerator), graph.integer(denominator));
     let node = graph.div(numerator, denominator);
@@ -93,9 +94,11 @@ pub fn exact_witness(
     }
     let has_tight_inequality =
         problem.conditions.iter().zip(&is_tight).any(|(own, &is_tight)| is_tight && !own.is_equation());
-    let attempts = [(false, false), (true, false), (false, true), (true, true)]
-        .map(|(pins_fractions, closes_tight)| Attempt { pins_fractions, closes_tight });
-    attempts.into_iter().filter(|attempt| has_tight_inequality || !attempt.closes_tight).find_map(|attempt| {
+    let attempts = |closes_tight: bool| {
+        let distances = [None].into_iter().chain(FRACTION_DISTANCES.map(Some));
+        distances.map(move |fraction_distance| Attempt { fraction_distance, closes_tight })
+    };
+    attempts(false).chain(attempts(true).filter(|_| has_tight_inequality)).find_map(|attempt| {
         let sides = try_exact_values(problem, eval, (point, &scales), &is_tight, attempt)?;
         // The substitution may have dropped a part that is undefined.
         (!conditions.system.over(eval, sides.iter().copied()).flags.partial).then_some(sides)

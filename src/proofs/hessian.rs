@@ -37,16 +37,19 @@ impl HessianPattern {
     }
 
     /// The row, the column and the range of each entry of the weighted sum of the Hessians, over a
-    /// box on which they are smooth. All others are zero.
+    /// box on which they are smooth. All others are zero, or in a column that is not `wanted`.
     pub fn entries(
         &self,
         system: &System,
         eval: &mut Evaluators,
         sides: &[Interval],
         weights: &[f64],
+        wanted: impl Fn(usize) -> bool,
     ) -> Vec<(usize, usize, Interval)> {
         let mut entries = Vec::new();
-        for groups in self.groups.chunks(DIRECTIONS_AT_ONCE) {
+        let groups: Vec<&Vec<usize>> =
+            self.groups.iter().filter(|columns| columns.iter().any(|&j| wanted(j))).collect();
+        for groups in groups.chunks(DIRECTIONS_AT_ONCE) {
             eval.scratch.reset(system.second(), Stage::Forward, groups.len());
             for (at, columns) in groups.iter().enumerate() {
                 let direction = (0..sides.len()).map(|_| Interval::ZERO);

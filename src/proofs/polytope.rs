@@ -151,9 +151,10 @@ impl Polytope {
     fn pose(&mut self) -> bool {
         let (n, m) = (self.steps.len(), self.rows.len());
         if !self.is_posed && m > 1 && n * m <= MOST_ENTRIES {
-            let entries = self.rows.iter().enumerate().flat_map(|(k, row)| {
-                self.entries[row.entries.clone()].iter().map(move |&(j, entry)| (k, j, entry))
-            });
+            let entries =
+                self.rows.iter().enumerate().flat_map(|(k, row)| {
+                    self.entries[row.entries.clone()].iter().map(move |&(j, entry)| (k, j, entry))
+                });
             self.simplex.set(n, self.steps.iter().copied().chain(self.rows.iter().map(|row| row.range)), entries);
             self.is_posed = true;
         }

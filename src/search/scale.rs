@@ -64,6 +64,11 @@ impl Scale {
         sides.iter().enumerate().all(|(i, &side)| !self.is_wide(i, side, self.x_tol / 8.0) || !can_split(side))
     }
 
+    /// Whether a side is so narrow that no split of it could bring a cluster within `--x-tol`.
+    pub fn is_tiny(&self, i: usize, side: Interval) -> bool {
+        !self.is_wide(i, side, self.x_tol / 128.0)
+    }
+
     /// A side's width as a share of its parameter's range, which counts as finite.
     pub fn share(&self, i: usize, side: Interval) -> f64 {
         let whole = Some(self.root[i].width()).filter(|width| width.is_finite());

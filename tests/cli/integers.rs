@@ -60,7 +60,8 @@ fn a_fit_is_the_best_of_those_with_each_whole_value() {
             let mut values: Vec<&Value> = boxes(&answer).map(|sides| &sides["n"]).collect();
             values.sort_by_key(|side| side[0].as_i64());
             values.dedup();
-            let best: Vec<Value> = each.iter().filter(|own| own.1[0] <= upper).map(|own| json!([own.0, own.0])).collect();
+            let best: Vec<Value> =
+                each.iter().filter(|own| own.1[0] <= upper).map(|own| json!([own.0, own.0])).collect();
             assert!(values.iter().copied().eq(&best), "{model} at {real}: {each:?}: {answer}");
         }
     }
@@ -73,10 +74,13 @@ fn a_fit_of_integers_alone_is_found_among_all_their_values() {
         let truth: [f64; 3] = std::array::from_fn(|_| random.random_range(-6.0..6.0));
         let model = |[a, b, c]: [f64; 3], x: f64| a + b * x + c * x * x;
         let folder = Folder::with(&[("d.csv", &curve(8, 0.25, 0.0, |x| model(truth, x)))]);
-        let value = |p: &[f64; 3]| (1..=8).map(|i| f64::from(i) / 4.0).map(|x| (model(*p, x) - model(truth, x)).powi(2)).sum::<f64>();
+        let value = |p: &[f64; 3]| {
+            (1..=8).map(|i| f64::from(i) / 4.0).map(|x| (model(*p, x) - model(truth, x)).powi(2)).sum::<f64>()
+        };
         let all = (0..13 * 13 * 13).map(|at| [at % 13, at / 13 % 13, at / 169].map(|digit| f64::from(digit - 6)));
         let best = all.min_by(|a, b| value(a).total_cmp(&value(b))).unwrap();
-        let answer = folder.proved("fit d.csv --model 'y = p[0] + p[1]*x + p[2]*x^2' --param 'p[0..2]=-6..6' --integer p");
+        let answer =
+            folder.proved("fit d.csv --model 'y = p[0] + p[1]*x + p[2]*x^2' --param 'p[0..2]=-6..6' --integer p");
         assert_eq!(["p[0]", "p[1]", "p[2]"].map(|name| number(&answer["best"][name])), best);
         assert!(is_close(&answer["objective"]["upper"], value(&best), 1e-9) && all_are_unique(&answer), "{answer}");
     }
@@ -108,15 +112,20 @@ fn groups_and_separate_curves_have_their_own_integers_or_share_one() {
         };
         let table: String = ["g,x,y,z\n".into()].into_iter().chain((0..6 * groups).map(row)).collect();
         let folder = Folder::with(&[("d.csv", table.as_bytes())]);
-        let own = folder.proved("fit d.csv --model 'y = n[g]*exp(-k[g]*x)' --param 'n[g]=0..9' --param 'k[g]=0..2' --integer n");
-        let each = folder.run("fit d.csv --model 'y = n*exp(-k*x)' --param n=0..9 --param k=0..2 --integer n --each g --json");
+        let own = folder
+            .proved("fit d.csv --model 'y = n[g]*exp(-k[g]*x)' --param 'n[g]=0..9' --param 'k[g]=0..2' --integer n");
+        let each =
+            folder.run("fit d.csv --model 'y = n*exp(-k*x)' --param n=0..9 --param k=0..2 --integer n --each g --json");
         for group in 0..groups {
             assert!(own["best"][format!("n[g{group}]")] == order(group), "{own}");
             assert!(each.code == 0 && each.json()["fits"][group]["best"]["n"] == order(group), "{}", each.out);
         }
         let fit = "fit d.csv --model 'z = n*exp(-k[g]*x) + c[g]' --param 'k[g]=0.1..2' --param 'c[g]=-0.1..0.1'";
         let [shared, held] = ["n=0..9 --integer n", "n=2..2"].map(|n| folder.proved(&format!("{fit} --param {n}")));
-        assert!(shared["best"]["n"] == 2 && is_close(&shared["objective"]["lower"], objective(&held)[1], 1e-5), "{shared}");
+        assert!(
+            shared["best"]["n"] == 2 && is_close(&shared["objective"]["lower"], objective(&held)[1], 1e-5),
+            "{shared}"
+        );
     }
 }
 
@@ -198,16 +207,91 @@ fn a_whole_exponent_takes_a_base_of_any_sign() {
 }
 
 #[test]
+fn a_whole_power_is_defined_wherever_its_base_is_and_only_there() {
+    let mut random = Pcg64Mcg::seed_from_u64(5);
+    let bases: [(&str, fn(f64) -> f64); 3] =
+        [("m", |m| m), ("sqrt(m)", f64::sqrt), ("(sqrt(m + 1) - 1)", |m| (m + 1.0).sqrt() - 1.0)];
+    let exponents: [(&str, fn(i32) -> i32); 3] =
+        [("n", |n| n), ("(n^2 - 1)", |n| n * n - 1), ("floor(n/2)", |n| n.div_euclid(2))];
+    for ((base, base_at), (exponent, exponent_at)) in
+        bases.iter().flat_map(|base| exponents.iter().map(move |own| (base, own)))
+    {
+        let (least, most) = (random.random_range(-3..=0), [3, 20][random.random_range(0..2)]);
+        let is_in = |&(m, n): &(i32, i32)| {
+            let (base, exponent) = (base_at(f64::from(m)), exponent_at(n));
+            !base.is_nan() && (base != 0.0 || exponent >= 0) && base.powi(exponent) <= 1.5
+        };
+        let count = (-3..=3).flat_map(|m| (least..=most).map(move |n| (m, n))).filter(is_in).count();
+        let power = format!("{base}^{exponent}");
+        let file = format!(
+            "variables m in [-3, 3]; n in [{least}, {most}]; constraints integer(m); integer(n); {power} <= 1.5; end"
+        );
+        let folder = Folder::with(&[("p.mbx", file.as_bytes())]);
+        let line = format!(
+            "region --subject-to '{power} <= 1.5' --param m=-3..3 --param n={least}..{most} --integer m --integer n"
+        );
+        assert_eq!(folder.proved(&format!("{line} --volume-gap 0"))["region"]["inner_volume"], count as f64, "{line}");
+        assert_eq!(boxes(&folder.proved("solve p.mbx")).count(), count, "{file}");
+    }
+}
+
+#[test]
+fn a_whole_power_keeps_its_negative_bases_in_the_limit_at_a_zero_cell() {
+    let rows: String = (0..6).map(|x| format!("{x},{}\n", 2.0 - (f64::from(x) / f64::from(x + 1)).powi(3))).collect();
+    let folder = Folder::with(&[("d.csv", format!("x,y\n{rows}").as_bytes())]);
+    for most in [4, 20] {
+        let ranges = format!("--param K=0.5..2 --param a=-2..2 --param n=1..{most} --integer n");
+        let answer = folder.proved(&format!("fit d.csv --model 'y = 2 + (a/(1 + K/x))^n' {ranges}"));
+        assert!(answer["best"]["n"] == 3 && is_close(&answer["best"]["a"], -1.0, 1e-6), "{answer}");
+    }
+}
+
+#[test]
+fn a_power_that_may_lose_points_is_warned_of_or_refused() {
+    let file = b"function f(u, k) return diff(u^k, u); end variables x in [-2, 2]; minimize f(x, 4);";
+    let folder = Folder::with(&[("p.mbx", file)]);
+    folder.run("solve p.mbx").refuses(&["constant exponent"]);
+    let roots = |exponent: &str| folder.proved(&format!("roots '(-1)^{exponent} = 1' --param n=0..5 --integer n"));
+    assert!(roots("(n*(n + 1)/2)")["warnings"].to_string().contains("negative base"));
+    for (exponent, count) in [("floor(n*(n + 1)/2)", 3), ("(2^n)", 5)] {
+        let answer = roots(exponent);
+        assert!(boxes(&answer).count() == count && answer["warnings"] == json!([]), "{answer}");
+    }
+}
+
+#[test]
+fn an_optimum_at_a_jump_has_a_warning() {
+    let folder = Folder::with(&[]);
+    for (objective, jumps) in
+        [("(x - 1)^2 + floor(x)", true), ("if(x < 1, 1 - x, x)", true), ("if(x < 1, 2 - x, x)", false)]
+    {
+        let answer = folder.run(&format!("minimize '{objective}' --param x=0..2 --json")).json();
+        assert_eq!(answer["warnings"].to_string().contains("jumps"), jumps, "{answer}");
+    }
+}
+
+#[test]
+fn no_point_counts_twice_where_doubles_skip_whole_numbers() {
+    let bounds = "--subject-to 'n >= 1e16' --subject-to 'n <= 1e16 + 1000'";
+    let needs_splits = "--subject-to 'sin((n - 1e16)/100)^2 + cos((n - 1e16)/100)^2 >= 0.5'";
+    let line = format!("region {bounds} {needs_splits} --param n=0..inf --integer n --volume-gap 0.1");
+    let region = &Folder::with(&[]).proved(&line)["region"];
+    assert!(number(&region["inner_volume"]) <= 1001.0 && 1001.0 <= number(&region["outer_volume"]), "{region}");
+}
+
+#[test]
 fn a_region_counts_the_points_that_enumeration_finds() {
     let (folder, mut random) = (Folder::with(&[]), Pcg64Mcg::seed_from_u64(4));
     for round in 0..20 {
         let (text, tenths) = polynomial(&mut random);
         let level = tenths(random.random_range(-6..=6), random.random_range(-6..=6));
         let (relation, limit) = (["<=", ">=", "="][round % 3], f64::from(level) / 10.0);
-        let is_in = |&(n, m): &(i32, i32)| [tenths(n, m) <= level, tenths(n, m) >= level, tenths(n, m) == level][round % 3];
+        let is_in =
+            |&(n, m): &(i32, i32)| [tenths(n, m) <= level, tenths(n, m) >= level, tenths(n, m) == level][round % 3];
         let line = format!("region --subject-to '{text} {relation} {limit}' {GRID}");
 
-        let region = &folder.proved(&format!("{line} --volume-gap 0 --boxes-out b.csv --device {}", device(round)))["region"];
+        let region =
+            &folder.proved(&format!("{line} --volume-gap 0 --boxes-out b.csv --device {}", device(round)))["region"];
         let count = grid().filter(is_in).count() as f64;
         assert!(region["inner_volume"] == count && region["outer_volume"] == count, "{line}: {count}: {region}");
         let ends = |row: &str| row.split(',').take(4).map(|end| end.parse::<f64>().unwrap() as i32).collect();
@@ -244,7 +328,9 @@ fn a_faulty_declaration_is_refused() {
         ("p.mbx", b"variables x in [0, 1]; minimize x;"),
     ];
     let folder = Folder::with(&files);
-    folder.run("roots 'count = 1' --param count=0..3 --integer cuont").refuses(&["`cuont` is not a parameter", "`count`"]);
+    folder
+        .run("roots 'count = 1' --param count=0..3 --integer cuont")
+        .refuses(&["`cuont` is not a parameter", "`count`"]);
     folder.run("roots 'p[1] = p[2]' --param 'p[1..2]=0..3' --integer 'p[3]'").refuses(&["`p[3]` is not a parameter"]);
     folder.run("roots 'n = 1' --param n=0.2..0.8 --integer n").refuses(&["holds no whole number"]);
     folder.run("solve flag.toml").refuses(&["true or false", "flag.toml:2"]);

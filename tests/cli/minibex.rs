@@ -195,7 +195,7 @@ fn no_derivative_test_reaches_across_a_jump_of_floor() {
     let [lower, upper] = bounds("variables x in [0.5, 2.5]; minimize x - 3*floor(x);");
     assert!(lower <= -4.0 && (-4.0..-3.999).contains(&upper), "[{lower}, {upper}]");
     let answer = solve("variables x in [-3, 3]; constraints x + floor(x) = 1.5; end").json();
-    assert_eq!(answer["status"], "infeasible", "{answer}");
+    assert!(answer["status"] == "proved" && answer["solutions"] == serde_json::json!([]), "{answer}");
     let answer = solve("variables x in [0.1, 2.9]; constraints x - floor(x) = 0.25; end").json();
     assert!([0.25, 1.25, 2.25].iter().all(|&x| holds(&answer, &[("x", x)])), "{answer}");
 }

@@ -6,7 +6,8 @@ use super::segments::{Definition, Expression, Item, LinearPart, Rows};
 use crate::error::{Error, Result};
 use crate::formula::{Binary, Graph, Node, Op};
 use crate::interval::Interval;
-use crate::problem::Parameter;
+use crate::problem::whole_powers::WholePowers;
+use crate::problem::{Integers, Parameter};
 use num_traits::Float;
 use std::collections::BTreeMap;
 
@@ -46,6 +47,7 @@ struct Pending {
 pub struct Formulas<'a> {
     graph: &'a mut Graph,
     parameters: &'a [Parameter],
+    integers: Integers,
     scanner: Scanner<'a>,
     defined: BTreeMap<usize, Node>,
     has_branches: bool,
@@ -59,7 +61,8 @@ fn range_of(parameters: &[Parameter], leaf: Op) -> Interval {
 
 impl<'a> Formulas<'a> {
     pub fn new(graph: &'a mut Graph, parameters: &'a [Parameter], scanner: Scanner<'a>) -> Self {
-        Self { graph, parameters, scanner, defined: BTreeMap::new(), has_branches: false, has_narrowed_power: false }
+        let (integers, defined) = (Integers::among(parameters), BTreeMap::new());
+        Self { graph, parameters, integers, scanner, defined, has_branches: false, has_narrowed_power: false }
     }
 
     pub fn define(&mut self, Definition { variable, linear, nonlinear }: &Definition) -> Result<()> {
@@ -168,27 +171,32 @@ impl<'a> Formulas<'a> {
     }
 
     /// In AMPL, a base that is not positive has a power wherever the exponent is whole. The graph's power
-    /// lacks those points unless the exponent is constant. That matters most if it is discrete.
+    /// lacks those points unless the exponent is constant, or whole by its form. That matters most if it is discrete.
     fn power(&mut self, base: Node, exponent: Node) -> Result<Node> {
         let power = self.graph.raise(base, exponent)?;
         if self.graph.is_constant(exponent) {
             return Ok(power);
         }
-        let ranges = self.graph.ranges(&[base, exponent], &|leaf| range_of(self.parameters, leaf));
+        let range = &|leaf| range_of(self.parameters, leaf);
+        let powers = WholePowers { integers: &self.integers, range, is_whole_column: &|_| false };
+        if powers.is_whole(self.graph, exponent) {
+            return Ok(powers.power(self.graph, base, exponent));
+        }
+        let ranges = self.graph.ranges(&[base, exponent], range);
         let (least, may_be_zeroth) = (ranges[&base].lo, ranges[&exponent].holds_zero());
         if least > 0.0 || least == 0.0 && !may_be_zeroth {
             return Ok(power);
         }
         let is_discrete = |&i: &usize| self.parameters[i].is_integer || self.parameters[i].is_fixed();
-        if !self.graph.variables(&[exponent]).iter().any(is_discrete) {
+        if !self.graph.variables(&[exponent]).iter().any(is_discrete) && !self.graph.has_branches(&[exponent]) {
             self.has_narrowed_power = true;
             return Ok(power);
         }
         if least < 0.0 {
             let error = Error::input(
-                "a power with an integer variable in its exponent is not supported if its base may be negative",
+                "a power with a discrete exponent that may not be whole is not supported if its base may be negative",
             );
-            return Err(error.help("bound the base below by 0, or write `(-1)^n` as `cos(pi*n)`"));
+            return Err(error.help("bound the base below by 0, or put an exponent that is always whole in `floor`"));
         }
         let (is_zeroth, one) = (self.graph.equal(exponent, Graph::ZERO), self.graph.power(base, 0));
         Ok(self.choose(is_zeroth, one, power))

@@ -230,7 +230,11 @@ fn a_power_loses_no_point_of_an_integer_exponent() {
     for (point, expected) in [([0.0, 0.0], 1.0), ([0.0, 2.0], 0.0), ([2.0, 0.0], 1.0), ([2.0, 3.0], 8.0)] {
         assert!(is_near(value_at(&problem, problem.objective, &point), expected), "{point:?}");
     }
-    assert!(refusal(minimizing("o5 n-1 v0", &["0 0 3"], 1)).contains("base may be negative"));
+    for (power, integers) in [("o5 n-2 v0", 1), ("o5 n-2 o13 v0", 0)] {
+        let problem = read(minimizing(power, &["0 0 3"], integers)).unwrap();
+        assert!(is_near(value_at(&problem, problem.objective, &[3.0]), -8.0), "{power}");
+    }
+    assert!(refusal(minimizing("o5 n-1 o3 v0 n2", &["0 0 3"], 1)).contains("base may be negative"));
     assert!(read(minimizing("o5 v0 v1", &["3", "3"], 0)).unwrap().data.notes[0].contains("negative base"));
 }
 

@@ -3,7 +3,7 @@
 use super::array::{Array, describe};
 use super::{MOST_WORK, Reader, too_much_work};
 use crate::error::{Error, Result};
-use crate::formula::{Graph, Node, Op};
+use crate::formula::{Binary, Graph, Node, Op};
 use crate::interval::{Domain, Function};
 use foldhash::HashSet;
 
@@ -62,6 +62,23 @@ impl Reader<'_> {
             self.graph.op(node).image(|a| ranges.get(&a).copied(), &mut domain);
         }
         if domain.partial { self.graph.mul(Graph::ZERO, formula) } else { Graph::ZERO }
+    }
+
+    /// A power to a constant has a wider domain than one to a stand-in, which would lose those points.
+    pub(super) fn check_exponents(&mut self, value: &Array, stand_ins: &[(Node, Node)]) -> Result<()> {
+        for node in self.graph.needed(&value.nodes, |_| false) {
+            if let Op::Binary(Binary::Pow, base, exponent) = self.graph.op(node)
+                && !self.graph.is_constant(exponent)
+            {
+                let actual = self.graph.substitute(&[base, exponent], stand_ins);
+                let least = self.graph.ranges(&actual[..1], &|leaf| self.leaf_range(leaf))[&actual[0]].lo;
+                if self.graph.is_constant(actual[1]) && least <= 0.0 {
+                    let error = Error::input("a function with `diff` cannot take a constant exponent as an argument");
+                    return Err(error.help("declare the exponent among the `constants`"));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// A leaf of its own for each entry of an argument. By these, a function can differentiate whatever

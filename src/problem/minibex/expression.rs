@@ -287,6 +287,7 @@ impl<'a> Reader<'a> {
         let mut value = self.body()?;
         if has_diff {
             self.work += self.graph.needed(&value.nodes, |_| false).len();
+            self.check_exponents(&value, &stand_ins)?;
             value.nodes = self.graph.substitute(&value.nodes, &stand_ins).into();
         }
         self.locals.truncate(self.frame);

@@ -9,7 +9,8 @@ mod integers;
 mod intervals;
 mod tokens;
 
-use super::{Condition, Kind, MOST_VARIABLES, Parameter, Problem, Settings};
+use super::whole_powers::WholePowers;
+use super::{Condition, Integers, Kind, MOST_VARIABLES, Parameter, Problem, Settings};
 use crate::error::{Error, Result};
 use crate::formula::{Graph, Node, Op, Source};
 use crate::interval::Interval;
@@ -130,9 +131,13 @@ pub fn parse(source: &Source, settings: Settings) -> Result<Problem> {
     let ((kind, objective), count) = (goal.unwrap_or((Kind::Roots, Graph::ZERO)), reader.conditions.len());
     let formulas: Vec<Node> = reader.conditions.iter().map(|condition| condition.node).chain([objective]).collect();
     let has_interval = reader.intervals.occur_in(&reader.graph, &formulas);
+    let range = |leaf: Op| if let Op::Parameter(i) = leaf { reader.parameters[i].range() } else { Interval::ENTIRE };
+    let integers = &Integers::among(&reader.parameters);
+    let formulas =
+        WholePowers { integers, range: &range, is_whole_column: &|_| false }.rewrite(&mut reader.graph, &formulas);
     let mut problem = Problem {
-        objective,
-        conditions: reader.conditions,
+        objective: formulas[count],
+        conditions: reader.conditions.iter().zip(formulas).map(|(own, node)| Condition { node, ..*own }).collect(),
         has_intervals: has_interval || reader.has_membership,
         ..Problem::bare(kind, reader.graph, reader.parameters, settings)
     };

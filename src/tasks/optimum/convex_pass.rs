@@ -4,7 +4,7 @@ use super::isolation::Isolation;
 use super::steering::branching::Hints;
 use super::steering::constrained::{MOST_VARIABLES, Start};
 use super::steering::local_search::LocalSearch;
-use super::steering::relaxing::Relaxing;
+use super::steering::relaxing::{Relaxing, blame_parabola};
 use crate::eval::Evaluators;
 use crate::interval::Interval;
 use crate::numeric::interior_point::LocalSolution;
@@ -27,27 +27,32 @@ impl ConvexPass<'_> {
         formulas.rules.has(Rule::Dual) && cell.sides.len() <= MOST_VARIABLES && !formulas.scale.is_small(&cell.sides)
     }
 
-    /// `guess` is a point of the cell, and becomes the local solution if that was of use.
+    /// `guess` is a point of the cell, and becomes the local solution if that was of use. The `blames` are
+    /// for the bound that the cell ends with.
     pub fn run(
         &self,
         eval: &mut Evaluators,
         cell: &mut Cell<MinimizerFacts, Hints>,
-        guess: &mut [f64],
+        (guess, blames): (&mut [f64], &mut [f64]),
         best: &mut Incumbent,
     ) {
         let (before, work, cutoff) = (cell.lower, tally::so_far().work, best.value());
+        let integers = &self.local.formulas.scale.integers;
         let solution = self.local.solve_locally(eval, &cell.sides, (guess, Start::Anywhere), cutoff);
         if let Some(solution) = &solution {
-            if self.local.formulas.scale.integers.iter().all(|i| solution.on_bounds[i].fract() == 0.0) {
+            if integers.iter().all(|i| solution.on_bounds[i].fract() == 0.0) {
                 self.local.offer_solution(eval, solution, best);
             }
-            let is_left = self.apply_rules(eval, cell, solution, best);
+            let is_left = self.apply_rules(eval, cell, solution, blames, best);
             cell.discard_unless(is_left);
         }
         let value = solution.as_ref().filter(|solution| solution.is_feasible).map_or(f64::INFINITY, |own| own.value);
         let after = if cell.is_live() { cell.lower } else { f64::INFINITY };
-        cell.hints.is_convex =
-            self.relaxing.note([before, after, value.min(best.value())], tally::so_far().work - work);
+        let target = value.min(best.value());
+        // A split between whole numbers may leave a tight bound as it is.
+        let is_tight = target.is_finite() && after >= target - self.local.gaps.gap(target);
+        let stays = cell.hints.is_convex && is_tight && !integers.are_fixed(&cell.sides);
+        cell.hints.is_convex = stays || self.relaxing.note([before, after, target], tally::so_far().work - work);
         if let Some(solution) = solution.filter(|solution| solution.is_feasible && cell.hints.is_convex) {
             cell.hints.loss = cell.hints.loss.min((value - cell.lower).max(0.0));
             guess.copy_from_slice(&solution.on_bounds);
@@ -60,6 +65,7 @@ impl ConvexPass<'_> {
         eval: &mut Evaluators,
         cell: &mut Cell<MinimizerFacts, Hints>,
         solution: &LocalSolution,
+        blames: &mut [f64],
         best: &mut Incumbent,
     ) -> Option<()> {
         let (formulas, whole) = (self.local.formulas, cell.sides.clone());
@@ -67,7 +73,13 @@ impl ConvexPass<'_> {
         for parabola in formulas.parabolas(eval, &whole, &curvatures, (&solution.point, &solution.weights)) {
             let mut narrowed = whole.clone();
             parabola.narrow(&mut narrowed, best.value())?;
-            cell.lower = cell.lower.max(parabola.least(&whole));
+            let least = parabola.least(&whole);
+            if least >= cell.lower - self.local.gaps.gap(least) {
+                let falls = whole.iter().enumerate().map(|(i, &side)| parabola.fall(i, side));
+                let has_fractions = !formulas.scale.integers.are_fixed(&whole);
+                blame_parabola(blames, falls, [least, solution.value, best.value()], has_fractions);
+            }
+            cell.lower = cell.lower.max(least);
             for (side, narrowed) in cell.sides.iter_mut().zip(narrowed) {
                 *side = side.intersect(narrowed)?;
             }

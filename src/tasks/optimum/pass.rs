@@ -67,7 +67,9 @@ impl Pass {
         }
 
         let n = formulas.scale.root.len();
-        for (survivor, guess) in self.survivors.iter().zip(self.guesses.chunks_mut(n)) {
+        for (survivor, (guess, blames)) in
+            self.survivors.iter().zip(self.guesses.chunks_mut(n).zip(self.blames.chunks_mut(n)))
+        {
             let cell = &mut cells[survivor.at];
             let is_left = formulas.scale.integers.round_inward(&mut cell.sides);
             cell.discard_unless(is_left);
@@ -75,7 +77,10 @@ impl Pass {
             if !cell.is_live() || cell.lower > best.value() {
                 continue;
             } else if is_due && convex.suits(cell) {
-                convex.run(eval, cell, guess, best);
+                convex.run(eval, cell, (guess, blames), best);
+                if cell.is_live() && cell.hints.is_convex && !formulas.scale.integers.is_empty() {
+                    self.candidates.consider(cell.lower, guess.iter().copied());
+                }
                 self.has_tried |= !cell.hints.is_convex;
             } else if !formulas.scale.integers.is_empty() && formulas.scale.integers.are_fixed(&cell.sides) {
                 local.offer_whole(eval, &cell.sides, guess, best);

@@ -26,6 +26,7 @@ fn parts_to_minimize(problem: &Problem) -> Vec<(Problem, Vec<usize>)> {
     let mut graph = problem.graph.clone();
     let objective = if problem.kind == Kind::Maximize { graph.neg(problem.objective) } else { problem.objective };
     let roots: Vec<Node> = problem.conditions.iter().map(|condition| condition.node).chain([objective]).collect();
+    let roots = graph.with_plain_powers(&roots, &problem.search_box());
     let roots = graph.with_bounded_entropies(&roots);
     let conditions: Vec<Condition> =
         problem.conditions.iter().zip(&roots).map(|(c, &node)| Condition { node, ..*c }).collect();

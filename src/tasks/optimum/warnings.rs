@@ -10,6 +10,8 @@ use crate::search::scale::Scale;
 
 /// A lower bound below this is none.
 const UNBOUNDED: f64 = -1e300;
+/// The solution boxes in which a jump is looked for.
+const MOST_CHECKED: usize = 16;
 
 /// What the searches have seen, beside their answer.
 #[derive(Default)]
@@ -89,6 +91,16 @@ pub fn diagnose(problem: &Problem, answer: &mut Answer, scale: &Scale, causes: &
     }
     if causes.at_removable_pole && !is_unbounded {
         warnings.push("the optimum may be a limit at a 0/0 of the objective, which no point attains".into());
+    }
+    let is_at_jump = |solution: &Solution| {
+        !scale.has_broad_side(&solution.sides) && problem.graph.jumps_within(problem.objective, &solution.sides)
+    };
+    if problem.graph.has_branches(&[problem.objective]) && answer.solutions.iter().take(MOST_CHECKED).any(is_at_jump) {
+        warnings.push(
+            "the objective jumps within a solution box: the optimum may only be approached there, and the best \
+             point may lie on the other side of the jump once it is rounded"
+                .into(),
+        );
     }
     if answer.best.is_none() {
         warnings

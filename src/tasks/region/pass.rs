@@ -37,6 +37,8 @@ impl Pass {
         }
         let mut cells: Vec<&mut RegionCell> = cells.iter_mut().filter(|cell| cell.verdict == Verdict::Again).collect();
         let sizes: Vec<f64> = cells.iter().map(|cell| set.size(&cell.sides)).collect();
+        let count_fixed = |sides: &[Interval]| set.integers.iter().filter(|&i| sides[i].width() == 0.0).count();
+        let fixed: Vec<usize> = cells.iter().map(|cell| count_fixed(&cell.sides)).collect();
         self.findings.resize_with(self.findings.len().max(cells.len()), Finding::default);
         self.findings[..cells.len()].iter_mut().for_each(|finding| finding.reset(n));
 
@@ -53,7 +55,7 @@ impl Pass {
         tally::count_boxes(cells.len(), by_gpu);
         tally::charge(PRICE_OF_RULES * cells.len() as u64);
 
-        for ((cell, finding), size) in cells.into_iter().zip(&mut self.findings).zip(sizes) {
+        for (((cell, finding), size), fixed) in cells.into_iter().zip(&mut self.findings).zip(sizes).zip(fixed) {
             if !is_tested {
                 finding.add_doubt(std::iter::repeat_n(Interval::ENTIRE, n));
             }
@@ -62,6 +64,9 @@ impl Pass {
             }
             if finding.doubt.is_empty() || set.rules.has(Rule::Inner) && !set.meets_doubt(&finding.doubt, &cell.sides) {
                 (cell.facts.is_inner, cell.verdict) = (true, Verdict::Settle);
+            } else if count_fixed(&cell.sides) > fixed {
+                // A tie is only decided at values that the integers had when the constraints were evaluated.
+                cell.verdict = Verdict::Again;
             } else {
                 cell.facts.slab = branching.after_rules(cell.steerable(), finding, size, by_gpu).map(InnerSlab::slab);
             }

@@ -13,12 +13,22 @@ const LARGEST: f64 = 1e100;
 const RELATIVE_MARGIN: f64 = 0.01;
 const ROUNDING_MARGIN: f64 = 1e-12;
 
-/// For the `entries` of a Hessian over a box, and steps within that box. The `slopes` only guide
+/// What the entries of the result are in proportion to.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scaling {
+    /// The matrix's own diagonal, if that is positive.
+    ByDiagonal,
+    /// The inverse squares of the widths.
+    ByWidths,
+}
+
+/// For the `entries` of a Hessian over a box, which add up, and steps within that box. The `slopes` only guide
 /// the choice: a variable that a slope presses against a face can afford a negative entry.
 pub fn diagonal_below(
     entries: &[(usize, usize, Interval)],
     sides: &[Interval],
     slopes: &[Interval],
+    scaling: Scaling,
 ) -> Option<Vec<f64>> {
     let can_move = |i: usize| sides[i].lo < sides[i].hi;
     let entries = entries.iter().filter(|&&(i, j, entry)| can_move(i) && can_move(j) && entry != Interval::ZERO);
@@ -36,13 +46,15 @@ pub fn diagonal_below(
     };
     let mut matrices: BTreeMap<usize, Matrix> = blocks.iter().map(empty).collect();
     for &(i, j, entry) in entries {
-        matrices.get_mut(&joined.leader(i))?[(places[i], places[j])] = entry;
+        let own = &mut matrices.get_mut(&joined.leader(i))?[(places[i], places[j])];
+        *own = if *own == Interval::ZERO { entry } else { *own + entry };
     }
     let mut diagonal = vec![0.0; sides.len()];
     for (members, matrix) in blocks.values().zip(matrices.values()) {
         let widths: Vec<f64> = members.iter().map(|&i| sides[i].width().clamp(1.0 / LARGEST, LARGEST)).collect();
         let spare: Vec<f64> = members.iter().zip(&widths).map(|(&i, width)| slopes[i].mignitude() / width).collect();
-        let own = if members.len() == 1 { vec![matrix[(0, 0)].lo] } else { below_block(matrix, &widths, &spare)? };
+        let own =
+            if members.len() == 1 { vec![matrix[(0, 0)].lo] } else { below_block(matrix, &widths, &spare, scaling)? };
         members.iter().zip(own).for_each(|(&i, entry)| diagonal[i] = entry.min(LARGEST));
     }
     diagonal.iter().all(|entry| entry.abs() <= LARGEST).then_some(diagonal)
@@ -51,7 +63,7 @@ pub fn diagonal_below(
 /// For any `s > 0`, `|d_a d_b| <= (d_a^2 s_b/s_a + d_b^2 s_a/s_b)/2`. So the uncertainty of each entry
 /// can be taken off the diagonal, which leaves one matrix of numbers. Its least eigenvalue is
 /// guessed, and what is left without it is proved definite.
-fn below_block(matrix: &Matrix, widths: &[f64], spare: &[f64]) -> Option<Vec<f64>> {
+fn below_block(matrix: &Matrix, widths: &[f64], spare: &[f64], scaling: Scaling) -> Option<Vec<f64>> {
     let k = widths.len();
     tally::charge(2000 + 6 * k.pow(3) as u64);
     // Each enclosure holds the same second derivative as its mirror image.
@@ -59,7 +71,7 @@ fn below_block(matrix: &Matrix, widths: &[f64], spare: &[f64]) -> Option<Vec<f64
     let is_modest = |(a, b)| if a == b { entry(a, a).lo.abs() } else { entry(a, b).magnitude() } < LARGEST;
     (0..k).flat_map(|a| (0..=a).map(move |b| (a, b))).all(is_modest).then_some(())?;
     let own = |a: usize| entry(a, a).lo + spare[a];
-    let is_upward = (0..k).all(|a| own(a) > 1.0 / LARGEST);
+    let is_upward = scaling == Scaling::ByDiagonal && (0..k).all(|a| own(a) > 1.0 / LARGEST);
     let scales: Vec<f64> =
         (0..k).map(|a| if is_upward { own(a).min(LARGEST).sqrt().recip() } else { widths[a] }).collect();
 

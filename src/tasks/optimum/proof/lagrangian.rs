@@ -4,7 +4,8 @@
 //! any centre, `L` lies above `L(centre) + sum (g d + D d^2/2)`, where `d` is the step in one
 //! variable, `g` the slope, and `D` a diagonal matrix below every Hessian of `L` on the box.
 
-use super::diagonal::diagonal_below;
+use super::augmented::{Wall, stiffen};
+use super::diagonal::{Scaling, diagonal_below};
 use super::formulas::OptimumFormulas;
 use crate::eval::Evaluators;
 use crate::formula::{Curvature, curvatures};
@@ -30,6 +31,7 @@ impl Lagrangian {
 }
 
 /// `at_centre + sum (slope d + bend d^2/2)`, which is at most the objective at each feasible point of a box.
+#[derive(Clone)]
 pub struct Parabola {
     centre: Vec<f64>,
     at_centre: Interval,
@@ -80,10 +82,14 @@ impl Parabola {
         [Branch { slope: -slope.hi, bend, length: -steps.lo }, Branch { slope: slope.lo, bend, length: steps.hi }]
     }
 
+    /// How far it may fall from the centre along one side.
+    pub fn fall(&self, i: usize, side: Interval) -> f64 {
+        -self.branches(i, side).map(Branch::least).into_iter().fold(0.0, f64::min)
+    }
+
     /// Over the box for which it was made.
     pub fn least(&self, sides: &[Interval]) -> f64 {
-        let least = |(i, &side)| self.branches(i, side).map(Branch::least).into_iter().fold(0.0, f64::min);
-        (self.at_centre + sum(sides.iter().enumerate().map(|side| Interval::new(least(side), 0.0)))).lo
+        (self.at_centre - sum(sides.iter().enumerate().map(|(i, &side)| Interval::new(0.0, self.fall(i, side))))).lo
     }
 
     /// Narrows that box to where the objective may be at most `upper`; nothing if that is nowhere.
@@ -146,12 +152,21 @@ impl OptimumFormulas<'_> {
             ([1.0].into_iter().chain(of_conditions).collect(), Vec::new());
 
         // Taylor's theorem, with the Hessian at some point between the centre and the other.
-        if system.over(eval, sides.iter().copied()).is_smooth()
+        let over = system.over(eval, sides.iter().copied());
+        if over.is_smooth()
             && let Some(tangent) = tangent(system, &at, centre, &weights)
-            && let hessian = pattern.entries(system, eval, sides, &weights)
-            && let Some(bends) = diagonal_below(&hessian, sides, &tangent.slopes)
         {
-            parabolas.push(Parabola { bends, ..tangent });
+            let mut hessian = pattern.entries(system, eval, sides, &weights, |i| sides[i].lo < sides[i].hi);
+            let bends = diagonal_below(&hessian, sides, &tangent.slopes, Scaling::ByDiagonal);
+            let is_upward =
+                |bends: &Vec<f64>| bends.iter().zip(sides).all(|(&bend, side)| bend > 0.0 || side.width() == 0.0);
+            if !bends.as_ref().is_some_and(is_upward)
+                && let Some(cost) = stiffen(&mut hessian, sides, &self.walls([&at, &over], &weights))
+                && let Some(bends) = diagonal_below(&hessian, sides, &tangent.slopes, Scaling::ByWidths)
+            {
+                parabolas.push(Parabola { at_centre: tangent.at_centre - cost, bends, ..tangent.clone() });
+            }
+            parabolas.extend(bends.map(|bends| Parabola { bends, ..tangent }));
         }
         // A convex function lies above its tangent. Conditions that would spoil its convexity are left out.
         if curvatures[0].is_convex {
@@ -161,6 +176,16 @@ impl OptimumFormulas<'_> {
             parabolas.extend(tangent(system, &at, centre, &weights));
         }
         parabolas
+    }
+
+    /// The conditions, from their enclosures at the centre and over the box.
+    fn walls(&self, [at, over]: [&Linearisation; 2], weights: &[f64]) -> Vec<Wall> {
+        let wall = |(k, goal): (usize, &Interval)| {
+            let slack = goal.intersect(over.values[k])?.magnitude();
+            let slopes = self.lagrangian().system.row(over, k).collect();
+            Some(Wall { slopes, at_centre: at.values[k], slack, weight: weights[k] })
+        };
+        (1..).zip(&self.conditions.goals).filter_map(wall).collect()
     }
 }
 

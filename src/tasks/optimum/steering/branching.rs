@@ -15,6 +15,9 @@ const KEPT_SIDE: f64 = 0.7;
 const NEGLIGIBLE_WIDTH: f64 = 1e-12;
 /// The share of the blame that every side has, so that it gets its turn in the end.
 const LEAST_BLAME: f64 = 1e-6;
+/// An integer's merit counts this many times, and a fraction of it is to blame for at least this share of the loss.
+const WEIGHT_OF_INTEGER: f64 = 4.0;
+const BLAME_OF_FRACTION: f64 = 0.1;
 /// A number this near a whole one counts as that.
 const WHOLE: f64 = 1e-6;
 /// Shaders resolve a side down to this share of its magnitude, and a loss down to this multiple of their rounding.
@@ -112,7 +115,7 @@ impl Branching<'_> {
                 at: if is_between { guess[side] } else { self.formulas.scale.cut(side, cell.sides[side]) },
             }
         } else {
-            if !is_closed {
+            if !is_closed && cell.lower < gaps.closed_from(upper) {
                 gaps.note_stuck(cell.lower);
             }
             Next::Settle
@@ -161,13 +164,16 @@ impl Branching<'_> {
         let sides = cell.sides;
         let total = blames.iter().fold(1e-300, |total, blame| total + blame);
         let (mut best, mut best_merit) = (None, 0.0);
-        for (i, &side) in sides.iter().enumerate().filter(|(_, side)| can_split(**side)) {
+        // The rounding of the constraints may keep a cell from a finer resolution, however small it gets.
+        let is_within_gap = cell.lower >= self.gaps.closed_from(self.upper);
+        let is_open = |i: usize| can_split(sides[i]) && !(is_within_gap && self.formulas.scale.is_tiny(i, sides[i]));
+        for (i, &side) in sides.iter().enumerate().filter(|&(i, _)| is_open(i)) {
             let kept = (side.width() / self.batch.sides.get(at, i).width()).min(1.0);
             let share = if blames[i] > 0.0 { blames[i] / total * kept } else { 0.0 };
             let merit = (share + LEAST_BLAME) * self.formulas.scale.share(i, side).min(1.0).sqrt();
             let is_integer = self.formulas.scale.integers.contains(i);
-            let merit =
-                if is_integer { 4.0 * merit + 1.0 * self.fraction(i, side, guess[i]) * (0.1 + share) } else { merit };
+            let of_fraction = self.fraction(i, side, guess[i]) * (BLAME_OF_FRACTION + share);
+            let merit = if is_integer { WEIGHT_OF_INTEGER * merit + of_fraction } else { merit };
             if merit > best_merit && self.formulas.network.uses(i) {
                 (best, best_merit) = (Some(i), merit);
             }

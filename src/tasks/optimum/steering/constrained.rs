@@ -1,15 +1,19 @@
 //! Local minima under constraints, by the interior-point method.
 
+use super::accuracy::DEFAULT_ABS_GAP;
 use super::local_search::LocalSearch;
 use crate::eval::Evaluators;
 use crate::interval::Interval;
 use crate::numeric::interior_point::{Evaluation, InteriorPoint, LocalSolution, Program};
 use crate::proofs::system::points;
+use crate::tally;
 use crate::tasks::optimum::proof::lagrangian::Lagrangian;
 
 /// With more parameters, its dense matrices take too long.
 pub const MOST_VARIABLES: usize = 400;
-/// A local minimum is sought to this share of the gap.
+/// The search waits for each, so one that takes longer than this is ended where it stands.
+const MOST_WORK: u64 = 500_000_000;
+/// A local minimum is sought to this share of the gap, or of the default one: narrowing its box needs those digits.
 const SHARE_OF_GAP: f64 = 1e-3;
 
 /// How far a search may stray from its start.
@@ -22,12 +26,15 @@ pub enum Start {
 struct Formulas<'a> {
     local: LocalSearch<'a>,
     eval: &'a mut Evaluators,
+    bounds: &'a [Interval],
+    /// The work at which it gives up.
+    last_work: u64,
 }
 
 impl Program for Formulas<'_> {
     fn evaluate(&mut self, point: &[f64]) -> Option<Evaluation> {
         let system = &self.local.formulas.lagrangian().system;
-        self.local.limits.passed().is_none().then_some(())?;
+        (self.local.limits.passed().is_none() && tally::so_far().work < self.last_work).then_some(())?;
         let at = system.over(self.eval, points(point));
         (!at.flags.partial && at.values.iter().chain(&at.slopes).all(|x| x.magnitude() < 1e100)).then_some(())?;
         let slopes = |k: usize| system.row(&at, k).map(|(i, slope)| (i, slope.middle())).collect();
@@ -37,7 +44,8 @@ impl Program for Formulas<'_> {
 
     fn hessian(&mut self, point: &[f64], weights: &[f64]) -> Vec<(usize, usize, f64)> {
         let Lagrangian { system, pattern } = self.local.formulas.lagrangian();
-        let entries = pattern.entries(system, self.eval, &points(point).collect::<Vec<_>>(), weights);
+        let can_move = |i: usize| self.bounds[i].width() > 0.0;
+        let entries = pattern.entries(system, self.eval, &points(point).collect::<Vec<_>>(), weights, can_move);
         entries.into_iter().map(|(i, j, entry)| (i, j, 0.5 * entry.lo + 0.5 * entry.hi)).collect()
     }
 }
@@ -58,10 +66,11 @@ impl LocalSearch<'_> {
                 Start::Anywhere => 1e-2,
                 Start::Near => 1e-5,
             },
-            abs_tolerance: SHARE_OF_GAP * self.gaps.abs_gap,
+            abs_tolerance: SHARE_OF_GAP * self.gaps.abs_gap.min(DEFAULT_ABS_GAP),
             rel_tolerance: (SHARE_OF_GAP * self.gaps.rel_gap).clamp(1e-13, 1e-9),
             cutoff,
         };
-        (bounds.len() <= MOST_VARIABLES).then(|| method.solve(&mut Formulas { local: *self, eval }, point))?
+        let mut formulas = Formulas { local: *self, eval, bounds, last_work: tally::so_far().work + MOST_WORK };
+        (bounds.len() <= MOST_VARIABLES).then(|| method.solve(&mut formulas, point))?
     }
 }

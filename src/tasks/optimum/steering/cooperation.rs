@@ -109,7 +109,9 @@ impl Cooperation {
         let (before, mut price) = (best.value(), OBJECTIVE_STEPS * objective.first.work(Stage::Forward, 1));
         if !conditions.is_empty() {
             price += CONDITION_STEPS * conditions.system.first.work(Stage::Forward, 1);
-            if job < MOST_CANDIDATES || value < before {
+            if job == 0 && before.is_infinite() {
+                local.offer_in_each_way(eval, &point, best);
+            } else if job < MOST_CANDIDATES || value < before {
                 local.offer(eval, &point, best);
             }
         }

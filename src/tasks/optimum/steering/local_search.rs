@@ -18,6 +18,8 @@ use crate::tasks::optimum::proof::formulas::OptimumFormulas;
 
 /// The rounds in which the penalty is adjusted.
 const PENALTY_ROUNDS: usize = 14;
+/// A range is vast if it reaches this many times further from zero than it must.
+const VAST: f64 = 1e5;
 /// A point that would gain less than this share of the gap is not worth insisting on.
 const NEGLIGIBLE_GAIN: f64 = 0.1;
 
@@ -49,10 +51,16 @@ impl LocalSearch<'_> {
     /// Offers a point of a cell in which each integer has its value. A cell that is a point has no later chance.
     pub fn offer_whole(&self, eval: &mut Evaluators, sides: &[Interval], guess: &[f64], best: &mut Incumbent) {
         let point: Vec<f64> = guess.iter().zip(sides).map(|(x, side)| x.clamp(side.lo, side.hi)).collect();
-        if self.formulas.scale.is_small(sides) && !eval.enclose(&self.formulas.values, points(&point)).partial {
-            let value = eval.output(0).hi;
-            self.insist(eval, &[&point], value, best);
+        if self.formulas.scale.is_small(sides) {
+            self.offer_in_each_way(eval, &point, best);
         }
+    }
+
+    /// Offers a point, and insists on it if it nearly meets the conditions.
+    pub fn offer_in_each_way(&self, eval: &mut Evaluators, point: &[f64], best: &mut Incumbent) {
+        let is_defined = !eval.enclose(&self.formulas.values, points(point)).partial;
+        let value = if is_defined { eval.output(0).hi } else { f64::INFINITY };
+        self.insist(eval, &[point], value, best);
     }
 
     pub fn offer_solution(&self, eval: &mut Evaluators, solution: &LocalSolution, best: &mut Incumbent) {
@@ -76,7 +84,7 @@ impl LocalSearch<'_> {
         solution.iter().for_each(|solution| self.offer_solution(eval, solution, best));
         if solution.is_none() || self.has_kinks() {
             tally::as_local_search(|| self.descend_within(eval, &bounds, &mut point, !conditions.is_empty()));
-            self.offer(eval, &point, best);
+            self.offer_in_each_way(eval, &point, best);
         }
     }
 
@@ -87,14 +95,25 @@ impl LocalSearch<'_> {
         self.formulas.values.tape.steps.iter().any(|step| is_kinked(step.op))
     }
 
-    /// Searches locally from the user's start, or else from near the middle.
+    /// Searches locally from the user's start, or else from near the middle. A vast range often stands for
+    /// no bound at all, so it also tries a point of modest size.
     pub fn first_guess(&self, eval: &mut Evaluators, best: &mut Incumbent) {
-        let guess = |(i, parameter): (usize, &Parameter)| {
-            let share = 0.51 + 0.01 * (i as f64).sin();
-            parameter.start.unwrap_or(parameter.finite_range().at(share))
+        let guess = |range_of: fn(&Parameter) -> Interval| -> Vec<f64> {
+            let share = |i: usize| 0.51 + 0.01 * (i as f64).sin();
+            let parameters = self.formulas.problem.parameters.iter().enumerate();
+            parameters.map(|(i, parameter)| parameter.start.unwrap_or(range_of(parameter).at(share(i)))).collect()
         };
-        let point = self.formulas.problem.parameters.iter().enumerate().map(guess).collect();
-        self.search_from(eval, point, Start::Anywhere, best);
+        let modest_range = |parameter: &Parameter| {
+            let range = parameter.finite_range();
+            let least = 0.0f64.clamp(range.lo, range.hi);
+            let is_vast = range.magnitude() > VAST * least.abs().max(1.0);
+            if is_vast { Interval::around(least, 2.0 * least.abs().max(1.0)).clamp(range) } else { range }
+        };
+        let (middle, modest) = (guess(Parameter::finite_range), guess(modest_range));
+        if modest != middle {
+            self.search_from(eval, modest, Start::Anywhere, best);
+        }
+        self.search_from(eval, middle, Start::Anywhere, best);
     }
 
     /// The objective at a point, and its gradient.

@@ -10,6 +10,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 const WASTED_SHARE: u64 = 16;
 /// One has paid if its bound has closed this share of the distance to the local solution's value.
 const LEAST_GAIN: f64 = 0.7;
+/// The loss of a bound matters if it is this share of its distance to the best value.
+const LEAST_LOSS: f64 = 0.1;
 
 #[derive(Default)]
 pub struct Relaxing {
@@ -39,5 +41,20 @@ impl Relaxing {
             self.wasted.fetch_add(work, Relaxed);
         }
         has_paid
+    }
+}
+
+/// For a cell whose best bound is the `least` of a parabola, which `falls` along each side from the `value`
+/// of a local solution. If that loses little, only a split between whole numbers can help.
+pub fn blame_parabola(
+    blames: &mut [f64],
+    falls: impl Iterator<Item = f64>,
+    [least, value, upper]: [f64; 3],
+    has_fractions: bool,
+) {
+    if value - least > LEAST_LOSS * (upper.min(f64::MAX) - least) {
+        blames.iter_mut().zip(falls).for_each(|(blame, fall)| *blame = fall);
+    } else if has_fractions {
+        blames.fill(0.0);
     }
 }

@@ -6,7 +6,8 @@ use crate::formula::{Curvature, Node};
 use crate::interval::Interval;
 use crate::problem::{Kind, Problem};
 use crate::search::Task;
-use crate::tasks::optimum::proof::diagonal::diagonal_below;
+use crate::tasks::optimum::proof::augmented::{Wall, stiffen};
+use crate::tasks::optimum::proof::diagonal::{Scaling, diagonal_below};
 use crate::tasks::optimum::task::Optimum;
 use crate::testing::{box_around, exactly, is_feasible, is_near, resources, solved, stated};
 use rand::RngExt;
@@ -32,7 +33,14 @@ fn composed(depth: usize, random: &mut Random) -> String {
 }
 
 fn point_in(sides: &[Interval], random: &mut Random) -> Vec<f64> {
-    sides.iter().map(|&side| if random.random() { point_of(side, random) } else { side.at(random.random()).clamp(side.lo, side.hi) }).collect()
+    sides
+        .iter()
+        .map(
+            |&side| {
+                if random.random() { point_of(side, random) } else { side.at(random.random()).clamp(side.lo, side.hi) }
+            },
+        )
+        .collect()
 }
 
 fn random_box(problem: &Problem, random: &mut Random) -> Vec<Interval> {
@@ -57,10 +65,13 @@ fn a_formula_that_is_called_convex_lies_below_its_chords() {
         let Curvature { is_convex, is_concave } = formulas.curvatures(&sides)[0];
         for _ in (0..6).filter(|_| is_convex || is_concave) {
             let ends = [(); 2].map(|()| exactly(&point_in(&sides, &mut random)));
-            let [Some(first), Some(second)] = ends.each_ref().map(|end| value(&problem, problem.objective, end)) else { continue };
+            let [Some(first), Some(second)] = ends.each_ref().map(|end| value(&problem, problem.objective, end)) else {
+                continue;
+            };
             let middle: Vec<Float> = ends[0].iter().zip(&ends[1]).map(|(x, y)| (x.clone() + y) / 2).collect();
             let between = oracle::value(&problem.graph, problem.objective, &middle, &[]);
-            let sag: Float = first + second - 2 * between.unwrap_or_else(|| panic!("{formula} has a hole in {sides:?}"));
+            let sag: Float =
+                first + second - 2 * between.unwrap_or_else(|| panic!("{formula} has a hole in {sides:?}"));
             assert!((!is_convex || sag > -1e-30) && (!is_concave || sag < 1e-30), "{formula} on {sides:?}: {sag}");
             curved += usize::from(sag.abs() > 1e-9);
         }
@@ -100,15 +111,68 @@ fn a_diagonal_is_below_each_member_of_its_matrix() {
         entries.dedup();
         let sides: Vec<_> = (0..n).map(|_| Interval::around(0.0, 10f64.powf(random.random_range(-1.0..1.0)))).collect();
         let slopes: Vec<_> = (0..n).map(|_| Interval::point(random.random_range(-9.0..3.0f64).max(0.0))).collect();
-        let diagonal = diagonal_below(&entries, &sides, &slopes).unwrap();
+        let scaling = if random.random() { Scaling::ByDiagonal } else { Scaling::ByWidths };
+        let diagonal = diagonal_below(&entries, &sides, &slopes, scaling).unwrap();
         upward += usize::from(diagonal.iter().all(|&entry| entry > 0.0));
         for _ in 0..30 {
             let step: Vec<f64> = (0..n).map(|_| random.random_range(-1.0..1.0)).collect();
-            let least = entries.iter().map(|&(i, j, entry)| (entry * Interval::point(step[i] * step[j])).lo).sum::<f64>();
-            assert!(least + 1e-12 >= (0..n).map(|i| diagonal[i] * step[i].powi(2)).sum(), "{entries:?}: {diagonal:?}");
+            let least =
+                entries.iter().map(|&(i, j, entry)| (entry * Interval::point(step[i] * step[j])).lo).sum::<f64>();
+            assert!(
+                least + 1e-12 >= (0..n).map(|i| diagonal[i] * step[i].powi(2)).sum::<f64>(),
+                "{entries:?}: {diagonal:?}"
+            );
         }
     }
     assert!(upward > 300, "{upward}");
+}
+
+#[test]
+fn a_wall_adds_no_more_than_a_feasible_step_pays_for() {
+    let (mut random, mut stiffened) = (random(714), 0);
+    for round in 0..6000 {
+        let (n, radius) = (random.random_range(1..4), *[0.0, 0.01, 0.3].choose(&mut random).unwrap());
+        let sides: Vec<_> = (0..n).map(|_| Interval::around(0.0, 10f64.powf(random.random_range(-1.0..1.0)))).collect();
+        let slopes: Vec<_> = (0..n).map(|i| (i, Interval::around(random.random_range(-1.0..1.0), radius))).collect();
+        let mut step = point_in(&sides, &mut random);
+        let mean_slopes: Vec<f64> =
+            slopes.iter().map(|(_, slope)| [slope.lo, slope.hi][random.random_range(0..2)]).collect();
+        let change = |step: &[f64]| step.iter().zip(&mean_slopes).map(|(d, slope)| d * slope).sum::<f64>();
+        // In turn: an equation that holds at the centre, one that does not, and an inequality.
+        if round % 3 == 0 {
+            step[0] -= change(&step) / mean_slopes[0];
+        }
+        let (at_centre, slack) = [(0.0, 0.0), (-change(&step), 0.0), (0.0, change(&step).abs())][round % 3];
+        let wall =
+            Wall { slopes, at_centre: Interval::point(at_centre), slack, weight: random.random_range(-1.0..1.0) };
+        let (paid, mut hessian) = (wall.weight.abs() * slack, vec![(0, 0, Interval::point(1.0))]);
+        let Some(cost) = stiffen(&mut hessian, &sides, &[wall]) else { continue };
+        let terms = || hessian[1..].iter().map(|&(i, j, entry)| 0.5 * entry.lo * step[i] * step[j]);
+        let rounding = 1e-12 * terms().map(f64::abs).sum::<f64>();
+        assert!(terms().sum::<f64>() - cost.hi <= paid + rounding, "round {round}: {hessian:?} along {step:?}");
+        stiffened += 1;
+    }
+    assert!(stiffened > 3000, "{stiffened}");
+}
+
+#[test]
+fn a_problem_that_is_convex_only_along_its_constraints_takes_few_boxes() {
+    // Each product `x[i]*y[i]` is a saddle, and along `x[i] = y[i]` a square.
+    let mut formulas = vec!["sum(i = 1..8, x[i]*y[i] - 2*x[i]) + sum(i = 1..8, x[i] - y[i])^3/1000".to_string()];
+    formulas.extend((1..=8).map(|i| format!("x[{i}] = y[{i}]")));
+    let answer =
+        solved(&stated(Kind::Minimize, &formulas, &["x[1..8]=0..3", "y[1..8]=0..3"], &[("max_boxes", "50")]), false);
+    assert!(answer.status == Status::Proved && answer.objective.contains(-8.0), "{answer}");
+    assert!(answer.solutions.len() == 1 && is_near(&answer.solutions[0].sides, &[1.0; 16], 0.0), "{answer}");
+}
+
+#[test]
+fn a_power_that_is_written_with_a_logarithm_keeps_its_domain() {
+    let least = |range: &str| solved(&stated(Kind::Minimize, &["exp(0.3*log(x))", "x <= 0"], &[range], &[]), false);
+    assert_eq!(least("x=0..2").status, Status::Infeasible);
+    let formulas = ["-sum(i = 1..12, exp(log(x[i])*0.5))", "sum(i = 1..12, x[i]) <= 48"];
+    let answer = solved(&stated(Kind::Minimize, &formulas, &["x[1..12]=1..1e8"], &[("max_boxes", "50")]), false);
+    assert!(answer.status == Status::Proved && answer.objective.contains(-24.0), "{answer}");
 }
 
 #[test]
@@ -119,7 +183,11 @@ fn a_parabola_keeps_each_feasible_point_whatever_the_multipliers() {
         formulas.extend((0..round % 3).map(|k| format!("{} {} 1", composed(1, &mut random), ["<=", ">="][k])));
         let problem = stated(Kind::Minimize, &formulas, &RANGES, &[]);
         let (task, point) = (Optimum::new(&problem, resources(false)), point_in(&problem.search_box(), &mut random));
-        let Some(value) = value(&problem, problem.objective, &exactly(&point)).filter(|_| is_feasible(&problem, &point)) else { continue };
+        let Some(value) =
+            value(&problem, problem.objective, &exactly(&point)).filter(|_| is_feasible(&problem, &point))
+        else {
+            continue;
+        };
         let (mut eval, upper) = (task.worker().eval, value.to_f64().next_up());
         for _ in 0..6 {
             let sides = box_around(&problem.search_box(), &point, &mut random);
@@ -144,7 +212,10 @@ fn a_convex_problem_in_many_parameters_takes_few_boxes() {
     for objective in objectives {
         let formulas = [objective, "sum(i = 1..12, x[i]) = 1"];
         let answer = solved(&stated(Kind::Minimize, &formulas, &["x[1..12]=0..100"], &[("max_boxes", "50")]), false);
-        assert!(answer.status == Status::Proved && answer.solutions.len() == 1 && answer.solutions[0].unique, "{answer}");
+        assert!(
+            answer.status == Status::Proved && answer.solutions.len() == 1 && answer.solutions[0].unique,
+            "{answer}"
+        );
         assert!(is_near(&answer.solutions[0].sides, &point, 1e-16), "{answer}");
     }
 }

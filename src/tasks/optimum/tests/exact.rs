@@ -45,3 +45,19 @@ fn a_factor_of_zero_does_not_hide_a_part_that_is_undefined() {
     let task = Optimum::new(&problem, resources(false));
     assert_eq!(exact_witness(&problem, &task.formulas.conditions, &mut task.worker().eval, &[0.0, 0.1]), None);
 }
+
+#[test]
+fn a_small_number_beside_a_degenerate_point_keeps_its_value() {
+    let formulas = ["x", "x^2 + (y - 1)^2 = 0", "z = 3e-7 + x*y"];
+    let problem = stated(Kind::Minimize, &formulas, &["x=-1..1", "y=0..2", "z=-1..1"], &[]);
+    let task = Optimum::new(&problem, resources(false));
+    let witness = exact_witness(&problem, &task.formulas.conditions, &mut task.worker().eval, &[1e-20, 1.0, 3e-7]);
+    assert!(witness.is_some_and(|sides| sides[2].contains(3e-7)));
+}
+
+#[test]
+fn the_rounding_of_constraints_is_not_refined_for_ever() {
+    let formulas = ["t", "log(x + y) - 0.3 <= t", "0.3 - log(x + y) <= t", "exp(x) - 3*y <= t", "3*y - exp(x) <= t"];
+    let answer = solved(&stated(Kind::Minimize, &formulas, &["x=0..2", "y=0.1..2", "t=0..1e8"], &[]), false);
+    assert!(answer.status == Status::Proved && answer.stats.boxes < 2000, "{answer}");
+}

@@ -11,14 +11,16 @@ const REACH: i32 = 4;
 /// A formula of `a`, `b` and `c` whose value at whole numbers is a double.
 fn formula(random: &mut Random) -> String {
     const TERMS: [&str; 10] = ["a", "b", "c", "a*b", "b*c", "a^2", "c^2", "a*b*c", "abs(a - c)", "(b - 0.5)^2"];
-    let term = |_| format!("{}*{}", f64::from(random.random_range(-8..9)) / 4.0, TERMS[random.random_range(0..TERMS.len())]);
+    let term =
+        |_| format!("{}*{}", f64::from(random.random_range(-8..9)) / 4.0, TERMS[random.random_range(0..TERMS.len())]);
     (0..4).map(term).collect::<Vec<_>>().join(" + ")
 }
 
 fn formulas(round: usize, random: &mut Random) -> Vec<String> {
     let relation = |k: usize| ["<=", ">=", "="][(round / 3 + k) % 3];
     let mut formulas = vec![formula(random) + " + 0.25*(a + b + c)^2"];
-    formulas.extend((0..round % 3).map(|k| format!("{} {} {}", formula(random), relation(k), random.random_range(-2..3))));
+    formulas
+        .extend((0..round % 3).map(|k| format!("{} {} {}", formula(random), relation(k), random.random_range(-2..3))));
     formulas
 }
 
@@ -26,7 +28,8 @@ fn formulas(round: usize, random: &mut Random) -> Vec<String> {
 fn enumerated(problem: &Problem) -> (f64, Vec<Vec<f64>>) {
     let all = || (-REACH..=REACH).map(f64::from);
     let points = all().flat_map(|a| all().flat_map(move |b| all().map(move |c| vec![a, b, c])));
-    let value = |point: &[f64]| oracle::value(&problem.graph, problem.objective, &exactly(point), &[]).unwrap().to_f64();
+    let value =
+        |point: &[f64]| oracle::value(&problem.graph, problem.objective, &exactly(point), &[]).unwrap().to_f64();
     let feasible: Vec<(f64, Vec<f64>)> =
         points.filter(|point| is_feasible(problem, point)).map(|point| (value(&point), point)).collect();
     let least = feasible.iter().map(|own| own.0).fold(f64::INFINITY, f64::min);
@@ -74,7 +77,11 @@ fn a_real_parameter_beside_integers_changes_no_minimizer() {
         formulas.extend((round % 2 == 1).then(|| "8*x >= a + c".into()));
         let ranges = ["a=-4..4", "b=-4..4", "c=-4..4", "x=-2..2"];
         let answer = solved(&stated(Kind::Minimize, &formulas, &ranges, &[("integer", "a,b,c")]), round % 15 == 1);
-        assert_eq!(answer.status, if minimizers.is_empty() { Status::Infeasible } else { Status::Proved }, "{formulas:?}");
+        assert_eq!(
+            answer.status,
+            if minimizers.is_empty() { Status::Infeasible } else { Status::Proved },
+            "{formulas:?}"
+        );
         for mut point in minimizers {
             point.push((point[0] + point[2]) / 8.0);
             let is_held = answer.solutions.iter().any(|solution| is_near(&solution.sides, &point, 0.0));
@@ -90,6 +97,9 @@ fn integers_beyond_the_digits_of_shaders_stay_exact() {
     for on_gpu in [false, true] {
         let answer = solved(&problem, on_gpu);
         assert_eq!(answer.best, Some(vec![123456789.0, 41152263.0]), "{answer}");
-        assert!(answer.status == Status::Proved && answer.solutions.len() == 1 && answer.solutions[0].unique, "{answer}");
+        assert!(
+            answer.status == Status::Proved && answer.solutions.len() == 1 && answer.solutions[0].unique,
+            "{answer}"
+        );
     }
 }

@@ -36,7 +36,7 @@ impl Set<'_> {
                 product(&mut self.free.iter().map(|&i| parameters[i].measure(cell.sides[i])), |x| x.max(1e-300));
             if is_inner[is_inner.len() - 1] {
                 volume.lo += product(
-                    &mut self.free.iter().map(|&i| parameters[i].measure(sure(i, cell.sides[i])).min(f64::MAX)),
+                    &mut self.free.iter().map(|&i| parameters[i].own_measure(sure(i, cell.sides[i])).min(f64::MAX)),
                     |x| {
                         if x < 1e-300 { 0.0 } else { x.min(1e300) }
                     },
