@@ -182,7 +182,7 @@ fn a_root_at_whole_numbers_is_claimed_only_if_it_is_proved() {
     let folder = Folder::with(&[]);
     let roots = |line: &str| folder.proved(&format!("roots {line} --integer n"));
     // Each whole value has a root of its own, however little they differ.
-    let answer = roots("'x + 1e-9*n = 1' --param x=0..2 --param n=1..5");
+    let answer = roots("'x^3 + x + 1e-9*n = 1' --param x=0..2 --param n=1..5");
     assert!(boxes(&answer).count() == 5 && all_are_unique(&answer), "{answer}");
     // No double tells the two sides apart.
     assert_eq!(boxes(&roots("'n^3 = 1000000000000000001' --param n=1..2000000")).count(), 0);
@@ -190,6 +190,19 @@ fn a_root_at_whole_numbers_is_claimed_only_if_it_is_proved() {
     assert!(boxes(&answer).eq([&json!({"n": [8, 8]})]) && all_are_unique(&answer), "{answer}");
     let answer = roots("'sin(pi*n/4) = 1e-30' --param n=1..6");
     assert!(boxes(&answer).eq([&json!({"n": [4, 4]})]) && !all_are_unique(&answer), "{answer}");
+}
+
+#[test]
+fn each_whole_value_has_a_minimizer_of_its_own() {
+    let answer = Folder::with(&[]).proved("minimize '(x - 1)^2*(1 + n^2)' --param x=0..2 --param n=0..5 --integer n");
+    assert!(boxes(&answer).count() == 6 && all_are_unique(&answer), "{answer}");
+}
+
+#[test]
+fn a_whole_value_at_which_the_model_is_undefined_does_not_keep_the_gap_open() {
+    let folder = Folder::with(&[("d.csv", &curve(8, 0.5, 0.0, f64::ln))]);
+    let ranges = "--param a=0..3 --param n=-2..3 --integer n --max-boxes 20000";
+    assert_eq!(folder.proved(&format!("fit d.csv --model 'y = a*(x^n - 1)/n' {ranges}"))["best"]["n"], 1);
 }
 
 #[test]

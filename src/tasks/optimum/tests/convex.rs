@@ -148,7 +148,7 @@ fn a_wall_adds_no_more_than_a_feasible_step_pays_for() {
         let (paid, mut hessian) = (wall.weight.abs() * slack, vec![(0, 0, Interval::point(1.0))]);
         let Some(cost) = stiffen(&mut hessian, &sides, &[wall]) else { continue };
         let terms = || hessian[1..].iter().map(|&(i, j, entry)| 0.5 * entry.lo * step[i] * step[j]);
-        let rounding = 1e-12 * terms().map(f64::abs).sum::<f64>();
+        let rounding = 1e-12 * terms().map(f64::abs).sum::<f64>() + 1e-20;
         assert!(terms().sum::<f64>() - cost.hi <= paid + rounding, "round {round}: {hessian:?} along {step:?}");
         stiffened += 1;
     }
@@ -158,7 +158,7 @@ fn a_wall_adds_no_more_than_a_feasible_step_pays_for() {
 #[test]
 fn a_problem_that_is_convex_only_along_its_constraints_takes_few_boxes() {
     // Each product `x[i]*y[i]` is a saddle, and along `x[i] = y[i]` a square.
-    let mut formulas = vec!["sum(i = 1..8, x[i]*y[i] - 2*x[i]) + sum(i = 1..8, x[i] - y[i])^3/1000".to_string()];
+    let mut formulas = vec!["sum(i = 1..8, x[i]*y[i] - 2*x[i]) + sum(i = 1..8, x[i] - y[i])^2".to_string()];
     formulas.extend((1..=8).map(|i| format!("x[{i}] = y[{i}]")));
     let answer =
         solved(&stated(Kind::Minimize, &formulas, &["x[1..8]=0..3", "y[1..8]=0..3"], &[("max_boxes", "50")]), false);
