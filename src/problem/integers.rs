@@ -1,6 +1,6 @@
 //! The parameters that take whole values only.
 
-use super::Parameter;
+use super::parameter::{EVERY_INTEGER_BELOW, Parameter};
 use crate::interval::Interval;
 
 /// Their places among the parameters, in ascending order.
@@ -62,6 +62,3 @@ pub fn split_between_integers(side: Interval, at: f64) -> [Interval; 2] {
     let above = if below.abs() < EVERY_INTEGER_BELOW { (below + 1.0).min(side.hi) } else { below };
     [Interval::new(side.lo, below), Interval::new(above, side.hi)]
 }
-
-/// Each whole number below this magnitude is a double, and so is the next.
-pub const EVERY_INTEGER_BELOW: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;

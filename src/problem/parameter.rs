@@ -1,12 +1,13 @@
 //! A parameter and its range.
 
-use super::integers::EVERY_INTEGER_BELOW;
 use crate::error::{Error, Result};
 use crate::formula::{Graph, Node};
 use crate::interval::Interval;
 
 /// Up to here, each whole number is a double.
 pub const LARGEST_INTEGER_END: f64 = 9e15;
+/// Each whole number below this magnitude is a double, and so is the next.
+pub const EVERY_INTEGER_BELOW: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 
 #[derive(Clone, Debug)]
 pub struct Parameter {

@@ -4,7 +4,7 @@
 //! both have a value, so such a power is written as a formula that has it. Each of its branches is
 //! defined wherever the power is, and only there, so it does not matter whether they are lazy.
 
-use super::{Integers, Ode, Problem};
+use super::{Integers, Problem};
 use crate::formula::{Graph, Node, Op};
 use crate::interval::{Binary, Function, Interval};
 use foldhash::HashSet;
@@ -96,7 +96,7 @@ impl Problem {
     pub(crate) fn warning_about_powers(&self) -> Option<String> {
         let (graph, integers) = (&self.graph, self.integers());
         let conditions = self.conditions.iter().map(|condition| condition.node);
-        let flow = self.ode.iter().flat_map(Ode::formulas);
+        let flow = self.ode.iter().flat_map(|ode| ode.formulas());
         let roots: Vec<Node> =
             self.residuals().into_iter().chain(conditions).chain(flow).chain([self.objective]).collect();
         let range = |leaf: Op| match leaf {

@@ -93,7 +93,7 @@ fn the_other_parameters_have_the_errors_of_a_fit_with_the_integer_held() {
     let [whole, held] = ["n=1..60 --integer n", "n=3..3"].map(|n| folder.proved(&format!("{fit} --param {n}")));
     assert!(whole["integers"] == json!(["n"]) && held["integers"] == json!([]) && whole["warnings"] == json!([]));
     assert!(is_close(&whole["standard_errors"]["b"], number(&held["standard_errors"]["b"]), 1e-5), "{whole}");
-    assert!(all_are_unique(&whole) && whole["search_box"]["n"].to_string() == "[1,60]");
+    assert!(all_are_unique(&whole) && whole["search_box"]["n"] == json!([1, 60]));
     let open = folder.proved(&format!("{fit} --param n --integer n"));
     assert!(open["best"]["n"] == 3 && open["search_box"]["n"][1].is_i64(), "{open}");
     let region = folder.proved(&format!("{fit} --param n=1..60 --integer n --confidence 0.95"));
@@ -212,19 +212,22 @@ fn a_whole_exponent_takes_a_base_of_any_sign() {
     for most in [5, 40] {
         let range = format!("--param n=0..{most} --integer n");
         let answer = folder.proved(&format!("roots 'x^n = -8' --param x=-9..9 {range}"));
-        assert!(boxes(&answer).count() == (most + 1) / 2 && all_are_unique(&answer), "{answer}");
+        assert!(boxes(&answer).count() == usize::div_ceil(most, 2) && all_are_unique(&answer), "{answer}");
         assert!(holds(&answer, &[("x", -2.0), ("n", 3.0)]));
         let answer = folder.proved(&format!("roots 'm^n = 1' --param m=-1..0 --integer m {range}"));
         assert!(boxes(&answer).count() == most / 2 + 2 && holds(&answer, &[("m", 0.0), ("n", 0.0)]), "{answer}");
     }
 }
 
+/// A formula of one parameter, and its value.
+type Written<T> = (&'static str, fn(T) -> T);
+
 #[test]
 fn a_whole_power_is_defined_wherever_its_base_is_and_only_there() {
     let mut random = Pcg64Mcg::seed_from_u64(5);
-    let bases: [(&str, fn(f64) -> f64); 3] =
+    let bases: [Written<f64>; 3] =
         [("m", |m| m), ("sqrt(m)", f64::sqrt), ("(sqrt(m + 1) - 1)", |m| (m + 1.0).sqrt() - 1.0)];
-    let exponents: [(&str, fn(i32) -> i32); 3] =
+    let exponents: [Written<i32>; 3] =
         [("n", |n| n), ("(n^2 - 1)", |n| n * n - 1), ("floor(n/2)", |n| n.div_euclid(2))];
     for ((base, base_at), (exponent, exponent_at)) in
         bases.iter().flat_map(|base| exponents.iter().map(move |own| (base, own)))

@@ -38,7 +38,7 @@ impl ConvexPass<'_> {
     ) {
         let (before, work, cutoff) = (cell.lower, tally::so_far().work, best.value());
         let integers = &self.local.formulas.scale.integers;
-        let solution = self.local.solve_locally(eval, &cell.sides, (guess, Start::Anywhere), cutoff);
+        let solution = self.local.constrained().solve(eval, &cell.sides, (guess, Start::Anywhere), cutoff);
         if let Some(solution) = &solution {
             if integers.iter().all(|i| solution.on_bounds[i].fract() == 0.0) {
                 self.local.offer_solution(eval, solution, best);

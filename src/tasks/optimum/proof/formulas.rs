@@ -1,6 +1,5 @@
 //! The objective and the conditions in each form that a rule needs, and the only source of upper bounds.
 
-use super::lagrangian::Lagrangian;
 use super::removable::enclosures_without_poles;
 use super::terms::{SmallTerm, grouped};
 use crate::eval::{Batch, Evaluators, Marks, Network};
@@ -11,6 +10,7 @@ use crate::problem::rules::{Rule, Rules};
 use crate::proofs::degenerate::exact_witness;
 use crate::proofs::derivatives::Constraints;
 use crate::proofs::feasible::{Conditions, plain_point};
+use crate::proofs::hessian::HessianPattern;
 use crate::proofs::system::{System, points};
 use crate::search::Incumbent;
 use crate::search::scale::Scale;
@@ -35,6 +35,12 @@ pub struct OptimumFormulas<'a> {
     /// The terms of the objective that may still get a floor, and their graph.
     pub terms: Vec<SmallTerm>,
     pub graph: Graph,
+}
+
+/// The objective and then the conditions, with their derivatives.
+pub struct Lagrangian {
+    pub system: System,
+    pub pattern: HessianPattern,
 }
 
 impl<'a> OptimumFormulas<'a> {
@@ -70,7 +76,8 @@ impl<'a> OptimumFormulas<'a> {
         self.lagrangian.get_or_init(|| {
             let Problem { graph, objective, conditions, parameters, .. } = self.problem;
             let formulas: Vec<Node> = [*objective].into_iter().chain(conditions.iter().map(|c| c.node)).collect();
-            Lagrangian::new(System::new(graph, &formulas, parameters.len()))
+            let system = System::new(graph, &formulas, parameters.len());
+            Lagrangian { pattern: HessianPattern::of(&system), system }
         })
     }
 

@@ -6,29 +6,16 @@
 
 use super::augmented::{Wall, stiffen};
 use super::diagonal::{Scaling, diagonal_below};
-use super::formulas::OptimumFormulas;
+use super::formulas::{Lagrangian, OptimumFormulas};
 use crate::eval::Evaluators;
 use crate::formula::{Curvature, curvatures};
 use crate::interval::Interval;
-use crate::proofs::hessian::HessianPattern;
 use crate::proofs::matrix::sum;
 use crate::proofs::system::{Linearisation, System, points};
 use crate::tally;
 
 /// The work of the rules of composition, for each step of a tape.
 const PRICE_OF_CURVATURE: u64 = 100;
-
-/// The objective and then the conditions, with their derivatives.
-pub struct Lagrangian {
-    pub system: System,
-    pub pattern: HessianPattern,
-}
-
-impl Lagrangian {
-    pub fn new(system: System) -> Self {
-        Self { pattern: HessianPattern::of(&system), system }
-    }
-}
 
 /// `at_centre + sum (slope d + bend d^2/2)`, which is at most the objective at each feasible point of a box.
 #[derive(Clone)]

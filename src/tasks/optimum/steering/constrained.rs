@@ -1,13 +1,13 @@
 //! Local minima under constraints, by the interior-point method.
 
-use super::accuracy::DEFAULT_ABS_GAP;
-use super::local_search::LocalSearch;
+use super::accuracy::{DEFAULT_ABS_GAP, Gaps};
 use crate::eval::Evaluators;
 use crate::interval::Interval;
 use crate::numeric::interior_point::{Evaluation, InteriorPoint, LocalSolution, Program};
 use crate::proofs::system::points;
+use crate::search::Limits;
 use crate::tally;
-use crate::tasks::optimum::proof::lagrangian::Lagrangian;
+use crate::tasks::optimum::proof::formulas::{Lagrangian, OptimumFormulas};
 
 /// With more parameters, its dense matrices take too long.
 pub const MOST_VARIABLES: usize = 400;
@@ -23,8 +23,15 @@ pub enum Start {
     Near,
 }
 
+#[derive(Clone, Copy)]
+pub struct ConstrainedSearch<'a> {
+    pub formulas: &'a OptimumFormulas<'a>,
+    pub gaps: &'a Gaps,
+    pub limits: Limits<'a>,
+}
+
 struct Formulas<'a> {
-    local: LocalSearch<'a>,
+    local: ConstrainedSearch<'a>,
     eval: &'a mut Evaluators,
     bounds: &'a [Interval],
     /// The work at which it gives up.
@@ -50,9 +57,9 @@ impl Program for Formulas<'_> {
     }
 }
 
-impl LocalSearch<'_> {
+impl ConstrainedSearch<'_> {
     /// A local minimum within `bounds`, with any integers relaxed. It is not followed up above the `cutoff`.
-    pub fn solve_locally(
+    pub fn solve(
         &self,
         eval: &mut Evaluators,
         bounds: &[Interval],

@@ -2,7 +2,7 @@
 //! penalty, that also stands in where the conditions are many or have kinks.
 
 use super::accuracy::Gaps;
-use super::constrained::Start;
+use super::constrained::{ConstrainedSearch, Start};
 use crate::eval::{Batch, Evaluators};
 use crate::formula::{Binary, Op};
 use crate::interval::{Function, Interval};
@@ -31,6 +31,10 @@ pub struct LocalSearch<'a> {
 }
 
 impl LocalSearch<'_> {
+    pub fn constrained(&self) -> ConstrainedSearch<'_> {
+        ConstrainedSearch { formulas: self.formulas, gaps: self.gaps, limits: self.limits }
+    }
+
     pub fn offer(&self, eval: &mut Evaluators, point: &[f64], best: &mut Incumbent) {
         self.formulas.offer(eval, point, self.gaps.gap(best.value()), best);
     }
@@ -79,7 +83,7 @@ impl LocalSearch<'_> {
         if !rules.has(Rule::Local) {
             return;
         }
-        let solve = || self.solve_locally(eval, &bounds, (&point, start), best.value());
+        let solve = || self.constrained().solve(eval, &bounds, (&point, start), best.value());
         let solution = (!conditions.is_empty()).then(|| tally::as_local_search(solve)).flatten();
         solution.iter().for_each(|solution| self.offer_solution(eval, solution, best));
         if solution.is_none() || self.has_kinks() {

@@ -26,7 +26,7 @@ impl Relaxing {
     pub fn begin_round(&mut self, tally: &Tally) {
         let (failures, wasted) = (*self.failures.get_mut(), *self.wasted.get_mut());
         let spare = (tally.work / WASTED_SHARE).saturating_sub(wasted);
-        self.trying_jobs = if failures == 0 { 1 } else { spare.div_ceil(wasted / failures + 1) };
+        self.trying_jobs = wasted.checked_div(failures).map_or(1, |price| spare.div_ceil(price + 1));
     }
 
     pub fn may_try(&self, job: usize) -> bool {
