@@ -2,7 +2,7 @@
 //! is then dual feasible, so the dual method can start anywhere. Once that has found a feasible
 //! vertex, the primal method takes each further objective from there in a few steps.
 //!
-//! `microlp` 0.7, warm-started, takes over 40 times as long to bound each of 4 variables, and over twice for 30.
+//! A sparse solver such as `microlp` is far slower on problems of a few variables, which are most of them.
 
 use crate::interval::Interval;
 
