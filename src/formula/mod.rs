@@ -7,6 +7,7 @@ mod compound;
 mod convexity;
 mod coordinates;
 mod derivative;
+mod expansion;
 mod fractions;
 mod graph;
 mod guards;
@@ -19,6 +20,7 @@ mod orders;
 mod poles;
 mod products;
 pub mod separate;
+mod shares;
 mod sigmoids;
 mod slope;
 mod source;
@@ -30,6 +32,7 @@ mod tape;
 mod taylor;
 #[cfg(test)]
 mod tests;
+mod totals;
 
 pub use crate::interval::Binary;
 pub use combinations::Coordinates;

@@ -1,12 +1,12 @@
 //! What formulas mean, and what is said about those that mean nothing.
 
-use super::{Graph, Lowering, Node, Op, Source, Value};
+use super::{Graph, Lowering, Node, Op, Source, Tape, Value};
 use crate::error::Result;
-use crate::eval::tests::{Random, oracle, problem, random};
+use crate::eval::tests::{Random, oracle, point_of, problem, random};
 use crate::interval::Interval;
 use crate::interval::decimal::{Decimal, printable_above, printable_below, text_above, text_below};
 use crate::problem::{Declaration, Scope};
-use crate::testing::exactly;
+use crate::testing::{box_around, exactly};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use rug::Float;
@@ -304,4 +304,68 @@ fn no_pole_is_cancelled_across_a_jump_of_floor() {
     let enclosures = graph.enclosures_without_poles(quotient.real().unwrap(), 3, |_, _| false);
     let at_point = |node: Node| graph.ranges(&[node], &|_| Interval::point(1.5))[&node];
     assert!(enclosures.into_iter().all(|node| at_point(node).contains(2.5 / 1.5)));
+}
+
+#[test]
+fn enclosures_by_shares_hold_the_quotients() {
+    // Each with whether it is then bounded. Only `c` may be negative.
+    let quotients = [
+        ("c*a/(a + b)", true),
+        ("c/(2*a + 3*b)*(a - b)", true),
+        ("a^2/(b^2 + a^2)", true),
+        ("a/(b + a/(2 + c))", true),
+        ("(a*b - b)/((a + 2)*b + a)", true),
+        ("a*b/((a + b)*(1 + a))", true),
+        ("min(c, 0)/(a - min(c, 0))", true),
+        ("c/(a + b)", false),
+        ("a/(a + c)", false),
+        ("c/(a + c)", false),
+        ("a/(a - b)", false),
+        ("a/(a*b + b)", false),
+    ];
+    let (root, mut random) = ([(0.0, 1.0), (0.0, 2.0), (-1.0, 1.0)].map(|(lo, hi)| Interval::new(lo, hi)), random(6));
+    for (text, is_bounded) in quotients {
+        let problem = problem("x,y\n1,1\n", &format!("y = {text}"), &["a=0..1", "b=0..2", "c=-1..1"], &[]);
+        let (mut graph, quotient) = (problem.graph.clone(), problem.equations[0].right);
+        let enclose = |graph: &Graph, node: Node, sides: &[Interval]| Tape::new(graph, &[node], 0).enclose(sides)[0];
+        let by_shares = graph.by_shares(&[quotient], |graph, node| enclose(graph, node, &root).lo >= 0.0)[0];
+        assert_eq!(enclose(&graph, by_shares, &root).width().is_finite(), is_bounded, "{text}");
+        for _ in 0..200 {
+            let point = root.map(|side| point_of(side, &mut random));
+            let Some(value) = oracle::value(&graph, quotient, &exactly(&point), &[]) else { continue };
+            let range = enclose(&graph, by_shares, &box_around(&root, &point, &mut random));
+            // The oracle rounds too, which shows where a share is exactly 1.
+            let miss = (oracle::exact(range.lo) - &value).max(&(value - range.hi));
+            assert!(miss < 1e-60, "{text} at {point:?}: {range:?}");
+        }
+    }
+}
+
+#[test]
+fn a_cancelled_total_equals_the_sum() {
+    // Each with whether anything cancels, and whether a divisor is left.
+    let sums = [
+        (["-a*b + c", "b*a - 2*c"], true, false),
+        (["c*a/(a + b)", "b/(a + b)*c"], true, false),
+        (["-c*(b - 1)/(a - b + 1)", "a*c/(a - b + 1)"], true, false),
+        (["c*a/(-a - 2*b)", "2*b*c/(-a - 2*b) + 1/c"], true, true),
+        (["c*a/(a + b)", "-c*b/(a + b)"], false, true),
+        (["c*a/(a + b)", "b/(a + b)"], false, true),
+        (["a/(a + b + a)", "b/(a + b + a)"], false, true),
+        (["a*b", "a*b - a/b"], false, true),
+    ];
+    let mut random = random(7);
+    for ([left, right], cancels, divides) in sums {
+        let (mut graph, _, sum) = written(&format!("({left}) + ({right})"));
+        let (sum, total) = (sum.real().unwrap(), graph.cancelled_total(&[sum.real().unwrap()]));
+        assert_eq!(total.is_some(), cancels, "{left}");
+        let total = total.unwrap_or(sum);
+        let whole = |graph: &Graph| Tape::new(graph, &[total], 1).enclose(&[Interval::new(-3.0, 3.0); 3])[0];
+        assert_eq!(whole(&graph).width().is_infinite(), divides, "{left}");
+        for _ in 0..20 {
+            let point = exactly(&[(); 3].map(|()| random.random_range(-3.0..3.0)));
+            let [own, wanted] = [total, sum].map(|node| oracle::value(&graph, node, &point, &[]).unwrap());
+            assert!((own - wanted).abs() < 1e-60, "{left}");
+        }
+    }
 }

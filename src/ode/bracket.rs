@@ -105,10 +105,11 @@ impl<'a> Bracket<'a> {
             for (at, orbit) in boxes.iter_mut().enumerate().filter(|&(at, _)| ends[2 * at..][..2].iter().all(is_exact))
             {
                 for (output, line) in orbit.lines.lines[row * outputs..][..outputs].iter_mut().enumerate() {
-                    let range = batch.ranges.get(at, output).clamp(line.range);
-                    // A range that the data have narrowed holds each solution that has met all rows before, so
-                    // one that meets the goal here is in the set all the same.
-                    *line = Line { range, partial: line.partial && batch.flags[at].partial, ..*line };
+                    let own = batch.ranges.get(at, output);
+                    // The range of a partial line may take its own row's data for granted, so only a range that is
+                    // all the bracket's can prove that row met. Its slopes rest on no more than the rows before.
+                    let is_proved = !batch.flags[at].partial && line.range.encloses(own);
+                    *line = Line { range: own.clamp(line.range), partial: line.partial && !is_proved, ..*line };
                 }
             }
         }

@@ -1,24 +1,31 @@
 //! A crude bound from differential inequalities, which neither a wide box nor stiffness defeats.
 //!
-//! Let all states lie in a tube `Z` during a step. Let `a` be the least rate of state `x` where it is at
-//! its lower end `c` and the others are in `Z`, and let `J` hold that rate's derivative by `x` on `Z`. Then
-//! `d = x - c` obeys `d' >= a + min(J d)`. So `x` stays above the solution of that linear equation, and
-//! likewise below another. If those stay inside `Z`, there is no first time at which a state leaves it.
+//! Let all states lie in a tube during a step. The rates on that tube then bound where the two [`End`]s of
+//! each state can go. If those stay inside the tube, there is no first time at which a state leaves it.
+//!
+//! A solution meets no point at which a rate is undefined. So the rates need only be enclosed where they
+//! are defined, which bounds a box that has a 0/0.
 
+use super::ends::End;
 use super::integrator::Integrator;
-use super::signs::treats_states;
+use super::signs::{all_cells, enclose, treats_states};
+use super::{Flow, balance};
 use crate::eval::kernels::flow::{Happening, Schedule, System};
-use crate::eval::{Batch, Evaluator, Network, Orbit, Stage, cpu};
-use crate::formula::{Binary, Node, Op};
+use crate::eval::{Batch, Evaluator, Line, Network, Orbit, Stage, cpu};
+use crate::formula::{Binary, Graph, Node, Op};
 use crate::interval::lanes::Simd;
-use crate::interval::{Domain, Function, Interval, Lanes};
+use crate::interval::{Function, Interval};
+use crate::search::Limits;
 
-/// The steps of one box, beside a few for each stop.
-const MOST_STEPS: usize = 400;
+/// The steps of one box together may move it this far, beside a few for each stop.
+const TOTAL_MOTION: f64 = 60.0;
 const STEPS_PER_STOP: usize = 4;
-/// An end should move by about this share of its state's size in one step, and by no more than the second.
+/// An end should move by about this share of its state's size in one step, and by no more than the second times that.
 const MOTION: f64 = 0.15;
-const MOST_MOTION: f64 = 0.45;
+const MOST_OVERSHOOT: f64 = 3.0;
+/// A singular box has no better bound to hope for, so its motion is this share of its coarseness, down to the second.
+const MOTION_OVER_COARSENESS: f64 = 0.25;
+const LEAST_MOTION: f64 = 0.002;
 /// The tubes that are tried for one step.
 const TUBES: usize = 3;
 /// No state counts as smaller than this share of the largest.
@@ -31,15 +38,18 @@ const LEAST_MARGIN: f64 = 1e-6;
 const SHORTEST: f64 = 1e-14;
 /// An end that has run off this many times as far as anything else is given up, which lets the steps grow again.
 const RUNAWAY: f64 = 100.0;
-/// The rows in a row that may add nothing to the bound.
+/// The rows in a row that may add nothing to the bound, unless the box is singular.
 const MOST_IDLE_ROWS: usize = 2;
 /// The work for each end in a step.
 const PRICE_OF_END: u64 = 300;
 
 /// The inputs of its networks are the parameters, the states and the columns.
 pub struct Comparison {
+    system: System,
+    /// Whether its last state is the total of the others.
+    has_total: bool,
     initial: Network,
-    /// The rates, and then the derivative of each by its own state.
+    /// The rates, the derivative of each by its own state, and the rates by their shares.
     rates: Network,
     jumps: Vec<Network>,
     outputs: Network,
@@ -53,34 +63,14 @@ pub fn network(system: &System, formulas: &[Node], guarded: usize, columns: usiz
     Network::new(&graph, &formulas, first + columns, guarded, 0)
 }
 
-/// The lower end after a step, where the least rate at the present one is `rate`.
-fn lower_end(end: f64, rate: f64, slope: Interval, step: Interval) -> f64 {
-    let (slope, time) = if rate > 0.0 { (slope.lo, step.lo) } else { (slope.hi, step.hi) };
-    // The change is `rate time expm1(x)/x` with `x = slope time`. That ratio rises with `x`, from 0 on.
-    let x = Interval::point(slope.clamp(-1e300, 1e300)) * Interval::point(time);
-    let ratio_at = |x: f64| match x.abs() < 1e-9 {
-        true => Interval::around(1.0, x.abs()),
-        false => Function::Expm1.apply(Interval::point(x), &mut Domain::new()).over(Interval::point(x)),
-    };
-    match rate {
-        // Where the slope is unbounded, a solution may leave a point at which its rate is zero.
-        _ if rate == 0.0 && slope <= 1e299 || end.is_infinite() => end,
-        _ if rate > 0.0 && (slope < -1e299 || x.lo.is_infinite()) => end,
-        _ if rate > 0.0 => end.add_down(rate.mul_down(time).mul_down(ratio_at(x.lo.min(600.0)).lo.max(0.0))).min(1e300),
-        _ if slope > 1e299 || x.hi > 600.0 => f64::NEG_INFINITY,
-        _ => (Interval::point(end) + Interval::new(rate, 0.0) * Interval::point(time) * ratio_at(x.hi.max(-1e300))).lo,
-    }
-}
-
-/// Another lower end: wherever the state is below the present one, its rate is at least `rate`.
-fn after_steady_fall(end: f64, rate: f64, step: Interval) -> f64 {
-    if end.is_infinite() { end } else { (Interval::point(end) + Interval::new(rate.min(0.0), 0.0) * step).lo }
-}
-
 /// One box on its way.
 struct Walk<'a> {
     comparison: &'a Comparison,
     system: &'a System,
+    limits: Limits<'a>,
+    is_singular: bool,
+    /// How far an end should move in one step.
+    planned_motion: f64,
     host: &'a mut dyn Evaluator,
     batch: Batch,
     /// The parameters, the states and the cells.
@@ -88,6 +78,8 @@ struct Walk<'a> {
     /// The largest finite size that each state has had, and the largest that any has been set to.
     peaks: Vec<f64>,
     given: f64,
+    /// The last rate at the two ends of each state, which only serves to choose their levels.
+    paces: Vec<[f64; 2]>,
     trial: f64,
     steps: usize,
     work: u64,
@@ -95,32 +87,55 @@ struct Walk<'a> {
 
 impl Comparison {
     /// Nothing if a rate may jump with a state, since its derivative then says nothing.
-    pub fn of(system: &System, columns: usize) -> Option<Self> {
+    pub fn of(system: &System, schedule: &Schedule, root: &[Interval]) -> Option<Self> {
         let is_continuous =
             |op: Op| !matches!(op, Op::Binary(Binary::Atan2, ..) | Op::Apply(Function::Sign | Function::Floor, _));
         system.rates.iter().all(|&rate| treats_states(system, rate, is_continuous)).then_some(())?;
-        let (mut system, count) = (system.clone(), system.states());
+        let balanced = balance::with_total(system);
+        let (has_total, mut system) = (balanced.is_some(), balanced.unwrap_or_else(|| system.clone()));
+        let count = system.states();
         let own = |k: usize| system.graph.partials(&system.rates[k..=k], system.parameters + k)[0];
         let slopes: Vec<Node> = (0..count).map(own).collect();
-        let network = |formulas: &[Node], guarded: usize| network(&system, formulas, guarded, columns);
+        let (sides, cells) = ([&root[..system.parameters], &system.confines].concat(), all_cells(&system, schedule));
+        let is_never_negative = |graph: &Graph, node: Node| enclose(graph, &[node], &sides, &cells).0[0].lo >= 0.0;
+        let by_shares = system.graph.by_shares(&system.rates, is_never_negative);
+        let network = |formulas: &[Node], guarded: usize| network(&system, formulas, guarded, cells.len());
         Some(Self {
             initial: network(&system.initial, count),
-            rates: network(&[&system.rates[..], &slopes].concat(), count),
+            rates: network(&[&system.rates[..], &slopes, &by_shares].concat(), count),
             jumps: system.jumps.iter().map(|jump| network(&[jump.1], 1)).collect(),
             outputs: network(&system.outputs, system.outputs.len()),
+            has_total,
+            system,
         })
     }
 
     /// Narrows the ranges of the lines of some boxes, on the CPU. Returns the work.
-    pub fn narrow(&self, integrator: &Integrator, boxes: &mut [&mut Orbit], radius: f64) -> u64 {
-        let (system, mut host, mut work) = (&integrator.system, cpu::new(Simd::best(), Default::default()), 0);
-        for orbit in boxes.iter_mut().take_while(|_| integrator.limits.passed().is_none()) {
+    pub fn narrow(&self, flow: &Flow, boxes: &mut [&mut Orbit], radius: f64) -> u64 {
+        let (system, Integrator { schedule, limits, .. }) = (&self.system, &flow.integrator);
+        let (mut host, mut work) = (cpu::new(Simd::best(), Default::default()), 0);
+        for orbit in boxes.iter_mut().take_while(|_| limits.passed().is_none()) {
             let mut inputs = orbit.lines.sides[..system.parameters].to_vec();
             inputs.resize(self.rates.inputs, Interval::ZERO);
-            let (batch, peaks, given, steps) = Default::default();
-            let (host, trial) = (&mut *host, f64::INFINITY);
-            let mut walk = Walk { comparison: self, system, host, batch, inputs, peaks, given, trial, steps, work: 0 };
-            walk.through(&integrator.schedule, orbit, radius);
+            let coarsest = flow.coarseness(&orbit.lines.sides).fold(0.0, f64::max);
+            let fine = (MOTION_OVER_COARSENESS * coarsest).clamp(LEAST_MOTION, MOTION);
+            let mut walk = Walk {
+                comparison: self,
+                system,
+                limits: *limits,
+                is_singular: orbit.is_singular(),
+                planned_motion: if orbit.is_singular() { fine } else { MOTION },
+                host: &mut *host,
+                batch: Batch::default(),
+                inputs,
+                peaks: Vec::new(),
+                given: 0.0,
+                paces: vec![[0.0; 2]; system.states()],
+                trial: f64::INFINITY,
+                steps: 0,
+                work: 0,
+            };
+            walk.through(schedule, orbit, radius);
             work += walk.work;
         }
         work
@@ -156,7 +171,8 @@ impl Walk<'_> {
         for (at, stop) in schedule.stops.iter().enumerate() {
             self.inputs[first_cell..].iter_mut().zip(&schedule.columns).for_each(|(cell, all)| *cell = all[stop.row]);
             if stop.happening != Happening::Start && stop.gap != Interval::ZERO {
-                self.cross(schedule.stops[at - 1].time, stop.gap, MOST_STEPS + STEPS_PER_STOP * at)?;
+                let most_steps = (TOTAL_MOTION / self.planned_motion) as usize + STEPS_PER_STOP * at;
+                self.cross(schedule.stops[at - 1].time, stop.gap, most_steps)?;
                 self.inputs[first_cell + self.system.time] = stop.time;
             }
             match stop.happening {
@@ -167,66 +183,97 @@ impl Walk<'_> {
                 Happening::Jump(jump) => {
                     let range = self.enclose(&comparison.jumps[jump])[0];
                     self.set_state(self.system.jumps[jump].0, range);
+                    if comparison.has_total {
+                        balance::recount(self.states());
+                    }
                 }
                 Happening::Row => {
                     let lines = &mut orbit.lines.lines[stop.row * schedule.outputs..][..schedule.outputs];
-                    lines
-                        .iter_mut()
-                        .zip(self.enclose(&comparison.outputs))
-                        .for_each(|(line, x)| line.range = x.clamp(line.range));
-                    for (k, state) in self.states().iter_mut().enumerate() {
-                        *state = schedule.band(stop.row, k, radius, used).map_or(*state, |band| state.clamp(band));
-                    }
+                    self.observe(lines, |k| schedule.band(stop.row, k, radius, used));
                     let before = (used, misses);
                     (!schedule.count_row(stop.row, lines, (&mut used, &mut misses), radius)).then_some(())?;
                     // Ranges that have stopped saying anything only grow.
                     idle = if (used, misses) > before { 0 } else { idle + usize::from(stop.gap != Interval::ZERO) };
-                    (idle <= MOST_IDLE_ROWS).then_some(())?;
+                    (self.is_singular || idle <= MOST_IDLE_ROWS).then_some(())?;
                 }
             }
         }
         Some(())
     }
 
-    /// The states after a step, if they stay in `tube` during it. Nothing unless the rates are defined there.
+    /// Narrows the lines of a row, and then each state to the `band` in which the data put it.
+    fn observe(&mut self, lines: &mut [Line], band: impl Fn(usize) -> Option<Interval>) {
+        let banded = |(k, &state): (usize, &Interval)| band(k).map_or(state, |band| state.clamp(band));
+        let banded: Vec<Interval> = self.states().iter().enumerate().map(banded).collect();
+        self.balance(&banded);
+        // These ranges take the data for granted, so they cannot prove that a row is met. A partial line never does.
+        for (line, range) in lines.iter_mut().zip(self.enclose(&self.comparison.outputs)).filter(|own| own.0.partial) {
+            line.range = range.clamp(line.range);
+        }
+        self.states().iter_mut().zip(banded).for_each(|(state, banded)| *state = state.clamp(banded));
+    }
+
+    fn balance(&mut self, known: &[Interval]) {
+        if self.comparison.has_total {
+            balance::narrow(self.states(), known);
+        }
+    }
+
+    /// The states after a step, if they stay in `tube` during it. Nothing if the rates are nowhere defined there.
     fn ends(&mut self, tube: &[Interval], time: Interval, step: Interval) -> Option<Vec<Interval>> {
         let (network, n, count) = (&self.comparison.rates, self.system.parameters, tube.len());
         let (states, mut inputs) = (self.states().to_vec(), self.inputs.clone());
         inputs[n..n + count].copy_from_slice(tube);
         inputs[n + count + self.system.time] = time;
-        // After the whole tube come four boxes for each state: its two ends, and the slabs beyond them.
-        self.batch.reset(network, Stage::Forward, 1 + 4 * count);
+        // Side 0 of a state is the state itself, and side 1 its negative. So each has a lower end.
+        let seen = |side: usize, range: Interval| if side == 0 { range } else { -range };
+        let level = |k: usize, side: usize, paces: &[[f64; 2]]| {
+            let end = seen(side, states[k]).lo;
+            (end + paces[k][side] * step.hi).min(seen(side, tube[k]).hi).max(end)
+        };
+        // After the whole tube come three boxes for each end, one for each of its rates.
+        let first_box = |k: usize, side: usize| 1 + 3 * (2 * k + side);
+        self.batch.reset(network, Stage::Forward, first_box(count, 0));
         (0..self.batch.count).for_each(|at| self.batch.set_box(at, inputs.iter().copied()));
-        for (k, state) in states.iter().enumerate() {
-            for (side, end) in [state.lo, state.hi].into_iter().enumerate().filter(|(_, end)| end.is_finite()) {
-                let (point, wall) = (Interval::point(end), [tube[k].lo, tube[k].hi][side]);
-                self.batch.sides.set(1 + 4 * k + side, n + k, point);
-                self.batch.sides.set(3 + 4 * k + side, n + k, Interval::new(end.min(wall), end.max(wall)));
+        for (k, side) in (0..count).flat_map(|k| [(k, 0), (k, 1)]) {
+            let (end, wall) = (seen(side, states[k]).lo, seen(side, tube[k]).lo);
+            let slabs = [(end, end), (wall.min(end), end), (wall.min(end), level(k, side, &self.paces))];
+            for (at, (lo, hi)) in slabs.into_iter().enumerate().filter(|_| end.is_finite()) {
+                self.batch.sides.set(first_box(k, side) + at, n + k, seen(side, Interval::new(lo, hi)));
             }
         }
         self.sweep(network);
         self.work += 2 * count as u64 * PRICE_OF_END;
-        let after = |(k, state): (usize, &Interval)| {
-            let [at_lo, at_hi, below, above] = [1, 2, 3, 4].map(|at| self.batch.ranges.get(at + 4 * k, k));
-            let slope = self.batch.ranges.get(0, count + k);
-            let lo = lower_end(state.lo, at_lo.lo, slope, step).max(after_steady_fall(state.lo, below.lo, step));
-            let hi = -lower_end(-state.hi, -at_hi.hi, slope, step).max(after_steady_fall(-state.hi, -above.hi, step));
+        let (ranges, flags) = (&self.batch.ranges, self.batch.flags[0]);
+        let mut after = |k: usize, side: usize| {
+            let least = |at: usize, output: usize| seen(side, ranges.get(first_box(k, side) + at, output)).lo;
+            let end = End {
+                at: seen(side, states[k]).lo,
+                level: level(k, side, &self.paces),
+                rates: [0, 1, 2].map(|at| least(at, k).max(least(at, 2 * count + k))),
+                slope: (!flags.partial).then(|| ranges.get(0, count + k)),
+            };
+            self.paces[k][side] = end.rates[0];
+            end.after(step)
+        };
+        let range = |k: usize| {
+            let (lo, hi) = (after(k, 0), -after(k, 1));
             Interval::new(lo.min(hi), hi.max(lo)).clamp(self.system.confines[k])
         };
-        (!self.batch.flags[0].partial).then(|| states.iter().enumerate().map(after).collect())
+        (!flags.undefined).then(|| (0..count).map(range).collect())
     }
 
     /// Takes the states across the gap after a stop.
     fn cross(&mut self, start: Interval, gap: Interval, most_steps: usize) -> Option<()> {
         let mut elapsed = 0.0;
         (gap.lo >= 0.0).then_some(())?;
-        while self.steps < most_steps && self.trial > SHORTEST * gap.hi {
+        while self.steps < most_steps && self.trial > SHORTEST * gap.hi && self.limits.passed().is_none() {
             self.steps += 1;
             let end = Some(elapsed + self.trial).filter(|&end| end < gap.lo);
             let reached = end.map_or(gap, Interval::point);
             let (step, time) = (reached - Interval::point(elapsed), start + reached.hull(Interval::point(elapsed)));
             let (after, motion) = self.step(time, step)?;
-            self.trial = step.hi * (MOTION / motion).clamp(0.1, if after.is_some() { 3.0 } else { 0.5 });
+            self.trial = step.hi * (self.planned_motion / motion).clamp(0.1, if after.is_some() { 3.0 } else { 0.5 });
             if let Some(after) = after {
                 self.take(&after);
                 let Some(end) = end else { return Some(()) };
@@ -246,16 +293,21 @@ impl Walk<'_> {
             moved(state.lo, after.lo).max(moved(state.hi, after.hi)) / peak.max(LEAST_SIZE * largest)
         };
         // States that are all zero have no size yet.
-        if largest > 0.0 { states.iter().zip(after).zip(&self.peaks).map(own).fold(0.0, f64::max) } else { MOTION }
+        if largest > 0.0 {
+            states.iter().zip(after).zip(&self.peaks).map(own).fold(0.0, f64::max)
+        } else {
+            self.planned_motion
+        }
     }
 
     /// The states after a step if that is proved and short enough, and how far it moves them.
     fn step(&mut self, time: Interval, step: Interval) -> Option<(Option<Vec<Interval>>, f64)> {
         let (states, confines) = (self.states().to_vec(), &self.system.confines);
         let (mut tube, mut after) = (states.clone(), self.ends(&states, time, step)?);
+        let most_motion = MOST_OVERSHOOT * self.planned_motion;
         for _ in 0..TUBES {
             let motion = self.motion(&states, &after);
-            if motion > MOST_MOTION {
+            if motion > most_motion {
                 return Some((None, motion));
             }
             for (k, side) in tube.iter_mut().enumerate() {
@@ -276,7 +328,7 @@ impl Walk<'_> {
             }
             after = found;
         }
-        Some((None, MOST_MOTION))
+        Some((None, most_motion))
     }
 
     fn take(&mut self, after: &[Interval]) {
@@ -289,5 +341,7 @@ impl Walk<'_> {
             );
             self.states()[k] = state;
         }
+        let known = self.states().to_vec();
+        self.balance(&known);
     }
 }

@@ -2,8 +2,10 @@
 //!
 //! An evaluator integrates each box in Taylor models. Where that loses a box, cruder bounds take over.
 
+mod balance;
 mod bracket;
 mod comparison;
+mod ends;
 mod euler;
 mod integrator;
 mod plain;
@@ -37,8 +39,10 @@ const MOST_STEPS: f64 = 20_000.0;
 /// A region takes a wider box as a fit does. A step of a narrower one may lose this share of the square of its width.
 const WIDEST_IN_PAVING: f64 = 0.3;
 const PAVING_ACCURACY: f64 = 0.05;
-/// A box that is lost within this share of the first gap takes the crude bound, as a stiff one does.
+/// A box that is lost within this share of the first gap takes the crude bound, as a stiff or singular one does.
 const EARLY: f64 = 0.5;
+/// A side near zero is measured against this share of its range.
+const LEAST_SIZE: f64 = 0.02;
 
 fn steps_for(width: f64) -> usize {
     (FEWEST_STEPS / width).min(MOST_STEPS) as usize
@@ -80,7 +84,7 @@ impl<'a> Flow<'a> {
         let has_bracket = is_bracket_alone || rules.has(Rule::Bracket) && !preview.euler;
         let bracket = has_bracket.then(|| Bracket::find(&system, &schedule, &root, limits)).flatten().map(Box::new);
         let comparison =
-            (rules.has(Rule::Compare) && !preview.euler).then(|| Comparison::of(&system, data.columns.len())).flatten();
+            (rules.has(Rule::Compare) && !preview.euler).then(|| Comparison::of(&system, &schedule, &root)).flatten();
         if preview.euler {
             (system, schedule) = euler::stepped(system, schedule);
         }
@@ -110,6 +114,17 @@ impl<'a> Flow<'a> {
         let size =
             |i: usize| if sides[i].holds_zero() { self.root[i].magnitude().min(1e300) } else { sides[i].magnitude() };
         self.branched().iter().map(|&i| sides[i].width() / size(i)).fold(0.0, f64::max).min(1.0)
+    }
+
+    /// The width of a parameter's range, or a stand-in if that is open.
+    fn whole_width(&self, i: usize, side: Interval) -> f64 {
+        Some(self.root[i].width()).filter(|width| width.is_finite()).unwrap_or(side.mignitude().max(1.0))
+    }
+
+    /// The width of each side that has a slope, as a share of its size. It falls even for a side that ends at zero.
+    fn coarseness(&self, sides: &[Interval]) -> impl Iterator<Item = f64> {
+        let size = |i: usize| sides[i].magnitude() + LEAST_SIZE * self.whole_width(i, sides[i]) + f64::MIN_POSITIVE;
+        self.branched().iter().map(move |&i| (sides[i].width() / size(i)).min(1.0))
     }
 
     /// Shaders resolve only wide boxes, and each further scheme would have to be compiled.
@@ -163,11 +178,15 @@ impl<'a> Flow<'a> {
         if let Some(comparison) = self.comparison.as_ref().filter(|_| !lost.is_empty()) {
             let first = schedule.stops.iter().find(|stop| stop.gap != Interval::ZERO);
             let early = first.map_or(f64::NEG_INFINITY, |stop| stop.time.lo - (1.0 - EARLY) * stop.gap.lo);
-            let is_stiff =
-                |orbit: &Orbit| orbit.loss.is_some_and(|loss| loss.cause == Cause::Stiffness || loss.time < early);
-            let mut stiff: Vec<&mut Orbit> =
-                lost.iter_mut().map(|orbit| &mut **orbit).filter(|orbit| is_stiff(orbit)).collect();
-            work += comparison.narrow(&self.integrator, &mut stiff, radius);
+            let needs_it =
+                |orbit: &&mut Orbit| orbit.loss.is_some_and(|loss| loss.cause != Cause::Width || loss.time < early);
+            let mut needy: Vec<&mut Orbit> = lost.iter_mut().map(|orbit| &mut **orbit).filter(needs_it).collect();
+            work += comparison.narrow(self, &mut needy, radius);
+            // Taylor models blame the sides that make the singularity, but this bound needs all to shrink.
+            for orbit in needy.into_iter().filter(|orbit| orbit.is_singular()) {
+                let shares: Vec<f64> = self.coarseness(&orbit.lines.sides).collect();
+                orbit.set_blame(&shares);
+            }
             lost.retain(is_open);
         }
         if let Some(bracket) = self.bracket.as_ref().filter(|_| !self.trouble.is_spent()) {

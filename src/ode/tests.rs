@@ -5,6 +5,7 @@ use super::squares::Squares;
 use super::{Flow, Goals, Precision};
 use crate::eval::cpu::Host;
 use crate::eval::gpu::tests::translate_flow;
+use crate::eval::kernels::flow::{Cause, Loss};
 use crate::eval::tests::oracle::{exact, holds};
 use crate::eval::tests::{all_formulas, devices, oracle, point_of, random, with_operands};
 use crate::eval::{Depth, Gram, Line, Lines, Orbit, Sums, cpu};
@@ -257,7 +258,7 @@ fn differential_inequalities_hold_every_solution_even_of_a_stiff_system() {
     for (at, problem) in closed_forms().into_iter().chain([stiff]).enumerate() {
         let (flow, (points, boxes)) = (flow(&problem), planted(&problem, 24, &mut random));
         let mut orbits = cleared(&flow, &boxes);
-        flow.comparison.as_ref().unwrap().narrow(&flow.integrator, &mut Vec::from_iter(&mut orbits), f64::INFINITY);
+        flow.comparison.as_ref().unwrap().narrow(&flow, &mut Vec::from_iter(&mut orbits), f64::INFINITY);
         for (orbit, point) in orbits.iter().zip(&points) {
             check(&orbit.lines, point, |place| truth(&problem, point, place), &format!("system {at}"));
         }
@@ -266,6 +267,66 @@ fn differential_inequalities_hold_every_solution_even_of_a_stiff_system() {
             "system {at}"
         );
     }
+}
+
+#[test]
+fn differential_inequalities_hold_and_stay_finite_across_a_zero_over_zero() {
+    let mut random = random(1011);
+    let uptake = system(
+        &["a=0.5..2", "b=0..1"],
+        &[["u", "0", "a"], ["v", "0", "u/(b + u)"], ["w", "1", "-(3*b - 2*u)/(u + b)"]],
+        &["t - b/a*log(1 + a*t/b) = v", "1 + 2*t - 5*b/a*log(1 + a*t/b) = w"],
+        "0.25 1",
+    );
+    let rivals = system(
+        &["a=0..1", "b=0..1"],
+        &[["u", "a", "u/(u + v)"], ["v", "b", "v/(u + v)"]],
+        &["a + a*t/(a + b) = u", "b + b*t/(a + b) = v"],
+        "0.25 1",
+    );
+    for problem in [uptake, rivals] {
+        let (flow, root) = (flow(&problem), problem.search_box());
+        for _ in 0..60 {
+            let near_end = |side: &Interval| side.lo + side.width() * 10f64.powf(random.random_range(-4.0..0.0));
+            let point: Vec<f64> = root.iter().map(near_end).collect();
+            let from_end = |(side, &x): (&Interval, &f64)| Interval::new(if side.lo == 0.0 { 0.0 } else { x }, x);
+            let mut orbits = cleared(&flow, &[root.iter().zip(&point).map(from_end).collect()]);
+            orbits[0].loss = random.random_bool(0.5).then_some(Loss { cause: Cause::Escape, time: 0.0 });
+            flow.comparison.as_ref().unwrap().narrow(&flow, &mut Vec::from_iter(&mut orbits), f64::INFINITY);
+            let width = check(&orbits[0].lines, &point, |place| truth(&problem, &point, place), "0/0");
+            assert!(width.is_finite(), "{point:?}");
+        }
+    }
+}
+
+#[test]
+fn a_mass_balance_keeps_each_point_within_the_radius_and_rules_out_a_wrong_total() {
+    let (mut random, states) = (random(1012), [["u", "1", "-a*u - b*u"], ["v", "0", "a*u"]]);
+    let table = "t,p,q 0.5,0.625,0.25 1,0.375,0.4375 2,0.125,1.125 3,0.0625,1.1875";
+    let problem =
+        with_events(&["a=0.25..9", "b=0..1"], &states, &[["1.5", "v", "+", "0.5"]], &["p = u", "q = v"], table);
+    let residual = |point: &[f64], place: usize| {
+        let column = |name: &str| problem.data.names.iter().position(|own| own == name).unwrap();
+        let [t, p, q] = ["t", "p", "q"].map(|name| problem.data.columns[column(name)][place / 2].lo);
+        let sum = exact(point[0]) + point[1];
+        let u = (-sum.clone() * t).exp();
+        if place % 2 == 0 { p - u } else { q - (1.0f64 - u) * point[0] / sum - if t > 1.5 { 0.5 } else { 0.0 } }
+    };
+    let flow = Flow::of(&problem, &problem.residuals(), &problem.data, Goals::default(), resources(false).limits);
+    let narrowed = |sides: Vec<Interval>, radius: f64| {
+        let mut orbits = cleared(&flow, &[sides]);
+        flow.comparison.as_ref().unwrap().narrow(&flow, &mut Vec::from_iter(&mut orbits), radius);
+        orbits.remove(0).lines
+    };
+    for _ in 0..200 {
+        let point = [random.random_range(0.5..0.9), random.random_range(0.1..0.5)];
+        let radius = (0..8).map(|place| residual(&point, place).to_f64().powi(2)).sum::<f64>().sqrt() * (1.0 + 1e-12);
+        let lines = narrowed(box_around(&problem.search_box(), &point, &mut random), radius);
+        check(&lines, &point, |place| residual(&point, place), "a balance");
+    }
+    // Without a loss the total stays at 1, which the data do not allow, whatever flows between the states.
+    let lines = narrowed(vec![Interval::new(0.25, 9.0), Interval::ZERO], 0.05);
+    assert!(flow.integrator.schedule.rules_out(&lines.lines, 0.05));
 }
 
 #[test]

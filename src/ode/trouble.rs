@@ -51,10 +51,7 @@ impl Watch {
 
 impl Flow<'_> {
     pub(super) fn is_small(&self, sides: &[Interval]) -> bool {
-        let whole = |i: usize| {
-            Some(self.root[i].width()).filter(|width| width.is_finite()).unwrap_or(sides[i].mignitude().max(1.0))
-        };
-        self.branched().iter().all(|&i| sides[i].width() <= SMALL * whole(i))
+        self.branched().iter().all(|&i| sides[i].width() <= SMALL * self.whole_width(i, sides[i]))
     }
 
     /// Follows the centres of some `lost` boxes, which took about `spent` work. Marks those that are

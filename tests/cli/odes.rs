@@ -42,6 +42,26 @@ fn an_ode_gives_the_answers_of_its_closed_form() {
 }
 
 #[test]
+fn a_saturation_constant_may_range_from_zero() {
+    // The data solve u' = 1 - u/(1 + u) from 0.
+    let data = curve(8, 1.0, 0.0, |x| (1.0 + 2.0 * x).sqrt() - 1.0);
+    let folder = ode("v = [0, 10]\nk = [0, 20]", "initial = 0, rate = '1 - v*u/(k + u)'", "[fit]", &data);
+    let answer = folder.proved("solve p.toml --device cpu");
+    assert!(is_close(&answer["best"]["v"], 1.0, 1e-3) && is_close(&answer["best"]["k"], 1.0, 1e-3));
+}
+
+#[test]
+fn two_states_with_a_known_total_do_not_prove_each_other() {
+    let file = "[parameters]\na = [0, 100]\n[ode]\ntime = 't'\nstates.u = { initial = 1, rate = '-a*u' }\n\
+        states.v = { initial = 0, rate = 'a*u' }\n[region]\nmodel = ['p = u', 'q = v']\ndata = 'd.csv'\nerror = 0.125";
+    let folder = Folder::with(&[("p.toml", file.as_bytes()), ("d.csv", b"t,p,q\n1,0.5,0.5\n")]);
+    for rules in ["default", "default,bracket"] {
+        let answer = folder.proved(&format!("solve p.toml --device cpu --rules {rules}"));
+        assert!(volume_holds(&answer, (0.625f64 / 0.375).ln()), "{answer}");
+    }
+}
+
+#[test]
 fn stiffness_and_escape_end_with_a_message() {
     let data = curve(4, 1.0, 0.0, |_| 1.0);
     for (state, word) in [("initial = 2, rate = '1e12*k*(1 - u)'", "stiff"), ("initial = 2, rate = 'k*u^2'", "escapes")]

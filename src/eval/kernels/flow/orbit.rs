@@ -63,6 +63,11 @@ impl Orbit {
         (self.loss, self.steps) = (None, 0);
     }
 
+    /// Whether it was lost where no step could be proved, as at a 0/0. Parts of the box that hold that place will be too.
+    pub fn is_singular(&self) -> bool {
+        self.loss.is_some_and(|loss| loss.cause == Cause::Escape)
+    }
+
     /// Only for a line with a finite rest.
     pub fn higher(&self, line: usize) -> &[f64] {
         let count = self.higher.len() / self.rests.len();
@@ -105,6 +110,11 @@ impl Orbit {
     /// Says that no solution exists anywhere in the box.
     pub fn set_undefined(&mut self) {
         self.lines.lines.iter_mut().for_each(|line| line.undefined = true);
+    }
+
+    /// Gives every line the same blames.
+    pub fn set_blame(&mut self, shares: &[f64]) {
+        (0..self.rests.len()).for_each(|place| self.lines.blames_mut(place).copy_from_slice(shares));
     }
 
     /// Divides the blame for the rests, and for the lines that say nothing, in proportion to some shares.
