@@ -5,6 +5,7 @@ use super::normal::Factor;
 use super::{Binary, Graph, Node, Op};
 use crate::interval::Function;
 use foldhash::HashMap;
+use std::ops::Range;
 
 /// A product of sums is multiplied out only up to this many terms.
 const MOST_TERMS: usize = 64;
@@ -65,6 +66,26 @@ impl Graph {
             known.insert(node, if is_taken_apart { products } else { vec![whole(node, false)] });
         }
         roots.iter().map(|root| known[root].clone()).collect()
+    }
+
+    /// For each root, its coefficient of each of some parameters and then the rest. Nothing unless all are linear in those.
+    pub fn linear_coefficients(&mut self, roots: &[Node], among: Range<usize>) -> Option<Vec<Vec<Node>>> {
+        let varies = |graph: &Self, node: Node| graph.variables(&[node]).iter().any(|i| among.contains(i));
+        let expanded = self.expansions(roots, |sum| varies(self, sum));
+        let row = |products: Vec<Product>| {
+            let mut columns = vec![Vec::new(); among.len() + 1];
+            for Product { is_negative, factors } in products {
+                let (varying, factors): (Vec<Factor>, _) = factors.iter().partition(|factor| varies(self, factor.0));
+                let column = match varying[..] {
+                    [] => among.len(),
+                    [(leaf, false)] => among.clone().position(|i| self.op(leaf) == Op::Parameter(i))?,
+                    _ => return None,
+                };
+                columns[column].push(Product { is_negative, factors });
+            }
+            Some(columns.iter().map(|products| self.sum_of_products(products)).collect())
+        };
+        expanded.into_iter().map(row).collect()
     }
 
     pub(super) fn sum_of_products(&mut self, products: &[Product]) -> Node {

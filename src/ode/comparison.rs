@@ -6,14 +6,13 @@
 //! A solution meets no point at which a rate is undefined. So the rates need only be enclosed where they
 //! are defined, which bounds a box that has a 0/0.
 
+use super::balance;
 use super::ends::End;
 use super::integrator::Integrator;
 use super::signs::{all_cells, enclose, treats_states};
-use super::{Flow, balance};
 use crate::eval::kernels::flow::{Happening, Schedule, System};
-use crate::eval::{Batch, Evaluator, Line, Network, Orbit, Stage, cpu};
+use crate::eval::{Batch, Evaluator, Line, Network, Orbit, Stage};
 use crate::formula::{Binary, Graph, Node, Op};
-use crate::interval::lanes::Simd;
 use crate::interval::{Function, Interval};
 use crate::search::Limits;
 
@@ -110,35 +109,37 @@ impl Comparison {
         })
     }
 
-    /// Narrows the ranges of the lines of some boxes, on the CPU. Returns the work.
-    pub fn narrow(&self, flow: &Flow, boxes: &mut [&mut Orbit], radius: f64) -> u64 {
-        let (system, Integrator { schedule, limits, .. }) = (&self.system, &flow.integrator);
-        let (mut host, mut work) = (cpu::new(Simd::best(), Default::default()), 0);
-        for orbit in boxes.iter_mut().take_while(|_| limits.passed().is_none()) {
-            let mut inputs = orbit.lines.sides[..system.parameters].to_vec();
-            inputs.resize(self.rates.inputs, Interval::ZERO);
-            let coarsest = flow.coarseness(&orbit.lines.sides).fold(0.0, f64::max);
-            let fine = (MOTION_OVER_COARSENESS * coarsest).clamp(LEAST_MOTION, MOTION);
-            let mut walk = Walk {
-                comparison: self,
-                system,
-                limits: *limits,
-                is_singular: orbit.is_singular(),
-                planned_motion: if orbit.is_singular() { fine } else { MOTION },
-                host: &mut *host,
-                batch: Batch::default(),
-                inputs,
-                peaks: Vec::new(),
-                given: 0.0,
-                paces: vec![[0.0; 2]; system.states()],
-                trial: f64::INFINITY,
-                steps: 0,
-                work: 0,
-            };
-            walk.through(schedule, orbit, radius);
-            work += walk.work;
-        }
-        work
+    /// Narrows the ranges of the lines of a box, whose `coarsest` side has that share of its size. Returns the work.
+    pub fn narrow(
+        &self,
+        integrator: &Integrator,
+        host: &mut dyn Evaluator,
+        orbit: &mut Orbit,
+        radius: f64,
+        coarsest: f64,
+    ) -> u64 {
+        let (system, is_singular) = (&self.system, orbit.is_singular());
+        let mut inputs = orbit.lines.sides[..system.parameters].to_vec();
+        inputs.resize(self.rates.inputs, Interval::ZERO);
+        let fine = (MOTION_OVER_COARSENESS * coarsest).clamp(LEAST_MOTION, MOTION);
+        let mut walk = Walk {
+            comparison: self,
+            system,
+            limits: integrator.limits,
+            is_singular,
+            planned_motion: if is_singular { fine } else { MOTION },
+            host,
+            batch: Batch::default(),
+            inputs,
+            peaks: Vec::new(),
+            given: 0.0,
+            paces: vec![[0.0; 2]; system.states()],
+            trial: f64::INFINITY,
+            steps: 0,
+            work: 0,
+        };
+        walk.through(&integrator.schedule, orbit, radius);
+        walk.work
     }
 }
 

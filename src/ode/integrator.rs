@@ -1,7 +1,7 @@
 //! A system with a kernel for each scheme, and the choice among those.
 
 use crate::error::Result;
-use crate::eval::kernels::flow::{MOST_DEGREE, MOST_ORDER, Monomials, Schedule, Scheme, System};
+use crate::eval::kernels::flow::{Cause, Loss, MOST_DEGREE, MOST_ORDER, Monomials, Schedule, Scheme, System};
 use crate::eval::{Demand, Evaluator, FlowKernel, Orbit};
 use crate::interval::Interval;
 use crate::search::Limits;
@@ -14,7 +14,7 @@ const OVERTIME: u64 = 300_000_000;
 const MOST_MONOMIALS: usize = 56;
 /// A box whose sides have less than these shares of their size is of medium width, and narrow.
 pub const MEDIUM: f64 = 1e-2;
-const NARROW: f64 = 1e-4;
+pub const NARROW: f64 = 1e-4;
 /// The work for each line of a box, beside its steps.
 const PRICE_OF_LINE: u64 = 150;
 
@@ -99,6 +99,12 @@ impl<'a> Integrator<'a> {
         let steps = batch.iter().map(|orbit| orbit.steps as u64);
         let steps = steps.clone().sum::<u64>().max(4 * steps.max().unwrap_or(0));
         Ok(steps * kernel.price_of_step() + (batch.len() * kernel.lines()) as u64 * PRICE_OF_LINE)
+    }
+
+    /// Makes a box one that is lost to stiffness at the start, without trying it.
+    pub fn give_up(&self, grade: Grade, orbit: &mut Orbit) {
+        self.kernel(grade).clear(orbit);
+        orbit.loss = self.schedule.stops.first().map(|start| Loss { cause: Cause::Stiffness, time: start.time.lo });
     }
 
     /// The orbit of one box, and the work.

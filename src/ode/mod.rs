@@ -1,6 +1,6 @@
 //! ODE models: validated enclosures for batches of parameter boxes, and plain solutions at points.
 //!
-//! An evaluator integrates each box in Taylor models. Where that loses a box, cruder bounds take over.
+//! An evaluator integrates each box in Taylor models. Where that loses a box, other bounds take over.
 
 mod balance;
 mod bracket;
@@ -8,6 +8,8 @@ mod comparison;
 mod ends;
 mod euler;
 mod integrator;
+mod linear;
+mod lost;
 mod plain;
 mod schedule;
 mod separation;
@@ -21,10 +23,10 @@ pub use plain::{Plain, Precision};
 pub use squares::Squares;
 
 use crate::error::Result;
-use crate::eval::kernels::flow::Cause;
-use crate::eval::{Evaluator, Lines, Orbit};
+use crate::eval::{Evaluator, Lines, Orbit, cpu};
 use crate::formula::Node;
 use crate::interval::Interval;
+use crate::interval::lanes::Simd;
 use crate::problem::rules::Rule;
 use crate::problem::table::Data;
 use crate::problem::{Kind, Problem};
@@ -32,6 +34,7 @@ use crate::search::Limits;
 use bracket::Bracket;
 use comparison::Comparison;
 use integrator::{Grade, Integrator, MEDIUM, Request};
+use linear::Linear;
 
 /// A box of width 1 gets the first number of steps. A narrower one gets more, up to the second.
 const FEWEST_STEPS: f64 = 400.0;
@@ -39,10 +42,6 @@ const MOST_STEPS: f64 = 20_000.0;
 /// A region takes a wider box as a fit does. A step of a narrower one may lose this share of the square of its width.
 const WIDEST_IN_PAVING: f64 = 0.3;
 const PAVING_ACCURACY: f64 = 0.05;
-/// A box that is lost within this share of the first gap takes the crude bound, as a stiff or singular one does.
-const EARLY: f64 = 0.5;
-/// A side near zero is measured against this share of its range.
-const LEAST_SIZE: f64 = 0.02;
 
 fn steps_for(width: f64) -> usize {
     (FEWEST_STEPS / width).min(MOST_STEPS) as usize
@@ -62,6 +61,7 @@ pub struct Flow<'a> {
     root: Vec<Interval>,
     bracket: Option<Box<Bracket<'a>>>,
     comparison: Option<Comparison>,
+    linear: Option<Linear>,
     /// Whether a preview tests the bracketing systems alone.
     is_bracket_alone: bool,
     is_paving: bool,
@@ -85,6 +85,8 @@ impl<'a> Flow<'a> {
         let bracket = has_bracket.then(|| Bracket::find(&system, &schedule, &root, limits)).flatten().map(Box::new);
         let comparison =
             (rules.has(Rule::Compare) && !preview.euler).then(|| Comparison::of(&system, &schedule, &root)).flatten();
+        let linear =
+            (rules.has(Rule::Linear) && !preview.euler).then(|| Linear::of(&system, &schedule, data)).flatten();
         if preview.euler {
             (system, schedule) = euler::stepped(system, schedule);
         }
@@ -94,6 +96,7 @@ impl<'a> Flow<'a> {
             root,
             bracket,
             comparison,
+            linear,
             is_bracket_alone,
             is_paving: problem.kind == Kind::Region,
             trouble: Default::default(),
@@ -116,17 +119,6 @@ impl<'a> Flow<'a> {
         self.branched().iter().map(|&i| sides[i].width() / size(i)).fold(0.0, f64::max).min(1.0)
     }
 
-    /// The width of a parameter's range, or a stand-in if that is open.
-    fn whole_width(&self, i: usize, side: Interval) -> f64 {
-        Some(self.root[i].width()).filter(|width| width.is_finite()).unwrap_or(side.mignitude().max(1.0))
-    }
-
-    /// The width of each side that has a slope, as a share of its size. It falls even for a side that ends at zero.
-    fn coarseness(&self, sides: &[Interval]) -> impl Iterator<Item = f64> {
-        let size = |i: usize| sides[i].magnitude() + LEAST_SIZE * self.whole_width(i, sides[i]) + f64::MIN_POSITIVE;
-        self.branched().iter().map(move |&i| (sides[i].width() / size(i)).min(1.0))
-    }
-
     /// Shaders resolve only wide boxes, and each further scheme would have to be compiled.
     fn grade(&self, evaluator: &dyn Evaluator, sides: &[Interval]) -> Grade {
         match self.width(sides) {
@@ -146,7 +138,9 @@ impl<'a> Flow<'a> {
         }
         let grades: Vec<Grade> = batch.iter().map(|orbit| self.grade(evaluator, &orbit.lines.sides)).collect();
         let grade = |at: usize| grades[at];
-        let (mut places, mut work) = (Vec::from_iter(0..batch.len()), 0);
+        let (mut places, mut work, mut host) =
+            (Vec::from_iter(0..batch.len()), 0, cpu::new(Simd::best(), Default::default()));
+        places.retain(|&at| !self.skips_steps(&mut *host, grade(at), &mut batch[at]));
         places.sort_by_key(|&at| grade(at));
         for same in places.chunk_by(|&a, &b| grade(a) == grade(b)) {
             let narrowest = same.iter().map(|&at| self.width(&batch[at].lines.sides)).fold(1.0, f64::min);
@@ -161,39 +155,7 @@ impl<'a> Flow<'a> {
             same.iter().zip(part).for_each(|(&at, orbit)| batch[at] = orbit);
             work += outcome?;
         }
-        Ok(work + self.bound_the_lost(evaluator, batch, radius, work)?)
-    }
-
-    /// Takes the cruder bounds for the boxes that Taylor models have lost, at the price of `spent`. Returns the work.
-    fn bound_the_lost(
-        &self,
-        evaluator: &mut dyn Evaluator,
-        batch: &mut [Orbit],
-        radius: f64,
-        spent: u64,
-    ) -> Result<u64> {
-        let (schedule, mut work) = (&*self.integrator.schedule, 0);
-        let is_open = |orbit: &&mut Orbit| orbit.loss.is_some() && !schedule.rules_out(&orbit.lines.lines, radius);
-        let mut lost: Vec<&mut Orbit> = batch.iter_mut().filter(is_open).collect();
-        if let Some(comparison) = self.comparison.as_ref().filter(|_| !lost.is_empty()) {
-            let first = schedule.stops.iter().find(|stop| stop.gap != Interval::ZERO);
-            let early = first.map_or(f64::NEG_INFINITY, |stop| stop.time.lo - (1.0 - EARLY) * stop.gap.lo);
-            let needs_it =
-                |orbit: &&mut Orbit| orbit.loss.is_some_and(|loss| loss.cause != Cause::Width || loss.time < early);
-            let mut needy: Vec<&mut Orbit> = lost.iter_mut().map(|orbit| &mut **orbit).filter(needs_it).collect();
-            work += comparison.narrow(self, &mut needy, radius);
-            // Taylor models blame the sides that make the singularity, but this bound needs all to shrink.
-            for orbit in needy.into_iter().filter(|orbit| orbit.is_singular()) {
-                let shares: Vec<f64> = self.coarseness(&orbit.lines.sides).collect();
-                orbit.set_blame(&shares);
-            }
-            lost.retain(is_open);
-        }
-        if let Some(bracket) = self.bracket.as_ref().filter(|_| !self.trouble.is_spent()) {
-            work += bracket.narrow(&self.integrator, evaluator, &mut lost)?;
-            lost.retain(is_open);
-        }
-        Ok(work + self.diagnose(evaluator, &mut lost, radius, spent + work)?)
+        Ok(work + self.bound_the_lost(evaluator, &mut *host, batch, radius, work)?)
     }
 
     /// [`Self::orbits`], for those who need only the lines.

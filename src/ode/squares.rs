@@ -161,11 +161,15 @@ impl<'a> Squares<'a> {
         is_better && self.failures.load(Relaxed) < MOST_FAILURES
     }
 
-    /// A stiff point gets very many short steps of a low order.
+    /// A stiff point gets the exact solution of a linear system, or else very many short steps of a low order.
     pub fn value(&self, host: &mut dyn Evaluator, sides: &[Interval]) -> (Interval, Domain) {
         let (integrator, request) = (&self.flow.integrator, self.request(sides, Depth::Value));
         let (mut orbit, mut work) = integrator.run_one(host, request, sides);
-        if request.grade == Grade::Point && self.is_stiff_but_in_reach(&orbit) && self.is_worth_many_steps(sides) {
+        let linear = self.flow.linear.as_ref().filter(|_| orbit.loss.is_some());
+        if let Some(more) = linear.and_then(|linear| linear.improve(host, &mut orbit)) {
+            work += more;
+        } else if request.grade == Grade::Point && self.is_stiff_but_in_reach(&orbit) && self.is_worth_many_steps(sides)
+        {
             let request =
                 Request { grade: Grade::StiffPoint, accuracy: WHEN_STIFF, most_steps: MOST_STIFF_STEPS, ..request };
             let (again, more) = integrator.run_one(host, request, sides);

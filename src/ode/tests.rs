@@ -230,6 +230,40 @@ fn cleared(flow: &Flow, boxes: &[Vec<Interval>]) -> Vec<Orbit> {
     orbits
 }
 
+fn compare(flow: &Flow, orbits: &mut [Orbit], radius: f64) {
+    for orbit in orbits {
+        let coarsest = flow.coarsest(&orbit.lines.sides);
+        flow.comparison.as_ref().unwrap().narrow(&flow.integrator, &mut *host(), orbit, radius, coarsest);
+    }
+}
+
+#[test]
+fn the_exact_solution_of_a_linear_system_holds_every_solution_however_stiff() {
+    let (mut random, mut host, mut systems) = (random(1013), host(), closed_forms());
+    systems.retain(|problem| flow(problem).linear.is_some());
+    assert_eq!(systems.len(), 3);
+    let stiff = [["y", "2", "a*(b - y)"]];
+    systems.push(system(&["a=1e3..1e7", "b=0.5..1"], &stiff, &["b + (2 - b)*exp(-a*t) = y"], "1e-7 1e-3 2"));
+    let (chain, model) = ([["u", "dose", "-a*u"], ["v", "0", "(u*a*b - 0*v)/b"]], "dose*(1 - exp(-a*t)) = v");
+    systems.push(with_events(&["a=0.5..300", "b=1..2"], &chain, &[], &[model], "t,run,dose 1,A,1 0.25,B,3 2,B,3"));
+    for (at, problem) in systems.iter().enumerate() {
+        let (flow, (points, mut boxes)) = (flow(problem), planted(problem, 40, &mut random));
+        boxes[0] = points[0].iter().map(|&x| Interval::point(x)).collect();
+        for (count, (mut orbit, point)) in cleared(&flow, &boxes).into_iter().zip(&points).enumerate() {
+            // Another evaluator may have framed the box more widely.
+            orbit.lines.frame.iter_mut().for_each(|frame| frame.1 *= 1.0 + (count % 2) as f64 / 64.0);
+            flow.linear.as_ref().unwrap().improve(&mut *host, &mut orbit).unwrap();
+            let width = check(&orbit.lines, point, |place| truth(problem, point, place), &format!("system {at}"));
+            assert!((count > 0 || width < 1e-6) && !orbit.lines.lines.iter().any(|line| line.partial), "{at}: {width}");
+        }
+    }
+    let pole = system(&["a=-1..1"], &[["y", "1", "-y + 0/a"]], &["exp(-t) = y"], "1");
+    let (flow, root) = (flow(&pole), pole.search_box());
+    let mut orbit = cleared(&flow, &[root]).remove(0);
+    flow.linear.as_ref().unwrap().improve(&mut *host, &mut orbit).unwrap();
+    assert!(orbit.lines.lines[0].partial);
+}
+
 #[test]
 fn brackets_hold_every_solution_of_a_cooperative_system() {
     let (mut random, mut systems) = (random(1002), closed_forms());
@@ -258,7 +292,7 @@ fn differential_inequalities_hold_every_solution_even_of_a_stiff_system() {
     for (at, problem) in closed_forms().into_iter().chain([stiff]).enumerate() {
         let (flow, (points, boxes)) = (flow(&problem), planted(&problem, 24, &mut random));
         let mut orbits = cleared(&flow, &boxes);
-        flow.comparison.as_ref().unwrap().narrow(&flow, &mut Vec::from_iter(&mut orbits), f64::INFINITY);
+        compare(&flow, &mut orbits, f64::INFINITY);
         for (orbit, point) in orbits.iter().zip(&points) {
             check(&orbit.lines, point, |place| truth(&problem, point, place), &format!("system {at}"));
         }
@@ -292,7 +326,7 @@ fn differential_inequalities_hold_and_stay_finite_across_a_zero_over_zero() {
             let from_end = |(side, &x): (&Interval, &f64)| Interval::new(if side.lo == 0.0 { 0.0 } else { x }, x);
             let mut orbits = cleared(&flow, &[root.iter().zip(&point).map(from_end).collect()]);
             orbits[0].loss = random.random_bool(0.5).then_some(Loss { cause: Cause::Escape, time: 0.0 });
-            flow.comparison.as_ref().unwrap().narrow(&flow, &mut Vec::from_iter(&mut orbits), f64::INFINITY);
+            compare(&flow, &mut orbits, f64::INFINITY);
             let width = check(&orbits[0].lines, &point, |place| truth(&problem, &point, place), "0/0");
             assert!(width.is_finite(), "{point:?}");
         }
@@ -310,12 +344,16 @@ fn a_mass_balance_keeps_each_point_within_the_radius_and_rules_out_a_wrong_total
         let [t, p, q] = ["t", "p", "q"].map(|name| problem.data.columns[column(name)][place / 2].lo);
         let sum = exact(point[0]) + point[1];
         let u = (-sum.clone() * t).exp();
-        if place % 2 == 0 { p - u } else { q - (1.0f64 - u) * point[0] / sum - if t > 1.5 { 0.5 } else { 0.0 } }
+        if place.is_multiple_of(2) {
+            p - u
+        } else {
+            q - (1.0f64 - u) * point[0] / sum - if t > 1.5 { 0.5 } else { 0.0 }
+        }
     };
     let flow = Flow::of(&problem, &problem.residuals(), &problem.data, Goals::default(), resources(false).limits);
     let narrowed = |sides: Vec<Interval>, radius: f64| {
         let mut orbits = cleared(&flow, &[sides]);
-        flow.comparison.as_ref().unwrap().narrow(&flow, &mut Vec::from_iter(&mut orbits), radius);
+        compare(&flow, &mut orbits, radius);
         orbits.remove(0).lines
     };
     for _ in 0..200 {

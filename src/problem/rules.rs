@@ -40,11 +40,12 @@ pub enum Rule {
     Bracket,
     Correct,
     Compare,
+    Linear,
 }
 
 use Rule::*;
 
-const NAMES: [(&str, Rule); 36] = [
+const NAMES: [(&str, Rule); 37] = [
     ("affine", Affine),
     ("contract", Contract),
     ("eliminate", Eliminate),
@@ -81,6 +82,7 @@ const NAMES: [(&str, Rule); 36] = [
     ("bracket", Bracket),
     ("correct", Correct),
     ("compare", Compare),
+    ("linear", Linear),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,9 +92,9 @@ impl Rules {
     /// The default for a fit, for a region, and for the other tasks.
     const FIT: Self = Self::of(&[
         Affine, Contract, Eliminate, Lift, Clear, Combine, Hull, Anchor, Normal, Groups, Bins, Dual, Rows, Symmetry,
-        Local, Correct, Compare,
+        Local, Correct, Compare, Linear,
     ]);
-    const REGION: Self = Self::of(&[Affine, Contract, Inner, Propagate, Correct, Compare]);
+    const REGION: Self = Self::of(&[Affine, Contract, Inner, Propagate, Correct, Compare, Linear]);
     const OTHERS: Self = Self::of(&[
         Affine,
         Contract,

@@ -51,6 +51,21 @@ fn a_saturation_constant_may_range_from_zero() {
 }
 
 #[test]
+fn compartments_whose_rates_may_be_fast_or_zero_are_proved() {
+    // The data solve the linear system with a = 2, b = 2 and c = 1.
+    let data = curve(10, 0.3, 0.002, |x| (2.0 * (-4.0 * x).exp() + (-x).exp()) / 3.0);
+    for (top, outflow) in [(200, "a*u"), (30, "a*u/(1 + u/1000)")] {
+        let file = format!(
+            "[parameters]\na = [0, {top}]\nb = [0, {top}]\nc = [0, {top}]\n[ode]\ntime = 'x'\n\
+            states.u = {{ initial = 1, rate = 'b*v - c*u - {outflow}' }}\n\
+            states.v = {{ initial = 0, rate = 'c*u - b*v' }}\n[fit]\nmodel = 'y = u'\ndata = 'd.csv'"
+        );
+        let answer = Folder::with(&[("p.toml", file.as_bytes()), ("d.csv", &data)]).proved("solve p.toml --device cpu");
+        assert!([("a", 2.0), ("b", 2.0), ("c", 1.0)].iter().all(|&(name, x)| is_close(&answer["best"][name], x, 0.1)));
+    }
+}
+
+#[test]
 fn two_states_with_a_known_total_do_not_prove_each_other() {
     let file = "[parameters]\na = [0, 100]\n[ode]\ntime = 't'\nstates.u = { initial = 1, rate = '-a*u' }\n\
         states.v = { initial = 0, rate = 'a*u' }\n[region]\nmodel = ['p = u', 'q = v']\ndata = 'd.csv'\nerror = 0.125";

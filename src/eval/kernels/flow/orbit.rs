@@ -2,7 +2,7 @@
 
 use super::monomials::Monomials;
 use crate::eval::kernels::lines::{Line, Lines};
-use crate::interval::{Domain, Interval, U};
+use crate::interval::{Domain, Interval, Lanes, U};
 
 /// A line with larger numbers has only its range.
 const LARGEST: f64 = 1e140;
@@ -41,6 +41,18 @@ pub struct Orbit {
 /// Whether a monomial is a square, and so lies in [0, 1].
 pub fn is_square(factors: &[usize]) -> bool {
     matches!(factors, [a, b] if a == b)
+}
+
+/// How far apart the coordinates of one point may be in two frames of its side, which rounding has made differ.
+fn shift(from: (f64, f64), to: (f64, f64)) -> f64 {
+    let apart = |a: f64, b: f64| (Interval::point(a) - Interval::point(b)).magnitude();
+    match from {
+        _ if from == to => 0.0,
+        _ if from.1 > 0.0 && (from.1 + to.1).is_finite() => {
+            apart(from.0, to.0).add_up(apart(from.1, to.1)).div_up(from.1)
+        }
+        _ => f64::INFINITY,
+    }
 }
 
 impl Orbit {
@@ -105,6 +117,29 @@ impl Orbit {
         self.higher[place * higher.len()..][..higher.len()].copy_from_slice(higher);
         (self.constants[place], self.rests[place]) = (coefficients[0], rest);
         self.lines.lines[place] = Line { centre, error, ..line };
+    }
+
+    /// Takes each of some `other` lines over its box that has a smaller error. Their slope `k` is its own at `places[k]`.
+    pub fn take_better(&mut self, other: &Lines, places: &[usize]) {
+        for (at, &line) in other.lines.iter().enumerate() {
+            let ((slopes, blames), own) = (other.terms(at), &mut self.lines.lines[at]);
+            if own.error <= line.error && own.error.is_finite() {
+                own.range = own.range.clamp(line.range);
+                continue;
+            }
+            let size = slopes.iter().fold(line.centre.abs() + line.error, |sum, slope| sum + slope.abs());
+            let is_moderate = size <= LARGEST;
+            let mut line = if is_moderate { line } else { Line { centre: 0.0, error: f64::INFINITY, ..line } };
+            (0..self.lines.frame.len()).for_each(|j| self.lines.set_term(at, j, 0.0, 0.0));
+            for (k, &j) in places.iter().enumerate() {
+                let slope = if is_moderate { slopes[k] } else { 0.0 };
+                if slope != 0.0 {
+                    line.error = slope.abs().mul_up(shift(other.frame[k], self.lines.frame[j])).add_up(line.error);
+                }
+                self.lines.set_term(at, j, slope, blames[k]);
+            }
+            (self.lines.lines[at], self.rests[at]) = (line, f64::INFINITY);
+        }
     }
 
     /// Says that no solution exists anywhere in the box.
