@@ -7,7 +7,7 @@ use super::comparison::network;
 use super::signs::all_cells;
 use crate::eval::kernels::flow::{Schedule, System};
 use crate::eval::{Batch, Evaluator, Lines, Network, Orbit, Rows, Separated, Stage};
-use crate::formula::{Graph, Node, Op, ParameterSet};
+use crate::formula::{Binary, Graph, Node, Op, ParameterSet};
 use crate::interval::{Interval, Lanes};
 use crate::problem::table::Data;
 use std::sync::OnceLock;
@@ -17,12 +17,17 @@ const ORDER: usize = 7;
 const HALVINGS: usize = 6;
 /// A larger matrix costs more than steps do. No chain of its entries may be longer than the series.
 const MOST_SIZE: usize = 6;
+/// So does a table whose rows together take more products than this for one squaring.
+const MOST_PRODUCTS: usize = 100_000;
 /// Squarings come in multiples of the first number, up to the second of those. Each doubles the rounding errors.
 const SQUARINGS_PER_LEVEL: usize = 2;
 const LEVELS: usize = 22;
-/// From these levels on, steps take longer for a wide box; and are too many for a narrow one, which they enclose better.
-const STIFF_LEVEL: usize = 8;
-const STIFF_LEVEL_IF_NARROW: usize = 12;
+/// With rates over so many times the inverse of the last time, steps take longer for a wide box; and are too
+/// many for a narrow one, which they enclose better.
+const STIFF: f64 = 256.0;
+const STIFF_IF_NARROW: f64 = 65536.0;
+/// Where units make the norm this many times the rates, the further squarings cost too many digits to skip the steps.
+const MOST_IMBALANCE: f64 = 256.0;
 /// The work of a step in affine arithmetic, over that of a plain one.
 const PRICE_OF_AFFINE: u64 = 3;
 
@@ -42,6 +47,28 @@ pub struct Linear {
     other_inputs: Vec<Interval>,
     /// The outputs, for each number of squarings.
     models: [OnceLock<Separated>; LEVELS],
+}
+
+/// What `A t` is like on a whole box, and in every row.
+struct Extent {
+    /// At least its largest sum of magnitudes in a row.
+    norm: f64,
+    /// A guess at its largest eigenvalue, on which the units of the states have no effect.
+    pace: f64,
+    /// That of the fewest squarings that make it small.
+    level: usize,
+    /// Whether the system may be undefined somewhere.
+    is_partial: bool,
+}
+
+/// Whether some formulas may take zero to a power that is not positive, which affine arithmetic does not notice.
+fn may_hide_domain(graph: &Graph, formulas: &[Node]) -> bool {
+    graph.needed(formulas, |node| graph.parameters(node) == 0).into_iter().any(|node| match graph.op(node) {
+        Op::Binary(Binary::Pow, base, exponent) if graph.parameters(node) != 0 => {
+            ![base, exponent].iter().any(|&operand| graph.value(operand).is_some_and(|value| value.lo > 0.0))
+        }
+        _ => false,
+    })
 }
 
 fn product(graph: &mut Graph, left: &Matrix, right: &Matrix) -> Matrix {
@@ -98,8 +125,8 @@ impl Linear {
         let (mut system, cells) = (system.clone(), all_cells(system, schedule));
         let (graph, count) = (&mut system.graph, system.rates.len());
         let (time, written) = (graph.node(Op::Column(system.time)), [&system.rates[..], &system.initial].concat());
-        (count <= MOST_SIZE && system.jumps.is_empty() && !graph.needed(&written, |_| false).contains(&time))
-            .then_some(())?;
+        let is_autonomous = system.jumps.is_empty() && !graph.needed(&written, |_| false).contains(&time);
+        (count <= MOST_SIZE && is_autonomous && !may_hide_domain(graph, &system.outputs)).then_some(())?;
         let mut matrix = graph.linear_coefficients(&system.rates, system.parameters..system.parameters + count)?;
         let mut initial = system.initial.clone();
         if matrix.iter().all(|row| row[count] == Graph::ZERO) {
@@ -113,16 +140,8 @@ impl Linear {
         let exponent = map(&matrix, |entry| graph.scale(entry, age)).concat();
         let entries = network(&system, &[&written[..], &exponent].concat(), written.len(), cells.len());
         let (other_inputs, models) = ([vec![Interval::ENTIRE; count], cells].concat(), Default::default());
-        (matrix.len() <= MOST_SIZE).then(|| Self {
-            system,
-            data: data.clone(),
-            matrix,
-            initial,
-            age,
-            entries,
-            other_inputs,
-            models,
-        })
+        let is_affordable = matrix.len() <= MOST_SIZE && matrix.len().pow(3) * data.rows() <= MOST_PRODUCTS;
+        is_affordable.then(|| Self { system, data: data.clone(), matrix, initial, age, entries, other_inputs, models })
     }
 
     fn model(&self, level: usize) -> &Separated {
@@ -142,8 +161,8 @@ impl Linear {
         })
     }
 
-    /// The level whose squarings make the matrix small on a whole box and in every row, and whether the system may be undefined there.
-    fn level(&self, host: &mut dyn Evaluator, sides: &[Interval]) -> Option<(usize, bool)> {
+    /// Nothing if the matrix is too large, or nowhere defined.
+    fn extent(&self, host: &mut dyn Evaluator, sides: &[Interval]) -> Option<Extent> {
         let (mut batch, size, first) = (Batch::default(), self.matrix.len(), 2 * self.system.states());
         batch.reset(&self.entries, Stage::Forward, 1);
         batch.set_box(0, sides[..self.system.parameters].iter().chain(&self.other_inputs).copied());
@@ -151,18 +170,21 @@ impl Linear {
         let magnitude = |i: usize, j: usize| batch.ranges.get(0, first + i * size + j).magnitude();
         let norm = (0..size).map(|i| (0..size).fold(0.0, |sum, j| magnitude(i, j).add_up(sum))).fold(0.0, f64::max);
         let is_enough = |&level: &usize| norm <= 2f64.powi((SQUARINGS_PER_LEVEL * level) as i32 - HALVINGS as i32);
-        (0..LEVELS).find(is_enough).map(|level| (level, batch.flags[0].partial))
+        let pairs = (0..size).flat_map(|i| (0..=i).map(move |j| (i, j)));
+        let pace = pairs.map(|(i, j)| (magnitude(i, j) * magnitude(j, i)).sqrt()).fold(0.0, f64::max);
+        let level = (0..LEVELS).find(is_enough).filter(|_| !batch.flags[0].undefined)?;
+        Some(Extent { norm, pace, level, is_partial: batch.flags[0].partial })
     }
 
     /// Whether a box would take so many steps that this is the better way.
     pub fn is_stiff(&self, host: &mut dyn Evaluator, sides: &[Interval], is_narrow: bool) -> bool {
-        self.level(host, sides)
-            .is_some_and(|(level, _)| level >= if is_narrow { STIFF_LEVEL_IF_NARROW } else { STIFF_LEVEL })
+        let least = if is_narrow { STIFF_IF_NARROW } else { STIFF };
+        self.extent(host, sides).is_some_and(|Extent { norm, pace, .. }| pace > least && norm <= MOST_IMBALANCE * pace)
     }
 
     /// Gives a box each line that is better than its own. Returns the work, or nothing if its rates are too large.
     pub fn improve(&self, host: &mut dyn Evaluator, orbit: &mut Orbit) -> Option<u64> {
-        let (level, is_partial) = self.level(host, &orbit.lines.sides)?;
+        let Extent { level, is_partial, .. } = self.extent(host, &orbit.lines.sides)?;
         let model = Some(self.model(level)).filter(|model| model.kernel.columns_defined)?;
         let mut exact = [Lines::over(orbit.lines.sides.clone())];
         host.lines(model, &mut exact).expect("the CPU does not fail");

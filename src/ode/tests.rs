@@ -257,6 +257,10 @@ fn the_exact_solution_of_a_linear_system_holds_every_solution_however_stiff() {
             assert!((count > 0 || width < 1e-6) && !orbit.lines.lines.iter().any(|line| line.partial), "{at}: {width}");
         }
     }
+    let powered = |model: &str| flow(&system(&["a=0..1"], &[["y", "1", "-a*y"]], &[model], "1")).linear.is_some();
+    assert!(powered("t = y^1.5 + 10^a") && !powered("t = y + a^(t - 1)"));
+    let fed = flow(&system(&["a=1..2"], &[["y", "0", "1e8 - a*y"]], &["t = y"], "1"));
+    assert!(!fed.linear.as_ref().unwrap().is_stiff(&mut *host, &fed.root, false));
     let pole = system(&["a=-1..1"], &[["y", "1", "-y + 0/a"]], &["exp(-t) = y"], "1");
     let (flow, root) = (flow(&pole), pole.search_box());
     let mut orbit = cleared(&flow, &[root]).remove(0);
