@@ -244,6 +244,9 @@ fn the_exact_solution_of_a_linear_system_holds_every_solution_however_stiff() {
     assert_eq!(systems.len(), 3);
     let stiff = [["y", "2", "a*(b - y)"]];
     systems.push(system(&["a=1e3..1e7", "b=0.5..1"], &stiff, &["b + (2 - b)*exp(-a*t) = y"], "1e-7 1e-3 2"));
+    let mut late = system(&["a=0.5..2"], &[["y", "1", "-a*y"]], &["exp(-a*(t - 2)) = y"], "2 3");
+    late.ode.as_mut().unwrap().start = Interval::point(2.0);
+    systems.push(late);
     let (chain, model) = ([["u", "dose", "-a*u"], ["v", "0", "(u*a*b - 0*v)/b"]], "dose*(1 - exp(-a*t)) = v");
     systems.push(with_events(&["a=0.5..300", "b=1..2"], &chain, &[], &[model], "t,run,dose 1,A,1 0.25,B,3 2,B,3"));
     for (at, problem) in systems.iter().enumerate() {
@@ -261,7 +264,7 @@ fn the_exact_solution_of_a_linear_system_holds_every_solution_however_stiff() {
     assert!(powered("t = y^1.5 + 10^a") && !powered("t = y + a^(t - 1)"));
     let fed = flow(&system(&["a=1..2"], &[["y", "0", "1e8 - a*y"]], &["t = y"], "1"));
     assert!(!fed.linear.as_ref().unwrap().is_stiff(&mut *host, &fed.root, false));
-    let pole = system(&["a=-1..1"], &[["y", "1", "-y + 0/a"]], &["exp(-t) = y"], "1");
+    let pole = system(&["a=-1..1"], &[["y", "1", "-y/(1/a)"]], &["exp(-a*t) = y"], "1");
     let (flow, root) = (flow(&pole), pole.search_box());
     let mut orbit = cleared(&flow, &[root]).remove(0);
     flow.linear.as_ref().unwrap().improve(&mut *host, &mut orbit).unwrap();
