@@ -65,9 +65,7 @@ pub fn network(system: &System, formulas: &[Node], guarded: usize, columns: usiz
 /// One box on its way.
 struct Walk<'a> {
     comparison: &'a Comparison,
-    system: &'a System,
     limits: Limits<'a>,
-    is_singular: bool,
     /// How far an end should move in one step.
     planned_motion: f64,
     host: &'a mut dyn Evaluator,
@@ -118,16 +116,14 @@ impl Comparison {
         radius: f64,
         coarsest: f64,
     ) -> u64 {
-        let (system, is_singular) = (&self.system, orbit.is_singular());
+        let system = &self.system;
         let mut inputs = orbit.lines.sides[..system.parameters].to_vec();
         inputs.resize(self.rates.inputs, Interval::ZERO);
         let fine = (MOTION_OVER_COARSENESS * coarsest).clamp(LEAST_MOTION, MOTION);
         let mut walk = Walk {
             comparison: self,
-            system,
             limits: integrator.limits,
-            is_singular,
-            planned_motion: if is_singular { fine } else { MOTION },
+            planned_motion: if orbit.is_singular() { fine } else { MOTION },
             host,
             batch: Batch::default(),
             inputs,
@@ -143,9 +139,14 @@ impl Comparison {
     }
 }
 
-impl Walk<'_> {
+impl<'a> Walk<'a> {
+    fn system(&self) -> &'a System {
+        &self.comparison.system
+    }
+
     fn states(&mut self) -> &mut [Interval] {
-        &mut self.inputs[self.system.parameters..][..self.system.states()]
+        let system = self.system();
+        &mut self.inputs[system.parameters..][..system.states()]
     }
 
     fn sweep(&mut self, network: &Network) {
@@ -161,29 +162,29 @@ impl Walk<'_> {
     }
 
     fn set_state(&mut self, k: usize, range: Interval) {
-        self.states()[k] = range.clamp(self.system.confines[k]);
+        self.states()[k] = range.clamp(self.system().confines[k]);
         self.given = self.given.max(range.magnitude().min(1e300));
     }
 
     /// Goes through the stops until the box is ruled out, or the steps are spent.
     fn through(&mut self, schedule: &Schedule, orbit: &mut Orbit, radius: f64) -> Option<()> {
-        let (comparison, first_cell) = (self.comparison, self.system.parameters + self.system.states());
+        let (comparison, first_cell) = (self.comparison, self.system().parameters + self.system().states());
         let (mut used, mut misses, mut idle) = (0.0, 0, 0);
         for (at, stop) in schedule.stops.iter().enumerate() {
             self.inputs[first_cell..].iter_mut().zip(&schedule.columns).for_each(|(cell, all)| *cell = all[stop.row]);
             if stop.happening != Happening::Start && stop.gap != Interval::ZERO {
                 let most_steps = (TOTAL_MOTION / self.planned_motion) as usize + STEPS_PER_STOP * at;
                 self.cross(schedule.stops[at - 1].time, stop.gap, most_steps)?;
-                self.inputs[first_cell + self.system.time] = stop.time;
+                self.inputs[first_cell + comparison.system.time] = stop.time;
             }
             match stop.happening {
                 Happening::Start => {
-                    (self.peaks, self.given) = (vec![0.0; self.system.states()], 0.0);
+                    (self.peaks, self.given) = (vec![0.0; self.system().states()], 0.0);
                     self.enclose(&comparison.initial).into_iter().enumerate().for_each(|(k, x)| self.set_state(k, x));
                 }
                 Happening::Jump(jump) => {
                     let range = self.enclose(&comparison.jumps[jump])[0];
-                    self.set_state(self.system.jumps[jump].0, range);
+                    self.set_state(self.system().jumps[jump].0, range);
                     if comparison.has_total {
                         balance::recount(self.states());
                     }
@@ -195,7 +196,7 @@ impl Walk<'_> {
                     (!schedule.count_row(stop.row, lines, (&mut used, &mut misses), radius)).then_some(())?;
                     // Ranges that have stopped saying anything only grow.
                     idle = if (used, misses) > before { 0 } else { idle + usize::from(stop.gap != Interval::ZERO) };
-                    (self.is_singular || idle <= MOST_IDLE_ROWS).then_some(())?;
+                    (orbit.is_singular() || idle <= MOST_IDLE_ROWS).then_some(())?;
                 }
             }
         }
@@ -222,35 +223,36 @@ impl Walk<'_> {
 
     /// The states after a step, if they stay in `tube` during it. Nothing if the rates are nowhere defined there.
     fn ends(&mut self, tube: &[Interval], time: Interval, step: Interval) -> Option<Vec<Interval>> {
-        let (network, n, count) = (&self.comparison.rates, self.system.parameters, tube.len());
+        let (network, n, count) = (&self.comparison.rates, self.system().parameters, tube.len());
         let (states, mut inputs) = (self.states().to_vec(), self.inputs.clone());
         inputs[n..n + count].copy_from_slice(tube);
-        inputs[n + count + self.system.time] = time;
+        inputs[n + count + self.system().time] = time;
         // Side 0 of a state is the state itself, and side 1 its negative. So each has a lower end.
         let seen = |side: usize, range: Interval| if side == 0 { range } else { -range };
-        let level = |k: usize, side: usize, paces: &[[f64; 2]]| {
+        let level = |k: usize, side: usize| {
             let end = seen(side, states[k]).lo;
-            (end + paces[k][side] * step.hi).min(seen(side, tube[k]).hi).max(end)
+            (end + self.paces[k][side] * step.hi).min(seen(side, tube[k]).hi).max(end)
         };
+        let levels: Vec<[f64; 2]> = (0..count).map(|k| [level(k, 0), level(k, 1)]).collect();
         // After the whole tube come three boxes for each end, one for each of its rates.
         let first_box = |k: usize, side: usize| 1 + 3 * (2 * k + side);
         self.batch.reset(network, Stage::Forward, first_box(count, 0));
         (0..self.batch.count).for_each(|at| self.batch.set_box(at, inputs.iter().copied()));
         for (k, side) in (0..count).flat_map(|k| [(k, 0), (k, 1)]) {
             let (end, wall) = (seen(side, states[k]).lo, seen(side, tube[k]).lo);
-            let slabs = [(end, end), (wall.min(end), end), (wall.min(end), level(k, side, &self.paces))];
+            let slabs = [(end, end), (wall.min(end), end), (wall.min(end), levels[k][side])];
             for (at, (lo, hi)) in slabs.into_iter().enumerate().filter(|_| end.is_finite()) {
                 self.batch.sides.set(first_box(k, side) + at, n + k, seen(side, Interval::new(lo, hi)));
             }
         }
         self.sweep(network);
         self.work += 2 * count as u64 * PRICE_OF_END;
-        let (ranges, flags) = (&self.batch.ranges, self.batch.flags[0]);
+        let (ranges, flags, confines) = (&self.batch.ranges, self.batch.flags[0], &self.system().confines);
         let mut after = |k: usize, side: usize| {
             let least = |at: usize, output: usize| seen(side, ranges.get(first_box(k, side) + at, output)).lo;
             let end = End {
                 at: seen(side, states[k]).lo,
-                level: level(k, side, &self.paces),
+                level: levels[k][side],
                 rates: [0, 1, 2].map(|at| least(at, k).max(least(at, 2 * count + k))),
                 slope: (!flags.partial).then(|| ranges.get(0, count + k)),
             };
@@ -259,7 +261,7 @@ impl Walk<'_> {
         };
         let range = |k: usize| {
             let (lo, hi) = (after(k, 0), -after(k, 1));
-            Interval::new(lo.min(hi), hi.max(lo)).clamp(self.system.confines[k])
+            Interval::new(lo.min(hi), hi.max(lo)).clamp(confines[k])
         };
         (!flags.undefined).then(|| (0..count).map(range).collect())
     }
@@ -303,7 +305,7 @@ impl Walk<'_> {
 
     /// The states after a step if that is proved and short enough, and how far it moves them.
     fn step(&mut self, time: Interval, step: Interval) -> Option<(Option<Vec<Interval>>, f64)> {
-        let (states, confines) = (self.states().to_vec(), &self.system.confines);
+        let (states, confines) = (self.states().to_vec(), &self.system().confines);
         let (mut tube, mut after) = (states.clone(), self.ends(&states, time, step)?);
         let most_motion = MOST_OVERSHOOT * self.planned_motion;
         for _ in 0..TUBES {

@@ -28,8 +28,6 @@ const STIFF: f64 = 256.0;
 const STIFF_IF_NARROW: f64 = 65536.0;
 /// Where units make the norm this many times the rates, the further squarings cost too many digits to skip the steps.
 const MOST_IMBALANCE: f64 = 256.0;
-/// The work of a step in affine arithmetic, over that of a plain one.
-const PRICE_OF_AFFINE: u64 = 3;
 
 type Matrix = Vec<Vec<Node>>;
 
@@ -135,13 +133,13 @@ impl Linear {
             matrix.push(vec![Graph::ZERO; count + 1]);
             initial.push(Graph::ONE);
         }
+        (matrix.len() <= MOST_SIZE && matrix.len().pow(3) * data.rows() <= MOST_PRODUCTS).then_some(())?;
         let start = graph.enclosed(schedule.stops.first()?.time);
         let age = graph.sub(time, start);
         let exponent = map(&matrix, |entry| graph.scale(entry, age)).concat();
         let entries = network(&system, &[&written[..], &exponent].concat(), written.len(), cells.len());
         let (other_inputs, models) = ([vec![Interval::ENTIRE; count], cells].concat(), Default::default());
-        let is_affordable = matrix.len() <= MOST_SIZE && matrix.len().pow(3) * data.rows() <= MOST_PRODUCTS;
-        is_affordable.then(|| Self { system, data: data.clone(), matrix, initial, age, entries, other_inputs, models })
+        Some(Self { system, data: data.clone(), matrix, initial, age, entries, other_inputs, models })
     }
 
     fn model(&self, level: usize) -> &Separated {
@@ -192,6 +190,6 @@ impl Linear {
         exact[0].lines.iter_mut().for_each(|line| (line.partial, line.rough) = (line.partial || is_partial, true));
         let place = |i: &usize| self.system.branched.iter().position(|own| own == i).expect("the others are held");
         orbit.take_better(&exact[0], &model.branched.iter().map(place).collect::<Vec<_>>());
-        Some(PRICE_OF_AFFINE * model.kernel.work(model.kernel.rows))
+        Some(model.price_of_lines())
     }
 }

@@ -47,9 +47,9 @@ impl<'a> RowModel<'a> {
     /// Linearises each row over each box, and says whether a GPU did it. Only points at which all lines together are no longer than `radius` matter.
     pub fn lines(&self, eval: &mut Evaluators, on_gpu: bool, batch: &mut [Lines], radius: f64) -> bool {
         let (work, on_gpu) = eval.run(on_gpu, |evaluator| match self {
-            Self::Formulas(model) => evaluator
-                .lines(model, batch)
-                .map(|()| batch.len() as u64 * (200 + 3 * model.kernel.work(model.kernel.rows))),
+            Self::Formulas(model) => {
+                evaluator.lines(model, batch).map(|()| batch.len() as u64 * (200 + model.price_of_lines()))
+            }
             Self::Flow(flow) => flow.lines(evaluator, batch, radius),
         });
         tally::charge(work);

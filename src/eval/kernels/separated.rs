@@ -14,6 +14,9 @@ use crate::interval::lanes::MAX_WIDTH;
 use crate::interval::{Function, Interval};
 use std::ops::Range;
 
+/// The work of a step in affine arithmetic, over that of a plain one.
+const PRICE_OF_AFFINE: u64 = 3;
+
 /// `k` counts coefficients from 0, `j` counts [`Separated::branched`], and `g` is the centre of
 /// the coefficients. After each variable comes the number that multiplies it in a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -136,6 +139,11 @@ impl Separated {
             output_terms: self.output_terms.clone(),
             ..*self
         }
+    }
+
+    /// A rough price of the lines of one box, in the units of [`Kernel::work`].
+    pub fn price_of_lines(&self) -> u64 {
+        PRICE_OF_AFFINE * self.kernel.work(self.kernel.rows)
     }
 
     pub fn equations(&self) -> usize {

@@ -190,7 +190,7 @@ impl<'a> Model<'a> {
         let (work, on_gpu) = eval.run(on_gpu, |evaluator| match self {
             Self::Formulas(_) => {
                 let bases = bases.expect("each view has them under such a loss");
-                evaluator.lines(bases, batch).map(|()| 3 * batch.len() as u64 * bases.kernel.work(bases.kernel.rows))
+                evaluator.lines(bases, batch).map(|()| batch.len() as u64 * bases.price_of_lines())
             }
             Self::Ode(squares, _) => squares.bounded().lines(evaluator, batch, radius),
         });
