@@ -10,16 +10,17 @@ use super::search::Recipe;
 use super::source::{self, DISPATCH, PRIMITIVES, Pass};
 use super::style::StyleChoice;
 use super::{Gpu, Style, gram};
-use crate::answer::{Answer, Status};
+use crate::answer::{Answer, Progress, Status};
 use crate::error::Result;
 use crate::eval::tests::{all_formulas, is_for_shaders, linearised, problem};
 use crate::eval::{Devices, Objective, Rows};
 use crate::interval::lanes::Simd;
+use crate::problem::Problem;
 use crate::solve::{Control, solve};
 use naga::back::{glsl, hlsl, msl, spv};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 fn open(primitives: &str) -> Result<Arc<Gpu>> {
     Gpu::tested(adapters().first().expect("the tests need a GPU adapter"), primitives, Instant::now())
@@ -134,6 +135,15 @@ fn the_self_test_catches_wide_numbers_that_are_not() {
     assert!(error.to_string().contains("lack digits"), "{error}");
 }
 
+/// Solves a problem, and calls `watch` before every round, however busy the machine is.
+///
+/// A run skips the reports that the clock says are not due. A start in the future holds that clock at zero.
+fn solve_watching_each_round(problem: &Problem, devices: &Devices, mut watch: impl FnMut(&Progress)) -> Answer {
+    const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+    let control = Control { start: Instant::now() + DAY, interrupt: &AtomicBool::new(false), watch: &mut watch };
+    solve(problem, devices, control).unwrap()
+}
+
 /// Solves a fit on a GPU to which `between_rounds` may do harm, and checks that nothing is lost.
 /// With a size for its batches, the host judges each box.
 fn survives(gpu: Arc<Gpu>, between_rounds: impl FnMut(u64)) -> Answer {
@@ -148,13 +158,9 @@ fn survives_with(gpu: Arc<Gpu>, settings: &[(&str, &str)], mut between_rounds: i
     let rows: String =
         (0..40).map(|i| format!("{i},{}\n", 2.0 * (0.7 * f64::from(i)).sin() + f64::from(i % 3) / 50.0)).collect();
     let problem = problem(&format!("x,y\n{rows}"), "y = a*sin(b*x)", &["a=0..5", "b=0..3"], settings);
-    let control = Control {
-        start: Instant::now(),
-        interrupt: &AtomicBool::new(false),
-        watch: &mut |now| between_rounds(now.boxes),
-    };
-    let (answer, truth) =
-        (solve(&problem, &Devices::on(Simd::best(), Some(gpu)), control).unwrap(), problem.solve().unwrap());
+    let answer =
+        solve_watching_each_round(&problem, &Devices::on(Simd::best(), [gpu]), |now| between_rounds(now.boxes));
+    let truth = problem.solve().unwrap();
     assert_eq!((answer.status, answer.solutions.len()), (Status::Proved, 1));
     assert!(answer.objective.intersect(truth.objective).is_some());
     assert!(answer.solutions[0].sides.iter().zip(&truth.solutions[0].sides).all(|(a, &b)| a.intersect(b).is_some()));
@@ -182,9 +188,8 @@ fn the_other_gpu_goes_on_when_one_is_lost() {
         [(); 2].map(|()| open(PRIMITIVES).unwrap()),
         problem("x,y\n1,1\n2,0\n3,-1\n5,1", "y = sin(a*x)", &["a=0..3"], &[]),
     );
-    let mut destroy = |_: &_| gpus[0].device().destroy();
-    let control = Control { start: Instant::now(), interrupt: &AtomicBool::new(false), watch: &mut destroy };
-    let answer = solve(&problem, &Devices::on(Simd::best(), gpus.clone()), control).unwrap();
+    let devices = Devices::on(Simd::best(), gpus.clone());
+    let answer = solve_watching_each_round(&problem, &devices, |_| gpus[0].device().destroy());
     assert!(
         answer.status == Status::Proved && answer.objective.intersect(problem.solve().unwrap().objective).is_some()
     );

@@ -1,7 +1,7 @@
 //! Devices that are slow, hang, get lost or compile for ever. No test here reads a real clock.
 
 use super::mock::Gate;
-use super::{PRIMITIVES, open, survives};
+use super::{PRIMITIVES, open, solve_watching_each_round, survives};
 use crate::answer::{Answer, Status};
 use crate::error::Result;
 use crate::eval::gpu::machine::STRETCH;
@@ -26,8 +26,13 @@ fn gpu() -> Arc<Gpu> {
     open(PRIMITIVES).unwrap()
 }
 
+/// A fit with one minimizer in each period of `a`.
+fn waves_up_to(highest: u32) -> Problem {
+    problem("x,y\n1,1\n2,0\n3,-1\n5,1", "y = sin(a*x)", &[&format!("a=0..{highest}")], &[])
+}
+
 fn waves() -> Problem {
-    problem("x,y\n1,1\n2,0\n3,-1\n5,1", "y = sin(a*x)", &["a=0..30"], &[])
+    waves_up_to(30)
 }
 
 /// Fits [`waves`], and checks that the best fit is not lost.
@@ -94,9 +99,10 @@ fn a_search_that_keeps_changing_devices_loses_nothing() {
     while devices.trusted_gpu().is_none() {
         devices.escalate();
     }
-    let mut watch = |_: &_| devices.escalate();
-    let control = Control { start: Instant::now(), interrupt: &AtomicBool::new(false), watch: &mut watch };
-    let (answer, truth) = (solve(&waves(), &devices, control).unwrap(), waves().solve().unwrap());
+    // It takes several rounds, and any cell that got lost would be likely to hold one of its 1,592 minimizers.
+    let problem = waves_up_to(10_000);
+    let answer = solve_watching_each_round(&problem, &devices, |_| devices.escalate());
+    let truth = problem.solve().unwrap();
     assert!(answer.status == Status::Proved && answer.objective.intersect(truth.objective).is_some());
     assert_eq!(answer.solutions.len(), truth.solutions.len());
     assert!((1..answer.stats.boxes).contains(&answer.stats.gpu_boxes), "{:?}", answer.stats);
