@@ -340,6 +340,20 @@ fn differential_inequalities_hold_and_stay_finite_across_a_zero_over_zero() {
     }
 }
 
+/// This rate is `-pi/2 sign(u)`. It jumps down where it is undefined, though its slope is enclosed by -1 and above.
+#[test]
+fn differential_inequalities_follow_no_slope_across_a_point_where_a_rate_is_undefined() {
+    let mut random = random(1013);
+    let problem = system(&["a=-1..1"], &[["u", "a", "-atan(1/u) - atan(u)"]], &["a - pi*t/2 = u"], "0.03125");
+    let flow = flow(&problem);
+    for _ in 0..20 {
+        let point = [random.random_range(0.05..0.08)];
+        let mut orbits = cleared(&flow, &[vec![Interval::new(random.random_range(-0.01..0.0), 1.0)]]);
+        compare(&flow, &mut orbits, f64::INFINITY);
+        check(&orbits[0].lines, &point, |place| truth(&problem, &point, place), "a jump");
+    }
+}
+
 #[test]
 fn a_mass_balance_keeps_each_point_within_the_radius_and_rules_out_a_wrong_total() {
     let (mut random, states) = (random(1012), [["u", "1", "-a*u - b*u"], ["v", "0", "a*u"]]);
