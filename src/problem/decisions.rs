@@ -1,6 +1,7 @@
 //! Conditions on the data alone. They are decided on the exact decimals, since the enclosures of 0.1
 //! in a cell and of 0.1 in a formula do not tell that the two are equal.
 
+use super::ode::Ode;
 use super::options::TableSettings;
 use super::table::{Data, ExactCells};
 use super::{Problem, Scope};
@@ -8,6 +9,9 @@ use crate::error::{Error, Result};
 use crate::formula::{Binary, Graph, Node, Op, Source};
 use crate::interval::{Function, Interval};
 use foldhash::{HashMap, HashMapExt};
+
+/// A test that rounding leaves open is moved by this many times the width of its enclosure.
+const CLEARANCE: f64 = 4.0;
 
 /// Reads the exact cells only once enclosures have left a row open.
 struct Judge<'a> {
@@ -33,14 +37,33 @@ impl<'a> Judge<'a> {
                 [false, false] => exactly(&mut scratch, roots[0], data, self.cells(data)?, row),
                 [is_yes, _] => Some(is_yes),
             };
-            outcomes.push(outcome.ok_or_else(|| {
-                let error =
-                    Error::input("a condition is undefined for this row, or its two sides are too near to tell apart");
-                error.at(data.place(row)).help("put its limit between the values of two rows")
-            })?);
+            outcomes.push(outcome.ok_or_else(|| too_near(data, row))?);
         }
         Ok(outcomes)
     }
+
+    /// A test that has the same outcome in each row, and whose enclosures show it. Unlike a column of
+    /// outcomes, it also serves for rows that are new.
+    fn clarify(&mut self, graph: &mut Graph, data: &Data, test: Node) -> Result<Node> {
+        // One that is undefined in some row may lie in a branch that is not taken there.
+        let (ranges, None) = data.compute(graph, &[test]) else { return Ok(test) };
+        let open = || ranges[0].iter().enumerate().filter(|(_, range)| range.decides() == [false, false]);
+        let Some((first_open, _)) = open().next() else { return Ok(test) };
+        let outcomes = self.decide(graph, data, test)?;
+        let widest = open().map(|(_, range)| range.width()).fold(0.0, f64::max);
+        let margin = graph.decimal(&format!("{:e}", CLEARANCE * widest)).ok_or_else(|| too_near(data, first_open))?;
+        let moved = if outcomes[first_open] { graph.add(test, margin) } else { graph.sub(test, margin) };
+        let is_shown = |(range, &is_yes): (&Interval, &bool)| range.decides() == [is_yes, !is_yes];
+        match data.compute(graph, &[moved]).0[0].iter().zip(&outcomes).position(|row| !is_shown(row)) {
+            Some(row) => Err(too_near(data, row)),
+            None => Ok(moved),
+        }
+    }
+}
+
+fn too_near(data: &Data, row: usize) -> Error {
+    let error = Error::input("a condition is undefined for this row, or its two sides are too near to tell apart");
+    error.at(data.place(row)).help("put its limit between the values of two rows")
 }
 
 /// Puts the numbers of a row in a test, whose sums and products then fold in exact arithmetic.
@@ -130,8 +153,28 @@ fn decided(graph: &mut Graph, data: &mut Data, roots: &[Node], judge: &mut Judge
     fault.map(|()| roots)
 }
 
+/// The formulas of an ODE, in which enclosures decide each condition on the columns of a run alone.
+fn with_clear_conditions(graph: &mut Graph, data: &Data, ode: &Ode, judge: &mut Judge) -> Result<Ode> {
+    let (time, mut fault) = (graph.node(Op::Column(ode.time)), Ok(()));
+    let is_on_run = |graph: &Graph, test: Node| {
+        graph.parameters(test) == 0 && graph.has_columns(test) && !graph.needed(&[test], |_| false).contains(&time)
+    };
+    let formulas = graph.rewrite(&ode.formulas(), |graph, op| match op {
+        Op::Select(test, yes, no) if fault.is_ok() && is_on_run(graph, test) => {
+            let clear = judge.clarify(graph, data, test).unwrap_or_else(|error| {
+                fault = Err(error);
+                test
+            });
+            graph.node(Op::Select(clear, yes, no))
+        }
+        _ => graph.node(op),
+    });
+    fault.map(|()| ode.with_formulas(&formulas))
+}
+
 impl Problem {
-    /// Decides the conditions on the data in the residuals. The two sides of an equation stay as they are written.
+    /// Decides the conditions on the data in the residuals and in an ODE.
+    /// The two sides of an equation stay as they are written.
     pub(super) fn decide_conditions(&mut self, scope: &Scope) -> Result<()> {
         let parts =
             |equation: &super::Equation| [equation.sigma, equation.observed, equation.misfit, equation.residual];
@@ -142,6 +185,9 @@ impl Problem {
         let roots = decided(&mut self.graph, &mut self.data, &roots, &mut judge, &kept)?;
         for (equation, own) in self.equations.iter_mut().zip(roots.chunks(4)) {
             (equation.sigma, equation.observed, equation.misfit, equation.residual) = (own[0], own[1], own[2], own[3]);
+        }
+        if let Some(ode) = &mut self.ode {
+            *ode = with_clear_conditions(&mut self.graph, &self.data, ode, &mut judge)?;
         }
         let (mut graph, tests) = (self.graph.clone(), self.graph.tests(&roots));
         let levels: Vec<Node> = tests.into_iter().filter_map(|test| Some(graph.as_threshold(test)?[0])).collect();

@@ -250,8 +250,41 @@ fn events_at_one_time_keep_their_order_and_a_doubtful_time_is_refused() {
     let events = "events = [{ time = 0.3, state = 'u', set = 'a' }, { time = '3*tau', state = 'u', add = 5 }]";
     let folder = fit("a = [0, 9]", &format!("{state}\n{events}"), "model = 'y = u'", data);
     assert!(is_close(&folder.proved("solve p.toml --device cpu")["best"]["a"], 1.0, 1e-6));
-    let events = "events = [{ time = 'if(tau > 0.1, 0.5, 2)', state = 'u', set = 'a' }]";
+    let events = "events = [{ time = '1e6*(1 - cos(tau/100))', state = 'u', set = 'a' }]";
     fit("a = [0, 9]", &format!("{state}\n{events}"), "model = 'y = u'", data)
         .run("solve p.toml")
         .refuses(&["in doubt"]);
+}
+
+#[test]
+fn a_condition_on_a_run_is_decided_on_the_exact_decimals() {
+    let row = |(dose, size): (&str, f64), i: i32| {
+        let x = 0.5 * f64::from(i);
+        format!("{x},{},R{dose},{dose}\n", size * (-0.7 * x).exp() + 0.01 * (2.4 * f64::from(i)).sin())
+    };
+    let rows = [("0.1", 1.0), ("0.3", 2.0), ("0.7", 2.5)].into_iter().flat_map(|run| (1..=6).map(move |i| row(run, i)));
+    let data: String = std::iter::once("x,y,run,dose\n".to_owned()).chain(rows).collect();
+    let with_lines = |lines: &str| {
+        fit("a = [0, 5]\nk = [0, 3]", &format!("experiment = 'run'\n{lines}"), "model = 'y = u'", data.as_bytes())
+    };
+    let closed = |formula: &str| format!("--model 'y = {formula}' --param a=0..5 --param k=0..3");
+    for condition in ["dose > 0.1", "dose >= 0.3", "3*dose == 0.9", "dose != 0.7", "dose >= 0.30000000000000001"] {
+        let initial = format!("if({condition}, a, 1)");
+        let folder = with_lines(&format!("states.u = {{ initial = '{initial}', rate = '-k*u' }}"));
+        agrees(&folder, "", &closed(&format!("{initial}*exp(-k*x)")));
+    }
+    let folder = with_lines(
+        "states.u = { initial = 1, rate = '-if(dose <= 0.3, k, 1)*u' }\n\
+        events = [{ time = 'if(dose > 0.1, 0, 9)', state = 'u', set = 'a' }]",
+    );
+    agrees(&folder, "", &closed("if(dose > 0.1, a, 1)*exp(-if(dose <= 0.3, k, 1)*x)"));
+    let folder = with_lines("states.u = { initial = 'if(sin(dose) > sin(0.3) + dose - 0.3, a, 1)', rate = '-k*u' }");
+    folder.run("solve p.toml").refuses(&["too near to tell", "d.csv:8"]);
+}
+
+#[test]
+fn runs_that_differ_beyond_the_digits_of_a_double_do_not_share_an_outcome() {
+    let data = b"x,y,run,dose\n1,1,A,0.3\n1,2,B,0.30000000000000001\n";
+    let lines = "experiment = 'run'\nstates.u = { initial = 'if(dose > 0.3, a, 1)', rate = 0 }";
+    fit("a = [0, 5]", lines, "model = 'y = u'", data).run("solve p.toml").refuses(&["too near to tell", "d.csv:3"]);
 }
