@@ -87,6 +87,30 @@ def test_an_ode_has_the_results_of_its_closed_form():
         solved.predict([-1])
 
 
+def dosed_fit(time, **arguments):
+    times = np.arange(1.0, 9.0)
+    y = np.exp(-times) + 3 * np.exp(2.37 - times) * (times > 2.37)
+    data = {"x": times, "y": y, "run": ["A"] * 8, "at": [3.37**2] * 8}
+    states, events = {"u": {"initial": 1, "rate": "-k*u"}}, [{"time": time, "state": "u", "add": "a"}]
+    ode = {"time": "x", "states": states, "events": events, **arguments}
+    return boxbound.fit("y = u", data, ode=ode, a=(0, 9), k=(0, 3), device="cpu")
+
+
+def test_a_new_run_needs_events_that_could_have_been_fitted():
+    result = dosed_fit("sqrt(at) - 1", experiment="run")
+    assert result.predict({"x": [9], "run": "A", "at": 64}) == pytest.approx([math.exp(-9) + 3 * math.exp(-2)])
+    for at, words in [(-1, "not a finite number"), (0.25, "before the start")]:
+        with pytest.raises(ValueError, match=f"event 1 .*{words}"):
+            result.predict({"x": [5, 5], "run": "A", "at": [4, at]})
+
+
+def test_charts_show_the_whole_jump_at_an_event():
+    charts = [axes for axes in dosed_fit(2.37).plot().axes if axes.get_xlabel() == "x"]
+    curves = [line for axes in charts for line in axes.lines if len(line.get_xdata()) > 100]
+    jumps = [np.diff(line.get_ydata()).max() for line in curves]
+    assert jumps == pytest.approx([3, 3], rel=1e-4)
+
+
 def test_what_the_data_decides_of_unidentified_parameters_has_an_error():
     both = boxbound.fit("y = a*b*x", DATA, a=(0.1, 1), b=(0.1, 1), derive={"slope": "a*b", "ratio": "a/b"})
     one = boxbound.fit("y = a*x", DATA, a=(0, 1))

@@ -14,6 +14,8 @@ const MOST_UNKNOWNS: usize = 64;
 const MOST_OPERATIONS: usize = 2000;
 /// Times that may be the same count as the same, so that of an event must be known to this share.
 const SAME_TIME: f64 = 1e-14;
+/// The place of a curve before an event is earlier by this share of the way from the curve's start.
+const JUST_BEFORE: f64 = 1e-6;
 const SET_START: &str = "set `start` in [ode] to the time of the initial values";
 
 /// After `n` parameters, state `k` is parameter `n + k` of the graph.
@@ -176,20 +178,60 @@ impl Problem {
             }
         }
         for (event, EventText { time, .. }) in ode.events.iter().zip(&text.events) {
-            let (times, undefined) = data.compute(&self.graph, &[event.time]);
-            if undefined.is_some() || times[0].iter().any(|time| time.magnitude().is_infinite()) {
-                return Err(time.error(0, "the time of this event is not a finite number"));
-            } else if times[0].iter().any(|time| time.width() > SAME_TIME * time.magnitude()) {
-                let error = time.error(0, "rounding leaves the time of this event in doubt");
-                return Err(error.help("give it as a number, or as a column"));
-            } else if times[0].iter().any(|&time| ode.is_before_start(time)) {
-                return Err(time.error(0, "this event comes before the start of the integration").help(SET_START));
-            }
+            self.check_event(ode, event, data, |_, message| time.error(0, message))?;
         }
         Ok(())
     }
 
-    pub(crate) fn check_times(&self, data: &Data) -> Result<()> {
+    /// `blame` places a fault, given the first row whose run has it.
+    fn check_event(&self, ode: &Ode, event: &Event, data: &Data, blame: impl Fn(usize, &str) -> Error) -> Result<()> {
+        let (times, undefined) = data.compute(&self.graph, &[event.time]);
+        let first = |is_faulty: &dyn Fn(Interval) -> bool| times[0].iter().position(|&time| is_faulty(time));
+        if let Some(row) = undefined.or_else(|| first(&|time| time.magnitude().is_infinite())) {
+            Err(blame(row, "the time of this event is not a finite number"))
+        } else if let Some(row) = first(&|time| time.width() > SAME_TIME * time.magnitude()) {
+            let error = blame(row, "rounding leaves the time of this event in doubt");
+            Err(error.help("give it as a number, or as a column"))
+        } else if let Some(row) = first(&|time| ode.is_before_start(time)) {
+            Err(blame(row, "this event comes before the start of the integration").help(SET_START))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Rows for which a fit predicts must have times and events that the fitted ones could have had.
+    pub(crate) fn check_new_runs(&self, data: &Data) -> Result<()> {
+        let Some(ode) = &self.ode else { return Ok(()) };
+        for (at, event) in ode.events.iter().enumerate() {
+            let blame =
+                |row, fault: &str| Error::input(format!("event {} of [ode]: {fault}", at + 1)).at(data.place(row));
+            self.check_event(ode, event, data, blame)?;
+        }
+        self.check_times(data)
+    }
+
+    /// Where the events of these rows are on an axis, if that is the time. They are in rising order.
+    pub(crate) fn event_times(&self, data: &Data, axis: usize) -> Vec<f64> {
+        let events = self.ode.iter().filter(|ode| ode.time == axis).flat_map(|ode| &ode.events);
+        let times = data.compute(&self.graph, &events.map(|event| event.time).collect::<Vec<_>>()).0;
+        let mut times: Vec<f64> = times.iter().flatten().map(|time| time.hi).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        times
+    }
+
+    /// A rising grid on an axis, with a place on either side of each event within it.
+    /// A curve through those has each jump whole.
+    pub(crate) fn around_events(&self, data: &Data, axis: usize, mut grid: Vec<f64>) -> Vec<f64> {
+        let (Some(&first), Some(&last)) = (grid.first(), grid.last()) else { return grid };
+        for time in self.event_times(data, axis).into_iter().filter(|&time| first < time && time <= last) {
+            grid.extend([time - JUST_BEFORE * (time - first), time]);
+        }
+        grid.sort_by(f64::total_cmp);
+        grid
+    }
+
+    pub(super) fn check_times(&self, data: &Data) -> Result<()> {
         let early = |ode: &Ode| data.columns[ode.time].iter().position(|&time| ode.is_before_start(time));
         self.ode.as_ref().and_then(early).map_or(Ok(()), |row| {
             let error = Error::input("this row's time is before the start of the integration").at(data.place(row));

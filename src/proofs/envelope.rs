@@ -108,7 +108,7 @@ pub fn envelopes(problem: &Problem, devices: &Devices, limits: Limits, tree: &Tr
         let ends =
             data.columns[column].iter().copied().chain(problem.ode.iter().map(|ode| Interval::point(ode.start.hi)));
         let Some(span) = ends.reduce(Interval::hull).filter(|_| !own.is_empty()) else { continue };
-        let grid: Vec<f64> = (0..=GRID).map(|at| span.at(at as f64 / GRID as f64)).collect();
+        let grid = problem.around_events(data, column, (0..=GRID).map(|at| span.at(at as f64 / GRID as f64)).collect());
         let columns = vec![grid.iter().map(|&x| Interval::point(x)).collect(); data.columns.len()];
         let ranges = ranges(
             problem,

@@ -35,16 +35,6 @@ pub fn numbers(data: &Data, column: usize) -> Vec<f64> {
     data.columns[column].iter().map(|cell| cell.lo).collect()
 }
 
-/// Where the events of an ODE are on an axis, if that is its time.
-pub fn event_times(problem: &Problem, axis: usize) -> Vec<f64> {
-    let events = problem.ode.iter().filter(|ode| ode.time == axis).flat_map(|ode| &ode.events);
-    let times = problem.data.compute(&problem.graph, &events.map(|event| event.time).collect::<Vec<_>>()).0;
-    let mut times: Vec<f64> = times.iter().flatten().map(|time| time.middle()).collect();
-    times.sort_by(f64::total_cmp);
-    times.dedup();
-    times
-}
-
 fn label(data: &Data, columns: &[usize], row: usize) -> String {
     let part = |&column: &usize| {
         let (name, cell) = (&data.names[column], data.columns[column][row]);
@@ -95,12 +85,12 @@ impl Arrangement {
         Self { axis, scale: Scale::of(&places), curves, omissions }
     }
 
-    /// Rows like those of a curve, at evenly spaced places on the axis.
-    pub fn grid(&self, axis: usize, curve: &Curve) -> Data {
+    /// Rows like those of a curve, at evenly spaced places on the axis and at the events of an ODE.
+    pub fn grid(&self, problem: &Problem, axis: usize, curve: &Curve) -> Data {
         let count = (CURVE_POINTS / self.curves.len()).max(FEWEST_POINTS);
-        let mut grid = curve.rows.with_rows(&vec![0; count]);
-        grid.columns[axis] =
-            self.scale.grid(&numbers(&curve.rows, axis), count).into_iter().map(Interval::point).collect();
+        let places = problem.around_events(&curve.rows, axis, self.scale.grid(&numbers(&curve.rows, axis), count));
+        let mut grid = curve.rows.with_rows(&vec![0; places.len()]);
+        grid.columns[axis] = places.into_iter().map(Interval::point).collect();
         grid
     }
 }

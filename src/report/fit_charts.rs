@@ -1,6 +1,6 @@
 //! The charts of a best fit: the model against the data, and the residuals.
 
-use super::arrangement::{Arrangement, Curve, event_times, numbers};
+use super::arrangement::{Arrangement, Curve, numbers};
 use super::chart::{Chart, Point, Series};
 use super::curve::{BestFit, Sides, observed_name, predictors};
 use super::scale::{Scale, extent};
@@ -105,7 +105,7 @@ fn against_column(
     };
     let fitted = extent(chart.frame.iter().map(|point| point.1));
     for (curve, rows) in arrangement.curves.iter().zip(shown) {
-        let grid = arrangement.grid(axis, curve);
+        let grid = arrangement.grid(fit.problem, axis, curve);
         let model = numbers(&grid, axis).into_iter().zip(fit.with_band(equation, &grid));
         let (line, band): (Vec<Point>, _) =
             model.map(|(x, (y, reach))| ((x, y), [(x, y - reach), (x, y + reach)])).unzip();
@@ -118,7 +118,7 @@ fn against_column(
     for (_, line) in chart.terms.clone() {
         keep_in_view(&mut chart, &line, fitted);
     }
-    chart.events = event_times(fit.problem, axis);
+    chart.events = fit.problem.event_times(&fit.problem.data, axis);
     let has_band = chart.series.iter().flat_map(|series| &series.band).any(|[low, _]| low.1.is_finite());
     let caption = [
         (true, "The data, and the best fit."),
@@ -172,7 +172,7 @@ fn complex_plane(fit: &mut BestFit, parts: [&Equation; 2]) -> (String, Chart) {
     for curve in &arrangement.curves {
         let dots = in_plane(parts.map(|part| fit.observed(part, &curve.rows)));
         let fitted = in_plane(parts.map(|part| fit.fitted(part, &curve.rows)));
-        let grid = arrangement.axis.map(|axis| arrangement.grid(axis, curve));
+        let grid = arrangement.axis.map(|axis| arrangement.grid(fit.problem, axis, curve));
         let line = grid.map(|grid| in_plane(parts.map(|part| fit.fitted(part, &grid))));
         chart.marks.extend(fitted.iter().filter(|_| line.is_none()));
         chart.frame.extend(fitted);

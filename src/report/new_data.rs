@@ -77,5 +77,5 @@ pub fn read(problem: &Problem, path: &Path, bytes: Option<Vec<u8>>) -> Result<Da
     let mut all = vec![vec![Interval::ZERO; data.rows()]; names.len()];
     columns.iter().zip(data.columns).for_each(|(&column, numbers)| all[column] = numbers);
     (data.columns, data.names, data.labels) = (all, names.clone(), labels.clone());
-    problem.check_times(&data).map(|()| data)
+    problem.check_new_runs(&data).map(|()| data)
 }

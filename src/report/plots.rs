@@ -1,6 +1,6 @@
 //! The charts of an answer, each with its caption.
 
-use super::arrangement::{MOST_DOTS, event_times};
+use super::arrangement::MOST_DOTS;
 use super::chart::{Chart, Point};
 use super::curve::BestFit;
 use super::text::SHOWN_SOLUTIONS;
@@ -91,7 +91,7 @@ fn envelope(problem: &Problem, envelope: &Envelope, is_set: bool) -> Option<(Str
             .filter(|&(row, _)| has_rows[row])
             .map(|(row, y)| (x(row), y.lo))
             .collect(),
-        events: column.map(|axis| event_times(problem, axis)).unwrap_or_default(),
+        events: column.map(|axis| problem.event_times(data, axis)).unwrap_or_default(),
         lines: Vec::from_iter((!is_set).then(|| band.iter().map(|edges| edges[0]).collect())),
         frame: band.concat(),
         band,
