@@ -1,7 +1,7 @@
 //! The sum of squares of an ODE model, in each of the forms that a fit needs.
 
 use super::integrator::{Grade, Integrator, Request};
-use super::plain::{Plain, Precision};
+use super::plain::{Plain, Precision, Trajectory};
 use super::separation::Separation;
 use super::{Flow, Goals};
 use crate::error::Result;
@@ -29,6 +29,8 @@ const MOST_SPEED_UP: f64 = 100.0;
 const MOST_FAILURES: usize = 2;
 /// One gets them if it seems better than the others by this share.
 const CLEAR_GAIN: f64 = 1e-7;
+/// The errors of a plain solution would show in a sum of squares below this share of the data's own.
+const NEARLY_EXACT: f64 = 1e-10;
 /// A box of at most this width is a point.
 const POINT: f64 = 1e-14;
 /// As in the affine pass over formulas.
@@ -42,6 +44,8 @@ pub struct Squares<'a> {
     /// That of the plain misfits, if boxes are bounded by those and not by the roots of their losses.
     misfits: Option<Flow<'a>>,
     plain: Plain,
+    /// The sum of the squares of what is observed.
+    data_size: f64,
     /// The residuals with their derivatives along `u`; and also along `v`, and along both. The two
     /// directions are further parameters.
     sensitivities: [OnceLock<Integrator<'a>>; 2],
@@ -57,6 +61,17 @@ fn domain(lines: &[Line]) -> Domain {
 
 fn sum_of_squares(lines: &[Line]) -> Interval {
     lines.iter().fold(Interval::ZERO, |sum, line| sum + line.range.square())
+}
+
+/// From residuals and their derivatives by `n` parameters.
+fn normal_of(Trajectory { values, gradients }: Trajectory, n: usize) -> Normal {
+    let (transposed, residuals) = (DMatrix::from_vec(n, values.len(), gradients), DVector::from_vec(values));
+    let (value, slope, matrix) =
+        (residuals.norm_squared(), &transposed * &residuals, &transposed * transposed.transpose());
+    match value.is_finite() && matrix.iter().all(|x| x.is_finite()) {
+        true => Normal { value, slope, matrix },
+        false => Normal { value: f64::INFINITY, slope: DVector::zeros(n), matrix: DMatrix::zeros(n, n) },
+    }
 }
 
 /// A system with its derivatives along `times` directions. Each doubles the states and the outputs.
@@ -104,6 +119,7 @@ impl<'a> Squares<'a> {
             flow: flow(&residuals),
             misfits,
             plain: Plain::of(problem, &residuals, &problem.data),
+            data_size: problem.data_size(),
             sensitivities,
             least_stiff_value,
             failures,
@@ -161,22 +177,27 @@ impl<'a> Squares<'a> {
         is_better && self.failures.load(Relaxed) < MOST_FAILURES
     }
 
-    /// A stiff point gets the exact solution of a linear system, or else very many short steps of a low order.
-    pub fn value(&self, host: &mut dyn Evaluator, sides: &[Interval]) -> (Interval, Domain) {
-        let (integrator, request) = (&self.flow.integrator, self.request(sides, Depth::Value));
-        let (mut orbit, mut work) = integrator.run_one(host, request, sides);
+    /// The orbit of one box, and whether it was lost and has the exact solution of a linear system.
+    fn orbit(&self, host: &mut dyn Evaluator, sides: &[Interval]) -> (Orbit, bool) {
+        let (mut orbit, work) = self.flow.integrator.run_one(host, self.request(sides, Depth::Value), sides);
         let linear = self.flow.linear.as_ref().filter(|_| orbit.loss.is_some());
-        if let Some(more) = linear.and_then(|linear| linear.improve(host, &mut orbit)) {
-            work += more;
-        } else if request.grade == Grade::Point && self.is_stiff_but_in_reach(&orbit) && self.is_worth_many_steps(sides)
-        {
+        let of_exact = linear.and_then(|linear| linear.improve(host, &mut orbit));
+        tally::charge(work + of_exact.unwrap_or(0));
+        (orbit, of_exact.is_some())
+    }
+
+    /// A stiff point without an exact solution gets very many short steps of a low order.
+    pub fn value(&self, host: &mut dyn Evaluator, sides: &[Interval]) -> (Interval, Domain) {
+        let ((mut orbit, is_exact), request) = (self.orbit(host, sides), self.request(sides, Depth::Value));
+        let is_stiff_point = request.grade == Grade::Point && self.is_stiff_but_in_reach(&orbit);
+        if is_stiff_point && !is_exact && self.is_worth_many_steps(sides) {
             let request =
                 Request { grade: Grade::StiffPoint, accuracy: WHEN_STIFF, most_steps: MOST_STIFF_STEPS, ..request };
-            let (again, more) = integrator.run_one(host, request, sides);
+            let (again, work) = self.flow.integrator.run_one(host, request, sides);
             self.failures.fetch_add(usize::from(again.loss.is_some()), Relaxed);
-            (orbit, work) = (again, work + more);
+            tally::charge(work);
+            orbit = again;
         }
-        tally::charge(work);
         (sum_of_squares(&orbit.lines.lines), domain(&orbit.lines.lines))
     }
 
@@ -188,15 +209,21 @@ impl<'a> Squares<'a> {
 
     /// Of the first `share` of each run.
     pub fn normal(&self, point: &[f64], precision: Precision, share: f64) -> Normal {
-        let (found, n) = (self.plain.solve(point, true, precision, share), point.len());
-        let (residuals, transposed) = (DVector::from_vec(found.values), found.gradients);
-        let transposed = DMatrix::from_vec(n, residuals.len(), transposed);
-        let (value, slope, matrix) =
-            (residuals.norm_squared(), &transposed * &residuals, &transposed * transposed.transpose());
-        match value.is_finite() && matrix.iter().all(|x| x.is_finite()) {
-            true => Normal { value, slope, matrix },
-            false => Normal { value: f64::INFINITY, slope: DVector::zeros(n), matrix: DMatrix::zeros(n, n) },
+        normal_of(self.plain.solve(point, true, precision, share), point.len())
+    }
+
+    /// Of all rows. A fit that is nearly exact takes its residuals from their enclosures: the minimizer
+    /// of the plain solution would be too far from the true one for the gap to close.
+    pub fn finest_normal(&self, host: &mut dyn Evaluator, point: &[f64]) -> Normal {
+        let mut found = self.plain.solve(point, true, Precision::Fine, 1.0);
+        if found.values.iter().map(|r| r * r).sum::<f64>() < NEARLY_EXACT * self.data_size {
+            let (orbit, _) = self.orbit(host, &Vec::from_iter(point.iter().map(|&x| Interval::point(x))));
+            for (residual, line) in found.values.iter_mut().zip(&orbit.lines.lines) {
+                let is_off = !line.undefined && !line.range.contains(*residual) && line.range.width().is_finite();
+                *residual = if is_off { line.range.middle() } else { *residual };
+            }
         }
+        normal_of(found, point.len())
     }
 
     /// As [`Evaluator::sums`] over one box, with derivatives along the columns of `basis`.

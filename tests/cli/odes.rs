@@ -288,3 +288,19 @@ fn runs_that_differ_beyond_the_digits_of_a_double_do_not_share_an_outcome() {
     let lines = "experiment = 'run'\nstates.u = { initial = 'if(dose > 0.3, a, 1)', rate = 0 }";
     fit("a = [0, 5]", lines, "model = 'y = u'", data).run("solve p.toml").refuses(&["too near to tell", "d.csv:3"]);
 }
+
+#[test]
+fn data_that_is_exact_to_every_digit_is_proved_in_few_boxes() {
+    let logistic = |x: f64| 12.0 / (1.0 + 23.0 * (-1.3 * x).exp());
+    let dosed = |x: f64| (-1.3 * x).exp() + if x > 2.37 { 12.0 * (1.3 * (2.37 - x)).exp() } else { 0.0 };
+    let cases: [(&str, &dyn Fn(f64) -> f64); 2] = [
+        ("states.u = { initial = 0.5, rate = 'k*u*(1 - u/a)' }", &logistic),
+        ("states.u = { initial = 1, rate = '-k*u' }\nevents = [{ time = 2.37, state = 'u', add = 'a' }]", &dosed),
+    ];
+    for (lines, solution) in cases {
+        let rows: String = (1..=8).map(|x| format!("{x},{}\n", solution(f64::from(x)))).collect();
+        let folder = fit("a = [1, 30]\nk = [0, 5]", lines, "model = 'y = u'", format!("x,y\n{rows}").as_bytes());
+        let answer = folder.proved("solve p.toml --device cpu --max-boxes 2000");
+        assert!(is_close(&answer["best"]["a"], 12.0, 1e-13) && is_close(&answer["best"]["k"], 1.3, 1e-13), "{answer}");
+    }
+}

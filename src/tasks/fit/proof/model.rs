@@ -90,9 +90,8 @@ impl<'a> Model<'a> {
                 tally::charge(self.price_of_normal(rows));
                 host.normal(&formulas.jacobian, rows.min(formulas.jacobian.rows), point)
             }
-            Self::Ode(squares, _) => {
-                squares.normal(point, if is_rough { Precision::Rough } else { Precision::Fine }, 1.0)
-            }
+            Self::Ode(squares, _) if is_rough => squares.normal(point, Precision::Rough, 1.0),
+            Self::Ode(squares, _) => squares.finest_normal(host, point),
         }
     }
 
