@@ -304,6 +304,16 @@ impl Graph {
         if n < 0 { self.apply(Function::Reciprocal, power) } else { power }
     }
 
+    /// The general power. For a positive constant and a whole exponent it is the repeated product, which folds exactly.
+    pub fn exact_power(&mut self, base: Node, exponent: Node) -> Node {
+        /// A higher power of any base but 1 overflows a fraction.
+        const LARGEST_EXPONENT: u128 = 127;
+        match self.as_integer(exponent).filter(|n| n.unsigned_abs() <= LARGEST_EXPONENT) {
+            Some(n) if self.value(base).is_some_and(|base| base.lo > 0.0) => self.power(base, n as i32),
+            _ => self.node(Op::Binary(Binary::Pow, base, exponent)),
+        }
+    }
+
     /// The nodes that `roots` need, operands first. The operands of a `leaf` are not needed.
     pub fn needed(&self, roots: &[Node], leaf: impl Fn(Node) -> bool) -> Vec<Node> {
         let (mut waiting, mut needed) = (BinaryHeap::from(roots.to_vec()), Vec::new());

@@ -5,8 +5,6 @@ use crate::formula::{Graph, Node, Op};
 use crate::interval::{Binary, Interval};
 use crate::tally;
 
-/// A higher power of any base but 1 overflows a fraction.
-const LARGEST_EXPONENT: u128 = 127;
 /// The work of rebuilding one operation.
 const PRICE_OF_NODE: u64 = 300;
 
@@ -21,9 +19,7 @@ impl Problem {
         tally::charge(PRICE_OF_NODE * graph.len() as u64);
         let value = graph.rewrite(&roots, |graph, op| match op {
             Op::Parameter(at) => constant_in(graph, sides[variables[at]]),
-            Op::Binary(Binary::Pow, base, exponent) => {
-                whole_power(graph, base, exponent).unwrap_or_else(|| graph.node(op))
-            }
+            Op::Binary(Binary::Pow, base, exponent) => graph.exact_power(base, exponent),
             _ => graph.node(op),
         })[0];
         graph.value(value)?;
@@ -41,10 +37,4 @@ impl Problem {
 fn constant_in(graph: &mut Graph, side: Interval) -> Node {
     let is_whole = side.lo == side.hi && side.lo.fract() == 0.0 && side.lo.abs() <= LARGEST_INTEGER_END;
     if is_whole { graph.integer(side.lo as i128) } else { graph.enclosed(side) }
-}
-
-/// For a positive base, the general power equals the repeated product.
-fn whole_power(graph: &mut Graph, base: Node, exponent: Node) -> Option<Node> {
-    let exponent = graph.as_integer(exponent).filter(|n| n.unsigned_abs() <= LARGEST_EXPONENT)?;
-    (graph.value(base)?.lo > 0.0).then(|| graph.power(base, exponent as i32))
 }

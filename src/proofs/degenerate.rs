@@ -68,6 +68,7 @@ fn substituted(graph: &mut Graph, formulas: &[Node], values: &[Option<Node>]) ->
         Op::Parameter(i) => values[i].unwrap_or_else(|| graph.node(op)),
         Op::Binary(Binary::Mul | Binary::Div, Graph::ZERO, _) | Op::Binary(Binary::Mul, _, Graph::ZERO) => Graph::ZERO,
         Op::Binary(Binary::Sub, a, b) if a == b => Graph::ZERO,
+        Op::Binary(Binary::Pow, base, exponent) => graph.exact_power(base, exponent),
         _ => graph.node(op),
     })
 }

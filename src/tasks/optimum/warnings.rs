@@ -107,9 +107,9 @@ pub fn diagnose(problem: &Problem, answer: &mut Answer, scale: &Scale, causes: &
             .push("no point could be proved feasible: the constraints may only touch, or repeat one another".into());
     }
     if !far.is_empty() {
-        let names = listed(names, &far);
+        let (names, grows) = (listed(names, &far), if far.len() > 1 { "grow" } else { "grows" });
         warnings.push(format!(
-            "the optimum may be approached only as {names} grows without bound; a finite range would settle it"
+            "the optimum may be approached only as {names} {grows} without bound; a finite range would settle it"
         ));
     }
     if !free.is_empty() {

@@ -10,13 +10,14 @@ use crate::testing::{resources, solved, stated};
 use rand::RngExt;
 
 /// With `T` for a decimal between 0 and 1, each allows only `x = T`, and nothing if `E` is positive.
-const TOUCHING: [(&[&str], &str); 6] = [
+const TOUCHING: [(&[&str], &str); 7] = [
     (&["x <= T - E"], "x=T..2"),
     (&["abs(x - T) + E <= 0"], "x=-2..2"),
     (&["(x - T)^2 + E = 0"], "x=-2..2"),
     (&["x + y <= 1 + T", "3*x + 3*y >= 3 + 3*T + E", "y = 1"], "x=-2..2"),
     (&["x*y = T*y", "(x - T)*exp(y) = E"], "x=-2..T"),
     (&["x - T >= (y - 1)^2 + E", "x <= T"], "x=-2..2"),
+    (&["x^(3*y) >= T^3 + E", "x <= T", "y = 1"], "x=0.001..2"),
 ];
 
 #[test]
