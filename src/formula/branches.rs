@@ -1,9 +1,10 @@
 //! Conditions and branches. A condition is a number: 1 where it holds, and 0 elsewhere.
 
 use super::graph::Ratio;
-use super::{Graph, Node, Op};
+use super::{Binary, Graph, Node, Op};
 use crate::interval::{Function, Interval};
-use foldhash::HashSet;
+use foldhash::HashMap;
+use std::collections::BTreeSet;
 
 impl Graph {
     /// Whether some part jumps from one piece to another. `floor` counts: it has a branch at each whole number.
@@ -80,17 +81,17 @@ impl Graph {
         self.select(a, if_not_negative, minus_one)
     }
 
-    /// Whether a node is 0 or 1 by its form.
-    fn is_condition(&self, root: Node) -> bool {
-        let (mut waiting, mut seen) = (vec![root], HashSet::default());
+    /// The branches of which a node is made, innermost first, if it is 0 or 1 by its form.
+    fn branches_of_condition(&self, root: Node) -> Option<BTreeSet<Node>> {
+        let (mut waiting, mut seen) = (vec![root], BTreeSet::new());
         while let Some(node) = waiting.pop() {
             match self.op(node) {
                 _ if node == Self::ZERO || node == Self::ONE || !seen.insert(node) => {}
                 Op::Select(_, yes, no) => waiting.extend([yes, no]),
-                _ => return false,
+                _ => return None,
             }
         }
-        true
+        Some(seen)
     }
 
     /// `yes` where the condition is not zero, and else `no`.
@@ -99,7 +100,7 @@ impl Graph {
             Op::Select(test, Self::ONE, Self::ZERO) => self.select(test, yes, no),
             Op::Select(test, Self::ZERO, Self::ONE) => self.select(test, no, yes),
             // This test keeps away from zero, so it has no jump beside those of the condition.
-            _ if self.is_condition(condition) => {
+            _ if self.branches_of_condition(condition).is_some() => {
                 let half = self.ratio(Ratio::new(1, 2));
                 let test = self.sub(condition, half);
                 self.select(test, yes, no)
@@ -109,6 +110,24 @@ impl Graph {
                 self.choose(is_zero, no, yes)
             }
         }
+    }
+
+    /// `roots`, in which a branch on a compound condition is a branch on each of its comparisons in turn.
+    pub fn with_simple_tests(&mut self, roots: &[Node]) -> Vec<Node> {
+        let half = self.ratio(Ratio::new(1, 2));
+        self.rewrite(roots, |graph, op| {
+            let Op::Select(test, yes, no) = op else { return graph.node(op) };
+            let Op::Binary(Binary::Sub, condition, level) = graph.op(test) else { return graph.node(op) };
+            let Some(branches) = graph.branches_of_condition(condition).filter(|_| level == half) else {
+                return graph.node(op);
+            };
+            let mut outcomes = HashMap::from_iter([(Self::ONE, yes), (Self::ZERO, no)]);
+            for branch in branches {
+                let Op::Select(test, a, b) = graph.op(branch) else { unreachable!("these are branches") };
+                outcomes.insert(branch, graph.node(Op::Select(test, outcomes[&a], outcomes[&b])));
+            }
+            outcomes[&condition]
+        })
     }
 
     /// `roots`, in which each branch with the first test of a pair has the second.

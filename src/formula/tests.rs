@@ -153,6 +153,33 @@ fn lazy_value(graph: &mut Graph, node: Node, point: &[Float]) -> Option<Float> {
 }
 
 #[test]
+fn simple_tests_take_the_branch_of_a_compound_condition() {
+    fn condition(graph: &mut Graph, depth: usize, random: &mut Random) -> Node {
+        if depth == 0 {
+            let (side, level) = (graph.node(Op::Parameter(random.random_range(0..3))), random.random_range(-1..=1));
+            let level = graph.integer(level);
+            return if random.random() { graph.at_least(side, level) } else { graph.at_least(level, side) };
+        }
+        let [first, second] = [(); 2].map(|()| condition(graph, depth - 1, random));
+        let sides = [[second, Graph::ZERO], [Graph::ONE, second], [Graph::ZERO, second]];
+        let [yes, no] = *sides.choose(random).unwrap();
+        graph.choose(first, yes, no)
+    }
+    let mut random = random(1014);
+    for depth in (1..=3).cycle().take(60) {
+        let mut graph = Graph::new();
+        let (condition, [yes, no]) = (condition(&mut graph, depth, &mut random), [7, 9].map(|n| graph.integer(n)));
+        let branch = graph.choose(condition, yes, no);
+        let simple = graph.with_simple_tests(&[branch])[0];
+        assert!(graph.tests(&[simple]).into_iter().all(|test| !graph.has_branches(&[test])));
+        for _ in 0..20 {
+            let point = [(); 3].map(|()| Float::with_val(64, random.random_range(-2..=2)));
+            assert_eq!(lazy_value(&mut graph, simple, &point), lazy_value(&mut graph, branch, &point));
+        }
+    }
+}
+
+#[test]
 fn only_the_branch_that_is_taken_must_be_defined() {
     fn formula(depth: usize, random: &mut Random) -> String {
         let leaves =

@@ -31,12 +31,15 @@ pub fn of(problem: &Problem, outputs: &[Node], data: &Data) -> (System, Schedule
             add_stop(&mut stops, Happening::Row, time, row);
         }
     }
+    let mut graph = problem.graph.clone();
+    // Steps shrink at a jump only while its test is near zero, which that of a compound condition never is.
+    let rates = graph.with_simple_tests(&ode.rates);
     let system = System {
-        graph: problem.graph.clone(),
+        graph,
         parameters: problem.parameters.len(),
         branched: members(problem.used_parameters()).collect(),
         initial: ode.initial.clone(),
-        rates: ode.rates.clone(),
+        rates,
         time: ode.time,
         jumps,
         outputs: outputs.to_vec(),
