@@ -104,6 +104,23 @@ def test_a_new_run_needs_events_that_could_have_been_fitted():
             result.predict({"x": [5, 5], "run": "A", "at": [4, at]})
 
 
+@pytest.mark.parametrize("condition", ["dose > 0.1", "dose == 0.3", "0.1 < dose <= 0.3", "3*dose != 0.9"])
+def test_an_ode_takes_the_branches_of_its_closed_form_in_fitted_and_new_rows(condition):
+    data = {"run": ["A", "A", "B", "B"], "dose": [0, 0, 0.5, 0.5], "t": [0.2, 1.1, 0.2, 1.1], "y": [0.9, 0.6, 1.7, 2.1]}
+    events = [{"time": f"if({condition}, 1, 9)", "state": "u", "add": 1}]
+    states = {"u": {"initial": f"if({condition}, 2, 1)", "rate": "-k*u"}}
+    ode = {"time": "t", "experiment": "run", "states": states, "events": events}
+    solved = boxbound.fit("y = u*if(t > 0.2, 2, 1)", data, ode=ode, k=(0, 2), device="cpu")
+    closed_form = f"if({condition}, 2*exp(-k*t) + (t >= 1)*exp(k - k*t), exp(-k*t))"
+    closed = boxbound.fit(f"y = {closed_form}*if(t > 0.2, 2, 1)", data, k=(0, 2))
+    new = {"dose": [0.1, 0.1, 0.3, 0.3, 0.7], "t": [0.2, 2, 0.2, 2, 2]}
+    assert solved.fitted == pytest.approx(closed.fitted) and solved.predict(new) == pytest.approx(closed.predict(new))
+    assert solved.predict({**new, "run": "C"}) == pytest.approx(solved.predict(new))
+    state = solved.plot().axes[-1]
+    assert (state.get_xlabel(), state.get_ylabel()) == ("t", "u")
+    assert sum(len(line.get_xdata()) > 100 for line in state.lines) == 2
+
+
 def test_charts_show_the_whole_jump_at_an_event():
     charts = [axes for axes in dosed_fit(2.37).plot().axes if axes.get_xlabel() == "x"]
     curves = [line for axes in charts for line in axes.lines if len(line.get_xdata()) > 100]

@@ -15,6 +15,7 @@ mod schedule;
 mod separation;
 mod signs;
 mod squares;
+mod switches;
 #[cfg(test)]
 mod tests;
 mod trouble;

@@ -3,6 +3,7 @@
 //! Tsitouras's explicit method has the first try, and backward differences take over where that needs too many steps.
 
 use super::schedule;
+use super::switches::Switches;
 use crate::eval::kernels::flow::{Happening, Schedule, Stop, System};
 use crate::formula::{Graph, Node, Op};
 use crate::interval::{Function, Interval};
@@ -18,6 +19,8 @@ use std::cell::RefCell;
 /// The steps between two events, beside one for each row: of the explicit method, and of the implicit one.
 const EXPLICIT_STEPS: [usize; 2] = [200, 3000];
 const IMPLICIT_STEPS: [usize; 2] = [2000, 30_000];
+/// Each time at which a rate may switch adds this many.
+const STEPS_PER_SWITCH: usize = 60;
 /// The implicit method factors a matrix of all that it integrates, so that is split into parts of at most this size.
 const MOST_AT_ONCE: usize = 64;
 /// A state that is this share of its usual size has no relative accuracy left.
@@ -78,6 +81,7 @@ pub struct Plain {
     outputs: Differentiated,
     /// Whether a rate jumps at a time that depends on the parameters, which sensitivities would miss.
     may_jump: bool,
+    switches: Option<Switches>,
     /// A guess at the size of a state that starts at zero.
     usual_size: f64,
 }
@@ -115,7 +119,11 @@ fn may_jump(system: &System) -> bool {
 
 impl Plain {
     pub fn of(problem: &Problem, formulas: &[Node], data: &Data) -> Self {
-        let (system, schedule) = schedule::of(problem, formulas, data);
+        let settled = problem.with_ties_settled(formulas, data);
+        let (system, schedule) = match &settled {
+            Some((problem, formulas)) => schedule::of(problem, formulas, &problem.data),
+            None => schedule::of(problem, formulas, data),
+        };
         let (mut graph, may_jump) = (system.graph.clone(), may_jump(&system));
         let mut differentiated = |formulas: &[Node]| Differentiated::new(&mut graph, formulas);
         let observed = (problem.data_size() / problem.data.rows().max(1) as f64).sqrt();
@@ -127,8 +135,9 @@ impl Plain {
             initial: differentiated(&system.initial),
             rates: differentiated(&system.rates),
             jumps: system.jumps.iter().map(|&(state, value)| (state, differentiated(&[value]))).collect(),
-            outputs: differentiated(formulas),
+            outputs: differentiated(&system.outputs),
             may_jump,
+            switches: Switches::of(&system),
             usual_size: if observed > 0.0 { observed } else { 1.0 },
         }
     }
@@ -266,14 +275,32 @@ impl Pass<'_> {
         });
     }
 
-    /// The vector at each of some rising times, from that at the first.
+    /// The vector at each of some rising times, from that at the first. It stops wherever a rate may switch, too.
     fn integrate(&self, times: &[f64], start: &[f64]) -> Vec<Vec<f64>> {
-        let level = self.precision as usize;
-        let mut vectors = self.follow_with(times, start, false, EXPLICIT_STEPS[level]);
+        let Some(switches) = &self.plain.switches else { return self.by_either_method(times, start, 0) };
+        let span = Interval::point(times[0]).hull(Interval::point(times[times.len() - 1]));
+        let mut further = {
+            let Scratch { inputs, cells, .. } = &*self.scratch.borrow();
+            switches.within(span, inputs, cells).into_iter().peekable()
+        };
+        let (mut all, mut places) = (vec![times[0]], vec![0]);
+        for &time in &times[1..] {
+            all.extend(std::iter::from_fn(|| further.next_if(|&switch| switch < time)));
+            places.push(all.len());
+            all.push(time);
+        }
+        let vectors = self.by_either_method(&all, start, STEPS_PER_SWITCH * (all.len() - times.len()));
+        places.into_iter().map(|at| vectors[at].clone()).collect()
+    }
+
+    fn by_either_method(&self, times: &[f64], start: &[f64], further_steps: usize) -> Vec<Vec<f64>> {
+        let [explicit, implicit] =
+            [EXPLICIT_STEPS, IMPLICIT_STEPS].map(|steps| steps[self.precision as usize] + further_steps);
+        let mut vectors = self.follow_with(times, start, false, explicit);
         if vectors.len() < times.len() {
             // The implicit method goes on from the last time that was reached.
             let reached = vectors.pop().expect("it has the first");
-            vectors.extend(self.follow_with(&times[vectors.len()..], &reached, true, IMPLICIT_STEPS[level]));
+            vectors.extend(self.follow_with(&times[vectors.len()..], &reached, true, implicit));
         }
         vectors.resize(times.len(), vec![f64::NAN; start.len()]);
         vectors

@@ -76,6 +76,7 @@ fn closed_forms() -> Vec<Problem> {
     let (two, growth) = (["a=1..2", "b=0.5..1"], ["a=0.125..0.5", "b=0.5..2"]);
     let lagged = [["y", "0", "a*max(t - b, 0) + step(t - 2*b)"]];
     let turning = [["u", "a", "-b*v"], ["v", "0", "b*u"]];
+    let infused = "1 + b*min(t, a) + b*max(t - 2 - b, 0) = y";
     vec![
         dosed(),
         system(&two, &lagged, &["a*max(t - b, 0)^2/2 + max(t - 2*b, 0) + 1 = y + 1"], "0.75 2.5"),
@@ -88,6 +89,7 @@ fn closed_forms() -> Vec<Problem> {
         system(&two, &[["y", "a", "-y^b/4"]], &["(a^(1 - b) - (1 - b)*t/4)^(1/(1 - b)) = y"], "1 2")
             .within(&[Interval::ENTIRE, Interval::new(0.5, 0.875)], None),
         system(&two, &[["y", "b", "a*sqrt(t)"]], &["b + 2*a*t*sqrt(t)/3 = y"], "0.5 2"),
+        system(&two, &[["y", "1", "if(0 < t < a or t > 2 + b, b, 0)"]], &[infused], "0.5 2 4"),
         system(&two, &[["y", "a", "-min(b*y, b)"]], &["if(b*t < a - 1, a - b*t, exp(a - 1 - b*t)) = y"], "0.5 3"),
     ]
 }
@@ -172,6 +174,23 @@ fn a_point_is_enclosed_to_nine_digits_and_the_plain_solution_agrees() {
         // Each residual is a closed form less its state, and so is zero with all its derivatives.
         let normal = Squares::new(problem, false, resources(false).limits).normal(&point, Precision::Fine, 1.0);
         assert!(normal.value < 1e-12 && normal.matrix.amax() < 1e-6, "system {at}: {} {}", normal.value, normal.matrix);
+    }
+}
+
+#[test]
+fn the_plain_solution_steps_over_no_pulse() {
+    for (rate, area) in [
+        ("if(40 < t < 40.5, a, 0)", "a/2"),
+        ("if(t > 20 + b, if(t < 20.0625 + b, a, 0), 0)", "a/16"),
+        ("a*max(0, 1 - 8*abs(t - 31))", "a/8"),
+        ("a*exp(-(64*(t - 33 - b))^2)", "a*sqrt(pi)/64"),
+        ("a*(tanh(900*(t - 27)) - tanh(900*(t - 27.25)))", "a/2"),
+        ("a*(t - 12*floor(t/12) < 0.125)", "7*a/8"),
+    ] {
+        let problem = system(&["a=1..2", "b=0..1"], &[["y", "1", rate]], &[&format!("1 + {area} = y")], "80");
+        let squares = Squares::new(&problem, false, resources(false).limits);
+        let [rough, fine] = [Precision::Rough, Precision::Fine].map(|own| squares.normal(&[1.5, 0.3], own, 1.0).value);
+        assert!(rough.sqrt() < 1e-3 && fine.sqrt() < 1e-7, "{rate}: {rough:e}, {fine:e}");
     }
 }
 

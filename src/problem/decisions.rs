@@ -43,7 +43,7 @@ impl<'a> Judge<'a> {
     }
 
     /// A test that has the same outcome in each row, and whose enclosures show it. Unlike a column of
-    /// outcomes, it also serves for rows that are new.
+    /// outcomes, it can be computed in rows that are new.
     fn clarify(&mut self, graph: &mut Graph, data: &Data, test: Node) -> Result<Node> {
         // One that is undefined in some row may lie in a branch that is not taken there.
         let (ranges, None) = data.compute(graph, &[test]) else { return Ok(test) };
@@ -153,14 +153,36 @@ fn decided(graph: &mut Graph, data: &mut Data, roots: &[Node], judge: &mut Judge
     fault.map(|()| roots)
 }
 
+/// Whether a test uses columns alone, and not the one that is `excluded`.
+fn is_on_data(graph: &Graph, test: Node, excluded: Option<Node>) -> bool {
+    let uses = |column: Node| graph.needed(&[test], |_| false).contains(&column);
+    graph.parameters(test) == 0 && graph.has_columns(test) && !excluded.is_some_and(uses)
+}
+
+/// `roots`, in which each test on the data that rounding leaves open in some row is a new column. That is zero in such rows.
+fn with_ties_as_columns(graph: &mut Graph, data: &mut Data, roots: &[Node], excluded: Option<Node>) -> Vec<Node> {
+    let is_tie = |range: &Interval| range.holds_zero() && range.width() > 0.0 && range.width().is_finite();
+    graph.rewrite(roots, |graph, op| {
+        if let Op::Select(test, yes, no) = op
+            && is_on_data(graph, test, excluded)
+            && let (ranges, None) = data.compute(graph, &[test])
+            && ranges[0].iter().any(is_tie)
+        {
+            data.columns
+                .push(ranges[0].iter().map(|range| if is_tie(range) { Interval::ZERO } else { *range }).collect());
+            data.names.push("a condition".into());
+            let column = graph.node(Op::Column(data.columns.len() - 1));
+            return graph.node(Op::Select(column, yes, no));
+        }
+        graph.node(op)
+    })
+}
+
 /// The formulas of an ODE, in which enclosures decide each condition on the columns of a run alone.
 fn with_clear_conditions(graph: &mut Graph, data: &Data, ode: &Ode, judge: &mut Judge) -> Result<Ode> {
     let (time, mut fault) = (graph.node(Op::Column(ode.time)), Ok(()));
-    let is_on_run = |graph: &Graph, test: Node| {
-        graph.parameters(test) == 0 && graph.has_columns(test) && !graph.needed(&[test], |_| false).contains(&time)
-    };
     let formulas = graph.rewrite(&ode.formulas(), |graph, op| match op {
-        Op::Select(test, yes, no) if fault.is_ok() && is_on_run(graph, test) => {
+        Op::Select(test, yes, no) if fault.is_ok() && is_on_data(graph, test, Some(time)) => {
             let clear = judge.clarify(graph, data, test).unwrap_or_else(|error| {
                 fault = Err(error);
                 test
@@ -204,6 +226,20 @@ impl Problem {
             }
         }
         Ok(())
+    }
+
+    /// For estimates, never for proofs: an ODE on these rows and some of its outputs, in which the two sides of a
+    /// condition on the data count as equal if rounding cannot tell them apart. Nothing if there is no condition.
+    pub(crate) fn with_ties_settled(&self, outputs: &[Node], data: &Data) -> Option<(Self, Vec<Node>)> {
+        let ode = self.ode.as_ref().filter(|ode| self.graph.has_branches(&[&ode.formulas(), outputs].concat()))?;
+        let mut settled = Self { data: data.clone(), ..self.without_data() };
+        let Self { graph, data, .. } = &mut settled;
+        // Within the ODE, the time runs between the rows.
+        let time = graph.node(Op::Column(ode.time));
+        let formulas = with_ties_as_columns(graph, data, &ode.formulas(), Some(time));
+        let outputs = with_ties_as_columns(graph, data, outputs, None);
+        settled.ode = Some(ode.with_formulas(&formulas));
+        Some((settled, outputs))
     }
 
     fn group_tests(&mut self) -> Vec<Node> {

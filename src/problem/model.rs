@@ -140,6 +140,8 @@ impl Problem {
         }
         self.check_times(&self.data)?;
         statement.ode.iter().try_for_each(|ode| self.check_runs(ode))?;
+        let warning = statement.ode.as_ref().and_then(|ode| self.warning_about_start(ode));
+        self.data.notes.extend(warning);
         self.check_sizes(&statement.models[0], sigma.map(|(source, _)| (source, self.equations[0].sigma)))?;
         self.check_rows()
     }

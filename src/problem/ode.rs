@@ -5,6 +5,7 @@ use super::{EventText, OdeText, Problem, Scope};
 use crate::error::{Error, Result};
 use crate::formula::{Graph, Node, Op, Source, syntax};
 use crate::interval::Interval;
+use crate::interval::decimal::text_nearest;
 use std::collections::BTreeSet;
 
 const MOST_STATES: usize = 32;
@@ -16,6 +17,8 @@ const MOST_OPERATIONS: usize = 2000;
 const SAME_TIME: f64 = 1e-14;
 /// The place of a curve before an event is earlier by this share of the way from the curve's start.
 const JUST_BEFORE: f64 = 1e-6;
+/// A start is long before the rows if the way to them is this many times their span.
+const LONG_BEFORE: f64 = 5.0;
 const SET_START: &str = "set `start` in [ode] to the time of the initial values";
 
 /// After `n` parameters, state `k` is parameter `n + k` of the graph.
@@ -183,6 +186,16 @@ impl Problem {
         Ok(())
     }
 
+    /// Times such as years are more likely to lack a `start` than to begin so long after it.
+    pub(super) fn warning_about_start(&self, text: &OdeText) -> Option<String> {
+        let ode = self.ode.as_ref().filter(|_| text.start.is_none())?;
+        let times = self.data.columns[ode.time].iter().copied().reduce(Interval::hull)?;
+        (times.width() > times.lo * SAME_TIME && times.lo > LONG_BEFORE * times.width()).then(|| {
+            let first = text_nearest(times.lo, 6);
+            format!("the initial values are for time 0, long before the first row at {first}; otherwise, {SET_START}")
+        })
+    }
+
     /// `blame` places a fault, given the first row whose run has it.
     fn check_event(&self, ode: &Ode, event: &Event, data: &Data, blame: impl Fn(usize, &str) -> Error) -> Result<()> {
         let (times, undefined) = data.compute(&self.graph, &[event.time]);
@@ -201,11 +214,13 @@ impl Problem {
 
     /// Rows for which a fit predicts must have times and events that the fitted ones could have had.
     pub(crate) fn check_new_runs(&self, data: &Data) -> Result<()> {
-        let Some(ode) = &self.ode else { return Ok(()) };
+        let settled = self.with_ties_settled(&[], data);
+        let (problem, data) = settled.as_ref().map_or((self, data), |(problem, _)| (problem, &problem.data));
+        let Some(ode) = &problem.ode else { return Ok(()) };
         for (at, event) in ode.events.iter().enumerate() {
             let blame =
                 |row, fault: &str| Error::input(format!("event {} of [ode]: {fault}", at + 1)).at(data.place(row));
-            self.check_event(ode, event, data, blame)?;
+            problem.check_event(ode, event, data, blame)?;
         }
         self.check_times(data)
     }

@@ -4,7 +4,7 @@ use super::arrangement::{Arrangement, Curve, numbers};
 use super::chart::{Chart, Point, Series};
 use super::curve::{BestFit, Sides, observed_name, predictors};
 use super::scale::{Scale, extent};
-use crate::formula::{Graph, Part, Term};
+use crate::formula::{Graph, Op, Part, Term};
 use crate::problem::table::Data;
 use crate::problem::{Equation, Loss};
 
@@ -39,6 +39,29 @@ pub fn all(fit: &mut BestFit, most_equations: usize) -> Vec<(String, Chart)> {
         charts.extend([(caption + &arrangement.omissions, chart), residuals]);
     }
     charts
+}
+
+/// A state of an ODE, with a curve for each run. Nothing if the runs are too many for that.
+pub fn state(fit: &mut BestFit, name: &str) -> Option<(String, Chart)> {
+    let (problem, ode) = (fit.problem, fit.problem.ode.as_ref()?);
+    let place = problem.parameters.len() + ode.names.iter().position(|own| own == name)?;
+    let state = fit.linearised.graph.node(Op::Parameter(place));
+    let arrangement = Arrangement::of(&problem.data, &[vec![ode.time], problem.run_columns()].concat());
+    let axis = arrangement.axis?;
+    let mut chart = Chart {
+        x_label: problem.data.names[axis].clone(),
+        y_label: name.into(),
+        x_scale: arrangement.scale,
+        events: problem.event_times(&problem.data, axis),
+        ..Chart::default()
+    };
+    for curve in &arrangement.curves {
+        let grid = arrangement.grid(problem, axis, curve);
+        let line = points(&numbers(&grid, axis), &fit.linearised.values(state, &grid));
+        chart.frame.extend(&line);
+        chart.series.push(Series { label: curve.label.clone(), line, ..Series::default() });
+    }
+    Some((format!("A state at the best fit, in each run.{}", arrangement.omissions), chart))
 }
 
 fn points(x: &[f64], y: &[f64]) -> Vec<Point> {

@@ -1,6 +1,6 @@
 //! A table of new rows, for which a fit predicts.
 
-use super::curve::{Sides, predictors};
+use super::curve::Sides;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::problem::Problem;
@@ -8,9 +8,12 @@ use crate::problem::options::TableSettings;
 use crate::problem::table::{Data, Field, Mentions, Table};
 use std::path::Path;
 
-/// The columns of the fitted data that any equation's model needs.
+/// The columns of the fitted data that any equation's model needs. The label of a run is one only if a formula uses it.
 pub fn needed(problem: &Problem) -> Vec<usize> {
-    let mut columns: Vec<usize> = problem.equations.iter().flat_map(|equation| predictors(problem, equation)).collect();
+    let models = problem.equations.iter().map(|equation| Sides::of(problem, equation).model);
+    let formulas = models.chain(problem.ode.iter().flat_map(|ode| ode.formulas()));
+    let mut columns: Vec<usize> = formulas.flat_map(|formula| problem.predictors(formula)).collect();
+    columns.extend(problem.ode.iter().map(|ode| ode.time));
     columns.sort_unstable();
     columns.dedup();
     columns

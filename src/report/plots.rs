@@ -30,7 +30,11 @@ pub fn all(problem: &Problem, answer: &Answer) -> Vec<(String, Chart)> {
         charts.extend(fit_charts::all(fit, MOST_EQUATIONS));
     }
     let envelopes = answer.envelopes.iter().filter(|own| is_set || own.equation.is_none()).take(MOST_EQUATIONS);
-    charts.extend(envelopes.filter_map(|own| envelope(problem, own, is_set)));
+    for own in envelopes {
+        let of_several_runs = best_fit.as_mut().filter(|_| !is_set && own.predictor.is_none());
+        let by_run = of_several_runs.and_then(|fit| fit_charts::state(fit, &own.name));
+        charts.extend(by_run.or_else(|| envelope(problem, own, is_set)));
+    }
     let is_long = answer.history.last().is_some_and(|last| last.seconds >= SHORTEST_COURSE_SECONDS);
     if is_long && answer.history.len() > 2 && answer.best.is_some() && answer.kind.has_objective() {
         charts.push(bounds(answer));
