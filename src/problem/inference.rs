@@ -62,6 +62,10 @@ pub fn parameters(statement: &Statement, window: Window) -> Result<Vec<Declarati
     }
     if let Some((source, side)) = without_column {
         let error = source.error(0, format!("the {side} side uses no column of {}", table.file));
+        let mut states = statement.ode.iter().flat_map(|ode| &ode.states).map(|[name, ..]| name.text.trim());
+        if let Some(state) = states.find(|&state| table.names().iter().any(|column| column == state)) {
+            return Err(error.help(format!("the state `{state}` hides the column of that name; rename the state")));
+        }
         return Err(error.help(format!("if that is meant, declare each parameter; {}", table.about_columns())));
     }
     let open = |name: String| Declaration::new(Source::new(name, model.origin()), [None, None]);

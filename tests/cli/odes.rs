@@ -304,3 +304,25 @@ fn data_that_is_exact_to_every_digit_is_proved_in_few_boxes() {
         assert!(is_close(&answer["best"]["a"], 12.0, 1e-13) && is_close(&answer["best"]["k"], 1.3, 1e-13), "{answer}");
     }
 }
+
+#[test]
+fn an_infusion_from_the_start_or_between_two_rows_agrees_with_its_closed_form() {
+    for (from, to) in [(0.0, 1.5), (6.5, 6.55)] {
+        let infused = |x: f64| (-0.2 * (x - to).max(0.0)).exp() - (-0.2 * (x - from).max(0.0)).exp();
+        let data = curve(6, 2.0, 0.002, |x| (-0.2 * x).exp() + 15.0 * infused(x));
+        let lines = format!("states.u = {{ initial = 1, rate = 'if({from} < x < {to}, 3, 0) - k*u' }}");
+        let closed = format!("y = exp(-k*x) + 3/k*(exp(-k*max(x - {to}, 0)) - exp(-k*max(x - {from}, 0)))");
+        let folder = fit("k = [0.01, 2]", &lines, "model = 'y = u'", &data);
+        agrees(&folder, "--max-boxes 1000", &format!("--model '{closed}' --param k=0.01..2"));
+    }
+}
+
+#[test]
+fn a_start_that_seems_to_be_missing_or_a_state_that_hides_a_column_is_named() {
+    let (data, state) = (b"x,y\n2001,1\n2002,2\n2003,3\n", "states.u = { initial = 0, rate = 'k' }");
+    for (start, is_warned) in [("", true), ("start = 0", false), ("start = 2000", false)] {
+        let run = fit("k = [0, 2]", &format!("{start}\n{state}"), "model = 'y = u'", data).run("solve p.toml");
+        assert!(run.code == 0 && run.err.contains("set `start`") == is_warned, "{start}: {}", run.err);
+    }
+    fit("", &state.replace(".u", ".y"), "model = 'y = y'", data).run("solve p.toml").refuses(&["`y` hides the column"]);
+}

@@ -253,9 +253,12 @@ impl Reader<'_> {
             return Ok((values, None));
         }
         let (count, lines, mut values) = (gone.len(), listed(&line_ranges(grid, &gone)), values.into_iter());
-        self.notes.push(format!(
-            "{count} rows of {file} have no `{name}`, and were left out of the equations that use it: lines {lines}"
-        ));
+        self.notes.push(match count {
+            1 => format!("line {lines} of {file} has no `{name}`, and was left out of the equations that use it"),
+            _ => format!(
+                "{count} rows of {file} have no `{name}`, and were left out of the equations that use it: lines {lines}"
+            ),
+        });
         let cell = |row: &usize| match gone.binary_search(row) {
             Ok(_) => (stand_in, Interval::ZERO),
             Err(_) => (values.next().expect("one for each other row"), Interval::point(1.0)),
