@@ -3,7 +3,7 @@
 //! Tsitouras's explicit method has the first try, and backward differences take over where that needs too many steps.
 
 use super::schedule;
-use super::switches::Switches;
+use super::switches::{Located, Switches};
 use crate::eval::kernels::flow::{Happening, Schedule, Stop, System};
 use crate::formula::{Graph, Node, Op};
 use crate::interval::{Function, Interval};
@@ -279,18 +279,20 @@ impl Pass<'_> {
     fn integrate(&self, times: &[f64], start: &[f64]) -> Vec<Vec<f64>> {
         let Some(switches) = &self.plain.switches else { return self.by_either_method(times, start, 0) };
         let span = Interval::point(times[0]).hull(Interval::point(times[times.len() - 1]));
-        let mut further = {
+        let Located { times: further, horizon } = {
             let Scratch { inputs, cells, .. } = &*self.scratch.borrow();
-            switches.within(span, inputs, cells).into_iter().peekable()
+            switches.within(span, inputs, cells)
         };
-        let (mut all, mut places) = (vec![times[0]], vec![0]);
-        for &time in &times[1..] {
+        let (mut further, mut all, mut places) = (further.into_iter().peekable(), vec![times[0]], vec![0]);
+        for &time in times[1..].iter().take_while(|&&time| time <= horizon) {
             all.extend(std::iter::from_fn(|| further.next_if(|&switch| switch < time)));
             places.push(all.len());
             all.push(time);
         }
-        let vectors = self.by_either_method(&all, start, STEPS_PER_SWITCH * (all.len() - times.len()));
-        places.into_iter().map(|at| vectors[at].clone()).collect()
+        let vectors = self.by_either_method(&all, start, STEPS_PER_SWITCH * (all.len() - places.len()));
+        let mut wanted: Vec<Vec<f64>> = places.into_iter().map(|at| vectors[at].clone()).collect();
+        wanted.resize(times.len(), vec![f64::NAN; start.len()]);
+        wanted
     }
 
     fn by_either_method(&self, times: &[f64], start: &[f64], further_steps: usize) -> Vec<Vec<f64>> {

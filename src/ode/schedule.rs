@@ -32,8 +32,7 @@ pub fn of(problem: &Problem, outputs: &[Node], data: &Data) -> (System, Schedule
         }
     }
     let mut graph = problem.graph.clone();
-    // Steps shrink at a jump only while its test is near zero, which that of a compound condition never is.
-    let rates = graph.with_simple_tests(&ode.rates);
+    let rates = with_simple_tests(&mut graph, &ode.rates);
     let system = System {
         graph,
         parameters: problem.parameters.len(),
@@ -47,6 +46,15 @@ pub fn of(problem: &Problem, outputs: &[Node], data: &Data) -> (System, Schedule
     };
     let schedule = Schedule { stops, columns: data.columns.clone(), rows: data.rows(), ..Schedule::default() };
     (system, schedule.with_outputs(outputs.len()))
+}
+
+/// Steps shrink at a jump only while its test is near zero, which that of a compound condition never is.
+/// But a long condition that many rates share would be copied into each, and stays as it is.
+fn with_simple_tests(graph: &mut Graph, rates: &[Node]) -> Vec<Node> {
+    const MOST_GROWTH: usize = 2;
+    let simple = graph.with_simple_tests(rates);
+    let size = |formulas: &[Node]| graph.needed(formulas, |_| false).len();
+    if size(&simple) <= MOST_GROWTH * size(rates) { simple } else { rates.to_vec() }
 }
 
 /// Gives sorted events whose times overlap one time, and the order in which they were written.

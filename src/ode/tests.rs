@@ -2,7 +2,7 @@
 
 use super::integrator::{Grade, Request};
 use super::squares::Squares;
-use super::{Flow, Goals, Precision};
+use super::{Flow, Goals, Plain, Precision};
 use crate::eval::cpu::Host;
 use crate::eval::gpu::tests::translate_flow;
 use crate::eval::kernels::flow::{Cause, Loss};
@@ -186,12 +186,24 @@ fn the_plain_solution_steps_over_no_pulse() {
         ("a*exp(-(64*(t - 33 - b))^2)", "a*sqrt(pi)/64"),
         ("a*(tanh(900*(t - 27)) - tanh(900*(t - 27.25)))", "a/2"),
         ("a*(t - 12*floor(t/12) < 0.125)", "7*a/8"),
+        ("a*(t*(80 - t) > 1599.75)", "a"),
+        ("a*(16*t - floor(16*t) < 0.0625)", "5*a"),
+        ("a*exp(min(t, 20) - t) + 1024*(40.3 < t < 40.3 + 1/1024)", "21*a + 1"),
+        ("a*sin(t/20)^20000", "20*a*sqrt(pi/10000)*(1 - 1/80000)"),
     ] {
         let problem = system(&["a=1..2", "b=0..1"], &[["y", "1", rate]], &[&format!("1 + {area} = y")], "80");
         let squares = Squares::new(&problem, false, resources(false).limits);
         let [rough, fine] = [Precision::Rough, Precision::Fine].map(|own| squares.normal(&[1.5, 0.3], own, 1.0).value);
         assert!(rough.sqrt() < 1e-3 && fine.sqrt() < 1e-7, "{rate}: {rough:e}, {fine:e}");
     }
+}
+
+#[test]
+fn the_plain_solution_ends_where_its_pulses_become_too_many() {
+    let problem = system(&["a=1..2"], &[["y", "0", "a*(t - floor(t) < 0.0625)"]], &["a*t/16 = y"], "10 1000000");
+    let plain = Plain::of(&problem, &[problem.equations[0].right], &problem.data);
+    let values = plain.solve(&[1.0], false, Precision::Fine, 1.0).values;
+    assert!((values[0] - 0.625).abs() < 1e-7 && values[1].is_nan(), "{values:?}");
 }
 
 #[test]
