@@ -326,3 +326,12 @@ fn a_start_that_seems_to_be_missing_or_a_state_that_hides_a_column_is_named() {
     }
     fit("", &state.replace(".u", ".y"), "model = 'y = y'", data).run("solve p.toml").refuses(&["`y` hides the column"]);
 }
+
+#[test]
+fn an_infusion_with_an_unknown_lag_is_proved_as_a_kink() {
+    let data = curve(12, 0.7, 0.02, |x| 5.0 * (1.0 - (-0.4 * (x - 1.3).max(0.0)).exp()));
+    let (ranges, lines) = ("lag = [0, 5]\nk = [0.01, 2]\nr = [0, 10]", "states.lost = { initial = 0, rate = 'k*u' }");
+    let folder = fit(ranges, lines, "model = 'y = u'\n[define]\nu = 'r*max(x - lag, 0) - lost'", &data);
+    let closed = "--model 'y = r/k*(1 - exp(-k*max(x - lag, 0)))' --param lag=0..5 --param k=0.01..2 --param r=0..10";
+    agrees(&folder, "--max-boxes 20000", closed);
+}
