@@ -24,6 +24,12 @@ impl Graph {
         variables
     }
 
+    /// The columns that `roots` use.
+    pub fn columns(&self, roots: &[Node]) -> Vec<usize> {
+        let column = |node: Node| if let Op::Column(column) = self.op(node) { Some(column) } else { None };
+        self.needed(roots, |_| false).into_iter().filter_map(column).collect()
+    }
+
     /// Writes `root` as a sum with the same domain. A term that cancels keeps the factor zero.
     pub fn terms(&mut self, root: Node) -> Vec<Term> {
         let (mut factors, mut terms): (HashMap<Node, Node>, _) = (HashMap::from_iter([(root, Self::ONE)]), Vec::new());

@@ -39,6 +39,15 @@ impl Tape {
         Self::build(graph, outputs, outputs.len(), |node| matches!(graph.op(node), Op::Column(_)))
     }
 
+    /// The same, for a whole row of the table: its steps number the columns as that does.
+    pub fn on_whole_rows(graph: &Graph, outputs: &[Node]) -> Self {
+        let mut tape = Self::from_data(graph, outputs);
+        for step in tape.steps.iter_mut().filter(|step| matches!(step.op, Op::Column(_))) {
+            step.op = graph.op(step.node);
+        }
+        tape
+    }
+
     fn build(graph: &Graph, outputs: &[Node], guarded: usize, is_column: impl Fn(Node) -> bool) -> Self {
         let leaf = |node| is_column(node) || graph.value(node).is_some();
         let guarded = graph.needed(&outputs[..guarded], leaf);

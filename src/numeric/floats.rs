@@ -10,11 +10,7 @@ pub struct FloatTape {
 
 impl FloatTape {
     pub fn new(graph: &Graph, outputs: &[Node]) -> Self {
-        let mut tape = Tape::from_data(graph, outputs);
-        for step in tape.steps.iter_mut().filter(|step| matches!(step.op, Op::Column(_))) {
-            step.op = graph.op(step.node);
-        }
-        Self { tape }
+        Self { tape: Tape::on_whole_rows(graph, outputs) }
     }
 
     pub fn len(&self) -> usize {

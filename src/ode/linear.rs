@@ -123,7 +123,7 @@ impl Linear {
         let (mut system, cells) = (system.clone(), all_cells(system, schedule));
         let (graph, count) = (&mut system.graph, system.rates.len());
         let (time, written) = (graph.node(Op::Column(system.time)), [&system.rates[..], &system.initial].concat());
-        let is_autonomous = system.jumps.is_empty() && !graph.needed(&written, |_| false).contains(&time);
+        let is_autonomous = system.jumps.is_empty() && !graph.columns(&written).contains(&system.time);
         (count <= MOST_SIZE && is_autonomous && !may_hide_domain(graph, &system.outputs)).then_some(())?;
         let mut matrix = graph.linear_coefficients(&system.rates, system.parameters..system.parameters + count)?;
         let mut initial = system.initial.clone();

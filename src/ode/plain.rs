@@ -82,6 +82,8 @@ pub struct Plain {
     /// Whether a rate jumps at a time that depends on the parameters, which sensitivities would miss.
     may_jump: bool,
     switches: Option<Switches>,
+    /// The sum of the squares of what is observed.
+    pub data_size: f64,
     /// A guess at the size of a state that starts at zero.
     usual_size: f64,
 }
@@ -126,7 +128,8 @@ impl Plain {
         };
         let (mut graph, may_jump) = (system.graph.clone(), may_jump(&system));
         let mut differentiated = |formulas: &[Node]| Differentiated::new(&mut graph, formulas);
-        let observed = (problem.data_size() / problem.data.rows().max(1) as f64).sqrt();
+        let data_size = problem.data_size();
+        let observed = (data_size / problem.data.rows().max(1) as f64).sqrt();
         Self {
             parameters: problem.parameters.iter().map(|parameter| parameter.finite_range()).collect(),
             states: system.states(),
@@ -138,6 +141,7 @@ impl Plain {
             outputs: differentiated(&system.outputs),
             may_jump,
             switches: Switches::of(&system),
+            data_size,
             usual_size: if observed > 0.0 { observed } else { 1.0 },
         }
     }

@@ -8,11 +8,9 @@ const NOT_NEGATIVE: Interval = Interval { lo: 0.0, hi: f64::INFINITY };
 
 /// Encloses formulas where they are defined, for these ranges of the parameters, the states and the columns.
 pub fn enclose(graph: &Graph, formulas: &[Node], sides: &[Interval], cells: &[Interval]) -> (Vec<Interval>, Domain) {
-    let tape = Tape::from_data(graph, formulas);
-    let cell = |&leaf: &Node| if let Op::Column(column) = graph.op(leaf) { cells[column] } else { Interval::ENTIRE };
-    let (row, mut domain): (Vec<Interval>, _) = (tape.columns.iter().map(cell).collect(), Domain::new());
+    let (tape, mut domain) = (Tape::on_whole_rows(graph, formulas), Domain::new());
     let mut values = vec![Interval::ZERO; tape.steps.len()];
-    tape.run(0..values.len(), sides, &row, &mut values, &mut domain);
+    tape.run(0..values.len(), sides, cells, &mut values, &mut domain);
     (tape.outputs.iter().map(|&at| values[at]).collect(), domain)
 }
 

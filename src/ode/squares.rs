@@ -44,8 +44,6 @@ pub struct Squares<'a> {
     /// That of the plain misfits, if boxes are bounded by those and not by the roots of their losses.
     misfits: Option<Flow<'a>>,
     plain: Plain,
-    /// The sum of the squares of what is observed.
-    data_size: f64,
     /// The residuals with their derivatives along `u`; and also along `v`, and along both. The two
     /// directions are further parameters.
     sensitivities: [OnceLock<Integrator<'a>>; 2],
@@ -119,7 +117,6 @@ impl<'a> Squares<'a> {
             flow: flow(&residuals),
             misfits,
             plain: Plain::of(problem, &residuals, &problem.data),
-            data_size: problem.data_size(),
             sensitivities,
             least_stiff_value,
             failures,
@@ -216,7 +213,7 @@ impl<'a> Squares<'a> {
     /// of the plain solution would be too far from the true one for the gap to close.
     pub fn finest_normal(&self, host: &mut dyn Evaluator, point: &[f64]) -> Normal {
         let mut found = self.plain.solve(point, true, Precision::Fine, 1.0);
-        if found.values.iter().map(|r| r * r).sum::<f64>() < NEARLY_EXACT * self.data_size {
+        if found.values.iter().map(|r| r * r).sum::<f64>() < NEARLY_EXACT * self.plain.data_size {
             let (orbit, _) = self.orbit(host, &Vec::from_iter(point.iter().map(|&x| Interval::point(x))));
             for (residual, line) in found.values.iter_mut().zip(&orbit.lines.lines) {
                 let is_off = !line.undefined && !line.range.contains(*residual) && line.range.width().is_finite();

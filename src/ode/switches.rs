@@ -19,15 +19,9 @@ const PROBES: [f64; 2] = [FRAC_1_PI, FRAC_1_SQRT_2];
 const PRICE_OF_STEP: u64 = 12;
 
 pub struct Switches {
-    signals: Vec<Signal>,
+    /// Formulas of the time without states. Each changes its sign at a jump, a kink, or the middle of a bell or a ramp.
+    signals: Vec<Tape>,
     time: usize,
-}
-
-/// A formula of the time without states, which changes its sign at a jump, a kink, or the middle of a bell or a ramp.
-struct Signal {
-    tape: Tape,
-    /// The column of the data behind each of the tape's.
-    columns: Vec<usize>,
 }
 
 /// The switches of a span.
@@ -67,31 +61,27 @@ impl Switches {
     /// Nothing if the rates have none.
     pub fn of(system: &System) -> Option<Self> {
         let mut graph = system.graph.clone();
-        let (time, nodes) = (graph.node(Op::Column(system.time)), graph.needed(&system.rates, |_| false));
+        let nodes = graph.needed(&system.rates, |_| false);
         let mut formulas: Vec<Node> = nodes.into_iter().flat_map(|node| signals_of(&mut graph, node)).collect();
         formulas.sort_unstable();
         formulas.dedup();
         formulas.retain(|&formula| {
             let has_states = graph.variables(&[formula]).iter().any(|&i| i >= system.parameters);
-            !has_states && graph.needed(&[formula], |_| false).contains(&time)
+            !has_states && graph.columns(&[formula]).contains(&system.time)
         });
-        let signal = |&formula: &Node| {
-            let tape = Tape::from_data(&graph, &[formula]);
-            let column = |&node: &Node| if let Op::Column(column) = graph.op(node) { Some(column) } else { None };
-            Signal { columns: tape.columns.iter().filter_map(column).collect(), tape }
-        };
+        let signal = |&formula: &Node| Tape::on_whole_rows(&graph, &[formula]);
         (!formulas.is_empty()).then(|| Self { signals: formulas.iter().map(signal).collect(), time: system.time })
     }
 
     /// The cells are those of a run.
     pub fn within(&self, span: Interval, point: &[f64], cells: &[f64]) -> Located {
-        let sides: Vec<Interval> = point.iter().map(|&x| Interval::point(x)).collect();
+        let [sides, mut row] =
+            [point, cells].map(|numbers| Vec::from_iter(numbers.iter().copied().map(Interval::point)));
         let mut found = Located { times: Vec::new(), horizon: f64::INFINITY };
-        for Signal { tape, columns } in &self.signals {
-            let (mut row, mut values) = (Vec::new(), vec![Interval::ZERO; tape.steps.len()]);
+        for tape in &self.signals {
+            let mut values = vec![Interval::ZERO; tape.steps.len()];
             found.add_changes_of_sign(span, |piece| {
-                let cell = |&column: &usize| if column == self.time { piece } else { Interval::point(cells[column]) };
-                row.splice(.., columns.iter().map(cell));
+                row[self.time] = piece;
                 tape.run(0..values.len(), &sides, &row, &mut values, &mut Domain::<f64>::new());
                 tally::charge(PRICE_OF_STEP * values.len() as u64);
                 values[tape.outputs[0]]

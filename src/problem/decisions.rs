@@ -154,13 +154,13 @@ fn decided(graph: &mut Graph, data: &mut Data, roots: &[Node], judge: &mut Judge
 }
 
 /// Whether a test uses columns alone, and not the one that is `excluded`.
-fn is_on_data(graph: &Graph, test: Node, excluded: Option<Node>) -> bool {
-    let uses = |column: Node| graph.needed(&[test], |_| false).contains(&column);
+fn is_on_data(graph: &Graph, test: Node, excluded: Option<usize>) -> bool {
+    let uses = |column: usize| graph.columns(&[test]).contains(&column);
     graph.parameters(test) == 0 && graph.has_columns(test) && !excluded.is_some_and(uses)
 }
 
 /// `roots`, in which each test on the data that rounding leaves open in some row is a new column. That is zero in such rows.
-fn with_ties_as_columns(graph: &mut Graph, data: &mut Data, roots: &[Node], excluded: Option<Node>) -> Vec<Node> {
+fn with_ties_as_columns(graph: &mut Graph, data: &mut Data, roots: &[Node], excluded: Option<usize>) -> Vec<Node> {
     let is_tie = |range: &Interval| range.holds_zero() && range.width() > 0.0 && range.width().is_finite();
     graph.rewrite(roots, |graph, op| {
         if let Op::Select(test, yes, no) = op
@@ -180,9 +180,9 @@ fn with_ties_as_columns(graph: &mut Graph, data: &mut Data, roots: &[Node], excl
 
 /// The formulas of an ODE, in which enclosures decide each condition on the columns of a run alone.
 fn with_clear_conditions(graph: &mut Graph, data: &Data, ode: &Ode, judge: &mut Judge) -> Result<Ode> {
-    let (time, mut fault) = (graph.node(Op::Column(ode.time)), Ok(()));
+    let mut fault = Ok(());
     let formulas = graph.rewrite(&ode.formulas(), |graph, op| match op {
-        Op::Select(test, yes, no) if fault.is_ok() && is_on_data(graph, test, Some(time)) => {
+        Op::Select(test, yes, no) if fault.is_ok() && is_on_data(graph, test, Some(ode.time)) => {
             let clear = judge.clarify(graph, data, test).unwrap_or_else(|error| {
                 fault = Err(error);
                 test
@@ -235,8 +235,7 @@ impl Problem {
         let mut settled = Self { data: data.clone(), ..self.without_data() };
         let Self { graph, data, .. } = &mut settled;
         // Within the ODE, the time runs between the rows.
-        let time = graph.node(Op::Column(ode.time));
-        let formulas = with_ties_as_columns(graph, data, &ode.formulas(), Some(time));
+        let formulas = with_ties_as_columns(graph, data, &ode.formulas(), Some(ode.time));
         let outputs = with_ties_as_columns(graph, data, outputs, None);
         settled.ode = Some(ode.with_formulas(&formulas));
         Some((settled, outputs))

@@ -4,7 +4,7 @@ use super::{Criterion, Kind, Loss, MOST_PARAMETERS, Ode, Problem, Scope, Stateme
 use crate::error::{Error, Result};
 use crate::formula::symmetry::{self, Exchange};
 use crate::formula::syntax::Comparison;
-use crate::formula::{Graph, Node, Op, ParameterSet, Part, Related, Source, Tape};
+use crate::formula::{Graph, Node, ParameterSet, Part, Related, Source, Tape};
 use std::borrow::Cow;
 
 /// Where the largest `left/sigma` must lie, unless it is zero.
@@ -72,8 +72,7 @@ fn data_side(graph: &mut Graph, left: Node, right: Node) -> Node {
 impl Problem {
     /// The columns that a formula uses.
     pub(crate) fn predictors(&self, node: Node) -> Vec<usize> {
-        let column = |node: Node| if let Op::Column(column) = self.graph.op(node) { Some(column) } else { None };
-        self.graph.needed(&[node], |_| false).into_iter().filter_map(column).collect()
+        self.graph.columns(&[node])
     }
 
     /// Takes on the equations of the model, and the columns that they use.

@@ -6,7 +6,7 @@
 //! Once that side is a point, every row has its branch, and the threshold lies in the closed gap.
 
 use crate::eval::Network;
-use crate::formula::{Graph, Node, Op};
+use crate::formula::{Graph, Node};
 use crate::interval::Interval;
 use crate::problem::Problem;
 
@@ -23,8 +23,7 @@ pub struct Threshold {
 /// The distinct values of a formula of columns. Nothing if two rows may be equal, and may not.
 fn distinct_levels(problem: &Problem, graph: &Graph, level: Node) -> Option<Vec<Interval>> {
     let (data, (values, None)) = (&problem.data, problem.data.compute(graph, &[level])) else { return None };
-    let column = |node: Node| if let Op::Column(column) = graph.op(node) { Some(column) } else { None };
-    let columns: Vec<usize> = graph.needed(&[level], |_| false).into_iter().filter_map(column).collect();
+    let columns = graph.columns(&[level]);
     let (values, mut rows) = (&values[0], (0..data.rows()).collect::<Vec<_>>());
     let are_equal = |a: usize, b: usize| {
         let is_same = |&column: &usize| {
